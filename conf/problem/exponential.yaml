@@ -1,0 +1,5 @@
+# Shifted exponential outputs: give means and stds
+kind: exponential
+goal: max
+means: null
+stds: null

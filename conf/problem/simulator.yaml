@@ -1,0 +1,7 @@
+# Your own simulate(design, rng): give simulate=FILE.py:FUNCTION and designs
+kind: simulator
+goal: max
+simulate: null
+designs: null
+means: null
+pilot: 1000

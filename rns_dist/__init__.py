@@ -1,0 +1,40 @@
+"""Fixed-budget ranking and selection: run sweeps, and analyse their error probabilities."""
+
+from typing import TYPE_CHECKING
+
+from rns_dist.errors import ClusterError, InputError, RnsError, SimulatorError, StoreError
+from rns_dist.lazy import lazy_names
+from rns_dist.version import __version__
+
+if TYPE_CHECKING:
+    from rns_dist import plots, rules, theory
+    from rns_dist.analysis.budgets import budget_needed
+    from rns_dist.analysis.crossing import crossings
+    from rns_dist.analysis.decay import decay_rates
+    from rns_dist.analysis.estimates import load
+    from rns_dist.analysis.tuning import best_parameters
+    from rns_dist.api import sweep
+    from rns_dist.report.writer import write_report
+    from rns_dist.selection import Selection, Selector, select
+
+__all__ = [
+    "ClusterError", "InputError", "RnsError", "Selection", "Selector", "SimulatorError",
+    "StoreError", "__version__", "best_parameters", "budget_needed", "crossings", "decay_rates",
+    "load", "plots", "rules", "select", "sweep", "theory", "write_report",
+]  # fmt: skip
+
+# Workers and `--help` import this package too, and need none of pandas, Ray or matplotlib.
+__getattr__, __dir__ = lazy_names(
+    __name__,
+    {
+        "sweep": "api",
+        "load": "analysis.estimates",
+        "crossings": "analysis.crossing",
+        "decay_rates": "analysis.decay",
+        "budget_needed": "analysis.budgets",
+        "best_parameters": "analysis.tuning",
+        "write_report": "report.writer",
+        **dict.fromkeys(("select", "Selector", "Selection"), "selection"),
+        **{name: name for name in ("plots", "rules", "theory")},
+    },
+)

@@ -1,0 +1,3 @@
+from rns_dist.cli.main import main
+
+main()

@@ -1,0 +1,55 @@
+"""Rules with independent normal beliefs: design i's mean is N(sample mean, s²ᵢ/Nᵢ)."""
+
+import numpy as np
+
+from rns_dist.algorithms.registry import algorithm
+from rns_dist.rules import Run, gaps
+from rns_dist.rules.run import Array
+from rns_dist.rules.tools import log_normal_loss, log_normal_tail
+
+REDRAWS = 3
+
+
+@algorithm("aoap")
+def aoap(run: Run) -> Array:
+    """The sample that most raises the smallest separation from the leader (Peng et al.)."""
+    best = run.mean.argmax()
+    now, after = run.variance / run.count, run.variance / (run.count + 1)
+    squared_gaps = np.where(run.design == best, np.inf, gaps(run) ** 2)
+    separations = squared_gaps / (now[best] + now)
+    # Among the rivals, only the least separated one can raise the minimum.
+    rival = separations.argmin()
+    if_rival = np.where(run.design == rival, squared_gaps / (now[best] + after), separations).min()
+    if_best = (squared_gaps / (after[best] + now)).min()
+    return np.where(if_best > if_rival, best, rival)
+
+
+@algorithm("knowledge_gradient")
+def knowledge_gradient(run: Run) -> Array:
+    """The sample with the largest expected gain in the best mean (Frazier, Powell, Dayanik)."""
+    is_best = run.design == run.mean.argmax()
+    distance = np.where(is_best, np.where(is_best, np.inf, gaps(run)).min(), gaps(run))
+    change = np.sqrt(run.variance / (run.count * (run.count + 1)))
+    return (np.log(change) + log_normal_loss(distance / change)).argmax()
+
+
+@algorithm("top_two_thompson")
+def top_two_thompson(run: Run) -> Array:
+    """A draw's best design, or with probability 1/2 its challenger (Russo)."""
+    uncertainty = run.variance / run.count
+
+    def best_of_a_draw() -> Array:
+        return (run.mean + np.sqrt(uncertainty) * run.normal(per_design=True)).argmax()
+
+    first = best_of_a_draw()
+    redraws = [best_of_a_draw() for _ in range(REDRAWS)]
+    # If every redraw agrees, each rival's chance to beat `first` stands in for its chance
+    # to be best. The two meet as the beliefs sharpen, which is when redraws fail.
+    z = (run.mean[first] - run.mean) / np.sqrt(uncertainty[first] + uncertainty)
+    tail = log_normal_tail(abs(z))
+    log_chance = np.where(z >= 0, tail, np.log(1 - np.exp(tail)))
+    log_chance = np.where(run.design == first, -np.inf, log_chance)
+    challenger = run.choose(np.exp(log_chance - log_chance.max()))
+    for redraw in reversed(redraws):
+        challenger = np.where(redraw != first, redraw, challenger)
+    return np.where(run.uniform() < 0.5, first, challenger)

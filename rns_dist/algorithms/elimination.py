@@ -1,0 +1,68 @@
+"""Rules from best-arm identification that drop designs round by round.
+
+Ties fall by the replication's random order of designs.
+"""
+
+import math
+
+import numpy as np
+
+from rns_dist.algorithms.registry import Setting, UndefinedError, algorithm, one_each
+from rns_dist.rules import Batch, Run, rank
+from rns_dist.rules.run import Array
+from rns_dist.rules.tools import latest_batch_mean
+
+# Keeps a quotient that is exactly whole from being rounded the wrong way.
+SLACK = 1e-8
+
+
+def _reject_one_by_one(run: Run, count_when_left: Array) -> Batch:
+    """Step 0 fills the first round; every later step first drops the worst design."""
+    dropped = run.recall("dropped") > 0
+    worst = np.where(dropped, np.inf, run.mean).argmin()
+    dropped = dropped | ((run.design == worst) & (run.step > 0))
+    run.remember("dropped", dropped)
+    return Batch(np.where(dropped, 0, count_when_left), done=run.step == run.k - 1, select=~dropped)
+
+
+@algorithm("successive_rejects", one_each)
+def successive_rejects(run: Run) -> Batch:
+    """K-1 rounds, each dropping the worst design (Audibert, Bubeck and Munos)."""
+    left = run.k - run.step
+    log_bar = 0.5 + math.fsum(1 / i for i in range(2, run.k + 1))
+    return _reject_one_by_one(run, np.ceil((run.budget - run.k) / (left * log_bar) - SLACK))
+
+
+@algorithm("h1_successive_rejects", one_each)
+def h1_successive_rejects(run: Run) -> Batch:
+    """Successive rejects with more of the budget in late rounds (Khair and Komiyama)."""
+
+    def weight(left: Array) -> Array:
+        return 2 * left / (left - 1) ** 2
+
+    total = weight(2) + math.fsum(weight(left) for left in range(2, run.k + 1))
+    share = weight(run.k - run.step) / total
+    return _reject_one_by_one(run, 1 + np.floor((run.budget - run.k) * share + SLACK))
+
+
+def _halving_rounds(k: int) -> int:
+    return (k - 1).bit_length()
+
+
+def _first_halving_round(setting: Setting) -> int:
+    count = setting.budget // (setting.k * _halving_rounds(setting.k))
+    if count == 0:
+        raise UndefinedError("T < K⌈log₂K⌉")
+    return count
+
+
+@algorithm("sequential_halving", _first_halving_round)
+def sequential_halving(run: Run) -> Batch:
+    """⌈log₂K⌉ rounds, each keeping the better half (Karnin, Koren and Somekh)."""
+    rounds = _halving_rounds(run.k)
+    alive = run.recall("dropped") == 0
+    keep = np.ceil(alive.sum() / 2)
+    kept = rank(np.where(alive, latest_batch_mean(run), -np.inf)) < keep
+    run.remember("dropped", ~kept)
+    counts = np.where(kept, run.count + run.budget // (keep * rounds), 0)
+    return Batch(counts, done=run.step == rounds - 1, select=kept)

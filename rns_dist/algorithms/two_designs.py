@@ -1,0 +1,41 @@
+"""The simplified algorithms of Wu and Zhou's section 4."""
+
+import numpy as np
+
+from rns_dist.algorithms.registry import (
+    Setting,
+    UndefinedError,
+    algorithm,
+    growing_start,
+    one_each,
+    static,
+)
+from rns_dist.checks import decimal
+from rns_dist.rules import Batch, Run
+from rns_dist.rules.run import Array, tiltable_coin
+from rns_dist.rules.tools import latest_batch_mean
+
+
+@static("ds", uses=("p",), two_designs=True)
+def ds(setting: Setting) -> tuple[int, int]:
+    """⌊pT⌋ samples of the first design, ⌊(1-p)T⌋ of the second (Algorithm 4)."""
+    p = decimal(setting.parameters["p"])
+    counts = p * setting.budget // 1, (1 - p) * setting.budget // 1
+    if min(counts) == 0:
+        raise UndefinedError("p leaves a design with no samples")
+    return counts
+
+
+@algorithm("rs", one_each, two_designs=True, surplus=2)
+def rs(run: Run, p: float) -> Array:
+    """One sample each, then T draws, of the first design with probability p (Algorithm 5)."""
+    return np.where(tiltable_coin(run, p), run.listed.argmin(), run.listed.argmax())
+
+
+@algorithm("two_phase", growing_start, two_designs=True, surplus=2)
+def two_phase(run: Run, alpha0: float) -> Batch:
+    """Estimates the deviations, then takes fresh samples in proportion (Algorithm 6)."""
+    deviations = np.sqrt(run.variance)
+    share = deviations / deviations.sum()
+    fresh = np.floor(share * float(1 - decimal(alpha0)) * run.budget) + 1
+    return Batch(run.count + fresh, done=run.step == 1, select=latest_batch_mean(run))

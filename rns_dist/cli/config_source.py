@@ -1,0 +1,100 @@
+"""Shows Hydra the shipped configuration and the user's own files as one tree."""
+
+import builtins
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import yaml
+from hydra.core.config_search_path import ConfigSearchPath
+from hydra.core.object_type import ObjectType
+from hydra.plugins.config_source import ConfigLoadError, ConfigResult, ConfigSource
+from hydra.plugins.search_path_plugin import SearchPathPlugin
+from omegaconf import DictConfig, OmegaConf
+
+from rns_dist.errors import InputError, unknown_name
+from rns_dist.files import invalid_yaml, read_config_text, shipped
+
+GROUPS = {"problem": ("problem", "problems"), "sweep": ("sweep", "sweeps")}
+FILES: dict[str, Path] = {}
+"""By config name, such as problem/normal. Hydra builds its sources itself, so this is global."""
+
+
+def find_files(user_folders: Iterable[Path]) -> None:
+    FILES.clear()
+    FILES["config"] = shipped("conf") / "config.yaml"
+    for root in (shipped("conf"), shipped("sweeps").parent, *user_folders):
+        for group, folders in GROUPS.items():
+            for file in sorted(f for folder in folders for f in (root / folder).glob("*.y*ml")):
+                FILES[f"{group}/{file.stem}"] = file
+
+
+def options_of(group: str) -> list[str]:
+    return sorted(name.partition("/")[2] for name in FILES if name.startswith(f"{group}/"))
+
+
+def option_name(group: str, given: str) -> str:
+    """`given` is the name of one of the group's files, or the path of a YAML file."""
+    if given.endswith((".yaml", ".yml")):
+        path = Path(given).expanduser()
+        if not path.is_file():
+            raise InputError(f"{group}={given}: there is no such file.")
+        # Hydra would read a dot as a step into a package.
+        name = path.stem.replace(".", "_")
+        if FILES.get(f"{group}/{name}", path) != path and group == "problem":
+            name += f"_{len(FILES)}"
+        FILES[f"{group}/{name}"] = path
+        return name
+    if f"{group}/{given}" not in FILES:
+        raise unknown_name(group, given, options_of(group))
+    return given
+
+
+def read_config(name: str) -> DictConfig:
+    path = FILES[name]
+    try:
+        config: Any = OmegaConf.create(read_config_text(path))
+    except yaml.YAMLError as error:
+        raise invalid_yaml(path, error) from None
+    except AssertionError:  # OmegaConf's answer to a file that holds one number
+        config = None
+    if not isinstance(config, DictConfig):
+        raise InputError(f"{path} must hold keys and values, such as `replications: 1000`.")
+    if name.startswith("problem/") and not path.is_relative_to(shipped("conf")):
+        config.setdefault("name", path.stem)
+    if name.startswith("sweep/") and "problem" in config:
+        # Kept apart from the problem group, which wins if the command line chooses from it.
+        config["problems"] = OmegaConf.to_container(config)["problem"]  # type: ignore[index, call-overload]
+        del config["problem"]
+    return config
+
+
+class Source(ConfigSource):
+    @staticmethod
+    def scheme() -> str:
+        return "rns"
+
+    def load_config(self, config_path: str) -> ConfigResult:
+        if not self.is_config(config_path):
+            raise ConfigLoadError(f"Config not found : {config_path}")
+        name = config_path.removesuffix(".yaml")
+        header = {"package": "_global_" if name.startswith("sweep/") else None}
+        return ConfigResult(self.provider, f"rns://{FILES[name]}", read_config(name), header)
+
+    def available(self) -> bool:
+        return True
+
+    def is_group(self, config_path: str) -> bool:
+        return config_path in ("", *GROUPS)
+
+    def is_config(self, config_path: str) -> bool:
+        return config_path.removesuffix(".yaml") in FILES
+
+    def list(self, config_path: str, results_filter: ObjectType | None) -> builtins.list[str]:
+        groups = [] if config_path or results_filter == ObjectType.CONFIG else [*GROUPS]
+        return groups + ([] if results_filter == ObjectType.GROUP else options_of(config_path))
+
+
+class SearchPath(SearchPathPlugin):
+    def manipulate_search_path(self, search_path: ConfigSearchPath) -> None:
+        search_path.append("rns-dist", "rns://")

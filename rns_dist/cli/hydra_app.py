@@ -1,0 +1,117 @@
+"""`rns-dist run`: the Hydra application."""
+
+import argparse
+import re
+import shlex
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import hydra
+from hydra.core.plugins import Plugins
+from hydra.errors import HydraException
+from omegaconf.errors import OmegaConfBaseException
+
+from rns_dist.cli import config_source
+from rns_dist.cli.commands import run_command
+from rns_dist.cli.sweeper import COMPOSED, Composed
+from rns_dist.errors import InputError
+from rns_dist.plan.request import check_request
+from rns_dist.plan.settings import check_key
+
+# Hydra's grammar would refuse or misread the spaces, accents and `=` that these may hold.
+FREE_TEXT = ("store", "problem.name", "problem.path", "problem.simulate", "problem.sheet")
+INSPECTING = {"--cfg", "-c", "--info", "-i", "--shell-completion", "-sc"}
+
+
+def run(arguments: Sequence[str]) -> None:
+    if composed := compose(arguments):
+        command = shlex.join(["rns-dist", "run", *arguments])
+        run_command(check_request(composed.jobs, composed.sweep_name, command))
+
+
+def compose(arguments: Sequence[str]) -> Composed | None:
+    """The jobs that a command line stands for; None if it only asked Hydra to print."""
+    words = _for_hydra(arguments)
+    Plugins.instance().register(config_source.Source)
+    Plugins.instance().register(config_source.SearchPath)
+    COMPOSED.clear()
+    with (
+        mock.patch.object(sys, "argv", ["rns-dist", *words]),
+        mock.patch.dict("os.environ", HYDRA_FULL_ERROR="1"),  # errors come here, to be shortened
+    ):
+        try:
+            _application()()
+        except (HydraException, OmegaConfBaseException) as error:
+            if isinstance(error.__cause__ or error.__context__, InputError):
+                raise error.__cause__ or error.__context__ from None  # type: ignore[misc]
+            lines = [line.strip() for line in str(error).splitlines() if line.strip()]
+            hint = "Quote values with spaces or symbols: \"key='a b'\"."
+            grammar = type(error).__name__ == "OverrideParseException"
+            context = f"{getattr(error, 'override', '')}: " * grammar
+            raise InputError(
+                context + "\n".join([lines[0], hint] if grammar else lines[:2])
+            ) from None
+    return COMPOSED.pop() if COMPOSED else None
+
+
+def _application() -> Callable[[], Any]:
+    def task(config: Any) -> None:
+        raise InputError("rns-dist plans all jobs together, so it needs its own Hydra sweeper.")
+
+    # Hydra 1.3 warns without a version_base, and 1.4 warns with one.
+    base: dict[str, Any] = {"version_base": "1.3"} if hydra.__version__.startswith("1.3") else {}
+    return hydra.main(config_path=None, config_name="config", **base)(task)
+
+
+def _for_hydra(arguments: Sequence[str]) -> list[str]:
+    """Flags, then overrides. Every run is a multirun, perhaps of one job."""
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False, prog="rns-dist run")
+    parser.add_argument("--config-dir", "-cd", action="append", default=[], type=Path)
+    parser.add_argument("--multirun", "-m", "--run", "-r", action="store_true")
+    parser.add_argument("--dry-run", action="store_true")
+    parser.add_argument("--cfg", "-c")
+    known, rest = parser.parse_known_args(arguments)
+    for folder in known.config_dir:
+        if not folder.is_dir():
+            raise InputError(f"--config-dir {folder}: there is no such folder.")
+    config_source.find_files(known.config_dir)
+    overrides = [word for word in rest if re.match(r"[^-].*=|~", word)]
+    flags = [word for word in rest if word not in overrides] + ["--cfg", known.cfg] * bool(
+        known.cfg
+    )
+    if flags and not flags[0].startswith("-"):
+        raise InputError(f"{flags[0]} is not allowed: write key=value, such as sweep=paper.")
+    if INSPECTING.isdisjoint(flags):
+        flags.append("--multirun")
+    if "--shell-completion" in flags or "-sc" in flags:
+        return flags + overrides
+    return [*map(_checked, overrides), *["dry_run=true"] * known.dry_run, *flags]
+
+
+def _checked(override: str) -> str:
+    key, equals, value = override.partition("=")
+    name = key.lstrip("+~")
+    if name.startswith("hydra") or not equals:
+        return override
+    if name in config_source.GROUPS:
+        if not re.match(r"glob\(|choice\(|null$", value):
+            options = (item.strip(" '\"") for item in value.strip("[]").split(","))
+            value = ",".join(_quoted(config_source.option_name(name, item)) for item in options)
+        return f"{name}={value}"
+    check_key(name, value)
+    if name in FREE_TEXT and not re.match(r"['\"]|null$", value):
+        value = ",".join(map(_quoted, [value] if name in FREE_TEXT[:2] else value.split(",")))
+    elif name == "algorithm" and ".py:" in value and not re.match(r"['\"\[]", value):
+        value = ",".join(map(_quoted, value.split(",")))
+    # Which keys these have depends on the problem and the rule, so Hydra cannot know them.
+    return f"++{name}={value}" if name.startswith(("problem.", "params.")) else f"{key}={value}"
+
+
+def _quoted(text: str) -> str:
+    if re.fullmatch(r"[A-Za-z_]\w*", text, re.ASCII):
+        return text
+    escaped = re.sub(r"(\\*)('|$)", lambda m: m[1] * 2 + "\\'" * bool(m[2]), text)
+    return "'" + escaped.replace("${", "\\${") + "'"

@@ -1,0 +1,77 @@
+"""The `rns-dist` command."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+
+from rns_dist.caches import cache_folder
+from rns_dist.cli import terminal
+from rns_dist.errors import InputError, RnsError, unknown_name
+from rns_dist.version import __version__
+
+COMMANDS = {
+    "run": "run a sweep, computing only what its store lacks (see rns-dist run --help)",
+    "report": "write a store's report.html, figures and tables",
+    "status": "show what a store holds, and who is writing it",
+    "repair": "set a store's damaged files aside, so that a run recomputes them",
+    "list": "list the problems, algorithms and named sweeps",
+}
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="rns-dist",
+        description="Sweeps of fixed-budget ranking and selection. Try: rns-dist run sweep=paper",
+    )
+    parser.add_argument("--version", action="version", version=f"rns-dist {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary)
+        if name in ("report", "status", "repair"):
+            command.add_argument("store", help="a folder or a URI")
+        if name == "report":
+            command.add_argument("--baseline", default="equal", help="such as 'ocba n0=10'")
+            command.add_argument("--pcs", type=float, default=0.95, help="the target PCS")
+    return parser
+
+
+def _dispatch(arguments: Sequence[str]) -> None:
+    if arguments and not arguments[0].startswith("-") and arguments[0] not in COMMANDS:
+        raise unknown_name("command", arguments[0], COMMANDS)
+    if arguments and arguments[0] == "run":
+        from rns_dist.cli.hydra_app import run
+
+        run(arguments[1:])
+        return
+    options = vars(_parser().parse_args(arguments))
+    from rns_dist.cli import commands
+
+    getattr(commands, f"{options.pop('command')}_command")(**options)
+
+
+def _set_process_defaults() -> None:
+    # BLAS threads only spin here, and take the cores from the workers.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    uses_matplotlib = any(os.path.isdir(os.path.expanduser(f)) for f in MATPLOTLIB_FOLDERS)
+    if not uses_matplotlib and (folder := cache_folder("matplotlib")):
+        os.environ.setdefault("MPLCONFIGDIR", str(folder))  # leaves the home folder as it was
+
+
+MATPLOTLIB_FOLDERS = ("~/.config/matplotlib", "~/.matplotlib")
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    _set_process_defaults()
+    terminal.show_notices()
+    try:
+        _dispatch(sys.argv[1:] if arguments is None else arguments)
+    except RnsError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except KeyboardInterrupt as stop:
+        print(str(stop) or "Stopped.", file=sys.stderr)
+        sys.exit(128 + getattr(stop, "signal_number", 2))
+    except BrokenPipeError:  # as in `rns-dist list | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)

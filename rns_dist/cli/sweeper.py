@@ -1,0 +1,135 @@
+"""A Hydra sweeper that hands the whole grid to one plan, so that its cells share tapes.
+
+Hydra composes once per combination of config groups. Plain values are then set directly,
+which is hundreds of times faster than composing every job.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Glob, Override, QuotedString
+from omegaconf import DictConfig, OmegaConf
+
+from rns_dist import checks
+from rns_dist.algorithms.registry import ALGORITHMS
+from rns_dist.cli.config_source import GROUPS, option_name, options_of, read_config
+from rns_dist.errors import InputError
+
+MAX_JOBS = 100_000
+
+
+class Composed(NamedTuple):
+    jobs: list[dict[str, Any]]
+    sweep_name: str | None
+
+
+COMPOSED: list[Composed] = []
+"""Where the sweeper leaves its result, since hydra.main returns none."""
+
+
+class GridSweeper:
+    def __init__(self, params: dict[str, Any] | None = None) -> None:
+        self._params = params or {}
+
+    def setup(self, *, hydra_context: Any, task_function: Any, config: DictConfig) -> None:
+        self._loader, self._master = hydra_context.config_loader, config
+
+    def sweep(self, arguments: list[str]) -> None:
+        parser = OverridesParser.create(config_loader=self._loader)
+        lines = [f"{key}={value}" for key, value in self._params.items()] + arguments
+        overrides = {o.key_or_group: o for o in parser.parse_overrides(lines)}  # the last one wins
+        axes = {key: _values(override) for key, override in overrides.items()}
+        if (count := math.prod(map(len, axes.values()))) > MAX_JOBS:
+            raise _too_many_jobs(f"{count:,}")
+        groups = {key: axes.pop(key) for key in GROUPS if key in axes}
+        if len(groups.get("sweep", ())) > 1:
+            raise checks.refuse("sweep", ",".join(groups["sweep"]), "one sweep")
+        jobs = []
+        for choices in itertools.product(*groups.values()):
+            chosen = dict(zip(groups, choices, strict=True))
+            words = [
+                f"{group}='{name}'" if name else f"{group}=null" for group, name in chosen.items()
+            ]
+            composed = self._loader.load_sweep_config(self._master, words)
+            base: Any = OmegaConf.to_container(composed)
+            del base["hydra"]
+            named = composed.hydra.runtime.choices.get("problem")
+            for part in _parts(base, named, chosen.get("problem"), axes):
+                jobs += _jobs(part, axes)
+        COMPOSED.append(Composed(jobs, groups.get("sweep", [None])[0]))
+
+
+def _too_many_jobs(count: str) -> InputError:
+    return InputError(f"The grid has {count} jobs, and at most {MAX_JOBS:,} are allowed. Split it.")
+
+
+def _values(override: Override) -> list[Any]:
+    key, value = override.key_or_group, override._value
+    if override.is_delete():
+        raise InputError(f"{override.input_line}: keys cannot be deleted; give {key} a value.")
+    if isinstance(value, Glob):
+        values: list[Any] = value.filter(
+            sorted(ALGORITHMS) if key == "algorithm" else options_of(key)
+        )
+    elif not override.is_sweep_override():
+        values = [override.value()]
+    elif override.is_discrete_sweep():
+        swept = itertools.islice(override.sweep_iterator(), MAX_JOBS + 1)
+        values = [_unquoted(item) for item in swept]
+    else:
+        raise InputError(f"{override.input_line} is not allowed: list the values, or use range().")
+    if not values:
+        raise InputError(f"{override.input_line} matches nothing; see `rns-dist list`.")
+    if len(values) > MAX_JOBS:
+        raise _too_many_jobs(f"over {MAX_JOBS:,}")
+    return values
+
+
+def _unquoted(item: Any) -> Any:
+    if isinstance(item, list):
+        return [_unquoted(part) for part in item]
+    if isinstance(item, dict):
+        return {key: _unquoted(part) for key, part in item.items()}
+    return item.text if isinstance(item, QuotedString) else item
+
+
+def _parts(
+    base: dict[str, Any], named: str | None, typed: str | None, axes: dict[str, list[Any]]
+) -> Iterator[dict[str, Any]]:
+    """A sweep file's `parts`, each with one problem. The command line picks among them."""
+    problems, parts = base.pop("problems", None), base.pop("parts", None) or [{}]
+    if not isinstance(parts, list) or not all(isinstance(part, dict) for part in parts):
+        raise checks.refuse("parts", parts, "a list of mappings")
+    for key, wanted in (("problem", [typed]), ("algorithm", axes.get("algorithm", ()))):
+        matching = [
+            p for p in parts if key in p and any(w in checks.listed(p[key]) for w in wanted)
+        ]
+        parts = [p for p in parts if key not in p or p in matching] if matching else parts
+    for part in parts:
+        listed = part.get("problem", problems)
+        for problem in [None] if named or listed is None else checks.listed(listed):
+            if isinstance(problem, str):
+                problem = OmegaConf.to_container(
+                    read_config(f"problem/{option_name('problem', problem)}")
+                )
+            yield _merged(base, part) | {"problem": problem or base["problem"]}
+
+
+def _merged(base: Any, update: Any) -> Any:
+    if not (isinstance(base, dict) and isinstance(update, dict)):
+        return update
+    return base | {key: _merged(base.get(key), value) for key, value in update.items()}
+
+
+def _jobs(base: dict[str, Any], axes: dict[str, Sequence[Any]] | Any) -> Iterator[dict[str, Any]]:
+    interpolates = "${" in repr((base, axes))
+    for values in itertools.product(*axes.values()):
+        job: Any = base
+        for key, value in zip(axes, values, strict=True):
+            for name in reversed(key.split(".")):
+                value = {name: value}
+            job = _merged(job, value)
+        yield OmegaConf.to_container(OmegaConf.create(job), resolve=True) if interpolates else job  # type: ignore[misc]

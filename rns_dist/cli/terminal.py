@@ -1,0 +1,84 @@
+"""Notices, progress and tables on the terminal. Users' names are never read as markup."""
+
+import contextlib
+import logging
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+
+from rns_dist.notices import log
+
+PLAIN_SECONDS = 10.0
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = f"{record.levelname.lower()}: " if record.levelno > logging.INFO else ""
+        print(prefix + record.getMessage(), file=sys.stderr, flush=True)
+
+
+def show_notices() -> None:
+    log.handlers, log.propagate = [_Notices()], False
+    log.setLevel(logging.INFO)
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:,.1f} {unit}"
+    return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.1f} s"
+
+
+@contextlib.contextmanager
+def progress_display() -> Iterator[Callable[[float], None]]:
+    """A bar on a terminal, and a line now and then elsewhere."""
+    began = last_idle = time.monotonic()
+    next_line = began + PLAIN_SECONDS
+
+    def time_left(done: float) -> str:
+        nonlocal last_idle
+        now = time.monotonic()
+        if done == 0:
+            last_idle = now  # start-up says nothing of the pace
+        if done == 0 or now < last_idle + 1:
+            return "starting"
+        return f"about {duration((now - last_idle) * (1 - done) / done)} left"
+
+    def print_line(done: float) -> None:
+        nonlocal next_line
+        left, now = time_left(done), time.monotonic()
+        if now > next_line or done == 1:
+            next_line = now + max(PLAIN_SECONDS, (now - began) / 20)
+            ending = "" if done == 1 else f", {left}"
+            print(f"{done:.0%} after {duration(now - began)}{ending}", file=sys.stderr, flush=True)
+
+    if not sys.stderr.isatty():
+        yield print_line
+        return
+    from rich import progress
+    from rich.console import Console
+
+    columns = progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeElapsedColumn()
+    console = Console(stderr=True)
+    with progress.Progress(
+        *columns, "{task.description}", console=console, transient=True, refresh_per_second=4
+    ) as bar:
+        task = bar.add_task("starting", total=1)
+        yield lambda done: bar.update(task, completed=done, description=time_left(done))
+
+
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
+    console = Console(markup=False, emoji=False, highlight=False)
+    if not console.is_terminal:
+        console.width = 200
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for name in header:
+        table.add_column(name, overflow="fold")
+    for row in rows:
+        table.add_row(*map(str, row))
+    console.print(f"\n{title}", style="bold")
+    console.print(table)

@@ -1,0 +1,1 @@
+"""Actors and their scheduler. Nothing else knows Ray."""

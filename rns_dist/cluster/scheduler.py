@@ -1,0 +1,171 @@
+"""Keeps a pool of actors busy while nodes come and go. Only ready actors are given work."""
+
+import dataclasses
+import time
+from collections import Counter, deque
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import ray
+
+from rns_dist.cluster.feed import Feed
+from rns_dist.cluster.worker import ShardWorker, start_worker
+from rns_dist.engine.shard import Shard
+from rns_dist.errors import ClusterError
+from rns_dist.notices import log
+from rns_dist.version import worker_versions
+
+CRASHES_PER_SHARD, FAILED_STARTS_IN_A_ROW = 5, 20
+# Unplaced actors are how Ray's autoscaler sees demand. Each is worth this much work.
+SECONDS_WORTH_A_NEW_CPU = 30
+STRAGGLER_GRACE_SECONDS, PATIENCE_SECONDS = 5.0, 20.0
+
+
+class Worker(NamedTuple):
+    actor: Any
+    node: str = ""
+    used: bool = False
+
+
+class Attempt(NamedTuple):
+    worker: Worker
+    shard: Shard
+    overdue: float
+
+
+class Scheduler:
+    def __init__(
+        self, feed: Feed, limit: int | None, may_grow: bool, shards_by_node: Counter[str]
+    ) -> None:
+        self._feed, self._limit, self._may_grow = feed, limit, may_grow
+        self._shards_by_node = shards_by_node
+        self._actor_class = ray.remote(ShardWorker)
+        self._starting: dict[Any, Worker] = {}
+        self._idle: list[Worker] = []
+        self._running: dict[Any, Attempt] = {}
+        self._copies: Counter[Shard] = Counter()
+        """Attempts under way at each shard that has no result yet."""
+        self._orphans: deque[Shard] = deque()
+        self._crashes: Counter[Shard] = Counter()
+        self._problems: dict[str, Any] = {}
+        self._failed_starts, self._cpus = 0, 1
+        self._next_resize, self._staffed_at = 0.0, time.monotonic()
+
+    def run(self, pause: Callable[[], None]) -> None:
+        """`pause` is called often, to save, show progress, or end the run by raising."""
+        try:
+            while True:
+                self._dispatch()
+                if self._feed.finished:
+                    return
+                if time.monotonic() > self._next_resize:
+                    self._resize()
+                self._collect()
+                pause()
+        finally:
+            attempts = (attempt.worker for attempt in self._running.values())
+            for worker in (*self._starting.values(), *self._idle, *attempts):
+                ray.kill(worker.actor)
+
+    def _resize(self) -> None:
+        now = time.monotonic()
+        self._next_resize = now + 0.5
+        self._cpus = max(1, int(ray.cluster_resources().get("CPU", 0)))
+        wanted = min(self._cpus, self._feed.demand(0.1) + len(self._running))
+        if self._may_grow:
+            worthwhile = self._feed.demand(SECONDS_WORTH_A_NEW_CPU)
+            wanted = max(wanted, min(2 * self._cpus + 8, worthwhile))
+        wanted = min(wanted, self._limit or wanted)
+        size = len(self._starting) + len(self._idle) + len(self._running)
+        for _ in range(min(wanted - size, 200)):
+            actor = start_worker(self._actor_class)
+            self._starting[actor.introduce.remote()] = Worker(actor)
+        for _ in range(min(size - max(wanted, self._cpus), len(self._starting))):
+            ray.kill(self._starting.popitem()[1].actor)
+        if self._idle or self._running:
+            self._staffed_at = now
+        elif now > self._staffed_at + PATIENCE_SECONDS:
+            log.warning("Waiting for a free CPU on the cluster.")
+            self._staffed_at = now + 300
+
+    def _dispatch(self) -> None:
+        while self._idle:
+            workers = min(self._cpus, self._limit or self._cpus)
+            shard = self._orphans.popleft() if self._orphans else self._feed.next_shard(workers)
+            if (shard := shard or self._straggler()) is None:
+                return
+            worker, problem = self._idle.pop(), shard.problem
+            if problem.id not in self._problems:
+                self._problems[problem.id] = ray.put(problem) if problem.values else problem
+            light = dataclasses.replace(shard, problem=None)  # type: ignore[arg-type]
+            reference = worker.actor.run.remote(light, self._problems[problem.id])
+            # A new actor may first have to compile the kernels.
+            grace = STRAGGLER_GRACE_SECONDS * (1 if worker.used else 4)
+            overdue = time.monotonic() + 2 * shard.seconds + grace
+            self._running[reference] = Attempt(worker._replace(used=True), shard, overdue)
+            self._copies[shard] += 1
+
+    def _straggler(self) -> Shard | None:
+        now = time.monotonic()
+        late = (attempt.shard for attempt in self._running.values() if now > attempt.overdue)
+        return next((shard for shard in late if self._copies[shard] == 1), None)
+
+    def _collect(self) -> None:
+        references = [*self._running, *self._starting]
+        if ray.wait(references, timeout=0.1)[0]:
+            for reference in ray.wait(references, num_returns=len(references), timeout=0)[0]:
+                if reference in self._starting:
+                    self._welcome(reference, self._starting.pop(reference))
+                else:
+                    self._receive(reference, self._running.pop(reference))
+
+    def _welcome(self, reference: Any, worker: Worker) -> None:
+        try:
+            node, versions = ray.get(reference)
+        except ray.exceptions.RayError as error:
+            self._failed_starts += 1
+            hopeless = "ImportError" in str(error) or "ModuleNotFoundError" in str(error)
+            if hopeless or self._failed_starts >= FAILED_STARTS_IN_A_ROW + self._cpus:
+                cause = str(error).strip().splitlines()[-1]
+                raise ClusterError(
+                    f"Workers cannot start: {cause}\nEvery node needs this version of rns-dist."
+                ) from None
+            return
+        self._failed_starts = 0
+        self._idle.append(worker._replace(node=node))
+        for name, version in worker_versions().items():
+            if versions.get(name) != version:
+                hosts = [n["NodeManagerHostname"] for n in ray.nodes() if n["NodeID"] == node]
+                raise ClusterError(
+                    f"Node {''.join(hosts)} has {name} {versions.get(name)}, but the driver has "
+                    f"{version}. Install the same versions on every node."
+                )
+
+    def _receive(self, reference: Any, attempt: Attempt) -> None:
+        worker, shard, _ = attempt
+        try:
+            outcome = ray.get(reference, timeout=30)
+        except ray.exceptions.RayError as error:
+            ray.kill(worker.actor)
+            self._lose(shard, error)
+            return
+        self._idle.append(worker)
+        if self._copies.pop(shard, 0):  # the first copy to arrive is the one that counts
+            self._crashes.pop(shard, None)
+            if isinstance(outcome, BaseException):
+                self._feed.fail(shard, outcome)
+            else:
+                self._shards_by_node[worker.node] += 1
+                self._feed.complete(shard, outcome)
+
+    def _lose(self, shard: Shard, error: Exception) -> None:
+        if self._copies[shard] > 1:
+            self._copies[shard] -= 1
+        elif self._copies.pop(shard, 0):
+            self._crashes[shard] += not getattr(error, "preempted", False)
+            if self._crashes[shard] < CRASHES_PER_SHARD:
+                self._orphans.append(shard)
+                return
+            cause = " ".join(str(error).split())[-400:]
+            message = f"its worker died {CRASHES_PER_SHARD} times. Ray says: {cause}"
+            self._feed.fail(shard, ClusterError(message))

@@ -1,0 +1,176 @@
+"""Starts a private Ray on loopback, or joins a cluster, for the length of a run."""
+
+import contextlib
+import logging
+import os
+import secrets
+import shutil
+import socket
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+from unittest import mock
+from urllib.parse import urlsplit
+
+from rns_dist.errors import ClusterError
+
+JOIN_SECONDS = 20.0
+OBJECT_STORE_BYTES = 256 * 2**20
+QUIET = {"logging_level": logging.ERROR}
+ALWAYS = {
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # or each worker rebuilds the environment
+}
+PRIVATE = {
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name: listen on loopback only
+    "RAY_AUTH_MODE": "token",
+    "OPENBLAS_NUM_THREADS": "1",
+}
+
+
+@contextlib.contextmanager
+def ray_session(
+    address: str | None, workers: int | None, pause: Callable[[], None] = lambda: None
+) -> Iterator[bool]:
+    """Yields whether the cluster may grow. A Ray that the caller started is used as it is."""
+    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
+        yield True
+        return
+    address = address or os.environ.get("RAY_ADDRESS") or "local"
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(_environment(ALWAYS))
+        if address == "local":
+            _start_private(stack, workers)
+        else:
+            _join(stack, address, pause)
+        yield address != "local"
+
+
+@contextlib.contextmanager
+def _environment(values: Mapping[str, str]) -> Iterator[None]:
+    before = {name: os.environ.get(name) for name in values}
+    os.environ.update(values)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            os.environ.pop(name, None)
+            if value is not None:
+                os.environ[name] = value
+
+
+def _import_ray(stack: contextlib.ExitStack) -> Any:
+    """Ray reads some settings at import and caches its token, so those are set anew."""
+    import ray
+    from ray._private import ray_constants
+
+    stack.enter_context(
+        mock.patch.object(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False, create=True)
+    )
+    ray._raylet.AuthenticationTokenLoader.instance().reset_cache()
+    return ray
+
+
+@contextlib.contextmanager
+def without_helper_processes() -> Iterator[None]:
+    """Leaves out the autoscaler and the API server, which ray.init has no switch for.
+
+    They take seconds to start, and the API server asks cloud metadata addresses which
+    provider it runs on, even with the dashboard and usage statistics off.
+    """
+    from ray._private.node import Node
+
+    with mock.patch.object(Node, "start_api_server"), mock.patch.object(Node, "start_monitor"):
+        yield
+
+
+def _start_private(stack: contextlib.ExitStack, workers: int | None) -> None:
+    import ray._private.ray_constants as constants  # before PRIVATE, which must not outlast us
+
+    # The token is this run's own, so nothing is written to the home folder.
+    stack.enter_context(_environment(PRIVATE | {"RAY_AUTH_TOKEN": secrets.token_hex(32)}))
+    stack.enter_context(mock.patch.object(constants, "ENABLE_RAY_CLUSTER", False))
+    ray = _import_ray(stack)
+    # Ray's sockets lie in this folder, and a socket's path holds about 100 bytes.
+    short = len(tempfile.gettempdir()) < 25
+    folder = tempfile.mkdtemp(prefix="rns-", dir=None if short or os.name == "nt" else "/tmp")
+    stack.callback(shutil.rmtree, folder, ignore_errors=True)
+    stack.callback(ray.shutdown)
+    with without_helper_processes(), _keeping_sigterm(), _without_log_monitor():
+        ray.init(
+            address="local",
+            num_cpus=workers,
+            num_gpus=0,
+            include_dashboard=False,
+            object_store_memory=OBJECT_STORE_BYTES,
+            _temp_dir=folder,
+            **QUIET,
+        )
+
+
+def _without_log_monitor() -> Any:
+    from ray._private.node import Node
+
+    return mock.patch.object(Node, "start_log_monitor")
+
+
+def _keeping_sigterm() -> Any:
+    """Ray's own handler would exit at once, and lose results that are not yet saved."""
+    return mock.patch("ray._private.utils.set_sigterm_handler")
+
+
+def _join(stack: contextlib.ExitStack, address: str, pause: Callable[[], None]) -> None:
+    if address != "auto":
+        _knock(address)
+    ray = _import_ray(stack)
+    errors: list[BaseException] = []
+
+    def connect() -> None:
+        try:
+            ray.init(address=address, log_to_driver=False, **QUIET)
+        except BaseException as error:
+            errors.append(error)
+
+    # ray.init retries for many minutes and cannot be interrupted, so a thread waits for it.
+    thread = threading.Thread(target=connect, daemon=True)
+    deadline = time.monotonic() + JOIN_SECONDS
+    thread.start()
+    while thread.is_alive() and time.monotonic() < deadline:
+        thread.join(0.1)
+        pause()
+    if thread.is_alive() or errors:
+        raise _refusal(address, errors[0] if errors else None)
+    stack.callback(ray.shutdown)
+
+
+def _knock(address: str) -> None:
+    try:
+        parts = urlsplit(address if "://" in address else f"//{address}")
+        if not (parts.hostname and parts.port) or parts.scheme.startswith("http"):
+            raise ValueError(address)
+        socket.create_connection((parts.hostname, parts.port), timeout=5).close()
+    except ValueError:
+        raise ClusterError(
+            f"cluster.address={address} is not allowed: it must be auto, or the HOST:PORT that "
+            "`ray start --head` printed (not the dashboard's)."
+        ) from None
+    except OSError as error:
+        raise ClusterError(f"No Ray cluster answers at {address}: {error}.") from None
+
+
+def _refusal(address: str, error: BaseException | None) -> ClusterError:
+    if error is None:
+        return ClusterError(
+            f"No Ray cluster answered at {address} within {JOIN_SECONDS:.0f} s. Check the address, "
+            "and that this machine is one of the cluster's nodes."
+        )
+    cause = " ".join(str(error).split())[:400]
+    if "auth" in f"{type(error).__name__} {cause} {error.__cause__}".lower():
+        return ClusterError(
+            f"The Ray cluster at {address} and this process do not share a token. Set "
+            "RAY_AUTH_TOKEN to the cluster's, or RAY_AUTH_MODE=disabled if it uses none."
+        )
+    return ClusterError(f"Cannot join the Ray cluster at {address}: {cause}")

@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: streams, tapes, lanes and estimators."""

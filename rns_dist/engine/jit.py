@@ -1,0 +1,117 @@
+"""numba's compiler with a cache that cannot go stale, and the raw memory that tapes need."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from rns_dist.caches import cache_folder
+
+INT64, BYTES = ir.IntType(64), ir.IntType(8).as_pointer()
+
+
+def _source_digest() -> str:
+    """numba notices edits to a function's own file only, not to the functions it calls."""
+    engine = Path(__file__).parent
+    sources = [*sorted(engine.glob("*.py")), engine.parent / "rules" / "frame.py"]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
+
+
+_CACHE = cache_folder(f"kernels-{_source_digest()}")
+
+
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
+    """Compiles a function that allocates no arrays, and so needs no reference counting."""
+    usual = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(_CACHE)
+    try:
+        options |= {"cache": _CACHE is not None, "error_model": "numpy", "_nrt": False}
+        return numba.njit(nogil=True, **options)(function)
+    finally:
+        numba.config.CACHE_DIR = usual
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    return kernel(function, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+def helper(function: Callable[..., Any]) -> Any:
+    """A kernel that only other kernels call."""
+    return kernel(function, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+@intrinsic
+def doubles_at(context: Any, address: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.inttoptr(args[0], ir.DoubleType().as_pointer())
+
+    return types.CPointer(types.float64)(types.int64), emit
+
+
+@intrinsic
+def integers_at(context: Any, address: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.inttoptr(args[0], INT64.as_pointer())
+
+    return types.CPointer(types.int64)(types.int64), emit
+
+
+@intrinsic
+def reallocate(context: Any, address: Any, size: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(BYTES, [BYTES, INT64])
+        realloc = cgutils.get_or_insert_function(builder.module, kind, "realloc")
+        pointer = builder.call(realloc, [builder.inttoptr(args[0], BYTES), args[1]])
+        return builder.ptrtoint(pointer, INT64)
+
+    return types.int64(types.int64, types.int64), emit
+
+
+@intrinsic
+def free(context: Any, address: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(ir.VoidType(), [BYTES])
+        function = cgutils.get_or_insert_function(builder.module, kind, "free")
+        builder.call(function, [builder.inttoptr(args[0], BYTES)])
+
+    return types.none(types.int64), emit
+
+
+@intrinsic
+def prefetch(context: Any, address: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        int32 = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [BYTES, int32, int32, int32])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [builder.inttoptr(args[0], BYTES), int32(0), int32(3), int32(1)])
+
+    return types.none(types.int64), emit
+
+
+@intrinsic
+def call(context: Any, address: Any, first: Any, second: Any, third: Any, fourth: Any) -> Any:
+    """Calls the C function at `address`, which takes four integers or pointers."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(INT64, [INT64] * 4)
+        return builder.call(builder.inttoptr(args[0], kind.as_pointer()), args[1:])
+
+    return types.int64(*[types.int64] * 5), emit
+
+
+@intrinsic
+def multiply_high(context: Any, first: Any, second: Any) -> Any:
+    """The upper 64 bits of a 128-bit product."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        wide = ir.IntType(128)
+        product = builder.mul(builder.zext(args[0], wide), builder.zext(args[1], wide))
+        return builder.trunc(builder.lshr(product, wide(64)), INT64)
+
+    return types.uint64(types.uint64, types.uint64), emit

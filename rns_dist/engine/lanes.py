@@ -1,0 +1,300 @@
+"""The inner loops: one replication in each SIMD lane, all following one rule in lockstep."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy import uint64
+
+from rns_dist.engine import streams
+from rns_dist.engine.compiler import LANES
+from rns_dist.engine.jit import call, doubles_at, helper, inlined, integers_at, kernel, prefetch
+from rns_dist.engine.tapes import ENTRY_BYTES, Source, extend, rewind
+from rns_dist.rules import frame
+
+OK, NO_SAMPLES, NO_SUCH_DESIGN, NEVER_ENDS, OVERSPENDS, NOT_A_NUMBER = range(6)
+
+# A course is one run of a rule, which yields the cells first_cell to end_cell on its way.
+COURSE = np.dtype(
+    [
+        ("step", "i8"), ("constants", "i8"), ("planes", "i8"), ("memories", "i8"),
+        ("batch", "i8"), ("score_plane", "i8"), ("surplus", "i8"),
+        ("first_cell", "i8"), ("end_cell", "i8"),
+    ]
+)  # fmt: skip
+
+
+class Work(NamedTuple):
+    courses: Any
+    starts: Any
+    """[course, design]: the initial sample sizes."""
+    budgets: Any
+    """[cell], ascending within each course."""
+    coin_odds: Any
+    """[row], like the source's rows."""
+    origin: float
+
+
+class Bench(NamedTuple):
+    """Memory that the lanes reuse."""
+
+    tapes: Any
+    """[lane, place], a place being a position in the lane's order of designs."""
+    order: Any
+    planes: Any
+    scalars: Any
+    next_cell: Any
+    fault: Any
+    """The course, the replication and the offending value, after a fault."""
+
+
+class Outcomes(NamedTuple):
+    """By replication and cell, with the designs in the problem's own order."""
+
+    selected: Any
+    counts: Any
+    moments: Any
+    """[replication, cell, design]: mean and variance after the early phase, and at the end."""
+
+
+@inlined
+def _look_up(slot: int, cursor: int, count: float) -> None:
+    """Copies a tape's entry to the planes; `slot` is the address of its design and lane."""
+    planes, entry = doubles_at(slot), doubles_at(cursor)
+    planes[frame.MEAN * LANES] = entry[0]
+    planes[frame.VARIANCE * LANES] = entry[1]
+    planes[frame.COUNT * LANES] = count
+    planes[frame.INVERSE_COUNT * LANES] = 1 / count
+    integers_at(slot)[frame.CURSOR * LANES] = cursor
+    prefetch(cursor + 5 * ENTRY_BYTES)
+
+
+@inlined
+def _seek(slot: int, tape: Any, source: Source, count: int) -> bool:
+    if count > tape.length and not extend(tape, source, count):
+        return False
+    _look_up(slot, tape.address + (count - 1) * ENTRY_BYTES, count)
+    integers_at(slot)[frame.LIMIT * LANES] = tape.address + (tape.length - 1) * ENTRY_BYTES
+    return True
+
+
+@inlined
+def _fault(bench: Bench, lane: int, status: int, value: float) -> int:
+    bench.fault[1], bench.fault[2] = bench.tapes[lane, 0].replication, value
+    return status
+
+
+@helper
+def _reseat(planes: int, k: int, course: Any, overtaken: int) -> None:
+    row_bytes = 8 * LANES * course.planes
+    for lane in range(LANES):
+        if overtaken >> lane & 1:
+            front = leader = planes + 8 * lane
+            for seat in range(front + row_bytes, front + k * row_bytes, row_bytes):
+                if doubles_at(seat)[frame.MEAN * LANES] > doubles_at(leader)[frame.MEAN * LANES]:
+                    leader = seat
+            old, new = integers_at(front), integers_at(leader)
+            for at in range(0, (frame.MEMORY + 2 * course.memories) * LANES, LANES):
+                old[at], new[at] = new[at], old[at]
+
+
+@inlined
+def take_step(planes: int, scalars: int, course: Any, k: int) -> None:
+    """Asks the rule, given the addresses of the planes and the scalars."""
+    overtaken = call(course.step, planes, scalars, course.constants, k)
+    if overtaken:
+        _reseat(planes, k, course, overtaken)
+        call(course.step, planes, scalars, course.constants, k)
+
+
+@helper
+def _begin(bench: Bench, source: Source, course: Any, start: Any, lanes: int) -> int:
+    k, stride = len(start), course.planes * LANES
+    bench.planes[:] = 0  # clears the memories, and what idle lanes would misread
+    for lane in range(lanes):
+        spent = 0
+        for place in range(k):
+            tape, at = bench.tapes[lane, place], place * stride + lane
+            count = start[tape.design]
+            if not _seek(np.int64(bench.planes.ctypes.data) + 8 * at, tape, source, count):
+                return NO_SAMPLES
+            bench.planes[at + frame.LISTED * LANES] = tape.design
+            bench.planes[at + frame.LOT * LANES] = place
+            spent += count
+        bench.scalars[frame.SPENT, lane] = spent
+        bench.scalars[frame.STEP, lane] = 0
+        bench.scalars[frame.N0, lane] = start[0]
+        bench.next_cell[lane] = course.first_cell
+    return OK
+
+
+@helper
+def _keep_memories(planes: Any, course: Any, k: int, lane: int) -> None:
+    for place in range(k):
+        for memory in range(course.memories):
+            at = (place * course.planes + frame.MEMORY + 2 * memory) * LANES + lane
+            planes[at] = planes[at + LANES]
+
+
+@helper
+def _record(bench: Bench, early: int, course: Any, lane: int, row: int, out: Outcomes) -> int:
+    cell, top, top_lot = bench.next_cell[lane], -math.inf, math.inf
+    bench.next_cell[lane] += 1
+    for place in range(bench.tapes.shape[1]):
+        at = place * course.planes * LANES + lane
+        lot = bench.planes[at + frame.LOT * LANES]
+        tape = bench.tapes[lane, int(lot)]
+        count = int(bench.planes[at + frame.COUNT * LANES])
+        score = bench.planes[at + course.score_plane * LANES]
+        if math.isnan(score):
+            return _fault(bench, lane, NOT_A_NUMBER, score)
+        if score > top or (score == top and lot < top_lot):
+            top, top_lot, out.selected[row + lane, cell] = score, lot, tape.design
+        out.counts[row + lane, cell, tape.design] = count
+        if out.moments.size:
+            entries = doubles_at(tape.address)
+            for column in range(4):
+                n = count if column >= 2 else min(count, max(early, 1))
+                value = entries[2 * (n - 1) + column % 2]
+                out.moments[row + lane, cell, tape.design, column] = value
+    return OK
+
+
+@helper
+def _advance(planes: int, picks: int, first_lane: int, lanes: int) -> int:
+    """Moves lanes one entry along their picked tapes. Returns the first that cannot move."""
+    for lane in range(first_lane, lanes):
+        offset = integers_at(picks)[lane]
+        if offset < 0:
+            return lane
+        slot = planes + offset + 8 * lane
+        cursor = integers_at(slot)[frame.CURSOR * LANES]
+        if cursor == integers_at(slot)[frame.LIMIT * LANES]:
+            return lane
+        _look_up(slot, cursor + ENTRY_BYTES, doubles_at(slot)[frame.COUNT * LANES] + 1)
+    return lanes
+
+
+@helper
+def _sample_singly(bench: Bench, source: Source, course: Any, lanes: int, steps: int) -> int:
+    planes, scalars = np.int64(bench.planes.ctypes.data), np.int64(bench.scalars.ctypes.data)
+    k, picks = bench.tapes.shape[1], scalars + 8 * frame.PICK_OFFSET * LANES
+    for _ in range(steps):
+        take_step(planes, scalars, course, k)
+        lane = _advance(planes, picks, 0, lanes)
+        while lane < lanes:
+            offset, pick = integers_at(picks)[lane], bench.scalars[frame.RESULT, lane]
+            if offset < 0:
+                return _fault(bench, lane, NO_SUCH_DESIGN, pick)
+            slot = planes + offset + 8 * lane
+            tape = bench.tapes[lane, int(doubles_at(slot)[frame.LOT * LANES])]
+            if not _seek(slot, tape, source, tape.length + 1):
+                return NO_SAMPLES
+            lane = _advance(planes, picks, lane + 1, lanes)
+        for lane in range(LANES):
+            doubles_at(scalars)[frame.SPENT * LANES + lane] += 1
+        for lane in range(LANES):
+            doubles_at(scalars)[frame.STEP * LANES + lane] += 1
+        if course.memories:
+            for lane in range(lanes):
+                _keep_memories(bench.planes, course, k, lane)
+    return OK
+
+
+@inlined
+def _take_batch(bench: Bench, source: Source, course: Any, lane: int, budget: int) -> int:
+    planes, scalars, k = bench.planes, bench.scalars, bench.tapes.shape[1]
+    spent = scalars[frame.SPENT, lane]
+    for place in range(k):
+        at = uint64(place * course.planes * LANES + lane)
+        wanted = np.floor(planes[at + uint64(frame.WANTED * LANES)])
+        more = wanted - planes[at + uint64(frame.COUNT * LANES)]
+        if more <= 0:
+            continue
+        spent += more
+        if not spent <= 2 * (budget + k):
+            status = NOT_A_NUMBER if math.isnan(wanted) else OVERSPENDS
+            return _fault(bench, lane, status, spent)
+        slot = np.int64(planes.ctypes.data) + 8 * np.int64(at)
+        tape = bench.tapes[uint64(lane), uint64(np.int64(doubles_at(slot)[frame.LOT * LANES]))]
+        if not _seek(slot, tape, source, np.int64(wanted)):
+            return NO_SAMPLES
+    scalars[frame.SPENT, lane] = spent
+    scalars[frame.STEP, lane] += 1
+    if scalars[frame.STEP, lane] > 2 * (budget + k) + 100:
+        return _fault(bench, lane, NEVER_ENDS, scalars[frame.STEP, lane])
+    if course.memories:
+        _keep_memories(planes, course, k, lane)
+    return OK
+
+
+@helper
+def _follow_batches(
+    bench: Bench, source: Source, course: Any, budgets: Any, lanes: int, row: int, out: Outcomes
+) -> int:
+    planes, scalars, running = bench.planes, bench.scalars, lanes
+    for lane in range(lanes):
+        scalars[frame.BUDGET, lane] = budgets[course.first_cell]
+    while running:
+        k = bench.tapes.shape[1]
+        take_step(np.int64(planes.ctypes.data), np.int64(scalars.ctypes.data), course, k)
+        for lane in range(lanes):
+            cell = bench.next_cell[lane]
+            if cell == course.end_cell:
+                continue
+            if scalars[frame.RESULT, lane] == 0:
+                status = _take_batch(bench, source, course, lane, budgets[cell])
+            else:
+                status = _record(bench, source.early, course, lane, row, out)
+                if cell + 1 == course.end_cell:
+                    running -= 1
+                else:
+                    scalars[frame.BUDGET, lane] = budgets[cell + 1]
+            if status != OK:
+                return status
+    return OK
+
+
+@helper
+def _follow_singly(
+    bench: Bench, source: Source, course: Any, budgets: Any, lanes: int, row: int, out: Outcomes
+) -> int:
+    for cell in range(course.first_cell, course.end_cell):
+        if course.step:
+            for lane in range(lanes):
+                bench.scalars[frame.BUDGET, lane] = budgets[cell]
+            steps = budgets[cell] + course.surplus - int(bench.scalars[frame.SPENT, 0])
+            status = _sample_singly(bench, source, course, lanes, steps)
+            if status != OK:
+                return status
+        for lane in range(lanes):
+            status = _record(bench, source.early, course, lane, row, out)
+            if status != OK:
+                return status
+    return OK
+
+
+@kernel
+def replicate(bench: Bench, source: Source, work: Work, first: int, out: Outcomes) -> int:
+    """Fills `out` for the replications from `first` on. Returns OK, or what went wrong."""
+    coin_keys = bench.scalars[frame.COIN_KEY].view(np.uint64)
+    for row in range(0, len(out.selected), len(bench.tapes)):
+        lanes = min(len(bench.tapes), len(out.selected) - row)
+        for lane in range(lanes):
+            replication = first + row + lane
+            own_row = (row + lane) % len(work.coin_odds)
+            coin_keys[lane] = streams.shuffle(source.seed, replication, bench.order)
+            bench.scalars[frame.COIN_ODDS, lane] = work.coin_odds[own_row]
+            bench.scalars[frame.ORIGIN, lane] = work.origin
+            rewind(bench.tapes[lane], source, replication, own_row, bench.order)
+        for index in range(len(work.courses)):
+            course = work.courses[index]
+            status = _begin(bench, source, course, work.starts[index], lanes)
+            if status == OK and course.batch:
+                status = _follow_batches(bench, source, course, work.budgets, lanes, row, out)
+            elif status == OK:
+                status = _follow_singly(bench, source, course, work.budgets, lanes, row, out)
+            if status != OK:
+                bench.fault[0] = index
+                return status
+    return OK

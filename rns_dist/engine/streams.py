@@ -1,0 +1,122 @@
+"""Random streams. Their layout is part of the store's format; docs/store.md describes it.
+
+Philox4x64-10 (Salmon et al. 2011) maps (seed, purpose, replication, design) to the state of
+an SFC64 generator, which then supplies that stream's draws in order.
+"""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy import uint64
+
+from rns_dist.engine.jit import helper, inlined, kernel, multiply_high
+
+State: TypeAlias = tuple[Any, Any, Any, Any]
+
+SAMPLES, ORDER, MIXTURE = range(3)
+
+
+@kernel
+def open_stream(seed: int, purpose: int, replication: int, design: int) -> State:
+    key0, key1 = uint64(seed), uint64(purpose)
+    a, b, c, d = uint64(replication), uint64(design), uint64(0), uint64(0)
+    first, second = uint64(0xD2E7470EE14C6C93), uint64(0xCA5A826395121157)
+    for _ in range(10):
+        a, b, c, d = (
+            multiply_high(second, c) ^ b ^ key0,
+            second * c,
+            multiply_high(first, a) ^ d ^ key1,
+            first * a,
+        )
+        key0 += uint64(0x9E3779B97F4A7C15)
+        key1 += uint64(0xBB67AE8584CAA73B)
+    return a, b, c, d
+
+
+@inlined
+def next_bits(state: State) -> tuple[Any, State]:
+    a, b, c, counter = state
+    bits = a + b + counter
+    rotated = (c << uint64(24)) | (c >> uint64(40))
+    return bits, (b ^ (b >> uint64(11)), c + (c << uint64(3)), rotated + bits, counter + uint64(1))
+
+
+@inlined
+def next_uniform(state: State) -> tuple[float, State]:
+    bits, state = next_bits(state)
+    return (np.int64(bits >> uint64(12)) + 0.5) * 2.0**-52, state
+
+
+@inlined
+def next_below(state: State, bound: int) -> tuple[Any, State]:
+    bits, state = next_bits(state)
+    return np.int64(multiply_high(bits, uint64(bound))), state
+
+
+def _ziggurat() -> tuple[Any, Any]:
+    """Right edges of Marsaglia and Tsang's 256 layers of equal area, and the density there."""
+    density = math.exp(-(TAIL_START**2) / 2)
+    area = TAIL_START * density + math.sqrt(math.pi / 2) * math.erfc(TAIL_START / math.sqrt(2))
+    edges = [area / density, TAIL_START]
+    while len(edges) < 256:
+        edges.append(math.sqrt(-2 * math.log(math.exp(-(edges[-1] ** 2) / 2) + area / edges[-1])))
+    edges.append(0.0)
+    return np.array(edges), np.array([math.exp(-edge * edge / 2) for edge in edges])
+
+
+TAIL_START = 3.654152885361009
+EDGES, DENSITIES = _ziggurat()
+
+
+@inlined
+def _ziggurat_point(state: State) -> tuple[Any, float, State]:
+    bits, state = next_bits(state)
+    layer = bits & uint64(255)
+    return layer, (np.int64(bits) >> 11) * 2.0**-52 * EDGES[layer], state
+
+
+@helper
+def _normal_at_the_rim(layer: Any, x: float, state: State) -> tuple[float, State]:
+    while abs(x) >= EDGES[layer + uint64(1)]:
+        u, state = next_uniform(state)
+        if layer == 0:
+            while True:
+                v, state = next_uniform(state)
+                beyond = -math.log(u) / TAIL_START
+                if beyond * beyond <= -2 * math.log(v):
+                    return math.copysign(TAIL_START + beyond, x), state
+                u, state = next_uniform(state)
+        low, high = DENSITIES[layer], DENSITIES[layer + uint64(1)]
+        if low + u * (high - low) < math.exp(-x * x / 2):
+            break
+        layer, x, state = _ziggurat_point(state)
+    return x, state
+
+
+@inlined
+def next_normal(state: State) -> tuple[float, State]:
+    layer, x, state = _ziggurat_point(state)
+    if abs(x) < EDGES[layer + uint64(1)]:
+        return x, state
+    return _normal_at_the_rim(layer, x, state)
+
+
+@kernel
+def shuffle(seed: int, replication: int, order: Any) -> Any:
+    """Fills `order` with this replication's order of designs, and returns its coins' key."""
+    key, state = next_bits(open_stream(seed, ORDER, replication, 0))
+    for design in range(len(order)):
+        place, state = next_below(state, design + 1)
+        order[design] = order[place]
+        order[place] = design
+    return key
+
+
+@kernel
+def fill_uniforms(seed: int, purpose: int, first_replication: int, out: Any) -> None:
+    """out[j, r] becomes draw r of replication `first_replication + j`."""
+    for row in range(out.shape[0]):
+        state = open_stream(seed, purpose, first_replication + row, 0)
+        for column in range(out.shape[1]):
+            out[row, column], state = next_uniform(state)

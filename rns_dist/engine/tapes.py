@@ -1,0 +1,139 @@
+"""Tapes: each design's running mean and variance after 1, 2, 3... samples.
+
+A tape is written once per replication, as far as some cell has asked, and every cell looks
+it up. That is what makes the random numbers common, and a batch step cost O(K).
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rns_dist.engine import streams
+from rns_dist.engine.jit import call, doubles_at, free, helper, inlined, kernel, reallocate
+from rns_dist.rules.frame import VANISHING_VARIANCE
+
+NORMAL, BERNOULLI, LOGNORMAL, EXPONENTIAL, STUDENT_T, TABLE, CALLBACK = range(7)
+ENTRY_BYTES = 16
+
+TAPE = np.dtype(
+    [
+        ("address", "i8"), ("length", "i8"), ("capacity", "i8"),
+        ("replication", "i8"), ("design", "i8"), ("row", "i8"),
+        ("a", "u8"), ("b", "u8"), ("c", "u8"), ("counter", "u8"),
+        # Sums are of differences from the first sample, so that they do not cancel.
+        ("first", "f8"), ("total", "f8"), ("squares", "f8"),
+    ]
+)  # fmt: skip
+
+
+class Source(NamedTuple):
+    """How samples are made: location + scale * (a draw from the family)."""
+
+    family: int
+    seed: int
+    location_scale: Any
+    """[row, design, phase, 2]. One row serves all replications, or each has its own."""
+    early: int
+    """How many samples of each design belong to phase 0."""
+    shape: Any
+    """Per design: the family's own parameter."""
+    values: Any
+    offsets: Any
+    """Design i's recorded values are values[offsets[i]:offsets[i+1]]."""
+    callback: int
+    """The address of `void(replication, design, sample, double *out)`."""
+
+
+@helper
+def rewind(tapes: Any, source: Source, replication: int, row: int, order: Any) -> None:
+    """Empties one lane's tapes for a new replication, with the designs in `order`."""
+    held, used = 0, 0
+    for tape in tapes:
+        held += tape.capacity
+        used += tape.length
+    if held > 4 * used + 2**16:  # or every design would come to hold a whole budget
+        release(tapes)
+    for place in range(len(order)):
+        tape = tapes[place]
+        tape.length, tape.total, tape.squares = 0, 0.0, 0.0
+        tape.replication, tape.design, tape.row = replication, order[place], row
+        state = streams.open_stream(source.seed, streams.SAMPLES, replication, tape.design)
+        tape.a, tape.b, tape.c, tape.counter = state
+
+
+@kernel
+def release(tapes: Any) -> None:
+    for tape in tapes:
+        free(tape.address)
+        tape.address, tape.capacity = 0, 0
+
+
+@helper
+def _draw(source: Source, design: int, state: streams.State) -> tuple[float, streams.State]:
+    """A draw from a family other than the normal, with mean 0 and variance 1 if it is continuous."""
+    shape = source.shape[design]
+    if source.family == TABLE:
+        start = source.offsets[design]
+        index, state = streams.next_below(state, source.offsets[design + 1] - start)
+        return source.values[start + index], state
+    if source.family == LOGNORMAL:
+        z, state = streams.next_normal(state)
+        return math.expm1(shape * (z - shape / 2)) / math.sqrt(math.expm1(shape * shape)), state
+    u, state = streams.next_uniform(state)
+    if source.family == BERNOULLI:
+        return 1.0 if u < shape else 0.0, state
+    if source.family == EXPONENTIAL:
+        return -math.log(u) - 1, state
+    v, state = streams.next_uniform(state)  # Student's t, by Bailey's polar method
+    radius = math.sqrt((shape - 2) * math.expm1(-2 / shape * math.log(u)))
+    return radius * math.cos(math.tau * v), state
+
+
+@inlined
+def running_moments(first: float, total: float, squares: float, n: float) -> tuple[float, float]:
+    # A true division, so that equal means of whole numbers tie exactly. n=1 has no variance.
+    variance = (squares * n - total * total) / (n * (n - 1))
+    mean = (first * n + total) / n
+    return mean, variance if variance > VANISHING_VARIANCE else VANISHING_VARIANCE
+
+
+@helper
+def extend(tape: Any, source: Source, needed: int) -> bool:
+    """Writes at least `needed` samples, unless memory runs out or the simulator fails."""
+    length = needed if source.family == CALLBACK else needed + min(needed // 4, 48)
+    if length > tape.capacity:
+        address = reallocate(tape.address, 2 * length * ENTRY_BYTES)
+        if address == 0:
+            return False
+        tape.address, tape.capacity = address, 2 * length
+    entries = doubles_at(tape.address)
+    state = tape.a, tape.b, tape.c, tape.counter
+    first, total, squares = tape.first, tape.total, tape.squares
+    while tape.length < length:
+        phase = 0 if tape.length < source.early else 1
+        end = min(length, source.early) if phase == 0 else length
+        location = source.location_scale[tape.row, tape.design, phase, 0]
+        scale = source.location_scale[tape.row, tape.design, phase, 1]
+        for sample in range(tape.length, end):
+            if source.family == NORMAL:
+                draw, state = streams.next_normal(state)
+            elif source.family == CALLBACK:
+                out = tape.address + sample * ENTRY_BYTES
+                call(source.callback, tape.replication, tape.design, sample, out)
+                draw = entries[2 * sample]
+                if math.isnan(draw):
+                    return False
+            else:
+                draw, state = _draw(source, tape.design, state)
+            x = location + scale * draw
+            if sample == 0:
+                first = x
+            total += x - first
+            squares += (x - first) * (x - first)
+            moments = running_moments(first, total, squares, sample + 1.0)
+            entries[2 * sample], entries[2 * sample + 1] = moments
+        tape.length = end
+    tape.a, tape.b, tape.c, tape.counter = state
+    tape.first, tape.total, tape.squares = first, total, squares
+    return True

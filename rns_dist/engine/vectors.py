@@ -1,0 +1,119 @@
+"""Arithmetic on explicit LLVM vectors of doubles, which LLVM lowers for any CPU.
+
+There is no fastmath, fused multiply-add or call to the platform's libm, so a result depends
+neither on its lane nor on the processor.
+"""
+
+import math
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+
+Vector: TypeAlias = Any
+
+DOUBLE, INT64, INT32 = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
+ARITHMETIC = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
+INTRINSICS = {"sqrt": "sqrt", "floor": "floor", "ceil": "ceil", "absolute": "fabs"}
+ONE_BITS, TWO_TO_52_BITS = 0x3FF << 52, 0x433 << 52
+# ln 2 in two parts; whole multiples of the first are exact.
+LN2_HIGH, LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
+SPLITMIX_GAMMA = 0x9E3779B97F4A7C15
+
+
+class Vectors:
+    def __init__(self, builder: ir.IRBuilder, lanes: int) -> None:
+        self.builder, self.lanes = builder, lanes
+        self.type, self.bits_type = ir.VectorType(DOUBLE, lanes), ir.VectorType(INT64, lanes)
+
+    def constant(self, value: float) -> Vector:
+        return ir.Constant(self.type, [float(value)] * self.lanes)
+
+    def bits(self, value: int) -> Vector:
+        return ir.Constant(self.bits_type, [(value + 2**63) % 2**64 - 2**63] * self.lanes)
+
+    def broadcast(self, scalar: Any) -> Vector:
+        empty = ir.Constant(ir.VectorType(scalar.type, self.lanes), ir.Undefined)
+        first = self.builder.insert_element(empty, scalar, INT32(0))
+        everywhere = ir.Constant(ir.VectorType(INT32, self.lanes), [0] * self.lanes)
+        return self.builder.shuffle_vector(first, empty, everywhere)
+
+    def compare(self, op: str, a: Vector, b: Vector) -> Vector:
+        method = self.builder.fcmp_unordered if op == "!=" else self.builder.fcmp_ordered
+        return method(op, a, b)
+
+    def is_nan(self, x: Vector) -> Vector:
+        return self.compare("!=", x, x)
+
+    def apply(self, op: str, *args: Vector) -> Vector:
+        builder = self.builder
+        if op in ARITHMETIC:
+            return getattr(builder, ARITHMETIC[op])(*args)
+        if op in INTRINSICS:
+            name = f"llvm.{INTRINSICS[op]}.v{self.lanes}f64"
+            function = builder.module.globals.get(name) or ir.Function(
+                builder.module, ir.FunctionType(self.type, [self.type]), name
+            )
+            return builder.call(function, args)
+        if op in ("<", "<=", "==", "!="):
+            return self.compare(op, *args)
+        if op in ("maximum", "minimum"):
+            first, second = args
+            second_wins = self.compare(">" if op == "maximum" else "<", second, first)
+            return builder.select(second_wins, second, first)
+        methods = {
+            "and": builder.and_, "or": builder.or_, "not": builder.not_, "where": builder.select,
+            "negative": builder.fneg, "log": self.log, "exp": self.exp, "spread": lambda x: x,
+        }  # fmt: skip
+        return methods[op](*args)
+
+    def _polynomial(self, x: Vector, coefficients: list[float]) -> Vector:
+        total = self.constant(coefficients[-1])
+        for coefficient in coefficients[-2::-1]:
+            total = self.builder.fadd(self.builder.fmul(total, x), self.constant(coefficient))
+        return total
+
+    def log(self, x: Vector) -> Vector:
+        """With x = m·2^e and m near 1, log x = e ln 2 + 2 atanh((m-1)/(m+1))."""
+        b, number = self.builder, self.constant
+        subnormal = self.compare("<", x, number(2.0**-1022))
+        bits = b.bitcast(b.select(subnormal, b.fmul(x, number(2.0**54)), x), self.bits_type)
+        root_half = 0x3FE6A09E667F3BCD
+        shifted = b.add(bits, self.bits(ONE_BITS - root_half))
+        biased = b.or_(b.lshr(shifted, self.bits(52)), self.bits(TWO_TO_52_BITS))
+        bias = b.select(subnormal, number(2**52 + 1023 + 54), number(2**52 + 1023))
+        exponent = b.fsub(b.bitcast(biased, self.type), bias)
+        fraction = b.add(b.and_(shifted, self.bits(2**52 - 1)), self.bits(root_half))
+        m = b.bitcast(fraction, self.type)
+        s = b.fdiv(b.fsub(m, number(1)), b.fadd(m, number(1)))
+        series = self._polynomial(b.fmul(s, s), [2 / (2 * i + 1) for i in range(10)])
+        result = b.fadd(b.fmul(exponent, number(math.log(2))), b.fmul(s, series))
+        result = b.select(self.compare("<", x, number(math.inf)), result, x)
+        edge = b.select(self.compare("==", x, number(0)), number(-math.inf), number(math.nan))
+        return b.select(self.compare(">", x, number(0)), result, edge)
+
+    def exp(self, x: Vector) -> Vector:
+        """With x = n ln 2 + r, exp x = 2^n exp r. Results below 1e-307 are 0."""
+        b, number = self.builder, self.constant
+        n = self.apply("floor", b.fadd(b.fmul(x, number(1 / math.log(2))), number(0.5)))
+        r = b.fsub(b.fsub(x, b.fmul(n, number(LN2_HIGH))), b.fmul(n, number(LN2_LOW)))
+        series = self._polynomial(r, [2 / math.factorial(i) for i in range(14)])
+        biased = b.bitcast(b.fadd(n, number(2**52 + 1022)), self.bits_type)
+        result = b.fmul(series, b.bitcast(b.shl(biased, self.bits(52)), self.type))
+        result = b.select(self.compare(">", x, number(709.8)), number(math.inf), result)
+        return b.select(self.compare("<", x, number(-707)), number(0), result)
+
+    def uniform(self, key: Vector, counter: Any) -> Vector:
+        """Output number `counter` of SplitMix64 seeded with `key`, as a double in (0, 1)."""
+        b = self.builder
+        offset = b.mul(counter, self.bits(SPLITMIX_GAMMA))
+        z = b.add(b.bitcast(key, self.bits_type), offset)
+        for shift, multiplier in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+            z = b.mul(b.xor(z, b.lshr(z, self.bits(shift))), self.bits(multiplier))
+        z = b.xor(z, b.lshr(z, self.bits(31)))
+        from_one = b.bitcast(b.or_(b.lshr(z, self.bits(12)), self.bits(ONE_BITS)), self.type)
+        return b.fsub(from_one, self.constant(1 - 2.0**-53))
+
+    def to_integers(self, x: Vector) -> Vector:
+        """Whole numbers below 2^52, without the scalar conversions that AVX2 would need."""
+        shifted = self.builder.bitcast(self.builder.fadd(x, self.constant(2**52)), self.bits_type)
+        return self.builder.xor(shifted, self.bits(TWO_TO_52_BITS))

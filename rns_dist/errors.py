@@ -1,0 +1,47 @@
+"""The errors that users are meant to read. Each message stands alone, with no traceback."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class RnsError(Exception):
+    """Something went wrong that the message explains."""
+
+
+class InputError(RnsError, ValueError):
+    """A setting or an input file is not allowed."""
+
+
+class RuleError(InputError):
+    """An allocation rule does not compile, or misbehaves while it runs."""
+
+    fingerprint: str | None = None
+    """Of the program that misbehaved."""
+
+
+class SimulatorError(RnsError):
+    """A user's simulator raised an exception or returned something other than a number."""
+
+
+class StoreError(RnsError):
+    """The store cannot be read or written."""
+
+
+class ClusterError(RnsError):
+    """The cluster cannot be used, or some work failed on it."""
+
+
+def unknown_name(key: str, name: object, allowed: Iterable[str]) -> InputError:
+    """The error for a name that is not among `allowed`, with the nearest one suggested."""
+    names = sorted(allowed)
+    nearest = difflib.get_close_matches(str(name).lower(), names, n=1)
+    hint = f" Did you mean {nearest[0]}?" if nearest else ""
+    return InputError(f"{key}={name} is not known.{hint}\nAllowed: {', '.join(names)}.")
+
+
+def unknown_key(key: str, value: object, allowed: Iterable[str]) -> InputError:
+    """The error for a setting that does not exist."""
+    names = sorted(allowed)
+    nearest = difflib.get_close_matches(key, names, n=1)
+    hint = f" Did you mean {nearest[0]}?" if nearest else ""
+    return InputError(f"{key}={value}: there is no key {key}.{hint}\nKeys: {', '.join(names)}.")

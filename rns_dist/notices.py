@@ -1,0 +1,5 @@
+"""What the library tells its user on the way. The command line prints it; so does Python."""
+
+import logging
+
+log = logging.getLogger("rns_dist")

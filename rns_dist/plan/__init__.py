@@ -1,0 +1,1 @@
+"""From settings to checked cells, to missing blocks, to shards."""

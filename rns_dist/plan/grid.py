@@ -1,0 +1,207 @@
+"""Expands jobs into checked cells. Nothing is started or written until all of them pass."""
+
+import functools
+import itertools
+import json
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+from rns_dist import checks
+from rns_dist.algorithms.lookup import check_shared, find_algorithm, own_values
+from rns_dist.algorithms.registry import ALGORITHMS, SHARED, Algorithm, Setting, UndefinedError
+from rns_dist.blocks import MAX_REPLICATIONS, round_up
+from rns_dist.cells import REVISIONS, Cell, Procedure
+from rns_dist.errors import InputError, unknown_key, unknown_name
+from rns_dist.notices import log
+from rns_dist.plan.settings import Job, parse_budgets
+from rns_dist.problems.build import Stored, build_problems
+from rns_dist.problems.model import Problem
+
+MAX_CELLS = 200_000
+MAX_CELLS_TIMES_DESIGNS = 20_000_000
+MAX_DESIGNS_FOR_IMPORTANCE = 100
+ESTIMATORS = ("plain", "importance")
+
+
+class Target(NamedTuple):
+    cell: Cell
+    replications: int
+    precision: float | None
+
+
+class _Request(NamedTuple):
+    """A curve and its budgets, before its problem is built."""
+
+    problem: Any
+    algorithm: Algorithm
+    parameters: dict[str, Any]
+    seed: int
+    estimator: str
+    budgets: tuple[int, ...]
+    replications: int
+    precision: float | None
+
+
+def too_many_cells(count: float) -> InputError:
+    return InputError(
+        f"The grid has at least {count:,.0f} cells, and at most {MAX_CELLS:,} are allowed. "
+        "Split it into several runs; they can share a store."
+    )
+
+
+def plan_targets(jobs: Sequence[Job], stored: Stored = list) -> list[Target]:
+    return _Grid(stored).targets(jobs)
+
+
+def _identity(value: Any) -> str:
+    def opaque(item: Any) -> Any:
+        return item.tolist() if hasattr(item, "tolist") else id(item)
+
+    return json.dumps(value, default=opaque, skipkeys=True)
+
+
+def _remembering(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """A cache for arguments that may be lists and mappings."""
+    known: dict[str, Any] = {}
+
+    def remembered(value: Any) -> Any:
+        if (key := _identity(value)) not in known:
+            known[key] = function(value), value  # keeps every id in the key alive
+        return known[key][0]
+
+    return remembered
+
+
+def _axis(job: Job, key: str, check: Callable[[Any], Any]) -> list[Any]:
+    values = checks.listed(job[key])
+    if not values:
+        raise checks.refuse(key, "[]", "one or more values")
+    return [check(value) for value in values]
+
+
+def _estimator(name: Any) -> str:
+    if name not in ESTIMATORS:
+        raise unknown_name("estimator", name, ESTIMATORS)
+    return str(name)
+
+
+class _Grid:
+    def __init__(self, stored: Stored) -> None:
+        self._algorithm = _remembering(find_algorithm)
+        self._budgets = _remembering(parse_budgets)
+        self._problems = _remembering(functools.partial(build_problems, stored=stored))
+        self._skipped: dict[tuple[str, str], dict[str, set[int]]] = {}
+        self._rounded: dict[int, int] = {}
+
+    def targets(self, jobs: Sequence[Job]) -> list[Target]:
+        requests: dict[object, _Request] = {}
+        cells = 0
+        for request in itertools.chain.from_iterable(map(self._requests, jobs)):
+            key = _identity(request[:5]), request[5:]
+            cells += len(request.budgets) * (key not in requests)
+            if cells > MAX_CELLS:
+                raise too_many_cells(cells)
+            requests[key] = request
+        own = {name for request in requests.values() for name in request.algorithm.own}
+        for name, value in (pair for job in jobs for pair in job["params"].items()):
+            if name not in own:
+                raise unknown_key(f"params.{name}", value, [f"params.{name}" for name in own])
+
+        curves = [(p, request) for request in requests.values() for p in self._problems(request[0])]
+        self._check_size(curves)
+        targets: dict[str, Target] = {}
+        for problem, request in curves:
+            for cell in self._cells(problem, request):
+                target = Target(cell, request.replications, request.precision)
+                targets[cell.id] = max(targets.get(cell.id, target), target, key=_demand)
+        self._report_adjustments(anything_left=bool(targets))
+        return list(targets.values())
+
+    def _requests(self, job: Job) -> Iterator[_Request]:
+        if job["algorithm"] is None:
+            raise InputError(f"Name an algorithm or a sweep.\nAlgorithms: {', '.join(ALGORITHMS)}.")
+        shared = {key: _axis(job, key, functools.partial(check_shared, key)) for key in SHARED}
+        seeds = _axis(job, "seed", lambda seed: checks.whole("seed", seed, 0, 2**63 - 1))
+        estimators, budgets = _axis(job, "estimator", _estimator), self._budgets(job["budgets"])
+        asked = checks.whole("replications", job["replications"], 1, MAX_REPLICATIONS)
+        replications = self._rounded[asked] = round_up(asked)
+        precision = job["precision"] and checks.share("precision", job["precision"])
+        if precision is not None and not precision:
+            raise checks.refuse("precision", precision, "null, or strictly between 0 and 1")
+        problems = _axis(job, "problem", lambda problem: problem)
+        for algorithm in _axis(job, "algorithm", self._algorithm):
+            axes = {key: shared[key] for key in algorithm.uses} | own_values(
+                algorithm, job["params"]
+            )
+            outer = problems, seeds, estimators
+            if (count := math.prod(map(len, [*outer, budgets, *axes.values()]))) > MAX_CELLS:
+                raise too_many_cells(count)
+            for problem, seed, estimator, *values in itertools.product(*outer, *axes.values()):
+                parameters = dict(zip(axes, values, strict=True))
+                yield _Request(
+                    problem,
+                    algorithm,
+                    parameters,
+                    seed,
+                    estimator,
+                    budgets,
+                    replications,
+                    precision,
+                )
+
+    @staticmethod
+    def _check_size(curves: list[tuple[Problem, _Request]]) -> None:
+        if (cells := sum(len(request.budgets) for _, request in curves)) > MAX_CELLS:
+            raise too_many_cells(cells)
+        size = sum(problem.k * len(request.budgets) for problem, request in curves)
+        if size > MAX_CELLS_TIMES_DESIGNS:
+            allowed = f"at most {MAX_CELLS_TIMES_DESIGNS:,}; split the grid into several runs"
+            raise checks.refuse("cells × designs", f"{size:,}", allowed)
+        for problem, request in curves:
+            if request.estimator == "importance" and not (
+                problem.kind == "normal"
+                and problem.k <= MAX_DESIGNS_FOR_IMPORTANCE
+                and min(problem.stds or ()) > 0
+                and problem.regrets.any()
+            ):
+                raise InputError(
+                    f"estimator=importance is not allowed for {problem.name} ({problem.kind}): it "
+                    f"needs at most {MAX_DESIGNS_FOR_IMPORTANCE} normal designs, with deviations "
+                    "above 0 and means that differ. Use estimator=plain."
+                )
+
+    def _cells(self, problem: Problem, request: _Request) -> Iterator[Cell]:
+        algorithm, parameters = request.algorithm, request.parameters
+        program = algorithm.program(problem.k, parameters)
+        version = str(REVISIONS.get(algorithm.name, 1))
+        if program and not algorithm.built_in:
+            version = program.fingerprint
+        for budget in request.budgets:
+            try:
+                start = algorithm.initial_counts(Setting(problem.k, budget, parameters, problem))
+            except UndefinedError as reason:
+                where = self._skipped.setdefault((algorithm.name, str(reason)), defaultdict(set))
+                where[problem.name].add(budget)
+                continue
+            procedure = Procedure(start, program, budget, algorithm.surplus)
+            yield Cell(problem, algorithm.name, version, parameters, procedure, *request[3:5])
+
+    def _report_adjustments(self, anything_left: bool) -> None:
+        reasons = []
+        for (algorithm, reason), where in self._skipped.items():
+            budgets = set().union(*where.values())
+            span = f"{min(budgets)}" + f" to {max(budgets)}" * (len(budgets) > 1)
+            reasons.append(f"algorithm={algorithm} on {', '.join(where)} at T={span}: {reason}")
+        if not anything_left:
+            raise InputError(f"No cell is defined. {'; '.join(reasons)}.")
+        if reasons:
+            log.warning(f"Skipping undefined cells. {'; '.join(reasons)}.")
+        for asked, rounded in self._rounded.items():
+            if asked != rounded:
+                log.warning(f"replications={asked} is rounded up to {rounded}, the end of a block.")
+
+
+def _demand(target: Target) -> tuple[int, float]:
+    return target.replications, -(target.precision or 0)

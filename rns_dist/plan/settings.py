@@ -1,0 +1,110 @@
+"""The keys of a sweep, and the checks on those that are not about problems or algorithms."""
+
+import functools
+import math
+import os
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from rns_dist import checks
+from rns_dist.algorithms.lookup import MAX_BUDGET
+from rns_dist.errors import InputError, unknown_key
+from rns_dist.files import read_yaml, shipped
+
+Job: TypeAlias = Mapping[str, Any]
+"""Every key with its value. A list of values is an axis of the grid."""
+
+MAX_BUDGETS = 10_000
+_NUMBER = r"([\d_.]+?(?:e\+?\d+)?)"
+SPACED = re.compile(rf"{_NUMBER}\.\.{_NUMBER}([+x]){_NUMBER}")
+
+
+@functools.cache
+def defaults() -> dict[str, Any]:
+    config = read_yaml(shipped("conf") / "config.yaml")
+    return {key: value for key, value in config.items() if key not in ("defaults", "hydra")}
+
+
+def check_key(key: str, value: Any) -> None:
+    """`key` may be dotted. A problem's keys depend on its kind, and are checked with it."""
+    known = [*defaults(), *(f"cluster.{name}" for name in defaults()["cluster"])]
+    if key not in known and not key.startswith(("problem.", "params.")):
+        raise unknown_key(key, value, known)
+
+
+def check_keys(job: Job) -> None:
+    for key, value in job.items():
+        check_key(str(key), value)
+    for key in ("cluster", "params"):
+        if not isinstance(job[key], Mapping):
+            raise checks.refuse(key, job[key], f"a mapping, set as {key}.NAME=VALUE")
+    for key, value in job["cluster"].items():
+        check_key(f"cluster.{key}", value)
+
+
+def parse_budgets(given: Any) -> tuple[int, ...]:
+    """Numbers, and the forms 200..4000+200 (even steps) and 1000..64000x2 (geometric)."""
+    budgets: set[int] = set()
+    for item in checks.listed(given):
+        if isinstance(item, str) and ".." in item:
+            budgets.update(_spaced(item))
+        else:
+            budgets.add(checks.whole("budgets", item, 1, MAX_BUDGET))
+        if len(budgets) > MAX_BUDGETS:
+            break
+    if not 1 <= len(budgets) <= MAX_BUDGETS:
+        raise checks.refuse("budgets", given, f"1 to {MAX_BUDGETS:,} budgets")
+    return tuple(sorted(budgets))
+
+
+def _spaced(text: str) -> Sequence[int]:
+    refusal = checks.refuse(
+        "budgets",
+        text,
+        f"like 200..4000+200 or 1000..64000x2, rising, with at most {MAX_BUDGETS:,}",
+    )
+    if not (match := SPACED.fullmatch(text.replace(" ", ""))):
+        raise refusal
+    first, last = (checks.whole("budgets", match[group], 1, MAX_BUDGET) for group in (1, 2))
+    if match[3] == "+":
+        even = range(first, last + 1, checks.whole("budgets", match[4], 1, MAX_BUDGET))
+        if not 1 <= len(even) <= MAX_BUDGETS:
+            raise refusal
+        return even
+    factor = checks.number("budgets", match[4])
+    if factor <= 1 or not 0 <= (steps := math.log(last / first, factor)) < MAX_BUDGETS:
+        raise refusal
+    return [round(first * factor**step) for step in range(math.floor(steps + 1e-9) + 1)]
+
+
+@dataclass(frozen=True)
+class Options:
+    """The settings that hold for a whole run."""
+
+    store: str
+    report: bool
+    dry_run: bool
+    address: str | None
+    workers: int | None
+
+
+def run_options(jobs: Sequence[Job], sweep_name: str) -> Options:
+    job = jobs[0]
+    for key in ("store", "report", "dry_run", "cluster"):
+        if other := next((other for other in jobs if other[key] != job[key]), None):
+            raise InputError(f"{key} cannot be swept, but it is both {job[key]} and {other[key]}.")
+    store = f"outputs/{sweep_name}" if job["store"] is None else job["store"]
+    if not isinstance(store, str | int | os.PathLike) or not str(store).strip():
+        raise checks.refuse("store", store, "a path or a URI")
+    address, workers = job["cluster"].get("address"), job["cluster"].get("workers")
+    if not isinstance(address, str | None):
+        raise checks.refuse("cluster.address", address, "auto, or HOST:PORT")
+    return Options(
+        str(store),
+        checks.flag("report", job["report"]),
+        checks.flag("dry_run", job["dry_run"]),
+        address,
+        None if workers is None else checks.whole("cluster.workers", workers, 0, 100_000),
+    )

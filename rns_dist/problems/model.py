@@ -1,0 +1,87 @@
+"""A problem: K designs, what their samples look like, and which of them is best."""
+
+import functools
+import hashlib
+import json
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rns_dist.checks import decimal
+
+MAX_DESIGNS = 10_000
+# Rules raise gaps to the fourth power, so outputs must stay well inside a double's range.
+MAX_MAGNITUDE = 1e25
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    name: str
+    kind: str
+    goal: str
+    means: tuple[float, ...]
+    stds: tuple[float, ...] | None
+    """None where they are unknown, as for a simulator."""
+    details: dict[str, Any] = field(default_factory=dict)
+    """Whatever else determines the samples, in a form that JSON can hold."""
+    values: tuple[NDArray[np.float64], ...] = ()
+    """A table's recorded outputs, per design."""
+    labels: tuple[str, ...] = ()
+    """The designs' names, if they have any. They are no part of the problem's identity."""
+    simulator: bytes = b""
+    """A pickled pair of the user's function and its designs."""
+
+    @property
+    def k(self) -> int:
+        return len(self.means)
+
+    @property
+    def sign(self) -> int:
+        return 1 if self.goal == "max" else -1
+
+    @functools.cached_property
+    def origin(self) -> float:
+        """What samples are measured from. For discrete outputs it keeps ties exact."""
+        if self.kind == "bernoulli":
+            return 0.0
+        if self.values:
+            return min(float(values[0]) for values in self.values)
+        lowest = min(self.means)
+        return float(np.trunc(lowest)) if self.kind == "simulator" else lowest
+
+    @functools.cached_property
+    def scores(self) -> NDArray[np.float64]:
+        """The true means as rules see them: from the origin, and larger is better."""
+        origin = decimal(self.origin)
+        return np.array([self.sign * float(decimal(mean) - origin) for mean in self.means])
+
+    @functools.cached_property
+    def regrets(self) -> NDArray[np.float64]:
+        """The opportunity cost of selecting each design; 0 for every correct selection."""
+        return np.asarray(self.scores.max() - self.scores)
+
+    @property
+    def has_unique_best(self) -> bool:
+        return int((self.regrets == 0).sum()) == 1
+
+    def definition(self) -> dict[str, Any]:
+        fields = ("name", "kind", "goal", "means", "stds", "details")
+        return {name: getattr(self, name) for name in fields}
+
+    @functools.cached_property
+    def id(self) -> str:
+        return content_hash(self.definition())
+
+    @classmethod
+    def from_definition(cls, definition: dict[str, Any]) -> "Problem":
+        """Enough to analyse stored results, though not to sample a table or a simulator."""
+        stds = definition["stds"]
+        fixed = {"means": tuple(definition["means"]), "stds": stds and tuple(stds)}
+        fixed["labels"] = tuple(definition.get("labels", ()))
+        return cls(**definition | fixed)
+
+
+def content_hash(content: object) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]

@@ -1,0 +1,26 @@
+"""Where a compiled rule finds its inputs and leaves its outputs.
+
+`planes[seat, plane, lane]` holds what differs between designs, and `scalars[row, lane]` the
+rest. A lane is one replication. Its designs take their seats in a random order; if the rule
+asks for the best sample mean, a design that takes the lead swaps into seat 0. Loops then run
+over the rivals with no masks and no gathers.
+"""
+
+MEAN, VARIANCE, COUNT, INVERSE_COUNT, LISTED = range(5)
+# The design's first seat, which settles a tie for the selection.
+LOT = 5
+# As integers: the address of the design's place on its tape, and of the tape's last entry.
+CURSOR, LIMIT = 6, 7
+WANTED, SCORE = 8, 9
+# Then, for each thing that the rule remembers, its value and its next value; then scratch.
+MEMORY = 10
+
+SPENT, STEP, BUDGET, N0, ORIGIN, COIN_KEY, COIN_ODDS, RESULT = range(8)
+# As integers: where in `planes` the picked design begins, in bytes; negative if there is none.
+PICK_OFFSET = 8
+SCALAR_ROWS = 9
+
+# Stand-ins for zero, so that ties and constant designs have a limit, not a NaN. The variance
+# vanishes faster than the squared gap: a constant design is not worth sampling, even in a tie.
+VANISHING_GAP = 1e-40
+VANISHING_VARIANCE = 1e-120

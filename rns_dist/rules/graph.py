@@ -1,0 +1,227 @@
+"""Symbolic values. NumPy operations on them record a formula, which the engine compiles."""
+
+from collections.abc import Callable
+from numbers import Real
+from typing import Any, NoReturn
+
+import numpy as np
+
+from rns_dist.rules import frame
+
+COMPARISONS = {"<", "<=", "==", "!="}
+TESTS = COMPARISONS | {"and", "or", "not", "is_leader"}
+REDUCTIONS = {"sum", "max", "argmax"}
+SCANS = {"cumsum", "sum_before"}
+
+
+class Value:
+    """One number, or one number per design, in every replication at once."""
+
+    __slots__ = ("args", "detail", "op", "per_design")
+
+    def __init__(
+        self, op: str, *args: "Value", detail: float = 0, per_design: bool | None = None
+    ) -> None:
+        self.op, self.args, self.detail = op, args, detail
+        self.per_design = any(a.per_design for a in args) if per_design is None else per_design
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: Any, **options: Any) -> "Value":
+        if method != "__call__" or options:
+            raise TypeError(f"np.{ufunc.__name__} takes only its operands in a rule")
+        return _call(ufunc.__name__, *args)
+
+    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> "Value":
+        if options:
+            raise TypeError(f"np.{function.__name__} takes no keyword arguments in a rule")
+        return _call(function.__name__, *args)
+
+    def __getattr__(self, name: str) -> Callable[..., "Value"]:
+        if name not in METHODS:
+            raise AttributeError(f"a rule's values have no .{name}; they have {', '.join(METHODS)}")
+        return lambda *args: _call(name, self, *args)
+
+    def __getitem__(self, design: Any) -> "Value":
+        index = as_value(design)
+        if not self.per_design or index.per_design or index.op in TESTS:
+            raise TypeError("index a per-design value with one design; for masks, use np.where")
+        return Value("at", as_number(self), index, per_design=False)
+
+    def __setitem__(self, design: Any, value: Any) -> NoReturn:
+        raise TypeError("values cannot be changed: use np.where(run.design == i, new, old)")
+
+    def __bool__(self) -> NoReturn:
+        raise TypeError("`if`, `while`, `and`, `or` and max() cannot see samples: use np.where")
+
+    def __iter__(self) -> NoReturn:
+        raise TypeError("values cannot be looped over: use .sum(), .max() or .argmax()")
+
+    def __float__(self) -> NoReturn:
+        raise TypeError("this is not a Python number: use NumPy's functions, not math's")
+
+    def __array__(self, *args: Any, **options: Any) -> NoReturn:
+        raise TypeError("values cannot be put into a NumPy array")
+
+
+def as_value(item: Any) -> Value:
+    if isinstance(item, Value):
+        return item
+    if isinstance(item, Real | np.bool_):
+        return Value("constant", detail=float(item))
+    raise TypeError(f"a rule computes with numbers and run's values, not {type(item).__name__}")
+
+
+def as_number(item: Any) -> Value:
+    value = as_value(item)
+    return Value("where", value, as_value(1), as_value(0)) if value.op in TESTS else value
+
+
+def as_test(item: Any) -> Value:
+    value = as_value(item)
+    return value if value.op in TESTS else Value("!=", value, as_value(0))
+
+
+def spread(item: Any) -> Value:
+    """`item` as one number per design."""
+    value = as_number(item)
+    return value if value.per_design else Value("spread", value, per_design=True)
+
+
+def _elementwise(op: str) -> Callable[..., Value]:
+    return lambda *args: Value(op, *map(as_number, args))
+
+
+def _logical(op: str) -> Callable[..., Value]:
+    return lambda *args: Value(op, *map(as_test, args))
+
+
+def _over_designs(op: str) -> Callable[[Any], Value]:
+    def operation(item: Any) -> Value:
+        value = as_number(item)
+        if not value.per_design:
+            raise TypeError(f"{op} needs one number per design, but this is a single number")
+        return Value(op, value, per_design=op not in REDUCTIONS)
+
+    return operation
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    if not isinstance(exponent, Value) and float(2 * exponent).is_integer() and abs(exponent) <= 8:
+        if exponent < 0:
+            return 1 / _power(base, -exponent)
+        if exponent <= 1:
+            return {0: base * 0 + 1, 0.5: np.sqrt(base), 1: base}[exponent]
+        return _power(base, exponent - 1) * base
+    return np.exp(exponent * np.log(base))
+
+
+def _is_plane(value: Value, plane: int) -> bool:
+    return (value.op, value.detail) == ("plane", plane)
+
+
+def split_leader(value: Value) -> tuple[Any, Any, Any] | None:
+    """(test, a, x) if `value` is np.where(run.design == run.mean.argmax(), a, x).
+
+    Such an `a` often needs a sum over x. Setting it aside saves a second loop over the designs.
+    """
+    if value.op != "where" or value.args[0].op != "is_leader":
+        return None
+    test, own, rivals = value.args
+    return None if own.per_design or own.op == "constant" else (test, own, rivals)
+
+
+def _equal(first: Any, second: Any) -> Value:
+    args = as_number(first), as_number(second)
+    if {arg.op for arg in args} == {"design", "leader"}:
+        return Value("is_leader", Value("leader"), per_design=True)
+    return Value("==", *args)
+
+
+def _sum(item: Any) -> Any:
+    if parts := split_leader(as_number(item)):
+        is_leader, own, rivals = parts
+        return own + np.where(is_leader, 0, rivals).sum()
+    return _over_designs("sum")(item)
+
+
+def _max(item: Any) -> Value:
+    value = as_number(item)
+    return value[Value("leader")] if _is_plane(value, frame.MEAN) else _over_designs("max")(value)
+
+
+def _argmax(item: Any) -> Any:
+    value, leader = as_number(item), Value("leader")
+    if _is_plane(value, frame.MEAN):
+        return leader
+    factor: Any = None
+    if value.op == "divide" and _is_plane(value.args[1], frame.COUNT):
+        # Divisions bound the speed, and only the order of these ratios matters.
+        value, factor = value.args[0], Value("plane", detail=frame.INVERSE_COUNT, per_design=True)
+    if (parts := split_leader(value)) is None:
+        return _over_designs("argmax")(value if factor is None else value * factor)
+    is_leader, own, rivals = parts
+    if factor is not None:
+        own, rivals = own * factor[leader], rivals * factor
+    scores: Any = np.where(is_leader, -np.inf, rivals)
+    top = scores.max()
+    return np.where(own < top, scores.argmax(), np.where(own >= top, leader, np.nan))
+
+
+def _mean(value: Any) -> Any:
+    return value.sum() / spread(1).sum()
+
+
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    **{op: _elementwise(op) for op in ("add", "subtract", "multiply", "divide", "negative")},
+    **{op: _elementwise(op) for op in ("sqrt", "log", "exp", "floor", "ceil", "absolute")},
+    **{op: _elementwise(op) for op in ("maximum", "minimum")},
+    "sum": _sum,
+    "cumsum": _over_designs("cumsum"),
+    "max": _max,
+    "argmax": _argmax,
+    **{f"{kind}_{op}": _logical(op) for kind in ("logical", "bitwise") for op in ("and", "or")},
+    "logical_not": _logical("not"),
+    "invert": _logical("not"),
+    "less": _elementwise("<"),
+    "less_equal": _elementwise("<="),
+    "equal": _equal,
+    "not_equal": lambda a, b: _call("invert", _equal(a, b)),
+    "greater": lambda a, b: _call("less", b, a),
+    "greater_equal": lambda a, b: _call("less_equal", b, a),
+    "where": lambda test, a, b: Value("where", as_test(test), as_number(a), as_number(b)),
+    "power": _power,
+    "square": lambda x: x * x,
+    "floor_divide": lambda a, b: np.floor(a / b),
+    "remainder": lambda a, b: a - b * np.floor(a / b),
+    "clip": lambda x, low, high: np.minimum(np.maximum(x, low), high),
+    "isfinite": lambda x: abs(x) < np.inf,
+    "min": lambda x: -(-x).max(),
+    "argmin": lambda x: (-x).argmax(),
+    "any": lambda x: as_test(x).max() > 0,
+    "all": lambda x: as_test(x).min() > 0,
+    "mean": _mean,
+}
+METHODS = ("sum", "mean", "max", "min", "argmax", "argmin", "cumsum", "any", "all", "clip")
+
+
+def _call(name: str, *args: Any) -> Value:
+    if name not in FUNCTIONS:
+        raise TypeError(f"np.{name} cannot be used in a rule; docs/extending.md lists what can")
+    return as_value(FUNCTIONS[name](*args))
+
+
+def _define_operators() -> None:
+    arithmetic = {
+        "add": "add", "sub": "subtract", "mul": "multiply", "truediv": "divide", "pow": "power",
+        "floordiv": "floor_divide", "mod": "remainder", "and": "logical_and", "or": "logical_or",
+    }  # fmt: skip
+    others = {
+        "lt": "less", "le": "less_equal", "gt": "greater", "ge": "greater_equal", "eq": "equal",
+        "ne": "not_equal", "neg": "negative", "abs": "absolute", "invert": "logical_not",
+    }  # fmt: skip
+    for operator, name in (arithmetic | others).items():
+        setattr(Value, f"__{operator}__", lambda *args, name=name: _call(name, *args))
+    for operator, name in arithmetic.items():
+        setattr(Value, f"__r{operator}__", lambda right, left, name=name: _call(name, left, right))
+
+
+_define_operators()

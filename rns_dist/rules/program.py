@@ -1,0 +1,154 @@
+"""Calls a rule once on symbolic values, and keeps its formula as plain data.
+
+A program can be hashed, so an edited rule gives new cells, and sent to workers that have
+never seen the user's file.
+"""
+
+import functools
+import hashlib
+import math
+import sys
+import traceback
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from types import FrameType
+from typing import Any, NamedTuple
+
+from rns_dist.errors import RuleError
+from rns_dist.rules import frame
+from rns_dist.rules.graph import TESTS, Value, as_number, spread
+from rns_dist.rules.run import Batch, Run
+
+MAX_TRACED_LINES = 1_000_000
+MAX_INSTRUCTIONS = 5_000
+
+
+class Instruction(NamedTuple):
+    op: str
+    args: tuple[int, ...]
+    detail: float
+    per_design: bool
+
+
+class Code(NamedTuple):
+    """A formula without its constants: rules that differ only in those compile once."""
+
+    instructions: tuple[Instruction, ...]
+    result: int
+    """The design to sample, or for a batch rule whether the run is done."""
+    writes: tuple[tuple[int, int], ...]
+    """Pairs of a plane and the instruction that fills it."""
+    memories: int
+    checked: bool
+    """Whether a NaN score makes argmax NaN, so that the engine can report it."""
+
+
+@dataclass(frozen=True)
+class Program:
+    code: Code
+    constants: tuple[float, ...]
+    batch: bool
+    anytime: bool
+    """Whether the budget decides only when to stop, so that one run serves every budget."""
+    source: str
+
+    @property
+    def score_plane(self) -> int:
+        """The plane whose largest entry is selected in the end."""
+        return frame.SCORE if frame.SCORE in dict(self.code.writes) else frame.MEAN
+
+    @functools.cached_property
+    def fingerprint(self) -> str:
+        return hashlib.sha256(repr((tuple(self.code), self.constants)).encode()).hexdigest()[:16]
+
+
+def trace(
+    rule: Callable[..., Any], k: int, parameters: Mapping[str, Any], *, checked: bool
+) -> Program:
+    """The program that `rule` gives for `k` designs and these parameters."""
+    run = Run(k)
+    where = f"{rule.__code__.co_filename}:{rule.__code__.co_firstlineno}"
+    try:
+        call = functools.partial(rule, run, **parameters)
+        answer = _call_with_limit(call) if checked else call()
+        return _program(answer, run, checked, f"{rule.__name__} ({where})")
+    except Exception as error:
+        for line in traceback.extract_tb(error.__traceback__):
+            if line.filename == rule.__code__.co_filename:
+                where = f"{line.filename}:{line.lineno}"
+        raise RuleError(f"Rule {rule.__name__} ({where}) does not compile: {error}") from error
+
+
+def _call_with_limit(call: Callable[[], Any]) -> Any:
+    lines = 0
+
+    def count(stack_frame: FrameType, event: str, argument: Any) -> Any:
+        nonlocal lines
+        lines += 1
+        if lines > MAX_TRACED_LINES:
+            raise RuntimeError(f"it never ends (stopped after {MAX_TRACED_LINES:,} lines)")
+        return count
+
+    debugger = sys.gettrace()
+    sys.settrace(count)
+    try:
+        return call()
+    finally:
+        sys.settrace(debugger)
+
+
+def _program(answer: Any, run: Run, checked: bool, source: str) -> Program:
+    outputs = {frame.MEMORY + 2 * i + 1: value for i, value in enumerate(run._memory.values())}
+    batch = isinstance(answer, Batch)
+    if batch:
+        outputs[frame.WANTED] = spread(answer.counts)
+        if answer.select is not None:
+            outputs[frame.SCORE] = spread(answer.select)
+        answer = answer.done
+    elif answer is None or (isinstance(answer, Value) and answer.op in TESTS):
+        raise TypeError("it must return the design to sample, or a Batch")
+    result = as_number(answer)
+    if result.per_design:
+        need = "Batch's done must be one test" if batch else "it must return one design (.argmax())"
+        raise TypeError(f"{need}, not a value per design")
+
+    listing = _Listing()
+    writes = tuple((plane, listing.add(value)) for plane, value in outputs.items())
+    budget = Instruction("scalar", (), frame.BUDGET, False)
+    steers_by_budget = budget in listing.positions
+    position = listing.add(result)
+    anytime = not steers_by_budget if batch else budget not in listing.positions
+    code = Code(tuple(listing.positions), position, writes, len(run._memory), checked)
+    return Program(code, tuple(listing.constants), batch, anytime, source)
+
+
+class _Listing:
+    """Instructions in the order of their dependencies, each written once."""
+
+    def __init__(self) -> None:
+        self.positions: dict[Instruction, int] = {}
+        self.constants: dict[float, int] = {}
+        self._seen: dict[int, int] = {}
+
+    def add(self, root: Value) -> int:
+        stack = [root]
+        while stack:
+            value = stack[-1]
+            waiting = [arg for arg in value.args if id(arg) not in self._seen]
+            if waiting:
+                stack.extend(reversed(waiting))
+            else:
+                self._seen[id(stack.pop())] = self._position(self._instruction(value))
+        return self._seen[id(root)]
+
+    def _position(self, instruction: Instruction) -> int:
+        if len(self.positions) > MAX_INSTRUCTIONS:
+            raise ValueError(f"its formula has more than {MAX_INSTRUCTIONS:,} operations")
+        return self.positions.setdefault(instruction, len(self.positions))
+
+    def _instruction(self, value: Value) -> Instruction:
+        if value.op == "constant" and math.isfinite(value.detail) and value.detail not in (0, 1, 2):
+            slot = self.constants.setdefault(value.detail, len(self.constants))
+            return Instruction("parameter", (), slot, False)
+        args = tuple(self._seen[id(arg)] for arg in value.args)
+        return Instruction(value.op, args, value.detail, value.per_design)

@@ -1,0 +1,88 @@
+"""Formulas that several rules share."""
+
+import functools
+import math
+
+import numpy as np
+
+from rns_dist.rules.frame import VANISHING_GAP
+from rns_dist.rules.graph import Value, spread
+from rns_dist.rules.run import Array, Run
+
+
+def gaps(run: Run) -> Array:
+    """The leader's lead over each design. A tie is a vanishing gap, never zero."""
+    top = run.mean.max()
+    return (top + (abs(top) * 2**-52 + VANISHING_GAP)) - run.mean
+
+
+def ocba_weights(run: Run) -> Array:
+    """The β of Wu and Zhou's equation 3.1. Divided by their sum, they are the OCBA fractions."""
+    best = run.mean.argmax()
+    closeness = np.where(run.design == best, 0, 1 / gaps(run) ** 2)
+    weights = run.variance * closeness
+    best_weight = np.sqrt(run.variance[best] * (weights * closeness).sum())
+    return np.where(run.design == best, best_weight, weights)
+
+
+def rank(values: Array) -> Array:
+    """0 for the largest value, 1 for the next, and so on, with no ties. It costs K² steps."""
+    return Value("rank", spread(values))
+
+
+def apportion(samples: Array, weights: Array) -> Array:
+    """Whole numbers that add up to `samples`, each within one of its share by `weights`."""
+    through, before = weights.cumsum(), Value("sum_before", spread(weights))
+    total = weights.sum()
+    return np.floor(through / total * samples + 0.5) - np.floor(before / total * samples + 0.5)
+
+
+def latest_batch_mean(run: Run) -> Array:
+    """The mean of the samples that the last batch added, the initial samples being the first batch."""
+    total = run.mean * run.count
+    # Whole-number outputs have whole totals. Restoring those keeps their ties exact.
+    nearest = np.floor(total + 0.5)
+    total = np.where(abs(total - nearest) <= abs(total) * 2**-51, nearest, total)
+    earlier_total, earlier_count = run.recall("total"), run.recall("count")
+    run.remember("total", total)
+    run.remember("count", run.count)
+    return (total - earlier_total) / np.maximum(run.count - earlier_count, 1)
+
+
+def log_normal_tail(z: Array) -> Array:
+    """log P(Z > z), for z ≥ 0."""
+    return -z * z / 2 - np.log(math.sqrt(math.tau) * (z + _mean_excess(z)))
+
+
+def log_normal_loss(z: Array) -> Array:
+    """log E max(Z - z, 0), for z ≥ 0."""
+    excess = _mean_excess(z)
+    return -z * z / 2 + np.log(excess / (math.sqrt(math.tau) * (z + excess)))
+
+
+def _mean_excess(z: Array) -> Array:
+    """E(Z - z | Z > z), by Clenshaw's recurrence on a Chebyshev series in (z-4)/(z+4)."""
+    inverse = 1 / (z + 4)
+    twice = 2 * (z - 4) * inverse
+    series = _excess_series()
+    last, before_last = 0.0, 0.0
+    for coefficient in series[:0:-1]:
+        last, before_last = twice * last + (coefficient - before_last), last
+    return (twice / 2 * last + (series[0] - before_last)) * inverse
+
+
+@functools.cache
+def _excess_series() -> list[float]:
+    def scaled_excess(x: float) -> float:
+        z = 4 * (1 + x) / (1 - x)
+        if z < 3:
+            hazard = math.exp(-z * z / 2) / math.sqrt(math.pi / 2) / math.erfc(z / math.sqrt(2))
+            return (hazard - z) * (z + 4)
+        fraction = 0.0
+        for depth in range(200, 0, -1):  # Laplace's continued fraction
+            fraction = depth / (z + fraction)
+        return fraction * (z + 4)
+
+    series = np.polynomial.chebyshev.chebinterpolate(np.vectorize(scaled_excess), 24)
+    # Rounded, so that the last bits of a platform's erfc do not reach the results.
+    return [round(float(coefficient), 12) for coefficient in series]

@@ -1,0 +1,1 @@
+"""The folder of results. Nothing else knows its layout."""

@@ -1,0 +1,45 @@
+"""Wu and Zhou's bounds on the PFS of the OCBA family."""
+
+import math
+
+import numpy as np
+from scipy.special import log_ndtr, logsumexp
+
+from rns_dist import checks
+from rns_dist.theory.designs import Numbers, designs, pair, probability
+
+
+def pfs_upper_bound(
+    means: Numbers,
+    stds: Numbers,
+    budget: int,
+    alpha0: float,
+    *,
+    goal: str = "max",
+    log: bool = False,
+) -> float:
+    """Theorem 3.2, for any rule that first takes N₀ = max(2, ⌊α₀T/K⌋) samples of each design.
+
+    It is Σᵢ exp(-cᵢN₀) / (1 - exp(-cᵢ)), the proof's geometric sums, and at most 1. Here
+    cᵢ = dᵢ²/(2σᵢ²), and dᵢ is design i's distance from midway between the two best means.
+    """
+    problem = designs(means, stds, goal)
+    budget = checks.whole("budget", budget, 1, 10**15)
+    n0 = max(2, checks.decimal(checks.share("alpha0", alpha0)) * budget // len(problem.gaps))
+    midway = np.delete(problem.gaps, problem.best).min() / 2
+    costs = ((problem.gaps - midway) / problem.stds) ** 2 / 2
+    return probability(logsumexp(-costs * n0 - np.log(-np.expm1(-costs))), log)
+
+
+def variance_driven_bound(
+    means: Numbers, stds: Numbers, budget: int, *, log: bool = False
+) -> float:
+    """Proposition 4.1: the least PFS of a rule for two designs that looks only at variances."""
+    gap, first, second = pair(means, stds)
+    z = gap * math.sqrt(checks.whole("budget", budget, 1, 10**15)) / (first + second)
+    return probability(log_ndtr(-z) if gap else -math.inf, log)
+
+
+def polynomial_exponent(k: int, n0: int) -> int:
+    """Theorem 3.1: the PFS of OCBA and OCBA-D falls no faster than T to minus this power."""
+    return (checks.whole("k", k, 2, 10**9) - 1) * (checks.whole("n0", n0, 2, 10**9) - 1)

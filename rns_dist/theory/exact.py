@@ -1,0 +1,120 @@
+"""The exact PFS of static allocations, of RS and of the two-phase algorithm."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.special import betainc, betaln, gammaln, log_ndtr, logsumexp, xlogy
+
+from rns_dist import checks
+from rns_dist.theory.designs import Floats, Numbers, designs, pair, per_design, probability
+
+NODES, WEIGHTS = np.polynomial.legendre.leggauss(10)
+MAX_TERMS = 10**7
+
+
+def static_pfs(
+    means: Numbers, stds: Numbers, counts: Numbers, *, goal: str = "max", log: bool = False
+) -> float:
+    """The PFS when design i gets counts[i] samples. Any design with the best mean is correct."""
+    gaps, deviations = designs(means, stds, goal)
+    sizes = per_design("counts", counts, len(gaps))
+    if sizes.min() == 0:
+        raise checks.refuse("counts", counts, "above 0")
+    errors = deviations / np.sqrt(sizes)
+    best, wrong = errors[gaps == 0], gaps > 0
+    if not wrong.any():
+        return probability(-math.inf, log)
+    z = gaps[wrong] / np.hypot(errors[wrong], best.max())
+    if len(best) == 1 and (wrong.sum() == 1 or z.min() > 1e4):
+        return probability(logsumexp(log_ndtr(-z)), log)
+    relevant = z * z < z.min() ** 2 + 100 * len(best) if len(best) == 1 else z > 0
+    rivals = np.column_stack([gaps[wrong], errors[wrong]])[relevant]
+    rivals, copies = np.unique(rivals, axis=0, return_counts=True)
+
+    # The density of the largest correct sample mean, times the chance that a rival exceeds it.
+    edges = _panel_edges(rivals[:, 0], rivals[:, 1], best)
+    half = np.diff(edges)[:, None] / 2
+    x = (edges[:-1, None] + half * (NODES + 1)).reshape(-1, 1)
+    below = log_ndtr(x / best)
+    hazards = -((x / best) ** 2) / 2 - np.log(best * math.sqrt(math.tau)) - below
+    density = below.sum(axis=1) + logsumexp(hazards, axis=1)
+    margins = (x + rivals[:, 0]) / rivals[:, 1]
+    none_above = log_ndtr(margins) @ copies
+    union = logsumexp(log_ndtr(-margins), b=copies, axis=1)
+    exceeded = np.where(union < -36, union, np.log(-np.expm1(np.minimum(none_above, -1e-300))))
+    return probability(logsumexp(density + exceeded, b=(half * WEIGHTS).ravel()), log)
+
+
+def _panel_edges(gaps: Floats, errors: Floats, best: Floats) -> Floats:
+    """Fine panels wherever the integrand peaks or bends; dyadic, so that overlaps merge."""
+    precision = (best**-2.0).sum()
+    saddles = -gaps / (1 + precision * errors**2)
+    widths = (precision + errors**-2.0) ** -0.5
+    tails = 1 / np.maximum(abs(saddles) * precision, 1 / best.max())
+    centres = np.concatenate([saddles, saddles, -gaps, np.zeros_like(best)])
+    steps = 2 ** np.floor(np.log2(np.concatenate([widths, 2 * tails, errors, best])))
+    return np.unique((np.round(centres / steps)[:, None] + np.arange(-32, 33)) * steps[:, None])
+
+
+def _log_pair_pfs(gap: float, first: float, second: float, n1: Any, n2: Any) -> Any:
+    return log_ndtr(-gap / np.sqrt(first**2 / n1 + second**2 / n2)) if gap else -np.inf * n1
+
+
+def rs_pfs(means: Numbers, stds: Numbers, budget: int, p: float, *, log: bool = False) -> float:
+    """The PFS of RS (Wu and Zhou, section 4.2.2): a binomial mixture of static allocations."""
+    budget, p = checks.whole("budget", budget, 0, MAX_TERMS), checks.share("p", p)
+    heads = np.arange(budget + 1)
+    tails = budget - heads
+    ways = gammaln(budget + 1) - gammaln(heads + 1) - gammaln(tails + 1)
+    chances = ways + heads * math.log(p) + tails * math.log1p(-p)
+    errors = _log_pair_pfs(*pair(means, stds), heads + 1, tails + 1)
+    return probability(logsumexp(chances + errors), log)
+
+
+def p_hat_density(p: Numbers, stds: Numbers, n0: int, *, log: bool = False) -> Any:
+    """The density at `p` of p̂ = S₁/(S₁+S₂) from n0 samples each (Wu and Zhou, Lemma 4.3)."""
+    _, first, second = pair([0, 1], stds)
+    n, p = checks.whole("n0", n0, 2, 10**12) - 1, np.asarray(p, float)
+    inside = np.clip(p, 0, 1)
+    ratio = first * second / (((1 - inside) * first) ** 2 + (inside * second) ** 2)
+    kernel = xlogy(n - 1, inside * (1 - inside)) + n * np.log(ratio)
+    density = np.where(p == inside, math.log(2) - betaln(n / 2, n / 2) + kernel, -np.inf)[()]
+    return density if log else np.exp(density)
+
+
+def two_phase_pfs(
+    means: Numbers, stds: Numbers, budget: int, alpha0: float, *, log: bool = False
+) -> float:
+    """The PFS of the two-phase algorithm, summed over the steps of its allocation."""
+    gap, first, second = pair(means, stds)
+    budget = checks.whole("budget", budget, 4, MAX_TERMS)
+    share = checks.decimal(checks.share("alpha0", alpha0))
+    n0, rest = max(2, share * budget // 2), float((1 - share) * budget)
+    steps = np.arange(math.floor(rest) + 1)
+    balance = rest * first / (first + second)
+    edges = np.unique(np.concatenate([steps, rest - steps, [balance]]))
+    # p̂ ≤ p is the event that a symmetric beta variable is at most x. Use its nearer tail.
+    left, right = (edges * second) ** 2, ((rest - edges) * first) ** 2
+    tails = _log_beta_tail((n0 - 1) / 2, np.minimum(left, right) / (left + right))
+    larger, smaller = np.maximum(tails[1:], tails[:-1]), np.minimum(tails[1:], tails[:-1])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        masses = np.where(larger > smaller, larger + np.log(-np.expm1(smaller - larger)), -np.inf)
+    middles = (edges[1:] + edges[:-1]) / 2
+    counts = np.floor(middles) + 1, np.floor(rest - middles) + 1
+    return probability(logsumexp(masses + _log_pair_pfs(gap, first, second, *counts)), log)
+
+
+def _log_beta_tail(a: float, x: Floats) -> Floats:
+    """log P(Beta(a, a) ≤ x) for x ≤ 1/2; by the hypergeometric series where it underflows."""
+    direct = betainc(a, a, x)
+    tiny = direct < 1e-280
+    small = x[tiny]
+    term, series, n = np.ones_like(small), np.ones_like(small), 0
+    while term.size and term.max() > 1e-16:
+        term *= (2 * a + n) / (a + 1 + n) * small
+        series += term
+        n += 1
+    result = np.log(np.where(tiny, 1, direct))
+    result[tiny] = xlogy(a, small * (1 - small)) - math.log(a) - betaln(a, a) + np.log(series)
+    return np.asarray(result)

@@ -1,0 +1,132 @@
+"""Large-deviations rates, the limits of -log(PFS)/T, and the allocations that maximise them."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq, minimize_scalar
+from scipy.special import expit, rel_entr
+
+from rns_dist import checks
+from rns_dist.theory.designs import Floats, Numbers, designs, pair, per_design
+
+
+def static_rate(means: Numbers, stds: Numbers, fractions: Numbers, *, goal: str = "max") -> float:
+    """The rate of giving design i the share fractions[i] of the budget (Glynn and Juneja)."""
+    problem = designs(means, stds, goal)
+    shares = per_design("fractions", fractions, len(problem.gaps))
+    if shares.sum() > 1 + 1e-9:
+        raise checks.refuse("fractions", fractions, "shares that add up to at most 1")
+    wrong = problem.gaps > 0
+    with np.errstate(divide="ignore"):
+        variances = problem.stds**2 / shares
+        # A rival must pass every best design, so tied ones pool their precision.
+        best = 1 / (1 / variances[~wrong]).sum()
+    return float((problem.gaps**2 / (2 * (best + variances)))[wrong].min(initial=np.inf))
+
+
+def equal_rate(means: Numbers, stds: Numbers, *, goal: str = "max") -> float:
+    """The rate of equal allocation, for any K."""
+    return static_rate(means, stds, 1 / np.size(means), goal=goal)
+
+
+def ds_rate(means: Numbers, stds: Numbers, p: float) -> float:
+    """The rate of DS, which gives the first of two designs the share p."""
+    return float(_pair_rate(*pair(means, stds), checks.share("p", p), 1 - p))
+
+
+def optimal_ds_rate(means: Numbers, stds: Numbers) -> float:
+    """The rate of DS at its best, p = σ₁/(σ₁+σ₂)."""
+    gap, first, second = pair(means, stds)
+    return gap**2 / (2 * (first + second) ** 2)
+
+
+def rs_rate(means: Numbers, stds: Numbers, p: float) -> float:
+    """The rate of RS (Wu and Zhou, Theorem 4.1)."""
+    problem, p = pair(means, stds), checks.share("p", p)
+
+    def cost(share: Any, rest: Any) -> Any:
+        return _pair_rate(*problem, share, rest) + rel_entr(share, p) + rel_entr(rest, 1 - p)
+
+    return min(_global_minimum(cost)[1], -math.log(p), -math.log1p(-p))
+
+
+def two_phase_rate(means: Numbers, stds: Numbers, alpha0: float) -> float:
+    """The rate of the two-phase algorithm (Wu and Zhou, Theorem 4.2)."""
+    gap, first, second = pair(means, stds)
+    alpha0 = checks.share("alpha0", alpha0)
+
+    def cost(share: Any, rest: Any) -> Any:
+        skew = np.log(rest * first) - np.log(share * second)
+        log_cosh = np.logaddexp(skew, -skew) - math.log(2)
+        return (1 - alpha0) * _pair_rate(gap, first, second, share, rest) + alpha0 / 2 * log_cosh
+
+    return _global_minimum(cost, reach=120)[1]
+
+
+def best_rs_p(means: Numbers, stds: Numbers) -> float:
+    """The p that maximises the rate of RS."""
+    return _best_share(lambda p: rs_rate(means, stds, p))
+
+
+def best_two_phase_alpha0(means: Numbers, stds: Numbers) -> float:
+    """The α₀ that maximises the rate of the two-phase algorithm."""
+    return _best_share(lambda alpha0: two_phase_rate(means, stds, alpha0))
+
+
+def ocba_fractions(means: Numbers, stds: Numbers, *, goal: str = "max") -> Floats:
+    """The fractions of Wu and Zhou's equation 3.2."""
+    problem = designs(means, stds, goal)
+    weights = (problem.stds / np.where(problem.gaps > 0, problem.gaps, np.inf)) ** 2
+    weights[problem.best] = problem.stds[problem.best] * np.linalg.norm(weights / problem.stds)
+    return np.asarray(weights / weights.sum())
+
+
+def optimal_fractions(means: Numbers, stds: Numbers, *, goal: str = "max") -> Floats:
+    """The static fractions with the largest rate (Glynn and Juneja)."""
+    problem = designs(means, stds, goal)
+    best, rivals = problem.best, problem.gaps > 0
+    ratios = problem.stds[rivals] / problem.stds[best]
+    spans = (problem.gaps[rivals] / problem.gaps[rivals].min()) ** 2
+
+    def relative_to_best(log_slack: float) -> Floats:
+        """Shares at which all rivals have one rate."""
+        return np.asarray(ratios**2 / (spans * math.exp(log_slack) + (spans - 1)))
+
+    root = brentq(
+        lambda s: np.log(np.linalg.norm(relative_to_best(s) / ratios)), -90, 90, xtol=1e-14
+    )
+    weights = np.ones(len(problem.gaps))
+    weights[rivals] = relative_to_best(root)
+    return weights / weights.sum()
+
+
+def _pair_rate(gap: float, first: float, second: float, share: Any, rest: Any) -> Any:
+    return gap**2 / (2 * (first**2 / share + second**2 / rest))
+
+
+def _global_minimum(
+    cost: Callable[[Any, Any], Any], reach: float = 40, spacing: float = 0.05
+) -> tuple[float, float]:
+    """The share in (0, 1) with the least cost(share, 1 - share), and that cost.
+
+    The costs are not convex, so every dip of a grid in log-odds is polished.
+    """
+    grid = np.arange(-reach, reach, spacing)
+    values = cost(expit(grid), expit(-grid))
+    dips = 1 + np.flatnonzero((values[1:-1] < values[:-2]) & (values[1:-1] <= values[2:]))
+    candidates = [(values.min(), grid[values.argmin()])]
+    for dip in sorted(dips, key=values.__getitem__)[:4]:
+        polished = minimize_scalar(
+            lambda x: cost(expit(x), expit(-x)),
+            bounds=(grid[dip - 1], grid[dip + 1]),
+            options={"xatol": 1e-10},
+        )
+        candidates.append((polished.fun, polished.x))
+    value, log_odds = min(candidates)
+    return float(expit(log_odds)), float(value)
+
+
+def _best_share(rate: Callable[[float], float]) -> float:
+    return _global_minimum(np.vectorize(lambda share, _: -rate(share)), reach=16, spacing=0.25)[0]
