@@ -21,6 +21,8 @@ class Procedure(NamedTuple):
     program: Program | None
     budget: int
     surplus: int = 0
+    coin: float | None = None
+    """For RS, the chance of its coin, which importance sampling alters too."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +60,7 @@ def group_into_courses(procedures: Sequence[Procedure]) -> list[list[int]]:
     """Indices of the procedures that one run can serve, by ascending budget."""
     courses: dict[object, list[int]] = {}
     for index in sorted(range(len(procedures)), key=lambda index: procedures[index].budget):
-        start, program, _, surplus = procedures[index]
+        start, program, _, surplus, _ = procedures[index]
         key = (start, program.fingerprint, surplus) if program and program.anytime else index
         courses.setdefault(key, []).append(index)
     return list(courses.values())

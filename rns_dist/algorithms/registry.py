@@ -66,6 +66,8 @@ class Algorithm:
     two_designs: bool = False
     surplus: int = 0
     """Samples that it takes beyond the budget, by its definition."""
+    coin: str | None = None
+    """The parameter that is the chance of its `tiltable_coin`."""
 
     def initial_counts(self, setting: Setting) -> tuple[int, ...]:
         if self.two_designs and setting.k != 2:

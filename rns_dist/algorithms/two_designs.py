@@ -26,7 +26,7 @@ def ds(setting: Setting) -> tuple[int, int]:
     return counts
 
 
-@algorithm("rs", one_each, two_designs=True, surplus=2)
+@algorithm("rs", one_each, two_designs=True, surplus=2, coin="p")
 def rs(run: Run, p: float) -> Array:
     """One sample each, then T draws, of the first design with probability p (Algorithm 5)."""
     return np.where(tiltable_coin(run, p), run.listed.argmin(), run.listed.argmax())

@@ -62,7 +62,7 @@ def rule_fault(procedure: Procedure, status: int, value: float, context: str) ->
 
 class Runner:
     def __init__(self, problem: Problem, seed: int, procedures: Sequence[Procedure]) -> None:
-        self._problem, self.seed = problem, seed
+        self._problem = problem
         self._failure: BaseException | None = None
         self._source = self._make_source(seed)
         self._constants: list[Any] = []

@@ -33,7 +33,7 @@ def run_shard(shard: Shard, pause: Callable[[], None] = lambda: None) -> Result:
     if shard.is_pilot:
         from rns_dist.engine.pilot import tune
 
-        return Result(tune(shard, pause).as_data(), time.perf_counter() - began)
+        return Result(tune(shard, runner, pause).as_data(), time.perf_counter() - began)
     edges = np.array(block_edges(shard.first, shard.end))
     rows = np.zeros((len(edges) - 1, len(shard.procedures)), row_type(shard.problem.k))
     rows["cell"] = np.arange(len(shard.procedures))
@@ -90,7 +90,7 @@ def _tally_weighted(
     assert shard.proposal is not None
     proposal, parts = Proposal.from_data(shard.proposal), []
     for chunk in chunks:
-        draws = proposal.run(runner, chunk)
+        draws = proposal.run(shard, runner, chunk)
         blocks = edges.searchsorted(np.arange(chunk.start, chunk.stop), "right") - 1
         _add_spending(rows, blocks[draws.untilted], draws.outcomes.counts[draws.untilted])
         parts.append((draws.log_weights, shard.problem.regrets[draws.outcomes.selected[:, 0]]))

@@ -26,7 +26,7 @@ def seconds_per_replication(cells: Sequence[Cell]) -> NDArray[np.float64]:
     problem = cells[0].problem
     nanoseconds = np.full(len(cells), 8.0 * problem.k)
     for course in group_into_courses([cell.procedure for cell in cells]):
-        start, program, _, _ = cells[course[0]].procedure
+        start, program, *_ = cells[course[0]].procedure
         if program is None:
             continue
         steps = np.diff([sum(start), *(cells[index].procedure.budget for index in course)]).clip(0)

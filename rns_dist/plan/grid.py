@@ -178,6 +178,7 @@ class _Grid:
         version = str(REVISIONS.get(algorithm.name, 1))
         if program and not algorithm.built_in:
             version = program.fingerprint
+        coin = parameters[algorithm.coin] if algorithm.coin else None
         for budget in request.budgets:
             try:
                 start = algorithm.initial_counts(Setting(problem.k, budget, parameters, problem))
@@ -185,7 +186,7 @@ class _Grid:
                 where = self._skipped.setdefault((algorithm.name, str(reason)), defaultdict(set))
                 where[problem.name].add(budget)
                 continue
-            procedure = Procedure(start, program, budget, algorithm.surplus)
+            procedure = Procedure(start, program, budget, algorithm.surplus, coin)
             yield Cell(problem, algorithm.name, version, parameters, procedure, *request[3:5])
 
     def _report_adjustments(self, anything_left: bool) -> None:

@@ -1,0 +1,94 @@
+"""The ways in which a selection goes wrong, as a first, broad proposal for the pilot."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from rns_dist.cells import Procedure
+from rns_dist.engine.proposal import Proposal
+from rns_dist.problems.model import Problem
+
+# How far the best design comes down, as a share of its lead over the runner-up.
+MEETING_POINTS = (0.03, 0.12, 0.25, 0.4, 0.55, 0.7, 0.82, 0.92, 1.0)
+SINGLE_RIVALS = 4
+
+
+def first_proposal(problem: Problem, procedure: Procedure) -> Proposal:
+    """Every scenario with equal weight. The true problem is not among them."""
+    scenarios = _Scenarios(problem, procedure)
+    components = [*scenarios.meetings(), *scenarios.freezes(), *scenarios.misallocations()]
+    return Proposal(*map(np.array, zip(*components, strict=True)))
+
+
+class _Scenarios:
+    def __init__(self, problem: Problem, procedure: Procedure) -> None:
+        self.gaps, self.stds, self.procedure = problem.regrets, np.array(problem.stds), procedure
+        self.best = self.gaps == 0
+        self.lead = self.gaps[~self.best].min()
+        self.early = min(procedure.start)
+
+    def meeting(self, depth: float, rival_chances: object) -> Proposal:
+        """The best design and some rivals share the mean that lies `depth` below the best."""
+        rise = np.where(self.best, -depth, np.maximum(self.gaps - depth, 0))
+        chance = np.where(self.best, 1.0, np.where(rise > 0, rival_chances, 0))  # type: ignore[call-overload]
+        shift = np.repeat((rise / self.stds)[:, None], 2, axis=1)
+        return Proposal(1.0, chance, shift, np.ones_like(shift), 0.0)
+
+    def threats(self) -> list[int]:
+        """Rivals, the likeliest to win first."""
+        distance = self.gaps / (self.stds + self.stds[self.best].max())
+        return [int(i) for i in np.argsort(distance, kind="stable") if not self.best[i]]
+
+    def meetings(self) -> Iterator[Proposal]:
+        threats, designs = self.threats(), np.arange(len(self.gaps))
+        for share in MEETING_POINTS:
+            for rival in threats[:SINGLE_RIVALS]:
+                yield self.meeting(share * self.gaps[rival], designs == rival)
+            # Rivals that tie at the top take the whole budget, and the best starves below them.
+            if len(threats) > 1:
+                for chance in (min(0.5, 2 / len(threats)), 0.8):
+                    yield self.meeting(share * self.lead, chance)
+            if len(threats) > 2:
+                yield self.meeting(share * self.lead, np.isin(designs, threats[:2]))
+        # An elimination rule can drop the best design early, when it is below many rivals.
+        if self.procedure.program and self.procedure.program.code.memories and len(threats) > 1:
+            for size in np.unique(np.geomspace(2, len(threats), 5).round().astype(int)):
+                group = np.isin(designs, threats[:size])
+                for share in (0.5, size / (size + 1)):
+                    yield self.meeting(share * self.gaps[group].mean(), group)
+
+    def freezes(self) -> Iterator[Proposal]:
+        """The best design starts with a low mean and a small variance, and is left alone."""
+        if self.procedure.program is None or self.early < 2:
+            return
+        error = self.stds[self.best].max() / self.early**0.5
+        growth = self.procedure.budget / self.early
+        scales = np.geomspace(1, min(0.7, growth**-0.5), 7) if self.early < 60 else (1, 0.93, 0.85, 0.75)
+        depths = (0.5, 2, 4) if self.early < 60 else (0.5, 1.5, 3)
+        for scale, extra in itertools.product(scales, depths):
+            component = self.meeting(self.lead + extra * error, 0)
+            component.scale[self.best] = scale
+            yield component
+        if len(self.gaps) == 2:  # here the fractions ignore the means, so only a variance starves
+            for design, scale in itertools.product((0, 1), np.geomspace(0.5, 1 / growth, 8)):
+                component = self.meeting(self.lead * self.best[design], 1)
+                component.scale[design] = scale
+                yield component
+
+    def misallocations(self) -> Iterator[Proposal]:
+        """Two designs: RS's coin, or the variances of a first phase, tilt the allocation."""
+        program, coin = self.procedure.program, self.procedure.coin
+        if len(self.gaps) > 2 or program is None or not (coin or program.code.memories):
+            return
+        usual = np.log(coin / (1 - coin)) if coin else np.log(self.stds[0] / self.stds[1])
+        for tilt in (0, *np.outer((-1, 1), (0.15, 0.3, 0.6, 1, 1.5, 2.2, 3, 4.5, 7)).ravel()):
+            odds = np.exp(usual + tilt)
+            uncertainty = self.stds**2 * (1 + 1 / odds, 1 + odds)
+            component = self.meeting(self.lead * uncertainty[self.best][0] / uncertainty.sum(), 1)
+            if coin:
+                yield component._replace(log_odds=tilt)
+            else:
+                component.shift[:, 0] = 0
+                component.scale[:, 0] = np.sqrt(2 / (1 + np.exp((-2 * tilt, 2 * tilt))))
+                yield component
