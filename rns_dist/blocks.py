@@ -16,6 +16,13 @@ def block_size(replication: int) -> int:
     return next((size for size in (10, 100, 1000) if replication < 100 * size), 10_000)
 
 
+def block_number(first: Any) -> Any:
+    """The position, among all blocks, of those that start at these replications."""
+    sizes = np.array([10, 100, 1000, 10_000])
+    decade = (100 * sizes[:-1]).searchsorted(first, "right")
+    return 90 * decade + first // sizes[decade]
+
+
 def round_up(replications: int) -> int:
     size = block_size(replications - 1)
     return -(-replications // size) * size

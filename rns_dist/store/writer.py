@@ -3,7 +3,7 @@
 import contextlib
 import uuid
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
@@ -139,3 +139,22 @@ def set_aside_damage(store: Store) -> list[str]:
             location.write(f"{layout.DAMAGED}/{path}.{_unique_name()}", location.read(path))
             location.delete(path)
     return damaged
+
+
+def save_report(
+    store: Store, page: str, figures: Mapping[str, bytes], tables: Mapping[str, Any]
+) -> str:
+    """Needs no lock, since it touches no results. Returns where the page is."""
+    location = store.location
+    for name, frame in tables.items():
+        mixed = [
+            column for column in frame if frame[column].dtype == object and column != "allocation"
+        ]
+        table = pa.Table.from_pandas(
+            frame.astype(dict.fromkeys(mixed, "string")), preserve_index=False
+        )
+        location.write(f"{layout.TABLES}/{name}.parquet", to_parquet(table))
+    for name, content in figures.items():
+        location.write(f"{layout.FIGURES}/{name}", content)
+    location.write(layout.REPORT, page.encode())
+    return location.describe(layout.REPORT)

@@ -1,0 +1,158 @@
+"""Where curves cross a baseline. docs/analysis.md gives the method."""
+
+import itertools
+import json
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.interpolate import PchipInterpolator
+
+from rns_dist.analysis.curves import (
+    FEW_ERRORS,
+    Curve,
+    Points,
+    as_frame,
+    by_problem,
+    curves_of,
+    interval,
+    z_scores,
+)
+from rns_dist.analysis.estimates import Z95, read_results
+from rns_dist.analysis.predictions import has_theory, static_log_pfs
+from rns_dist.errors import unknown_name
+from rns_dist.store.location import Where
+
+COLUMNS = {
+    "baseline": "str", "budget": float, "budget_low": float, "budget_high": float,
+    "ahead_after": "str", "pfs": float, "status": "str",
+}  # fmt: skip
+CROSSING, NONE, EXTRAPOLATED = "crossing", "none in this range", "extrapolated"
+FURTHEST_EXTRAPOLATION = 10
+
+
+def crossings(store: Where, baseline: str = "equal", *, complete: bool = False) -> pd.DataFrame:
+    """One row per budget at which a curve crosses the baseline, with a 95% interval.
+
+    `baseline` is an algorithm, narrowed if need be: "ocba" or "ocba n0=10". Equal allocation
+    on a normal problem is exact, and need not be in the store. With `complete`, a curve that
+    does not cross has a row too, whose `status` is "none in this range" or "extrapolated".
+    """
+    table = crossing_table(curves_of(read_results(store)), baseline)
+    return table if complete else table[table["status"] == CROSSING].reset_index(drop=True)
+
+
+def crossing_table(curves: list[Curve], baseline: str) -> pd.DataFrame:
+    if baseline != "equal" and not any(_matches(curve, baseline) for curve in curves):
+        raise unknown_name("baseline", baseline, {"equal", *(curve.label for curve in curves)})
+    rows = []
+    for siblings in by_problem(curves).values():
+        for curve in siblings:
+            for name, own, other in _comparisons(curve, siblings, baseline):
+                names = {-1: curve.label, 0: None, 1: name}
+                for row in compare(own, other):
+                    ahead = {"baseline": name, "ahead_after": names[row.pop("sign")]}
+                    rows.append(curve.description | row | ahead)
+    return as_frame(rows, COLUMNS)
+
+
+def _matches(curve: Curve, baseline: str) -> bool:
+    algorithm, *conditions = str(baseline).split() or [""]
+    settings = curve.description | json.loads(curve.description["params"])
+    have = {f"{key}={value}".lower() for key, value in settings.items()}
+    return baseline == curve.label or (
+        curve.algorithm == algorithm and have.issuperset(map(str.lower, conditions))
+    )
+
+
+def exact_equal(curve: Curve, budgets: Any) -> Points:
+    counts = (max(1, int(budget) // curve.problem.k) for budget in budgets)
+    return Points.exact(budgets, np.array([static_log_pfs(curve.problem, n) for n in counts]))
+
+
+def _comparisons(
+    curve: Curve, siblings: list[Curve], baseline: str
+) -> Iterator[tuple[str, Points, Points]]:
+    own = curve.points
+    if baseline == "equal" and has_theory(curve.problem):
+        if curve.algorithm != "equal":
+            yield "equal", own, exact_equal(curve, own.budget)
+        return
+    others = [other for other in siblings if _matches(other, baseline)]
+    for key in ("seed", "estimator"):  # a paired comparison is the sharper one
+        others = [o for o in others if o.description[key] == curve.description[key]] or others
+    for other in others:
+        span = other.points.budget
+        if other is not curve and len(span):
+            shared = own.take((own.budget >= span[0]) & (own.budget <= span[-1]))
+            yield other.label, shared, other.points.at(shared.budget)
+
+
+def compare(own: Points, other: Points) -> list[dict[str, Any]]:
+    """Crossings of two curves at the same budgets. `sign` is -1 where `own` ends up ahead."""
+    gap, noise = own.log_pfs - other.log_pfs, own.noise - other.noise
+    z = z_scores(own, other)
+    signs = np.sign(z).astype(int) * (abs(z) > _critical_value(noise))
+    clear = np.flatnonzero(signs)
+    runs = [list(run) for _, run in itertools.groupby(clear, key=signs.__getitem__)]
+    counted = np.minimum(own.errors, other.errors)
+    rows = []
+    for before, after in itertools.pairwise(runs):
+        # One clear budget more on each side leaves the resamples room to move.
+        window = slice(before[-2:][0], after[:2][-1] + 1)
+        budgets, sign = own.budget[window], signs[after[0]]
+        gaps = sign * np.vstack([gap, gap + noise])[:, window]
+        estimate, *resampled = passage(budgets, gaps)
+        low, high = interval(resampled)
+        if counted[before[-1] : after[0] + 1].min() < FEW_ERRORS:
+            low, high = min(low, own.budget[before[-1]]), max(high, own.budget[after[0]])
+        pfs = math.exp(np.interp(estimate, own.budget, own.log_pfs))
+        rows.append(_row(CROSSING, sign, estimate, low, high) | {"pfs": pfs})
+    if rows:
+        return rows
+    sign = signs[clear[-1]] if len(clear) else 0
+    solid = np.flatnonzero(counted >= FEW_ERRORS)
+    tail = solid[-max(3, len(solid) // 3) :]
+    if len(tail) >= 3 and tail[-1] == len(gap) - 1 and signs[-1]:
+        gaps = sign * np.vstack([gap, gap + noise])[:, tail]
+        if row := _extrapolate(own.budget[tail], gaps, -sign):
+            return [row]
+    return [_row(NONE, sign)]
+
+
+def _row(status: str, sign: int, *budgets: float) -> dict[str, Any]:
+    names = ("budget", "budget_low", "budget_high")
+    return {"status": status, "sign": sign} | dict(zip(names, budgets, strict=False))
+
+
+def _critical_value(noise: Any) -> float:
+    """Two equal curves stray this far to both sides, somewhere, one time in a hundred."""
+    if not noise.size:
+        return Z95
+    t = (noise - noise.mean(axis=0)) / np.maximum(noise.std(axis=0), 1e-300)
+    return max(Z95, float(np.quantile(np.minimum(t.max(axis=1), -t.min(axis=1)), 0.99)))
+
+
+def passage(budgets: Any, gaps: Any) -> Any:
+    """For each row of `gaps`, the budget at which it turns from negative to positive.
+
+    That is the first budget plus the length over which it is negative, which is also a fair
+    answer for a row that wavers.
+    """
+    fine = np.interp(np.arange(8 * len(budgets) - 7) / 8, np.arange(len(budgets)), budgets)
+    values = PchipInterpolator(budgets, gaps, axis=1)(fine)
+    left, right = values[:, :-1], values[:, 1:]
+    negative = np.maximum(-left, 0) + np.maximum(-right, 0)
+    return budgets[0] + (negative / np.maximum(abs(left) + abs(right), 1e-300)) @ np.diff(fine)
+
+
+def _extrapolate(budgets: Any, gaps: Any, sign: int) -> dict[str, Any] | None:
+    slope, intercept = np.polyfit(budgets, gaps.T, 1)
+    if interval(slope[1:])[1] >= 0:
+        return None
+    roots = np.where(slope < 0, -intercept / np.minimum(slope, -1e-300), np.inf)
+    if not budgets[-1] < roots[0] <= FURTHEST_EXTRAPOLATION * budgets[-1]:
+        return None
+    return _row(EXTRAPOLATED, sign, roots[0], *interval(roots[1:]))

@@ -1,0 +1,182 @@
+"""PFS against budget, with resampled copies that keep the cells' common random numbers."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import betainc, ndtri
+
+from rns_dist.analysis.estimates import CURVE_KEYS, Blocks, Results, with_own_parameters
+from rns_dist.analysis.labels import curve_labels, problem_labels
+from rns_dist.blocks import block_number
+from rns_dist.problems.model import Problem
+
+RESAMPLES, CLUSTERS = 1000, 512
+FEW_ERRORS = 10
+LEADING = ["problem", "algorithm", "alpha0", "n0", "delta"]
+NUMERIC = {
+    "alpha0": float, "n0": "Int64", "delta": "Int64", "p": float, "strict_budget": "boolean",
+    "seed": "int64",
+}  # fmt: skip
+DESCRIPTION = [*LEADING, *(key for key in CURVE_KEYS if key not in LEADING), "curve"]
+
+
+@functools.lru_cache(maxsize=8)
+def _multipliers(seed: int) -> Any:
+    """A Bayesian bootstrap's weights. A block has the same one in every cell of its seed."""
+    return np.random.default_rng([seed, 0xB007]).standard_exponential((RESAMPLES, CLUSTERS))
+
+
+def _resampled_ratios(blocks: list[Blocks], seed: int) -> Any:
+    """[resample, cell]: each cell's resampled PFS over its PFS."""
+    shares, sizes = np.zeros((2, CLUSTERS, len(blocks)))
+    for column, (first, size, share) in enumerate(blocks):
+        cluster = block_number(first) % CLUSTERS
+        shares[:, column] = np.bincount(cluster, share, CLUSTERS)
+        sizes[:, column] = np.bincount(cluster, size / size.sum(), CLUSTERS)
+    multipliers = _multipliers(seed)
+    return np.where(shares.any(axis=0), (multipliers @ shares) / (multipliers @ sizes), 1)
+
+
+@dataclass(frozen=True)
+class Points:
+    """Estimates at some budgets. Exact values have infinitely many replications."""
+
+    budget: Any
+    log_pfs: Any
+    """A cell with no errors stands at half an error, for drawing lines through it."""
+    noise: Any
+    """[resample, budget]: what resampling adds to log_pfs."""
+    errors: Any
+    replications: Any
+    """NaN under importance sampling, where errors are not binomial."""
+
+    @classmethod
+    def exact(cls, budget: Any, log_pfs: Any) -> "Points":
+        endless = np.full(len(budget), np.inf)
+        floored = np.maximum(log_pfs, -1e6)
+        return cls(budget, floored, np.zeros((RESAMPLES, len(budget))), endless, endless)
+
+    def take(self, index: Any) -> "Points":
+        return Points(*(array[..., index] for array in vars(self).values()))
+
+    def at(self, budgets: Any) -> "Points":
+        """Interpolated on the log scale, at budgets within these."""
+        position = np.interp(budgets, self.budget, np.arange(len(self.budget)))
+        low, high = (
+            self.take(np.floor(position).astype(int)),
+            self.take(np.ceil(position).astype(int)),
+        )
+        part = position % 1
+        return Points(
+            budgets,
+            low.log_pfs + part * (high.log_pfs - low.log_pfs),
+            low.noise + part * (high.noise - low.noise),
+            np.minimum(low.errors, high.errors),
+            np.minimum(low.replications, high.replications),
+        )
+
+    @property
+    def pfs(self) -> Any:
+        return np.where(self.errors > 0, np.exp(self.log_pfs), 0)
+
+    @property
+    def resampled_pfs(self) -> Any:
+        return self.pfs * np.exp(self.noise)
+
+
+def z_scores(first: Points, second: Points) -> Any:
+    """By how many standard errors the first PFS exceeds the second, budget by budget."""
+    n1, n2, p1, p2 = first.replications, second.replications, first.pfs, second.pfs
+    with np.errstate(divide="ignore", invalid="ignore"):
+        z = (first.log_pfs - second.log_pfs) / (first.noise - second.noise).std(axis=0)
+        # Resampling says little about a handful of errors, so those are judged as counts.
+        pooled = (first.errors + second.errors) / (n1 + n2)
+        unpaired = (p1 - p2) / np.sqrt(pooled * (1 - pooled) * (1 / n1 + 1 / n2))
+        few = np.minimum(first.errors, second.errors) < FEW_ERRORS
+        z = np.where(few, unpaired, z)
+        z = np.where(
+            np.isfinite(n1) & ~np.isfinite(n2) & (few | np.isinf(n2)), _binomial_z(first, p2), z
+        )
+        z = np.where(np.isfinite(n2) & ~np.isfinite(n1) & few, -_binomial_z(second, p1), z)
+    return np.nan_to_num(z, nan=0, posinf=40, neginf=-40)
+
+
+def _binomial_z(counted: Points, p: Any) -> Any:
+    errors, n = (
+        np.nan_to_num(counted.errors, posinf=0),
+        np.nan_to_num(counted.replications, posinf=0),
+    )
+    above = np.where(errors > 0, betainc(errors, n - errors + 1, p), 1)
+    below = np.where(errors < n, betainc(n - errors, errors + 1, 1 - p), 1)
+    return np.where(above < 0.5, -ndtri(above), np.minimum(ndtri(below), 0))
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    problem: Problem
+    problem_label: str
+    label: str
+    cells: pd.DataFrame
+    """All its cells by ascending budget, the unreliable ones too."""
+    blocks: list[Blocks]
+
+    @functools.cached_property
+    def description(self) -> dict[str, Any]:
+        """The columns with which every analysis begins its rows."""
+        first = self.cells.iloc[0].to_dict() | {"curve": self.label}
+        return {key: first[key] for key in DESCRIPTION}
+
+    @property
+    def algorithm(self) -> str:
+        return self.description["algorithm"]
+
+    @functools.cached_property
+    def points(self) -> Points:
+        """The reliable cells."""
+        cells = self.cells
+        n, errors = cells["replications"].to_numpy(float), cells["errors"].to_numpy(float)
+        points = Points(
+            cells["budget"].to_numpy(float),
+            np.where(errors > 0, cells["log_pfs"], np.log(0.5 / n)),
+            np.log(np.maximum(_resampled_ratios(self.blocks, self.description["seed"]), 1e-300)),
+            np.where(cells["estimator"] == "plain", errors, cells["effective_size"]),
+            np.where(cells["estimator"] == "plain", n, np.nan),
+        )
+        return points.take(cells["reliable"].to_numpy())
+
+
+def curves_of(results: Results) -> list[Curve]:
+    cells = results.cells
+    names, labels = problem_labels(cells), curve_labels(cells)
+    return [
+        Curve(
+            results.problems[rows["problem_id"].iloc[0]],
+            names[rows["problem_id"].iloc[0]],
+            labels[rows.index[0]],
+            rows,
+            [results.blocks[cell] for cell in rows["cell_id"]],
+        )
+        for _, rows in cells.groupby(CURVE_KEYS, dropna=False, sort=False)
+    ]
+
+
+def by_problem(curves: list[Curve]) -> dict[str, list[Curve]]:
+    grouped: dict[str, list[Curve]] = {}
+    for curve in curves:
+        grouped.setdefault(curve.problem_label, []).append(curve)
+    return grouped
+
+
+def as_frame(rows: list[dict[str, Any]], columns: dict[str, Any]) -> pd.DataFrame:
+    """A table whose rows begin with a curve's description, with the same types if it is empty."""
+    text = {key: "str" for key in DESCRIPTION if key not in NUMERIC}
+    frame = pd.DataFrame(rows, columns=[*DESCRIPTION, *columns]).astype(text | NUMERIC | columns)
+    return with_own_parameters(frame)
+
+
+def interval(resampled: Any) -> tuple[float, float]:
+    low, high = np.quantile(resampled, (0.025, 0.975), method="closest_observation")
+    return float(low), float(high)

@@ -1,0 +1,156 @@
+"""Whether a PFS falls exponentially or polynomially, and how fast. See docs/analysis.md."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import erfcx
+
+from rns_dist.analysis.curves import FEW_ERRORS, Curve, Points, as_frame, curves_of, interval
+from rns_dist.analysis.estimates import read_results
+from rns_dist.analysis.predictions import theory_exponent, theory_rate
+from rns_dist.store.location import Where
+
+COLUMNS = {
+    "law": "str",
+    **{f"{name}{end}": float for name in ("rate", "exponent") for end in ("", "_low", "_high")},
+    "theory_rate": float, "theory_exponent": float, "fit_from": float, "fit_to": float,
+    "cells_without_errors": "int64", "unreliable_cells": "int64",
+}  # fmt: skip
+LEAST_POINTS = 4
+# The fit spans this factor in budget, down from the last cell with enough errors.
+TAIL_SPAN = 8
+# The exponential term's share of the fitted fall decides the law.
+DECISIVE_SHARE, NEGLIGIBLE_SHARE = 0.3, 0.15
+
+Model = Callable[[Any], tuple[Any, Any]]
+"""From coefficients to log PFS and its Jacobian."""
+
+
+class Fit(NamedTuple):
+    coefficients: Any
+    resampled: Any
+    log_pfs: Any
+
+
+class Decay(NamedTuple):
+    columns: dict[str, Any]
+    budgets: Any = None
+    fitted: Any = None
+    """The log PFS by the supported law, if there is one."""
+
+
+def decay_rates(store: Where) -> pd.DataFrame:
+    """One row per curve: its law, and the r of exp(-rT) and the c of T^-c, with 95% intervals."""
+    curves = curves_of(read_results(store))
+    return decay_table(curves, [fit_decay(curve.points) for curve in curves])
+
+
+def decay_table(curves: list[Curve], decays: list[Decay]) -> pd.DataFrame:
+    rows = [
+        curve.description
+        | decay.columns
+        | {
+            "theory_rate": theory_rate(curve),
+            "theory_exponent": theory_exponent(curve),
+            "cells_without_errors": (curve.points.errors == 0).sum(),
+            "unreliable_cells": (~curve.cells["reliable"]).sum(),
+        }
+        for curve, decay in zip(curves, decays, strict=True)
+    ]
+    return as_frame(rows, COLUMNS)
+
+
+def fit_decay(points: Points) -> Decay:
+    solid = points.budget[points.errors >= FEW_ERRORS]
+    if len(solid) < LEAST_POINTS:
+        return Decay({"law": "undecided"})
+    tail = points.take(points.budget >= min(solid[-1] / TAIL_SPAN, solid[-5:][0]))
+    unit = solid[-1]
+    t = tail.budget / unit
+    design = np.column_stack([np.ones_like(t), -np.log(t), -t])
+    power, both = _fit_linear(tail, design[:, :2]), _fit_linear(tail, design)
+    if power is None or both is None:
+        return Decay({"law": "undecided"})
+
+    fall = (design[0] - design[tail.budget == unit][0])[1:]
+    parts = both.resampled[:, 1:] * fall
+    least, most = interval(parts[:, 1] / np.maximum(parts.sum(axis=1), 1e-12))
+    law = "undecided"
+    if interval(power.resampled[:, 1])[0] > 0:
+        if least > DECISIVE_SHARE:
+            law = "exponential"
+        elif most < DECISIVE_SHARE and least < NEGLIGIBLE_SHARE:
+            law = "polynomial"
+
+    rate, (low, high) = both.coefficients[2], interval(both.resampled[:, 2])
+    # The factor in front is known to be a power of T only in the limit. The interval spans
+    # that form and a normal tail's, and the estimate is the normal tail's.
+    if low > 0 and (normal := _fit(tail, _normal_tail(design), both.coefficients)):
+        rate, ends = normal.coefficients[2], interval(normal.resampled[:, 2])
+        low, high = min(low, ends[0]), max(high, ends[1])
+    exponent_low, exponent_high = interval(power.resampled[:, 1])
+    columns = {
+        "law": law,
+        "rate": rate / unit,
+        "rate_low": low / unit,
+        "rate_high": high / unit,
+        "exponent": power.coefficients[1],
+        "exponent_low": exponent_low,
+        "exponent_high": exponent_high,
+        "fit_from": tail.budget[0],
+        "fit_to": tail.budget[-1],
+    }
+    return Decay(
+        columns, tail.budget, {"exponential": both.log_pfs, "polynomial": power.log_pfs}.get(law)
+    )
+
+
+def _normal_tail(design: Any) -> Model:
+    """log PFS = a - b log t + log Q(√(2rt)), with Q's own power of t moved into b."""
+
+    def model(coefficients: Any) -> tuple[Any, Any]:
+        rate = max(coefficients[2], 1e-9)
+        z = np.sqrt(-2 * rate * design[:, 2])
+        mills = math.sqrt(math.pi / 2) * erfcx(z / math.sqrt(2))
+        jacobian = design.copy()
+        jacobian[:, 2] = (1 - z / mills) / (2 * rate)
+        return design @ coefficients + np.log(z * mills), jacobian
+
+    return model
+
+
+def _fit_linear(points: Points, design: Any) -> Fit | None:
+    root = np.sqrt(np.minimum(points.errors, 1e4) + 0.5)
+    start = np.linalg.lstsq(design * root[:, None], points.log_pfs * root)[0]
+    return _fit(points, lambda coefficients: (design @ coefficients, design), start)
+
+
+def _fit(points: Points, model: Model, coefficients: Any) -> Fit | None:
+    """Poisson quasi-likelihood for counts, so that a cell with no errors is a bound on the fit;
+    least squares in logs under importance sampling. None if it does not settle."""
+    counted = np.isfinite(points.replications)
+    for _ in range(100):
+        log_pfs, jacobian = model(coefficients)
+        excess = np.minimum(points.log_pfs - log_pfs, 50)
+        ratio = np.where(points.errors > 0, np.exp(excess), 0)
+        expected = points.replications * np.exp(np.minimum(log_pfs, 0))
+        weights = np.where(counted, expected, points.errors)
+        residuals = np.where(counted, ratio - 1, excess)
+        root = np.sqrt(weights)
+        influence = np.linalg.pinv(jacobian * root[:, None]) * root
+        step = influence @ residuals
+        change = abs(jacobian @ step)[points.errors > 0].max()
+        if change < 1e-8:
+            break
+        coefficients = coefficients + step / max(1, change)
+    else:
+        return None
+    noise = np.where(counted, ratio * np.expm1(points.noise), points.noise)
+    # A law that fits worse than the noise allows earns wider intervals.
+    informative = weights >= 1
+    freedom = max(informative.sum() - len(coefficients), 1)
+    misfit = max(1, (weights * residuals**2)[informative].sum() / freedom)
+    return Fit(coefficients, coefficients + noise @ influence.T * math.sqrt(misfit), log_pfs)

@@ -1,0 +1,130 @@
+"""Verdicts on the four numerical observations of Wu and Zhou's section 5."""
+
+import functools
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from rns_dist.analysis.budgets import budgets_to_reach
+from rns_dist.analysis.curves import Curve, Points, interval, z_scores
+from rns_dist.problems.build import build_problems
+
+INSTANCES = (
+    "ten_designs_a", "ten_designs_b", "slippage_a", "slippage_b",
+    "equal_variances", "increasing_variances",
+)  # fmt: skip
+PLUS = ("ocba_plus", "ocba_d_plus", "ocba_r_plus")
+SETTINGS = {"alpha0": 0.2, "n0": 10, "delta": 20, "strict_budget": False, "estimator": "plain"}
+HOLDS, FAILS, OPEN = "Holds", "Does not hold", "Not settled"
+
+Grid = dict[tuple[str, str], Points]
+
+
+class Verdict(NamedTuple):
+    claim: str
+    verdict: str
+    evidence: str
+
+
+def paper_verdicts(curves: list[Curve]) -> list[Verdict]:
+    """Empty unless the store holds the paper's 24 curves at several shared budgets."""
+    ids = {build_problems(name)[0].id for name in INSTANCES}
+    grid: Grid = {}
+    for curve in curves:
+        unused = curve.cells.iloc[0].isna()
+        as_printed = all(unused[key] or curve.description[key] == v for key, v in SETTINGS.items())
+        if curve.problem.id in ids and curve.algorithm in ("ocba", *PLUS) and as_printed:
+            grid.setdefault((curve.problem.name, curve.algorithm), curve.points)
+    if len(grid) < 24:
+        return []
+    shared = functools.reduce(np.intersect1d, (points.budget for points in grid.values()))
+    if len(shared) < 3:
+        return []
+    grid = {key: points.take(np.isin(points.budget, shared)) for key, points in grid.items()}
+    return [_every_budget(grid), _three_times(grid), _less_visible(grid), _sequential(grid)]
+
+
+def _every_budget(grid: Grid) -> Verdict:
+    z = {(p, a): z_scores(grid[p, a], grid[p, "ocba"]) for p in INSTANCES for a in PLUS}
+    scores = np.concatenate(list(z.values()))
+    critical = -ndtri(0.025 / len(scores))
+    worse, better = int((scores > critical).sum()), int((scores < -critical).sum())
+    evidence = (
+        f"Of {len(scores)} comparisons with ocba, the + version is clearly better in {better} "
+        f"and clearly worse in {worse}."
+    )
+    if worse:
+        problem, algorithm = max(z, key=lambda key: z[key].max())
+        at = z[problem, algorithm].argmax()
+        plus, plain = grid[problem, algorithm], grid[problem, "ocba"]
+        evidence += (
+            f" On {problem} at T={plus.budget[at]:,.0f}, {algorithm} has a PFS of "
+            f"{plus.pfs[at]:.3f} against {plain.pfs[at]:.3f}."
+        )
+    verdict = FAILS if worse else HOLDS if better == len(scores) else OPEN
+    return Verdict("The + versions beat OCBA at every budget.", verdict, evidence)
+
+
+def _three_times(grid: Grid) -> Verdict:
+    parts, verdicts = [], []
+    for problem in ("ten_designs_a", "slippage_a"):
+        slow, fast = (budgets_to_reach(grid[problem, a], 0.95) for a in ("ocba", "ocba_r_plus"))
+        last = grid[problem, "ocba"].budget[-1]
+        if not (0 < fast[0] < np.inf and slow[0] > 0):
+            parts.append(f"on {problem} these budgets do not show it")
+            verdicts.append(OPEN)
+            continue
+        ratios = np.minimum(slow, last) / np.maximum(fast, 1)
+        low, high = interval(ratios[1:])
+        if np.isinf(slow[0]):
+            parts.append(
+                f"on {problem} it is more than {low:.1f}, as ocba has not reached 95% by T={last:,.0f}"
+            )
+        else:
+            parts.append(f"on {problem} it is {ratios[0]:.1f} ({low:.1f} to {high:.1f})")
+        verdicts.append(HOLDS if low >= 2.5 else FAILS if high < 2.5 and slow[0] < last else OPEN)
+    verdict = FAILS if FAILS in verdicts else OPEN if OPEN in verdicts else HOLDS
+    claim = "For 95% PCS on the A instances, OCBA needs about three times OCBA-R+'s budget."
+    return Verdict(claim, verdict, f"Read as a ratio of at least 2.5: {'; '.join(parts)}.")
+
+
+def _gain(grid: Grid, problem: str, algorithm: str, over: str) -> Any:
+    """The mean gain in PCS over all budgets, in percentage points: estimate, then resamples."""
+    better, worse = grid[problem, algorithm], grid[problem, over]
+    resampled = (worse.resampled_pfs - better.resampled_pfs).mean(axis=1)
+    return 100 * np.append((worse.pfs - better.pfs).mean(), resampled)
+
+
+def _less_visible(grid: Grid) -> Verdict:
+    gains = {p: np.mean([_gain(grid, p, a, "ocba") for a in PLUS], axis=0) for p in INSTANCES}
+    hard, easy = ([gains[p] for p in part] for part in (INSTANCES[:4], INSTANCES[4:]))
+    low, high = interval((np.min(hard, axis=0) - np.max(easy, axis=0))[1:])
+    listed = ", ".join(f"{problem} {gain[0]:.2f}" for problem, gain in gains.items())
+    return Verdict(
+        "The + versions gain least on equal_variances and increasing_variances.",
+        HOLDS if low > 0 else FAILS if high < 0 else OPEN,
+        f"Mean gain in PCS over ocba, in percentage points: {listed}.",
+    )
+
+
+def _sequential(grid: Grid) -> Verdict:
+    def split(algorithm: str, over: str) -> tuple[list[str], list[str]]:
+        gains = {problem: _gain(grid, problem, algorithm, over) for problem in INSTANCES}
+        margin = {problem: -ndtri(0.025 / 18) * gain[1:].std() for problem, gain in gains.items()}
+        ahead = [problem for problem, gain in gains.items() if gain[0] > margin[problem]]
+        return ahead, [problem for problem, gain in gains.items() if gain[0] < -margin[problem]]
+
+    pairs = [(PLUS[1], PLUS[0]), (PLUS[2], PLUS[0]), (PLUS[2], PLUS[1])]
+    splits = [split(*pair) for pair in pairs]
+    sentences = [
+        f"{algorithm} is clearly ahead of {over} on {len(ahead)} of 6 and behind on {len(behind)}"
+        for (algorithm, over), (ahead, behind) in zip(pairs, splits, strict=True)
+    ]
+    beaten = any(behind for _, behind in splits[:2])
+    everywhere = all(len(ahead) == 6 for ahead, _ in splits[:2])
+    return Verdict(
+        "OCBA-D+ and OCBA-R+ beat OCBA+ on every instance, with no clear order between them.",
+        FAILS if beaten else HOLDS if everywhere else OPEN,
+        f"By mean PCS over the budgets: {'; '.join(sentences)}. ocba_plus spends more than T.",
+    )

@@ -1,0 +1,78 @@
+"""What theory says about a stored curve."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+
+from rns_dist import theory
+from rns_dist.algorithms.registry import ALGORITHMS, SHARED, Setting
+from rns_dist.analysis.curves import Curve
+from rns_dist.problems.model import Problem
+
+CONSTANT_START = ("ocba", "ocba_d", "ocba_r")
+GROWING_START = ("ocba_plus", "ocba_d_plus", "ocba_r_plus")
+
+
+def has_theory(problem: Problem) -> bool:
+    return problem.kind == "normal" and bool(problem.regrets.any()) and max(problem.stds or ()) > 0
+
+
+@functools.lru_cache(maxsize=20_000)
+def static_log_pfs(problem: Problem, counts: tuple[int, ...] | int) -> float:
+    return theory.static_pfs(problem.scores, problem.stds, counts, log=True)
+
+
+def exact_log_pfs(curve: Curve, budgets: Any) -> Any:
+    """None where there is no formula."""
+    problem, settings = curve.problem, curve.description
+    algorithm = ALGORITHMS.get(curve.algorithm)
+    if not has_theory(problem) or algorithm is None:
+        return None
+    designs, parameters = (problem.scores, problem.stds), {key: settings[key] for key in SHARED}
+    if algorithm.rule is None:
+        settings_at = (Setting(problem.k, int(budget), parameters, problem) for budget in budgets)
+        return np.array([static_log_pfs(problem, algorithm.initial_counts(s)) for s in settings_at])
+    if curve.algorithm == "rs":
+        return np.array([theory.rs_pfs(*designs, T, settings["p"], log=True) for T in budgets])
+    if curve.algorithm == "two_phase":
+        alpha0 = settings["alpha0"]
+        return np.array([theory.two_phase_pfs(*designs, T, alpha0, log=True) for T in budgets])
+    return None
+
+
+def theory_rate(curve: Curve) -> float:
+    problem, name, settings = curve.problem, curve.algorithm, curve.description
+    if not has_theory(problem):
+        return math.nan
+    designs = problem.scores, problem.stds
+    match name:
+        case "equal":
+            return theory.equal_rate(*designs)
+        case "ds":
+            return theory.ds_rate(*designs, settings["p"])
+        case "rs":
+            return theory.rs_rate(*designs, settings["p"])
+        case "two_phase":
+            return theory.two_phase_rate(*designs, settings["alpha0"])
+        case "static_ocba":
+            return theory.static_rate(*designs, theory.ocba_fractions(*designs))
+        case "static_optimal":
+            return theory.static_rate(*designs, theory.optimal_fractions(*designs))
+    return 0.0 if name in CONSTANT_START and _freezes(problem) else math.nan
+
+
+def theory_exponent(curve: Curve) -> float:
+    """Theorem 3.1's ceiling on the exponent."""
+    if (
+        curve.algorithm in ("ocba", "ocba_d")
+        and has_theory(curve.problem)
+        and _freezes(curve.problem)
+    ):
+        return theory.polynomial_exponent(curve.problem.k, curve.description["n0"])
+    return math.nan
+
+
+def _freezes(problem: Problem) -> bool:
+    return problem.has_unique_best and min(problem.stds or ()) > 0

@@ -1,0 +1,65 @@
+"""Which of several curves is best at a budget, and which cannot be told apart from it."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from rns_dist.analysis.curves import Curve, as_frame, curves_of, z_scores
+from rns_dist.analysis.estimates import read_results
+from rns_dist.store.location import Where
+
+COLUMNS = {"budget": "int64", "pfs": float, "best": bool, "as_good": bool}
+
+
+class Standing(NamedTuple):
+    budget: int
+    curves: list[Curve]
+    """From the lowest PFS to the highest."""
+    pfs: list[float]
+    as_good: list[bool]
+
+
+def best_parameters(store: Where) -> pd.DataFrame:
+    """Each algorithm's settings, compared at each problem and budget.
+
+    `best` marks the lowest PFS, and `as_good` the settings that are not clearly worse than it.
+    An algorithm that was run with one setting only has no rows.
+    """
+    return tuning_table(curves_of(read_results(store)))
+
+
+def tuning_groups(curves: list[Curve]) -> list[list[Curve]]:
+    groups = defaultdict(list)
+    for curve in curves:
+        fixed = ("problem_id", "algorithm", "seed", "estimator", "strict_budget")
+        groups[tuple(str(curve.description[key]) for key in fixed)].append(curve)
+    return [group for group in groups.values() if len(group) > 1]
+
+
+def tuning_table(curves: list[Curve]) -> pd.DataFrame:
+    rows = [
+        curve.description | {"budget": budget, "pfs": pfs, "best": place == 0, "as_good": as_good}
+        for group in tuning_groups(curves)
+        for budget, *ranked in standings(group)
+        for place, (curve, pfs, as_good) in enumerate(zip(*ranked, strict=True))
+    ]
+    return as_frame(rows, COLUMNS)
+
+
+def standings(curves: list[Curve]) -> Iterator[Standing]:
+    """At each budget, by paired one-sided tests against the best, at 5% for all of them."""
+    entries = defaultdict(list)
+    for curve in curves:
+        for index, budget in enumerate(curve.points.budget):
+            entries[int(budget)].append((curve, index))
+    for budget in sorted(entries):
+        ranked = [(curve, curve.points.take([index])) for curve, index in entries[budget]]
+        ranked.sort(key=lambda entry: (entry[1].errors[0] > 0, entry[1].log_pfs[0]))
+        critical = -ndtri(0.05 / max(len(ranked) - 1, 2))
+        z = np.array([z_scores(points, ranked[0][1])[0] for _, points in ranked])
+        pfs = [float(points.pfs[0]) for _, points in ranked]
+        yield Standing(budget, [curve for curve, _ in ranked], pfs, (z < critical).tolist())
