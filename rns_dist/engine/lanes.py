@@ -54,7 +54,7 @@ class Outcomes(NamedTuple):
     selected: Any
     counts: Any
     moments: Any
-    """[replication, cell, design]: mean and variance after the early phase, and at the end."""
+    """[replication, cell, design, phase]: the mean and variance of all samples up to its end."""
 
 
 @inlined
@@ -137,7 +137,7 @@ def _keep_memories(planes: Any, course: Any, k: int, lane: int) -> None:
 
 
 @helper
-def _record(bench: Bench, early: int, course: Any, lane: int, row: int, out: Outcomes) -> int:
+def _record(bench: Bench, phase_ends: Any, course: Any, lane: int, row: int, out: Outcomes) -> int:
     cell, top, top_lot = bench.next_cell[lane], -math.inf, math.inf
     bench.next_cell[lane] += 1
     for place in range(bench.tapes.shape[1]):
@@ -153,10 +153,10 @@ def _record(bench: Bench, early: int, course: Any, lane: int, row: int, out: Out
         out.counts[row + lane, cell, tape.design] = count
         if out.moments.size:
             entries = doubles_at(tape.address)
-            for column in range(4):
-                n = count if column >= 2 else min(count, max(early, 1))
-                value = entries[2 * (n - 1) + column % 2]
-                out.moments[row + lane, cell, tape.design, column] = value
+            for phase in range(len(phase_ends)):
+                last = 2 * (min(count, phase_ends[phase]) - 1)
+                out.moments[row + lane, cell, tape.design, phase, 0] = entries[last]
+                out.moments[row + lane, cell, tape.design, phase, 1] = entries[last + 1]
     return OK
 
 
@@ -245,7 +245,7 @@ def _follow_batches(
             if scalars[frame.RESULT, lane] == 0:
                 status = _take_batch(bench, source, course, lane, budgets[cell])
             else:
-                status = _record(bench, source.early, course, lane, row, out)
+                status = _record(bench, source.phase_ends, course, lane, row, out)
                 if cell + 1 == course.end_cell:
                     running -= 1
                 else:
@@ -268,7 +268,7 @@ def _follow_singly(
             if status != OK:
                 return status
         for lane in range(lanes):
-            status = _record(bench, source.early, course, lane, row, out)
+            status = _record(bench, source.phase_ends, course, lane, row, out)
             if status != OK:
                 return status
     return OK

@@ -11,14 +11,17 @@ from rns_dist.engine.scenarios import first_proposal
 from rns_dist.engine.shard import Shard
 
 FIRST_REPLICATION = 2**61
-ROUND_SIZE, CHUNK, LEAST_ROUNDS, MOST_ROUNDS = 800, 80, 3, 20
+ROUND_SIZES = (800,) * 4 + (2400,) * 10
+CHUNK, LEAST_ROUNDS = 80, 3
 # Tuning ends once the effective false selections of recent rounds add up to this.
 ENOUGH_EVIDENCE, RECENT_ROUNDS = 300, 6
 TRUE_SHARE, BROAD_SHARE = 0.1, 0.1
 # Weights are flattened until this many false selections steer a step.
-LEAST_STEERING = 40
+LEAST_STEERING, MOST_STEERING = 60, 1000
 # The present parameters count as this many observations.
-INERTIA = 8.0
+INERTIA = 15.0
+# Proposals are kept a little wider than the false selections: too narrow costs far more.
+BREADTH = 1.15
 
 
 class Round(NamedTuple):
@@ -34,28 +37,32 @@ class Round(NamedTuple):
 
 def tune(shard: Shard, runner: Runner, pause: Callable[[], None]) -> Proposal:
     (procedure,) = shard.procedures
-    broad = tuned = first_proposal(shard.problem, procedure)
+    broad, kin = first_proposal(shard.problem, procedure)
+    tuned = broad
     rounds: list[Round] = []
-    for number in range(MOST_ROUNDS):
-        rounds.append(_run_round(shard, runner, _defended(tuned, broad), number, pause))
+    for number in range(len(ROUND_SIZES)):
+        rounds.append(_run_round(shard, runner, _defended(tuned, broad, 0.3), number, pause))
         recent = [past for past in rounds[-RECENT_ROUNDS:] if len(past.log_weights)]
         for _ in range(2 if recent else 0):
             tuned = _refit(tuned, recent, procedure.coin)
+            # What one rival was seen to do, its kin can do too.
+            shared = (np.bincount(kin, tuned.weight) / np.maximum(np.bincount(kin), 1))[kin]
+            tuned = tuned._replace(weight=(tuned.weight + shared) / 2)
         evidence = sum(past.effective_size for past in recent)
         if number + 1 >= LEAST_ROUNDS and evidence >= ENOUGH_EVIDENCE:
             break
-    return _defended(tuned, broad)
+    return _defended(tuned, broad, BROAD_SHARE)
 
 
-def _defended(tuned: Proposal, broad: Proposal) -> Proposal:
+def _defended(tuned: Proposal, broad: Proposal, broad_share: float) -> Proposal:
     """The true problem and every first scenario keep a share, in case the tuning missed a way
     to fail. Rounding keeps the last bits of a machine's arithmetic out of the results."""
     true = Proposal(*(array[:1] * 0 for array in broad))._replace(scale=broad.scale[:1] * 0 + 1)
     kept = tuned.weight > 1e-3 * tuned.weight.max()
     parts = (
         true._replace(weight=np.array([TRUE_SHARE])),
-        _with_total(Proposal(*(array[kept] for array in tuned)), 1 - TRUE_SHARE - BROAD_SHARE),
-        _with_total(broad, BROAD_SHARE),
+        _with_total(Proposal(*(array[kept] for array in tuned)), 1 - TRUE_SHARE - broad_share),
+        _with_total(broad, broad_share),
     )
     return Proposal(*(np.concatenate(arrays).round(9) for arrays in zip(*parts, strict=True)))
 
@@ -67,8 +74,8 @@ def _with_total(proposal: Proposal, total: float) -> Proposal:
 def _run_round(
     shard: Shard, runner: Runner, proposal: Proposal, number: int, pause: Callable[[], None]
 ) -> Round:
-    start, parts = FIRST_REPLICATION + number * ROUND_SIZE, []
-    for first in range(start, start + ROUND_SIZE, CHUNK):
+    start, parts = FIRST_REPLICATION + sum(ROUND_SIZES[:number]), []
+    for first in range(start, start + ROUND_SIZES[number], CHUNK):
         pause()
         draws = proposal.run(shard, runner, range(first, first + CHUNK))
         wrong = shard.problem.regrets[draws.outcomes.selected[:, 0]] > 0
@@ -96,7 +103,7 @@ def _steering_weights(rounds: list[Round]) -> Any:
 def _refit(proposal: Proposal, rounds: list[Round], coin: float | None) -> Proposal:
     """One EM step towards the distribution of false selections."""
     weights = _steering_weights(rounds)
-    used = weights > 1e-3 * weights.max()
+    used = np.argsort(-weights, kind="stable")[:MOST_STEERING]
     arrays = zip(*(past.evidence for past in rounds), strict=True)
     evidence = Evidence(*(np.concatenate(parts)[used] for parts in arrays))
     log_ratios, altered = proposal.explain(evidence, coin)
@@ -116,9 +123,20 @@ def _refit(proposal: Proposal, rounds: list[Round], coin: float | None) -> Propo
     # A phase that few replications reach has as few observations.
     observations = np.minimum(samples**2 / (total(count**2) + 1e-12), altered_support[..., None])
     shift = towards(proposal.shift, total(count * mean) / samples, observations)
-    spread = total(squares + count * mean**2) - 2 * shift * total(count * mean)
-    variance = towards(proposal.scale**2, np.maximum(spread / samples + shift**2, 0), observations)
-    chance = towards(proposal.chance, altered_support / (support[:, None] + 1e-12), support[:, None])
+    freedom = total(np.maximum(count - 1, 0))
+    fitted_variance = np.where(
+        freedom > 1e-9, total(squares) / (freedom + 1e-12), proposal.scale**2
+    )
+    # Most variances need no change, and moving them by noise alone would cost efficiency.
+    change = np.log(fitted_variance / proposal.scale**2 + 1e-300)
+    variance = towards(proposal.scale**2, fitted_variance, observations * (change**2 * freedom > 8))
+    # What the phase means scatter by, beyond their own sampling error.
+    scatter = total(count * mean**2) - 2 * shift * total(count * mean) + shift**2 * samples
+    excess = (BREADTH * scatter - variance * total(count > 0)) / samples
+    jitter = np.sqrt(towards(proposal.jitter**2, excess, observations).clip(0))
+    chance = towards(
+        proposal.chance, altered_support / (support[:, None] + 1e-12), support[:, None]
+    )
     settled = (proposal.chance == 0) | (proposal.chance == 1)
     log_odds = proposal.log_odds
     if coin is not None:
@@ -129,5 +147,6 @@ def _refit(proposal: Proposal, rounds: list[Round], coin: float | None) -> Propo
         np.where(settled, proposal.chance, chance.clip(0.02, 0.98)),
         shift,
         np.sqrt(variance).clip(1e-7),
+        jitter,
         log_odds,
     )

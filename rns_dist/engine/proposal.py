@@ -11,11 +11,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rns_dist.cells import Procedure
 from rns_dist.engine import streams
 from rns_dist.engine.jit import kernel
 from rns_dist.engine.lanes import Outcomes
 from rns_dist.engine.runner import Runner, Tilt
 from rns_dist.engine.shard import Shard
+from rns_dist.engine.tapes import ENDLESS
+
+LATER_PHASES = 3
 
 
 class Evidence(NamedTuple):
@@ -25,6 +29,23 @@ class Evidence(NamedTuple):
     mean: Any
     squares: Any
     """About the phase's own mean."""
+
+
+def phase_ends(procedure: Procedure) -> Any:
+    """The initial samples are one phase. Later ones may be altered differently as they come."""
+    first = min(procedure.start)
+    later = LATER_PHASES if procedure.program and len(procedure.start) > 2 else 1
+    ends = np.geomspace(first, max(procedure.budget / 2, first), later + 1).round()
+    return np.append(ends[:-1], ENDLESS).astype(np.int64)
+
+
+def _by_phase(counts: Any, means: Any, variances: Any) -> Evidence:
+    """From running statistics at the end of each phase."""
+    count = np.diff(counts, prepend=0)
+    step = np.diff(means, prepend=0)
+    excess = step * counts / np.maximum(count, 1)
+    squares = np.diff(variances * (counts - 1), prepend=0) - (counts - count) * step * excess
+    return Evidence(count, means - step + excess, np.maximum(squares, 0))
 
 
 class Draws(NamedTuple):
@@ -43,6 +64,8 @@ class Proposal(NamedTuple):
     shift: Any
     """[component, design, phase]"""
     scale: Any
+    jitter: Any
+    """The deviation of a normal term that each replication adds to the shift."""
     log_odds: Any
     """[component]: what is added to the log-odds of RS's coin."""
 
@@ -55,29 +78,25 @@ class Proposal(NamedTuple):
 
     def run(self, shard: Shard, runner: Runner, replications: range) -> Draws:
         problem, (procedure,) = shard.problem, shard.procedures
-        uniforms = np.empty((len(replications), 1 + problem.k))
+        k, phases = self.shift.shape[1:]
+        uniforms = np.empty((len(replications), 1 + k + 2 * k * phases))
         streams.fill_uniforms(shard.seed, streams.MIXTURE, replications.start, uniforms)
         running = self.weight.cumsum()
         component = running.searchsorted(uniforms[:, 0] * running[-1])
-        altered = (uniforms[:, 1:] < self.chance[component])[..., None]
+        altered = (uniforms[:, 1 : 1 + k] < self.chance[component])[..., None]
+        radius, angle = uniforms[:, 1 + k :].reshape(-1, 2, k, phases).swapaxes(0, 1)
+        normals = np.sqrt(-2 * np.log(radius)) * np.cos(math.tau * angle)
+        shift = self.shift[component] + self.jitter[component] * normals
         centres, stds = problem.scores[:, None], np.array(problem.stds)[:, None]
-        location = centres + stds * np.where(altered, self.shift[component], 0)
+        location = centres + stds * np.where(altered, shift, 0)
         scale = problem.sign * stds * np.where(altered, self.scale[component], 1)
-        early = min(procedure.start)
-        tilt = Tilt(np.stack([location, scale], axis=-1), early, np.exp(self.log_odds)[component])
+        ends = phase_ends(procedure)
+        tilt = Tilt(np.stack([location, scale], axis=-1), ends, np.exp(self.log_odds)[component])
         outcomes = runner.run(replications.start, len(replications), tilt)
 
-        count = outcomes.counts[:, 0].astype(float)
-        early_mean, mean = ((outcomes.moments[:, 0, :, i] - centres.T) / stds.T for i in (0, 2))
-        early_squares = outcomes.moments[:, 0, :, 1] / stds.T**2 * (early - 1)
-        squares, late = outcomes.moments[:, 0, :, 3] / stds.T**2 * (count - 1), count - early
-        late_mean = early_mean + (mean - early_mean) * count / np.maximum(late, 1)
-        between = early * late / count * (late_mean - early_mean) ** 2
-        evidence = Evidence(
-            np.stack([count - late, late], axis=-1),
-            np.stack([early_mean, late_mean], axis=-1),
-            np.stack([early_squares, np.maximum(squares - early_squares - between, 0)], axis=-1),
-        )
+        means, variances = np.moveaxis(outcomes.moments[:, 0], -1, 0)
+        counts = np.minimum(outcomes.counts[:, 0, :, None], ends).astype(float)
+        evidence = _by_phase(counts, (means - centres) / stds, variances / stds**2)
         log_ratios, _ = self.explain(evidence, procedure.coin)
         return Draws(outcomes, evidence, -np.logaddexp.reduce(log_ratios, axis=1), component == 0)
 
@@ -86,7 +105,7 @@ class Proposal(NamedTuple):
         design the probability that it was altered."""
         log_ratios = np.empty((len(evidence.count), len(self.weight)))
         altered = np.empty((*log_ratios.shape, self.chance.shape[1]))
-        parameters = self.chance, self.shift, self.scale**-2.0, np.log(self.scale)
+        parameters = self.chance, self.shift, self.scale**-2.0, np.log(self.scale), self.jitter**2
         _log_density_ratios(*evidence, *parameters, log_ratios, altered)
         log_ratios += np.log(self.weight / self.weight.sum())
         if coin is not None:
@@ -98,7 +117,7 @@ class Proposal(NamedTuple):
 @kernel
 def _log_density_ratios(
     count: Any, mean: Any, squares: Any,
-    chance: Any, shift: Any, precision: Any, log_scale: Any,
+    chance: Any, shift: Any, precision: Any, log_scale: Any, wobble: Any,
     log_ratios: Any, altered: Any,
 ) -> None:  # fmt: skip
     for j in range(len(count)):
@@ -108,11 +127,16 @@ def _log_density_ratios(
                 altered[j, c, i] = 0
                 if chance[c, i] == 0:
                     continue
-                log_ratio = 0.0
-                for phase in range(2):
+                log_ratio, widening = 0.0, 1.0
+                for phase in range(shift.shape[2]):
                     n, m, ss = count[j, i, phase], mean[j, i, phase], squares[j, i, phase]
-                    tilted = (ss + n * (m - shift[c, i, phase]) ** 2) * precision[c, i, phase]
-                    log_ratio += (ss + n * m * m - tilted) / 2 - n * log_scale[c, i, phase]
+                    wider = 1 + n * wobble[c, i, phase] * precision[c, i, phase]
+                    tilted = ss + n * (m - shift[c, i, phase]) ** 2 / wider
+                    log_ratio += (ss + n * m * m - tilted * precision[c, i, phase]) / 2
+                    log_ratio -= n * log_scale[c, i, phase]
+                    widening *= wider
+                if widening > 1:
+                    log_ratio -= math.log(widening) / 2
                 if chance[c, i] == 1:
                     log_part, altered[j, c, i] = log_part + log_ratio, 1
                     continue

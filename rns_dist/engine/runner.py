@@ -40,7 +40,7 @@ class Tilt(NamedTuple):
     """An altered normal problem for each replication; see `tapes.Source`."""
 
     location_scale: Any
-    early: int
+    phase_ends: Any
     coin_odds: Any
 
 
@@ -91,11 +91,11 @@ class Runner:
         """Moments are kept only under a tilt, whose weights need them."""
         source, work = self._source, self._work
         shape = (replications, len(work.budgets), self._problem.k)
-        moments = np.empty((*shape, 4) if tilt else (0, 0, 0, 0))
+        moments = np.empty((*shape, len(tilt.phase_ends), 2) if tilt else (0,) * 5)
         out = Outcomes(np.empty(shape[:2], np.int32), np.empty(shape, np.int32), moments)
         if tilt:
             location_scale = np.ascontiguousarray(tilt.location_scale)
-            source = source._replace(location_scale=location_scale, early=tilt.early)
+            source = source._replace(location_scale=location_scale, phase_ends=tilt.phase_ends)
             work = work._replace(coin_odds=np.ascontiguousarray(tilt.coin_odds))
         try:
             status = lanes.replicate(self._bench, source, work, first, out)
@@ -131,7 +131,7 @@ class Runner:
 
     def _make_source(self, seed: int) -> tapes.Source:
         problem = self._problem
-        location_scale = np.empty((1, problem.k, 2, 2))
+        location_scale = np.empty((1, problem.k, 1, 2))
         if problem.kind in ("bernoulli", "table", "simulator"):
             location_scale[:] = -problem.sign * problem.origin, problem.sign
         else:
@@ -146,7 +146,7 @@ class Runner:
             FAMILIES[problem.kind],
             seed,
             location_scale,
-            0,
+            np.array([tapes.ENDLESS]),
             np.full(problem.k, shape, float),
             np.concatenate([np.zeros(0), *problem.values]),
             np.cumsum([0, *map(len, problem.values)]),

@@ -2,23 +2,28 @@
 
 import itertools
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from rns_dist.cells import Procedure
-from rns_dist.engine.proposal import Proposal
+from rns_dist.engine.proposal import Proposal, phase_ends
 from rns_dist.problems.model import Problem
 
 # How far the best design comes down, as a share of its lead over the runner-up.
 MEETING_POINTS = (0.03, 0.12, 0.25, 0.4, 0.55, 0.7, 0.82, 0.92, 1.0)
-SINGLE_RIVALS = 4
+SINGLE_RIVALS, SURGING_RIVALS = 4, 9
 
 
-def first_proposal(problem: Problem, procedure: Procedure) -> Proposal:
-    """Every scenario with equal weight. The true problem is not among them."""
+def first_proposal(problem: Problem, procedure: Procedure) -> tuple[Proposal, Any]:
+    """Every scenario with equal weight, and for each the number of its kin: those that differ
+    only in which rival wins. The true problem is not among them."""
     scenarios = _Scenarios(problem, procedure)
-    components = [*scenarios.meetings(), *scenarios.freezes(), *scenarios.misallocations()]
-    return Proposal(*map(np.array, zip(*components, strict=True)))
+    loners = itertools.chain(scenarios.meetings(), scenarios.freezes(), scenarios.misallocations())
+    kins = [*scenarios.surges(), *([component] for component in loners)]
+    components = itertools.chain.from_iterable(kins)
+    numbers = np.repeat(np.arange(len(kins)), [len(kin) for kin in kins])
+    return Proposal(*map(np.array, zip(*components, strict=True))), numbers
 
 
 class _Scenarios:
@@ -26,14 +31,21 @@ class _Scenarios:
         self.gaps, self.stds, self.procedure = problem.regrets, np.array(problem.stds), procedure
         self.best = self.gaps == 0
         self.lead = self.gaps[~self.best].min()
-        self.early = min(procedure.start)
+        self.early, self.ends = min(procedure.start), phase_ends(procedure)
 
-    def meeting(self, depth: float, rival_chances: object) -> Proposal:
+    def meeting(self, depth: float, rival_chances: Any) -> Proposal:
         """The best design and some rivals share the mean that lies `depth` below the best."""
         rise = np.where(self.best, -depth, np.maximum(self.gaps - depth, 0))
-        chance = np.where(self.best, 1.0, np.where(rise > 0, rival_chances, 0))  # type: ignore[call-overload]
-        shift = np.repeat((rise / self.stds)[:, None], 2, axis=1)
-        return Proposal(1.0, chance, shift, np.ones_like(shift), 0.0)
+        chance = np.where(self.best, 1.0, np.where(rise > 0, rival_chances, 0))
+        shift = np.repeat((rise / self.stds)[:, None], len(self.ends), axis=1)
+        return Proposal(1.0, chance, shift, np.ones_like(shift), np.zeros_like(shift), 0.0)
+
+    def scramble(self, depth: float) -> Proposal:
+        """Every rival drifts its own way, somewhere between its mean and the meeting point."""
+        component = self.meeting(depth, 0.8)
+        component.shift[~self.best] /= 2
+        component.jitter[~self.best] = component.shift[~self.best]
+        return component
 
     def threats(self) -> list[int]:
         """Rivals, the likeliest to win first."""
@@ -49,6 +61,7 @@ class _Scenarios:
             if len(threats) > 1:
                 for chance in (min(0.5, 2 / len(threats)), 0.8):
                     yield self.meeting(share * self.lead, chance)
+                yield self.scramble(share * self.lead)
             if len(threats) > 2:
                 yield self.meeting(share * self.lead, np.isin(designs, threats[:2]))
         # An elimination rule can drop the best design early, when it is below many rivals.
@@ -58,13 +71,38 @@ class _Scenarios:
                 for share in (0.5, size / (size + 1)):
                     yield self.meeting(share * self.gaps[group].mean(), group)
 
+    def surges(self) -> Iterator[list[Proposal]]:
+        """A rival starts low, is starved while the others use up the budget, then soars."""
+        if len(self.ends) < 4:
+            return
+        weights = np.where(self.best, 0, self.stds / np.maximum(self.gaps, self.lead)) ** 2
+        weights[self.best] = self.stds[self.best] * np.linalg.norm(weights / self.stds)
+        usual_counts = self.procedure.budget * weights / weights.sum()
+        threats = [i for i in self.threats()[:SURGING_RIVALS] if self.gaps[i] < 3 * self.lead]
+        for starvation, pace in itertools.product((0.7, 1.0), (1.4, 2.0)):
+            yield [self.surge(rival, usual_counts, starvation, pace) for rival in threats]
+
+    def surge(self, rival: int, usual_counts: Any, starvation: float, pace: float) -> Proposal:
+        # A share goes as 1/gap², so a gap this many times wider stays at its initial samples.
+        widening = np.clip(starvation * np.sqrt(usual_counts[rival] / self.early), 1, 3)
+        own = self.stds[rival] ** 2 / (self.early * (1 + widening) ** 2)
+        best = (self.stds**2 / usual_counts)[self.best].max()
+        component = self.meeting(self.gaps[rival] * best / (best + own), 1)
+        level = component.shift[rival, 0]
+        component.shift[~self.best] *= 0.4 * usual_counts[rival] / self.procedure.budget
+        component.shift[rival] = level * np.array([1 - widening, pace, pace, 1])
+        component.jitter[rival] = level / 6
+        return component
+
     def freezes(self) -> Iterator[Proposal]:
         """The best design starts with a low mean and a small variance, and is left alone."""
         if self.procedure.program is None or self.early < 2:
             return
         error = self.stds[self.best].max() / self.early**0.5
         growth = self.procedure.budget / self.early
-        scales = np.geomspace(1, min(0.7, growth**-0.5), 7) if self.early < 60 else (1, 0.93, 0.85, 0.75)
+        scales = (
+            np.geomspace(1, min(0.7, growth**-0.5), 7) if self.early < 60 else (1, 0.93, 0.85, 0.75)
+        )
         depths = (0.5, 2, 4) if self.early < 60 else (0.5, 1.5, 3)
         for scale, extra in itertools.product(scales, depths):
             component = self.meeting(self.lead + extra * error, 0)

@@ -15,6 +15,7 @@ from rns_dist.rules.frame import VANISHING_VARIANCE
 
 NORMAL, BERNOULLI, LOGNORMAL, EXPONENTIAL, STUDENT_T, TABLE, CALLBACK = range(7)
 ENTRY_BYTES = 16
+ENDLESS = 2**31
 
 TAPE = np.dtype(
     [
@@ -34,8 +35,8 @@ class Source(NamedTuple):
     seed: int
     location_scale: Any
     """[row, design, phase, 2]. One row serves all replications, or each has its own."""
-    early: int
-    """How many samples of each design belong to phase 0."""
+    phase_ends: Any
+    """A design's samples belong to the first phase whose end they have not reached."""
     shape: Any
     """Per design: the family's own parameter."""
     values: Any
@@ -110,9 +111,11 @@ def extend(tape: Any, source: Source, needed: int) -> bool:
     entries = doubles_at(tape.address)
     state = tape.a, tape.b, tape.c, tape.counter
     first, total, squares = tape.first, tape.total, tape.squares
+    phase = 0
     while tape.length < length:
-        phase = 0 if tape.length < source.early else 1
-        end = min(length, source.early) if phase == 0 else length
+        while source.phase_ends[phase] <= tape.length:
+            phase += 1
+        end = min(length, source.phase_ends[phase])
         location = source.location_scale[tape.row, tape.design, phase, 0]
         scale = source.location_scale[tape.row, tape.design, phase, 1]
         for sample in range(tape.length, end):

@@ -108,7 +108,7 @@ def _figure(drawers: Sequence[Callable[[Axes], None]], long_labels: bool) -> Fig
         figure.legend(handles, labels, loc="upper center", ncols=across, frameon=False)
     # Fixed margins: a layout engine would take longer than all the drawing.
     left = 1.15 if long_labels else 0.85
-    grid.update(
+    figure.subplots_adjust(
         left=left / width, right=1 - 0.25 / width, bottom=0.65 / height,
         top=1 - (legend + 0.35) / height, wspace=0.38 * left / zoom, hspace=0.45 / zoom,
     )  # fmt: skip
