@@ -107,6 +107,12 @@ def take_step(planes: int, scalars: int, course: Any, k: int) -> None:
         call(course.step, planes, scalars, course.constants, k)
 
 
+@kernel
+def take_one_step(planes: int, scalars: int, course: Any, k: int) -> None:
+    """`take_step`, for Python to call."""
+    take_step(planes, scalars, course, k)
+
+
 @helper
 def _begin(bench: Bench, source: Source, course: Any, start: Any, lanes: int) -> int:
     k, stride = len(start), course.planes * LANES

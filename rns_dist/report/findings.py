@@ -8,6 +8,7 @@ from rns_dist.analysis.budgets import BELOW, BEYOND
 from rns_dist.analysis.crossing import CROSSING, EXTRAPOLATED
 from rns_dist.analysis.curves import Curve
 from rns_dist.analysis.overview import Overview, rows_of, telling_standing
+from rns_dist.analysis.predictions import GROWING_START
 from rns_dist.analysis.tuning import Standing, standings, tuning_groups
 
 MOST_NAMED = 5
@@ -124,9 +125,14 @@ def _laws(overview: Overview, curves: list[Curve]) -> Iterator[str]:
             detail = f" at rate {row.rate:.3g} ({row.rate_low:.3g} to {row.rate_high:.3g}{theory})"
         elif row.law == "polynomial":
             span = f"{row.exponent_low:.2f} to {row.exponent_high:.2f}"
+            span += "; exponential in the limit" * (curve.algorithm in GROWING_START)
             detail = f" with exponent {row.exponent:.2f} ({span})"
         laws[row.law].append(name_of(curve) + detail)
-    openings = "Falling exponentially at these budgets", "Falling polynomially", "Law undecided"
+    openings = (
+        "Falling exponentially at these budgets",
+        "Falling polynomially at these budgets",
+        "Law undecided",
+    )
     for opening, names in zip(openings, laws.values(), strict=True):
         if names:
             yield f"{opening}: {_listed(names)}."

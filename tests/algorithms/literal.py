@@ -1,0 +1,302 @@
+"""Each algorithm as its paper prints it, in plain and slow Python.
+
+They share only the raw samples and the order of the designs with the engine.
+"""
+
+import math
+from fractions import Fraction
+
+import numba
+import numpy as np
+from scipy.special import erfcx, log_ndtr
+
+from rns_dist.engine import streams
+
+
+@numba.njit
+def standard_normals(seed, replication, design, size):
+    state, out = streams.open_stream(seed, streams.SAMPLES, replication, design), np.empty(size)
+    for index in range(size):
+        out[index], state = streams.next_normal(state)
+    return out
+
+
+def splitmix64(key, number):
+    z = (key + number * 0x9E3779B97F4A7C15) % 2**64
+    z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9 % 2**64
+    z = (z ^ z >> 27) * 0x94D049BB133111EB % 2**64
+    return z ^ z >> 31
+
+
+def argmax(items, key):
+    return max(items, key=key)
+
+
+class World:
+    """One replication of a normal problem."""
+
+    def __init__(self, problem, seed, replication, budget):
+        self.k, self.T, self.designs = problem.k, budget, range(problem.k)
+        order = np.zeros(problem.k, np.int64)
+        self.key = streams.shuffle(seed, replication, order)
+        self.order = order.tolist()
+        normals = [standard_normals(seed, replication, i, 2 * budget + 20) for i in self.designs]
+        outputs = np.array(problem.means)[:, None] + np.array(problem.stds)[:, None] * normals
+        self.x = (problem.sign * outputs).tolist()
+        self.N, self.mean, self.var = [0] * self.k, [0.0] * self.k, [0.0] * self.k
+        self.step = 0
+
+    def sample(self, i, count=1):
+        self.N[i] += count
+        seen = self.x[i][: self.N[i]]
+        self.mean[i] = math.fsum(seen) / len(seen)
+        self.var[i] = math.fsum((x - self.mean[i]) ** 2 for x in seen) / max(len(seen) - 1, 1)
+
+    def sample_each(self, count):
+        for i in self.designs:
+            self.sample(i, count)
+
+    def best(self):
+        """The leader, which also moves to the front of the order."""
+        b = argmax(self.order, self.mean.__getitem__)
+        self.order[self.order.index(b)], self.order[0] = self.order[0], b
+        return b
+
+    def uniform(self, draw=0, place=0):
+        bits = splitmix64(self.key, self.step + (draw << 32) + (place << 40))
+        return ((bits >> 12) + 0.5) / 2**52
+
+    def draw_from(self, fractions, draw=0):
+        u, total = self.uniform(draw), 0
+        for i in self.order:
+            total += fractions[i]
+            if u <= total:
+                return i
+        raise AssertionError
+
+    def one_at_a_time(self, n0, pick):
+        self.sample_each(n0)
+        while sum(self.N) < self.T:
+            self.sample(pick())
+            self.step += 1
+        return self.best()
+
+
+def equation_3_1(mean, var, b):
+    rivals = [i for i in range(len(mean)) if i != b]
+    beta = {i: var[i] / (mean[b] - mean[i]) ** 2 for i in rivals}
+    beta[b] = math.sqrt(var[b]) * math.sqrt(sum(beta[i] ** 2 / var[i] for i in rivals))
+    return [beta[i] / sum(beta.values()) for i in range(len(mean))]
+
+
+def fractions(w):
+    return equation_3_1(w.mean, w.var, w.best())
+
+
+def grown(w, alpha0):
+    return max(2, math.floor(Fraction(str(alpha0)) * w.T / w.k))
+
+
+def spend_in_proportion(w, samples, weights):
+    total, running, given = sum(weights[i] for i in w.order), 0, 0
+    for i in w.order:
+        running += weights[i]
+        due = math.floor(running / total * samples + 0.5)
+        w.sample(i, due - given)
+        given = due
+
+
+def ocba(w, n0, delta, strict_budget):
+    w.sample_each(n0)
+    released = n0 * w.k + delta
+    while sum(w.N) < w.T and released <= w.T:
+        alpha = fractions(w)
+        asked = [max(0, math.floor(alpha[i] * released) - w.N[i]) for i in w.designs]
+        if strict_budget and sum(asked) > w.T - sum(w.N):
+            spend_in_proportion(w, w.T - sum(w.N), asked)
+        else:
+            for i in w.designs:
+                w.sample(i, asked[i])
+        released += delta
+    if strict_budget and sum(w.N) < w.T:
+        spend_in_proportion(w, w.T - sum(w.N), fractions(w))
+    return w.best()
+
+
+def largest_ratio(w):
+    alpha = fractions(w)
+    return argmax(w.designs, lambda i: alpha[i] / w.N[i])
+
+
+def most_starving(w, shares):
+    return argmax(w.designs, lambda i: (sum(w.N) + 1) * shares[i] - w.N[i])
+
+
+def ocba_d(w, n0):
+    return w.one_at_a_time(n0, lambda: largest_ratio(w))
+
+
+def ocba_r(w, n0):
+    return w.one_at_a_time(n0, lambda: w.draw_from(fractions(w)))
+
+
+def ocba_plus(w, alpha0, delta, strict_budget):
+    return ocba(w, grown(w, alpha0), delta, strict_budget)
+
+
+def ocba_d_plus(w, alpha0):
+    return ocba_d(w, grown(w, alpha0))
+
+
+def ocba_r_plus(w, alpha0):
+    return ocba_r(w, grown(w, alpha0))
+
+
+def ocba_starving(w, n0):
+    return w.one_at_a_time(n0, lambda: most_starving(w, fractions(w)))
+
+
+def ocba_d_floor(w, n0, alpha0):
+    def pick():
+        usual = largest_ratio(w)
+        starved = [i for i in w.order if w.N[i] < Fraction(str(alpha0)) * sum(w.N) / w.k]
+        return min(starved, key=w.N.__getitem__, default=usual)
+
+    return w.one_at_a_time(n0, pick)
+
+
+def equal(w):
+    w.sample_each(w.T // w.k)
+    return w.best()
+
+
+def static(w, shares):
+    for i in w.designs:
+        w.sample(i, max(1, math.floor(shares[i] * w.T)))
+    return w.best()
+
+
+def ds(w, p):
+    return static(w, [Fraction(str(p)), 1 - Fraction(str(p))])
+
+
+def rs(w, p):
+    w.sample_each(1)
+    for w.step in range(w.T):
+        w.sample(0 if w.uniform() < p else 1)
+    return w.best()
+
+
+def two_phase(w, alpha0):
+    n0 = grown(w, alpha0)
+    w.sample_each(n0)
+    p = math.sqrt(w.var[0]) / (math.sqrt(w.var[0]) + math.sqrt(w.var[1]))
+    w.sample(0, math.floor((1 - alpha0) * p * w.T) + 1)
+    w.sample(1, math.floor((1 - alpha0) * (1 - p) * w.T) + 1)
+    return argmax(w.designs, lambda i: np.mean(w.x[i][n0 : w.N[i]]))
+
+
+def aoap(w, n0):
+    def separation_after(extra):
+        b, N = w.best(), [w.N[i] + (i == extra) for i in w.designs]
+        spreads = {i: w.var[b] / N[b] + w.var[i] / N[i] for i in w.designs if i != b}
+        return min((w.mean[b] - w.mean[i]) ** 2 / spread for i, spread in spreads.items())
+
+    return w.one_at_a_time(n0, lambda: argmax(w.designs, separation_after))
+
+
+def budget_adaptive(w, anchor):
+    b, log = w.best(), math.log
+    rivals = [i for i in w.designs if i != b]
+    hard = {i: w.var[i] / (w.mean[b] - w.mean[i]) ** 2 for i in rivals}
+    h = {i: w.var[b] * hard[i] ** 2 / w.var[i] for i in rivals}
+    hard_b = math.sqrt(sum(h.values()))
+    S = hard_b + sum(hard.values())
+    L = {i: log(max(hard.values()) / hard[i]) for i in rivals}
+    first = 2 * sum((h[i] / (S - hard_b) - hard[i]) * L[i] for i in rivals) - S
+    second = 2 * sum(hard[i] * L[i] for i in rivals) - S
+    second += 2 * math.sqrt(sum(h[i] * L[i] ** 2 for i in rivals))
+    tau = max(math.ceil(first), math.ceil(second), anchor)
+    A = 2 * sum(hard[i] * log(hard[i]) for i in rivals) + tau + S
+    p = S * (2 * hard_b - S)
+    q = 2 * (S - hard_b) * A - 4 * sum(h[i] * log(hard[i]) for i in rivals)
+    r = 4 * sum(h[i] * log(hard[i]) ** 2 for i in rivals) - A**2
+    multiplier = (-q + math.sqrt(q * q - 4 * p * r)) / (2 * p)
+    shares = {i: hard[i] * (multiplier - 2 * log(hard[i])) / (S + tau) for i in rivals}
+    shares[b] = math.sqrt(w.var[b] * sum(shares[i] ** 2 / w.var[i] for i in rivals))
+    return most_starving(w, shares)
+
+
+def faa(w, n0):
+    return w.one_at_a_time(n0, lambda: budget_adaptive(w, w.T))
+
+
+def daa(w, n0):
+    return w.one_at_a_time(n0, lambda: budget_adaptive(w, sum(w.N) + 1))
+
+
+def knowledge_gradient(w, n0):
+    def log_gain(i):
+        belief = w.var[i] / w.N[i]
+        change = belief / math.sqrt(belief + w.var[i])
+        z = abs(w.mean[i] - max(w.mean[j] for j in w.designs if j != i)) / change
+        mills = math.sqrt(math.pi / 2) * erfcx(z / math.sqrt(2))
+        return math.log(change) - z * z / 2 + math.log1p(-z * mills)
+
+    return w.one_at_a_time(n0, lambda: argmax(w.designs, log_gain))
+
+
+def top_two_thompson(w, n0):
+    def best_of_draw(number):
+        def theta(i):
+            u, v = (w.uniform(2 * number + part, w.order.index(i)) for part in (0, 1))
+            normal = math.sqrt(-2 * math.log(u)) * math.sin(math.pi * (v - 0.5))
+            return w.mean[i] + math.sqrt(w.var[i] / w.N[i]) * normal
+
+        return argmax(w.designs, theta)
+
+    def pick():
+        w.best()
+        first = best_of_draw(0)
+        if w.uniform(9) < 0.5:
+            return first
+        for number in (1, 2, 3):
+            if best_of_draw(number) != first:
+                return best_of_draw(number)
+        spread = np.sqrt(np.divide(w.var, w.N) + w.var[first] / w.N[first])
+        logs = log_ndtr((np.array(w.mean) - w.mean[first]) / spread)
+        logs[first] = -np.inf
+        chances = np.exp(logs - logs.max())
+        return w.draw_from(chances / chances.sum(), draw=8)
+
+    return w.one_at_a_time(n0, pick)
+
+
+def reject_one_by_one(w, count_when_left):
+    alive = list(w.order)
+    while len(alive) > 1:
+        for i in alive:
+            w.sample(i, max(1, count_when_left(len(alive))) - w.N[i])
+        alive.remove(min(alive, key=w.mean.__getitem__))
+    return alive[0]
+
+
+def successive_rejects(w):
+    L = Fraction(1, 2) + sum(Fraction(1, i) for i in range(2, w.k + 1))
+    return reject_one_by_one(w, lambda s: math.ceil((w.T - w.k) / (s * L)))
+
+
+def h1_successive_rejects(w):
+    a = {s: Fraction(2 * s, (s - 1) ** 2) for s in range(2, w.k + 1)}
+    return reject_one_by_one(w, lambda s: 1 + (w.T - w.k) * a[s] // (a[2] + sum(a.values())))
+
+
+def sequential_halving(w):
+    alive, rounds = list(w.order), math.ceil(math.log2(w.k))
+    for _ in range(rounds):
+        count = w.T // (len(alive) * rounds)
+        for i in alive:
+            w.sample(i, count)
+        own_mean = {i: np.mean(w.x[i][w.N[i] - count : w.N[i]]) for i in alive}
+        alive = sorted(alive, key=own_mean.get, reverse=True)[: math.ceil(len(alive) / 2)]
+    return alive[0]

@@ -1,0 +1,94 @@
+import dataclasses
+
+import numpy as np
+import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
+from scipy.stats import chisquare
+
+from rns_dist import InputError
+from rns_dist.algorithms.registry import ALGORITHMS, rule_parameters
+from rns_dist.rules.program import trace
+from tests.helpers import SIGMAS, cells_of, outcomes
+
+FALLS_SHORT = {"successive_rejects", "h1_successive_rejects", "sequential_halving"}
+every_algorithm = pytest.mark.parametrize("name", sorted(ALGORITHMS))
+
+
+@st.composite
+def awkward_problems(draw, two_designs):
+    k = 2 if two_designs else draw(st.sampled_from([2, 3, 5]))
+
+    def some(values):
+        return draw(st.lists(st.sampled_from(values), min_size=k, max_size=k))
+
+    goal = draw(st.sampled_from(["max", "min"]))
+    if draw(st.booleans()):
+        return {"kind": "bernoulli", "means": some([0, 0.5, 0.9, 1]), "goal": goal}
+    return {"means": some([0, 0, 1, 1e9]), "stds": some([0, 0, 1e-9, 1, 1e9]), "goal": goal}
+
+
+def watching_for_nan(cell):
+    """The cell with the checks that users' rules get, so that any NaN score is an error."""
+    rule = ALGORITHMS[cell.algorithm].rule
+    if rule is None:
+        return cell
+    taken = {name: cell.parameters[name] for name in rule_parameters(rule)}
+    program = trace(rule, cell.problem.k, taken, checked=True)
+    return dataclasses.replace(cell, procedure=cell.procedure._replace(program=program))
+
+
+@every_algorithm
+@given(data=st.data())
+def test_it_ends_spends_what_its_rule_says_and_makes_no_nan(name, data):
+    problem = data.draw(awkward_problems(ALGORITHMS[name].two_designs))
+    settings = {
+        "n0": 2,
+        "delta": data.draw(st.sampled_from([1, 20])),
+        "strict_budget": [False, True],
+    }
+    try:
+        cells = cells_of(problem, name, budgets=[*range(1, 17), 61], **settings)
+    except InputError:
+        assume(not name.startswith("static"))
+        raise
+    result = outcomes([watching_for_nan(cell) for cell in cells], 9)
+    assert (result.counts == outcomes(cells, 9).counts).all()
+    assert result.counts.min() >= 1
+    assert np.isin(result.selected, range(cells[0].problem.k)).all()
+    for cell, spent in zip(cells, result.counts.sum(axis=2).T, strict=True):
+        least, most = allowed_spend(cell)
+        assert least <= spent.min() <= spent.max() <= most
+
+
+def allowed_spend(cell):
+    name, budget, k = cell.algorithm, cell.procedure.budget, cell.problem.k
+    if name in ("ocba", "ocba_plus") and not cell.parameters["strict_budget"]:
+        return budget - cell.parameters["delta"] - k, 2 * budget
+    if name in FALLS_SHORT:
+        return budget - 3 * k, budget
+    return {
+        "equal": (budget // k * k,) * 2,
+        "ds": (budget - 1, budget),
+        "rs": (budget + 2,) * 2,
+        "two_phase": (budget - 2, budget + 6),  # its first phase takes at least 4
+        "static_ocba": (budget - k, budget + k),
+        "static_optimal": (budget - k, budget + k),
+    }.get(name, (budget, budget))
+
+
+@every_algorithm
+def test_listing_the_best_design_first_or_last_leaves_the_pfs(name):
+    means = [0.7, 0.5, 0.5, 0.5][: 2 if ALGORITHMS[name].two_designs else 4]
+    pfs = []
+    for listed, best in ((means, 0), (means[::-1], len(means) - 1)):
+        cells = cells_of({"kind": "bernoulli", "means": listed}, name, n0=2, delta=3, budgets=24)
+        pfs.append((outcomes(cells, 20_000).selected != best).mean())
+    assert abs(pfs[0] - pfs[1]) < SIGMAS * np.sqrt(2 * pfs[0] * (1 - pfs[0]) / 20_000)
+
+
+@pytest.mark.parametrize("name", sorted(set(ALGORITHMS) - {"static_ocba", "static_optimal"}))
+def test_identical_constant_designs_are_selected_equally_often(name):
+    k = 2 if ALGORITHMS[name].two_designs else 5
+    cells = cells_of({"means": [1] * k, "stds": 0}, name, n0=2, budgets=33)
+    assert chisquare(np.bincount(outcomes(cells, 4000).selected[:, 0], minlength=k)).pvalue > 1e-4

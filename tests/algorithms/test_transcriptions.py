@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+from rns_dist.algorithms.registry import ALGORITHMS
+from tests.algorithms import literal
+from tests.helpers import cells_of, outcomes
+
+PAIR = {"means": [0.3, 0.0], "stds": [1.0, 2.5]}
+MINIMISED = {"means": [3.0, 2.2, 2.5, 4.0], "stds": [2.0, 1.1, 3.0, 0.7], "goal": "min"}
+REPLICATIONS = 11  # a full vector and a partly filled one
+
+
+def assert_matches(cells, transcription):
+    engine = outcomes(cells, REPLICATIONS, first=5)
+    for index, cell in enumerate(cells):
+        for row in range(REPLICATIONS):
+            world = literal.World(cell.problem, cell.seed, 5 + row, cell.procedure.budget)
+            selected = transcription(world, **cell.parameters)
+            assert engine.counts[row, index].tolist() == world.N, (cell.parameters, row)
+            assert engine.selected[row, index] == selected
+
+
+@pytest.mark.parametrize("name", sorted(set(ALGORITHMS) - {"static_ocba", "static_optimal"}))
+def test_the_engine_samples_and_selects_as_the_printed_algorithm(name):
+    problems = [PAIR] if ALGORITHMS[name].two_designs else [PAIR, MINIMISED, "ten_designs_b"]
+    for problem in problems:
+        settings = {"n0": 4, "alpha0": 0.29, "delta": 7, "p": 0.29, "strict_budget": [False, True]}
+        cells = cells_of(problem, name, budgets=[40, 100, 233], seed=3, **settings)
+        assert_matches(cells, getattr(literal, name))
+
+
+def test_static_ocba_follows_equation_3_2():
+    shares = literal.equation_3_1(-np.array(MINIMISED["means"]), np.square(MINIMISED["stds"]), 1)
+    cells = cells_of(MINIMISED, "static_ocba", budgets=[10, 233])
+    assert_matches(cells, lambda world: literal.static(world, shares))
+
+
+def test_static_optimal_follows_a_general_optimiser():
+    gaps, variances = np.array(MINIMISED["means"]) - 2.2, np.square(MINIMISED["stds"])
+
+    def slack(x):
+        return np.delete(gaps**2 / (variances[1] / x[1] + variances / x[:4]) * 100 - x[4], 1)
+
+    constraints = [{"type": "ineq", "fun": slack}, {"type": "eq", "fun": lambda x: sum(x[:4]) - 1}]
+    bounds = [(1e-6, 1)] * 4 + [(0, None)]
+    found = minimize(
+        lambda x: -x[4], [0.25] * 4 + [0], bounds=bounds, constraints=constraints, tol=1e-12
+    )
+    cells = cells_of(MINIMISED, "static_optimal", budgets=[10, 233])
+    assert_matches(cells, lambda world: literal.static(world, found.x[:4]))
