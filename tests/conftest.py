@@ -1,3 +1,4 @@
+import logging
 import os
 
 import pytest
@@ -17,3 +18,12 @@ settings.load_profile("seeded")
 @pytest.fixture
 def store(tmp_path):
     return tmp_path / "store"
+
+
+@pytest.fixture(autouse=True)
+def notices_as_in_a_fresh_process():
+    """The command line takes the logger over."""
+    yield
+    log = logging.getLogger("rns_dist")
+    log.handlers, log.propagate = [], True
+    log.setLevel(logging.NOTSET)

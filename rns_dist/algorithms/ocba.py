@@ -41,7 +41,7 @@ def ocba_d(run: Run) -> Array:
 
 
 @algorithm("ocba_r_plus", growing_start)
-@algorithm("ocba_r")
+@algorithm("ocba_r", chooses=True)
 def ocba_r(run: Run) -> Array:
     """A random draw from the OCBA fractions (Wu and Zhou, Algorithm 3)."""
     return run.choose(ocba_weights(run))

@@ -68,6 +68,8 @@ class Algorithm:
     """Samples that it takes beyond the budget, by its definition."""
     coin: str | None = None
     """The parameter that is the chance of its `tiltable_coin`."""
+    chooses: bool = False
+    """Whether every sample is one `run.choose`, which importance sampling may then tilt."""
 
     def initial_counts(self, setting: Setting) -> tuple[int, ...]:
         if self.two_designs and setting.k != 2:
@@ -75,21 +77,21 @@ class Algorithm:
         counts = self.start(setting)
         return (counts,) * setting.k if isinstance(counts, int) else tuple(counts)
 
-    def program(self, k: int, parameters: Parameters) -> Program | None:
+    def program(self, k: int, parameters: Parameters, starved: int | None = None) -> Program | None:
         if self.rule is None:
             return None
         taken = tuple((name, parameters[name]) for name in rule_parameters(self.rule))
         # A user's rule may read a global that changes between calls, so it is traced afresh.
         if self.built_in:
-            return _built_in_program(self.rule, k, taken)
+            return _built_in_program(self.rule, k, taken, starved if self.chooses else None)
         return trace(self.rule, k, dict(taken), checked=True)
 
 
 @functools.cache
 def _built_in_program(
-    rule: Callable[..., Any], k: int, parameters: tuple[tuple[str, Any], ...]
+    rule: Callable[..., Any], k: int, parameters: tuple[tuple[str, Any], ...], starved: int | None
 ) -> Program:
-    return trace(rule, k, dict(parameters), checked=False)
+    return trace(rule, k, dict(parameters), checked=False, starved=starved)
 
 
 def rule_parameters(rule: Callable[..., Any]) -> list[str]:

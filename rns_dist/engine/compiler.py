@@ -73,6 +73,8 @@ class _Emitter:
                     self.known[position] = self._compute(position, self.known.__getitem__, None)
             self._loop(stage, loop)
         self._store(self.known[code.result], self._scalar_address(frame.RESULT))
+        if code.choice_log is not None:
+            self._store(self.known[code.choice_log], self._scalar_address(frame.CHOICE_LOG))
         offsets = self._byte_offsets(code.result, otherwise=-1)
         self._store(offsets, self._scalar_address(frame.PICK_OFFSET))
         self.builder.ret(INT64(0))

@@ -53,6 +53,7 @@ class Outcomes(NamedTuple):
 
     selected: Any
     counts: Any
+    choice_log: Any
     moments: Any
     """[replication, cell, design, phase]: the mean and variance of all samples up to its end."""
 
@@ -128,7 +129,7 @@ def _begin(bench: Bench, source: Source, course: Any, start: Any, lanes: int) ->
             bench.planes[at + frame.LOT * LANES] = place
             spent += count
         bench.scalars[frame.SPENT, lane] = spent
-        bench.scalars[frame.STEP, lane] = 0
+        bench.scalars[frame.STEP, lane] = bench.scalars[frame.CHOICE_LOG, lane] = 0
         bench.scalars[frame.N0, lane] = start[0]
         bench.next_cell[lane] = course.first_cell
     return OK
@@ -146,6 +147,7 @@ def _keep_memories(planes: Any, course: Any, k: int, lane: int) -> None:
 def _record(bench: Bench, phase_ends: Any, course: Any, lane: int, row: int, out: Outcomes) -> int:
     cell, top, top_lot = bench.next_cell[lane], -math.inf, math.inf
     bench.next_cell[lane] += 1
+    out.choice_log[row + lane, cell] = bench.scalars[frame.CHOICE_LOG, lane]
     for place in range(bench.tapes.shape[1]):
         at = place * course.planes * LANES + lane
         lot = bench.planes[at + frame.LOT * LANES]

@@ -64,7 +64,7 @@ def _defended(tuned: Proposal, broad: Proposal, broad_share: float) -> Proposal:
         _with_total(Proposal(*(array[kept] for array in tuned)), 1 - TRUE_SHARE - broad_share),
         _with_total(broad, broad_share),
     )
-    return Proposal(*(np.concatenate(arrays).round(9) for arrays in zip(*parts, strict=True)))
+    return Proposal(*(np.concatenate(arrays).round(10) for arrays in zip(*parts, strict=True)))
 
 
 def _with_total(proposal: Proposal, total: float) -> Proposal:
@@ -118,7 +118,7 @@ def _refit(proposal: Proposal, rounds: list[Round], coin: float | None) -> Propo
     def towards(present: Any, fitted: Any, observations: Any) -> Any:
         return present + (fitted - present) * observations / (observations + INERTIA)
 
-    count, mean, squares = evidence
+    count, mean, squares, _ = evidence
     samples = total(count) + 1e-12
     # A phase that few replications reach has as few observations.
     observations = np.minimum(samples**2 / (total(count**2) + 1e-12), altered_support[..., None])

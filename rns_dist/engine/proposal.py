@@ -2,7 +2,7 @@
 
 A replication draws a component. In it, each design is altered with some chance of its own, so
 one component covers every subset of rivals. An altered design yields μ + σ(shift + scale·Z),
-with one shift and scale for its initial samples and another for the rest. Component 0 is the
+with a shift and a scale for each phase of its samples. Component 0 is the
 true problem, which bounds the weights. docs/rare-events.md gives the reasons.
 """
 
@@ -18,6 +18,7 @@ from rns_dist.engine.lanes import Outcomes
 from rns_dist.engine.runner import Runner, Tilt
 from rns_dist.engine.shard import Shard
 from rns_dist.engine.tapes import ENDLESS
+from rns_dist.rules.frame import STARVING_ODDS
 
 LATER_PHASES = 3
 
@@ -29,6 +30,8 @@ class Evidence(NamedTuple):
     mean: Any
     squares: Any
     """About the phase's own mean."""
+    starving: Any
+    """[replication]: the log-likelihood ratio of OCBA-R's choices, were they tilted."""
 
 
 def phase_ends(procedure: Procedure) -> Any:
@@ -39,13 +42,13 @@ def phase_ends(procedure: Procedure) -> Any:
     return np.append(ends[:-1], ENDLESS).astype(np.int64)
 
 
-def _by_phase(counts: Any, means: Any, variances: Any) -> Evidence:
+def _by_phase(counts: Any, means: Any, variances: Any) -> tuple[Any, Any, Any]:
     """From running statistics at the end of each phase."""
     count = np.diff(counts, prepend=0)
     step = np.diff(means, prepend=0)
     excess = step * counts / np.maximum(count, 1)
     squares = np.diff(variances * (counts - 1), prepend=0) - (counts - count) * step * excess
-    return Evidence(count, means - step + excess, np.maximum(squares, 0))
+    return count, means - step + excess, np.maximum(squares, 0)
 
 
 class Draws(NamedTuple):
@@ -67,7 +70,7 @@ class Proposal(NamedTuple):
     jitter: Any
     """The deviation of a normal term that each replication adds to the shift."""
     log_odds: Any
-    """[component]: what is added to the log-odds of RS's coin."""
+    """[component]: what is added to the log-odds of RS's coin, or of OCBA-R's best design."""
 
     def as_data(self) -> dict[str, Any]:
         return {name: array.tolist() for name, array in self._asdict().items()}
@@ -96,7 +99,11 @@ class Proposal(NamedTuple):
 
         means, variances = np.moveaxis(outcomes.moments[:, 0], -1, 0)
         counts = np.minimum(outcomes.counts[:, 0, :, None], ends).astype(float)
-        evidence = _by_phase(counts, (means - centres) / stds, variances / stds**2)
+        chosen = counts[:, problem.regrets.argmin(), -1] - ends[0]
+        starving = outcomes.choice_log[:, 0] + chosen * math.log(STARVING_ODDS)
+        evidence = Evidence(
+            *_by_phase(counts, (means - centres) / stds, variances / stds**2), starving
+        )
         log_ratios, _ = self.explain(evidence, procedure.coin)
         return Draws(outcomes, evidence, -np.logaddexp.reduce(log_ratios, axis=1), component == 0)
 
@@ -106,9 +113,11 @@ class Proposal(NamedTuple):
         log_ratios = np.empty((len(evidence.count), len(self.weight)))
         altered = np.empty((*log_ratios.shape, self.chance.shape[1]))
         parameters = self.chance, self.shift, self.scale**-2.0, np.log(self.scale), self.jitter**2
-        _log_density_ratios(*evidence, *parameters, log_ratios, altered)
+        _log_density_ratios(*evidence[:3], *parameters, log_ratios, altered)
         log_ratios += np.log(self.weight / self.weight.sum())
-        if coin is not None:
+        if coin is None:
+            log_ratios += np.outer(evidence.starving, self.log_odds != 0)
+        else:
             heads, flips = evidence.count[:, :1, 1], evidence.count[:, :, 1].sum(1, keepdims=True)
             log_ratios += heads * self.log_odds - flips * np.log1p(coin * np.expm1(self.log_odds))
         return log_ratios, altered

@@ -92,7 +92,8 @@ class Runner:
         source, work = self._source, self._work
         shape = (replications, len(work.budgets), self._problem.k)
         moments = np.empty((*shape, len(tilt.phase_ends), 2) if tilt else (0,) * 5)
-        out = Outcomes(np.empty(shape[:2], np.int32), np.empty(shape, np.int32), moments)
+        selected, counts = np.empty(shape[:2], np.int32), np.empty(shape, np.int32)
+        out = Outcomes(selected, counts, np.empty(shape[:2]), moments)
         if tilt:
             location_scale = np.ascontiguousarray(tilt.location_scale)
             source = source._replace(location_scale=location_scale, phase_ends=tilt.phase_ends)

@@ -9,6 +9,7 @@ import numpy as np
 from rns_dist.cells import Procedure
 from rns_dist.engine.proposal import Proposal, phase_ends
 from rns_dist.problems.model import Problem
+from rns_dist.rules.frame import STARVING_ODDS
 
 # How far the best design comes down, as a share of its lead over the runner-up.
 MEETING_POINTS = (0.03, 0.12, 0.25, 0.4, 0.55, 0.7, 0.82, 0.92, 1.0)
@@ -108,6 +109,8 @@ class _Scenarios:
             component = self.meeting(self.lead + extra * error, 0)
             component.scale[self.best] = scale
             yield component
+            if self.procedure.program.code.choice_log is not None:
+                yield component._replace(log_odds=np.log(STARVING_ODDS))
         if len(self.gaps) == 2:  # here the fractions ignore the means, so only a variance starves
             for design, scale in itertools.product((0, 1), np.geomspace(0.5, 1 / growth, 8)):
                 component = self.meeting(self.lead * self.best[design], 1)

@@ -33,7 +33,8 @@ class Schedule:
                 stage = max(stage, self.stage[args[0]] + 1)
             self.stage.append(stage)
 
-        self.live = self._needed([code.result, *(position for _, position in code.writes)])
+        roots = [code.result, *(position for _, position in code.writes)]
+        self.live = self._needed(roots + ([] if code.choice_log is None else [code.choice_log]))
         self.loops = [Loop() for _ in range(max(self.stage) + 1)]
         wanted: list[list[int]] = [[] for _ in self.loops]
         for position in self.live:

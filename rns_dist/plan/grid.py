@@ -174,7 +174,8 @@ class _Grid:
 
     def _cells(self, problem: Problem, request: _Request) -> Iterator[Cell]:
         algorithm, parameters = request.algorithm, request.parameters
-        program = algorithm.program(problem.k, parameters)
+        starved = int(problem.regrets.argmin()) if request.estimator == "importance" else None
+        program = algorithm.program(problem.k, parameters, starved)
         version = str(REVISIONS.get(algorithm.name, 1))
         if program and not algorithm.built_in:
             version = program.fingerprint

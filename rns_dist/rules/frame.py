@@ -18,7 +18,12 @@ MEMORY = 10
 SPENT, STEP, BUDGET, N0, ORIGIN, COIN_KEY, COIN_ODDS, RESULT = range(8)
 # As integers: where in `planes` the picked design begins, in bytes; negative if there is none.
 PICK_OFFSET = 8
-SCALAR_ROWS = 9
+# Under importance sampling: the log-likelihood of the choices so far, were they tilted.
+CHOICE_LOG = 9
+SCALAR_ROWS = 10
+
+# What tilted choices multiply the weight of the truly best design by.
+STARVING_ODDS = 0.1
 
 # Stand-ins for zero, so that ties and constant designs have a limit, not a NaN. The variance
 # vanishes faster than the squared gap: a constant design is not worth sampling, even in a tie.

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 from rns_dist.errors import RuleError
 from rns_dist.rules import frame
 from rns_dist.rules.graph import TESTS, Value, as_number, spread
-from rns_dist.rules.run import Batch, Run
+from rns_dist.rules.run import Batch, Run, StarvingRun
 
 MAX_TRACED_LINES = 1_000_000
 MAX_INSTRUCTIONS = 5_000
@@ -38,6 +38,7 @@ class Code(NamedTuple):
     """The design to sample, or for a batch rule whether the run is done."""
     writes: tuple[tuple[int, int], ...]
     """Pairs of a plane and the instruction that fills it."""
+    choice_log: int | None
     memories: int
     checked: bool
     """Whether a NaN score makes argmax NaN, so that the engine can report it."""
@@ -63,10 +64,15 @@ class Program:
 
 
 def trace(
-    rule: Callable[..., Any], k: int, parameters: Mapping[str, Any], *, checked: bool
+    rule: Callable[..., Any],
+    k: int,
+    parameters: Mapping[str, Any],
+    *,
+    checked: bool,
+    starved: int | None = None,
 ) -> Program:
     """The program that `rule` gives for `k` designs and these parameters."""
-    run = Run(k)
+    run = Run(k) if starved is None else StarvingRun(k, starved)
     where = f"{rule.__code__.co_filename}:{rule.__code__.co_firstlineno}"
     try:
         call = functools.partial(rule, run, **parameters)
@@ -118,7 +124,8 @@ def _program(answer: Any, run: Run, checked: bool, source: str) -> Program:
     steers_by_budget = budget in listing.positions
     position = listing.add(result)
     anytime = not steers_by_budget if batch else budget not in listing.positions
-    code = Code(tuple(listing.positions), position, writes, len(run._memory), checked)
+    choice_log = None if run._choice_log is None else listing.add(run._choice_log)
+    code = Code(tuple(listing.positions), position, writes, choice_log, len(run._memory), checked)
     return Program(code, tuple(listing.constants), batch, anytime, source)
 
 

@@ -44,6 +44,7 @@ class Run:
         self.step = _scalar(frame.STEP)
         """How many times the rule has been followed so far."""
         self._draws = 0
+        self._choice_log: Array = None
         self._memory: dict[str, Array] = {}
 
     def uniform(self, *, per_design: bool = False) -> Array:
@@ -96,6 +97,20 @@ class Batch:
     counts: Array
     done: Array
     select: Array = None
+
+
+class StarvingRun(Run):
+    """A run whose random choice importance sampling may tilt against one design."""
+
+    def __init__(self, k: int, starved: int) -> None:
+        super().__init__(k)
+        self._starved = self.listed == starved
+
+    def choose(self, weights: Array) -> Array:
+        share = np.where(self._starved, weights, 0).sum() / weights.sum()
+        shrinkage = np.log(1 - (1 - frame.STARVING_ODDS) * share)
+        self._choice_log = _scalar(frame.CHOICE_LOG) - shrinkage
+        return super().choose(np.where(self._starved, weights * _scalar(frame.COIN_ODDS), weights))
 
 
 def tiltable_coin(run: Run, p: float) -> Array:

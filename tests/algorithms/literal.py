@@ -256,7 +256,6 @@ def top_two_thompson(w, n0):
         return argmax(w.designs, theta)
 
     def pick():
-        w.best()
         first = best_of_draw(0)
         if w.uniform(9) < 0.5:
             return first

@@ -25,7 +25,7 @@ def assert_near(cell, pfs, relative_error=0.0):
     ("algorithm", "problem", "budgets"),
     [
         ("equal", FOUR, [400, 2000, 7000]),
-        ("static_optimal", FOUR, [250, 1200, 4000]),
+        ("static_optimal", FOUR, [250, 1200, 4600]),
         ("rs", PAIR, [80, 400, 1500]),
         ("two_phase", PAIR, [100, 500, 1900]),
     ],
@@ -58,7 +58,8 @@ def test_weights_below_the_smallest_double_keep_their_logarithm(store):
 
 
 @pytest.mark.parametrize(
-    "algorithm", ["ocba", "ocba_r_plus", "aoap", "successive_rejects", "sequential_halving"]
+    "algorithm",
+    ["ocba", "ocba_r", "ocba_r_plus", "aoap", "successive_rejects", "sequential_halving"],
 )
 def test_it_agrees_with_plain_replication(store, algorithm):
     problem = FOUR | {"goal": "min", "means": [0, -0.3, -0.5, -1]}
@@ -81,7 +82,7 @@ def test_it_agrees_with_plain_replication(store, algorithm):
 )
 def test_it_matches_an_independent_importance_sampler(store, algorithm, budget, known):
     (cell,) = weighted(
-        store, "equal_variances", algorithm, budgets=budget, replications=6000
+        store, "equal_variances", algorithm, budgets=budget, replications=20_000
     ).itertuples()
     assert_near(cell, known, 0 if algorithm == "equal" else 0.05)  # that sampler's own error
 

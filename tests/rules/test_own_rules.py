@@ -33,7 +33,7 @@ def evaluate(formula, means):
     [
         lambda x: (x - 1) * 2 / (3 + x) ** 2 + 2**x - abs(-x) ** 0.3 + np.float64(2) * x**-1.5,
         lambda x: np.where((x > 1) & ~(x >= 4) | (x == 0.25), np.sqrt(x), np.exp(-x)),
-        lambda x: x // 0.4 + x % 2 + np.floor(x) + np.ceil(x) + np.square(x) + x.clip(1, 3),
+        lambda x: x // 0.75 + x % 2 + np.floor(x) + np.ceil(x) + np.square(x) + x.clip(1, 3),
         lambda x: x / x.sum() + np.mean(x) * x.min() - np.max(2 * x) + (x > 1).sum(),
         lambda x: np.minimum(x, 1) + np.maximum(x, 2) + x.cumsum() + (x > 6).any() + (x > 0).all(),
         lambda x: x * (x * x)[np.argmin(abs(x - 3))] + x[1],

@@ -107,7 +107,7 @@ def test_the_best_p_and_alpha0_beat_every_other():
         assert all(
             rate(*PAIR.values(), other) <= top + 1e-12 for other in np.linspace(0.005, 0.99, 99)
         )
-        assert top < theory.optimal_ds_rate(**PAIR)
+        assert top <= theory.optimal_ds_rate(**PAIR) * (1 + 1e-12)  # RS can attain it
 
 
 def test_optimal_fractions_beat_every_other_allocation():

@@ -1,0 +1,80 @@
+import re
+
+import numpy as np
+import pytest
+
+import rns_dist
+from rns_dist import theory
+from tests.helpers import assert_agrees, assert_same, sweep
+
+
+def noisy(design, rng):
+    return rng.normal(design, 1)
+
+
+def test_a_normal_simulator_has_the_exact_pfs(store):
+    problem = {"simulate": noisy, "designs": [0, 0.5], "means": [0, 0.5]}
+    (cell,) = sweep(store, problem, "equal", budgets=8, replications=3000).itertuples()
+    assert_agrees(cell, theory.static_pfs([0, 0.5], 1, 4))
+
+
+def test_each_sample_is_drawn_once_for_all_cells(store, tmp_path):
+    log = str(tmp_path / "calls")
+
+    def logged(design, rng):
+        with open(log, "a") as file:
+            print(output := rng.normal(design), file=file)
+        return output
+
+    problem = {"simulate": logged, "designs": 2, "means": [0, 1]}
+    sweep(store, problem, ["equal", "ds"], p=[0.25, 0.5], budgets=[20, 40], replications=30)
+    calls = (tmp_path / "calls").read_text().split()
+    assert len(calls) == len(set(calls)) == 30 * (20 + 30)
+
+
+def test_a_file_and_its_neighbours_reach_the_workers_and_an_edit_gives_new_cells(tmp_path):
+    (tmp_path / "noise_level.py").write_text("def level():\n    return 2\n")
+    model = (
+        "import noise_level\ndef run(d, rng):\n    return rng.normal(d, noise_level.level() * {})"
+    )
+    problem = {"simulate": f"{tmp_path}/model.py:run", "designs": 3, "means": [0, 1, 2]}
+    settings = {"budgets": 20, "replications": 40}
+    (tmp_path / "model.py").write_text(model.format(1))
+    first = sweep(tmp_path / "a", problem, "ocba_d_plus", workers=2, **settings)
+    assert_same(first, sweep(tmp_path / "b", problem, "ocba_d_plus", **settings))
+    (tmp_path / "model.py").write_text(model.format(3))
+    assert (
+        sweep(tmp_path / "a", problem, "ocba_d_plus", **settings)["cell_id"][0]
+        != first["cell_id"][0]
+    )
+
+
+@pytest.mark.parametrize(("designs", "warns"), [([0, 0.01, -3], True), ([0, 1, -3], False)])
+def test_the_pilot_warns_when_it_cannot_tell_the_best_and_is_run_once(
+    store, caplog, designs, warns
+):
+    caplog.set_level("INFO", "rns_dist")
+    for _ in range(2):
+        sweep(
+            store,
+            {"simulate": noisy, "designs": designs, "pilot": 200},
+            "equal",
+            budgets=6,
+            replications=10,
+        )
+    assert ("cannot tell" in caplog.text) == warns
+    assert caplog.text.count("Estimating the true means") == 1
+
+
+@pytest.mark.parametrize("trouble", [lambda: 1 / 0, lambda: np.nan, lambda: None])
+def test_a_failure_names_the_design_and_can_be_reproduced(store, trouble):
+    def simulate(design, rng):
+        return trouble() if design == "b" and rng.random() < 0.004 else rng.normal()
+
+    problem = {"simulate": simulate, "designs": ["a", "b"], "means": [0, 0]}
+    with pytest.raises(rns_dist.SimulatorError, match="on design 'b'") as caught:
+        sweep(store, problem, "equal", budgets=4, replications=500)
+    seed, key = re.search(r"SeedSequence\((\d+), spawn_key=\((.*?)\)", str(caught.value)).groups()
+    sequence = np.random.SeedSequence(int(seed), spawn_key=tuple(map(int, key.split(","))))
+    assert np.random.default_rng(sequence).random() < 0.004
+    assert 0 < rns_dist.load(store)["replications"][0] < 500

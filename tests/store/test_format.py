@@ -1,0 +1,126 @@
+import json
+import shutil
+
+import duckdb
+import pandas as pd
+import polars as pl
+import pyarrow.dataset as ds
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import rns_dist
+from rns_dist.blocks import block_edges, block_number, round_up
+from rns_dist.store import writer
+from tests.helpers import DATA, assert_same, snapshot, sweep
+
+PAIR = {"means": [0, 1], "stds": 4}
+NAMES = ["plain", "a/b=c d", "Zürich 50%", "..", "it's"]
+
+
+def test_pandas_pyarrow_duckdb_and_polars_agree_after_a_top_up(store):
+    problems = [PAIR | {"name": name} for name in NAMES]
+    for replications in (50, 1200):
+        cells = sweep(
+            store, problems, ["equal", "ocba", "rs"], budgets=[20, 40], replications=replications
+        )
+    results = store / "results"
+    query = "FROM read_parquet($files, hive_partitioning = true)"
+    frames = [
+        pd.read_parquet(results),
+        ds.dataset(results, partitioning="hive").to_table().to_pandas(),
+        duckdb.execute(query, {"files": f"{results}/*/*/*.parquet"}).df(),
+        pl.read_parquet(results, hive_partitioning=True).to_pandas(),
+    ]
+    expected = {
+        cell.cell_id: (cell.problem, cell.algorithm, cell.pfs) for cell in cells.itertuples()
+    }
+    for frame in frames:
+        found = {
+            cell: (
+                rows["problem"].iloc[0],
+                rows["algorithm"].iloc[0],
+                rows["errors"].sum() / rows["replications"].sum(),
+            )
+            for cell, rows in frame.groupby("cell_id")
+        }
+        assert found == expected
+    assert len(list(results.rglob("*.parquet"))) == 15
+
+
+def test_a_name_of_digits_stays_text(store):
+    assert (
+        sweep(store, PAIR | {"name": "007"}, "equal", budgets=4, replications=10)["problem"][0]
+        == "007"
+    )
+
+
+def test_parameters_that_an_algorithm_does_not_use_are_null_and_computed_once(store):
+    cells = sweep(
+        store, PAIR, ["ocba_d", "equal"], alpha0=[0.1, 0.2], n0=[3, 4], budgets=20, replications=10
+    )
+    assert cells["n0"].tolist() == [pd.NA, 3, 4]
+    assert cells["alpha0"].isna().all()
+
+
+def test_running_again_changes_no_result_and_a_smaller_request_gets_its_own_answer(store, tmp_path):
+    sweep(store, PAIR, "ocba", budgets=40, replications=300)
+    before = snapshot(store / "results")
+    smaller = sweep(store, PAIR, "ocba", budgets=40, replications=100)
+    assert snapshot(store / "results") == before
+    assert_same(smaller, sweep(tmp_path / "fresh", PAIR, "ocba", budgets=40, replications=100))
+
+
+def test_a_full_file_is_left_alone(store, monkeypatch):
+    monkeypatch.setattr(writer, "FULL_ROWS", 8)
+    for replications in (50, 100, 120, 150):
+        sweep(store, PAIR, "equal", budgets=40, replications=replications)
+    assert [len(pd.read_parquet(file)) for file in sorted(store.rglob("*.parquet"))] == [10, 5]
+
+
+@given(st.integers(1, 2_000_000))
+def test_blocks_line_up_whatever_is_asked_for(replications):
+    edges = block_edges(0, round_up(replications))
+    assert edges[-2] < replications <= edges[-1] == round_up(replications)
+    assert block_number(pd.Series(edges).to_numpy()).tolist() == list(range(len(edges)))
+
+
+def test_round_counts_are_met_exactly():
+    assert all(round_up(count) == count for count in (50, 2000, 250_000, 10**9))
+
+
+def test_a_format_1_store_opens_whole_and_is_continued_exactly(store, tmp_path):
+    shutil.copytree(DATA / "store_format_1", store)
+    expected = pd.read_csv(DATA / "store_format_1.csv", dtype={"cell_id": str})
+    pd.testing.assert_frame_equal(rns_dist.load(store)[expected.columns], expected)
+    settings = {
+        "problem": "slippage_a",
+        "algorithm": ["ocba", "ocba_r_plus"],
+        "budgets": [100, 200],
+    }
+    assert sweep(store, **settings, replications=100, dry_run=True)["missing"].sum() == 0
+    assert_same(
+        *(sweep(place, **settings, replications=200) for place in (store, tmp_path / "new"))
+    )
+
+
+def test_a_newer_format_is_refused_untouched(store):
+    sweep(store, PAIR, "equal", budgets=4, replications=10)
+    (store / "format.json").write_text(json.dumps({"version": 2}))
+    before = snapshot(store)
+    for use in (rns_dist.load, rns_dist.write_report, lambda s: sweep(s, PAIR, "ocba")):
+        with pytest.raises(rns_dist.StoreError, match="format 2"):
+            use(store)
+    assert snapshot(store) == before
+
+
+def test_a_run_records_its_provenance(store):
+    sweep(store, PAIR, "equal", budgets=4, replications=10, seed=5)
+    (run,) = (json.loads(file.read_text()) for file in (store / "runs").iterdir())
+    assert (run["outcome"], run["jobs"][0]["seed"], run["jobs"][0]["alpha0"]) == (
+        "complete",
+        5,
+        0.2,
+    )
+    assert run["started"] <= run["ended"]
+    assert run["versions"]["pandas"] == pd.__version__
