@@ -6,6 +6,7 @@ import os
 import secrets
 import shutil
 import socket
+import subprocess
 import sys
 import tempfile
 import threading
@@ -67,9 +68,9 @@ def _import_ray(stack: contextlib.ExitStack) -> Any:
     import ray
     from ray._private import ray_constants
 
-    stack.enter_context(
-        mock.patch.object(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False, create=True)
-    )
+    # Ray's failure handler would answer SIGTERM with a stack dump and an abort.
+    settings = {"RAY_ENABLE_UV_RUN_RUNTIME_ENV": False, "RAY_DISABLE_FAILURE_SIGNAL_HANDLER": True}
+    stack.enter_context(mock.patch.multiple(ray_constants, create=True, **settings))
     ray._raylet.AuthenticationTokenLoader.instance().reset_cache()
     return ray
 
@@ -98,8 +99,8 @@ def _start_private(stack: contextlib.ExitStack, workers: int | None) -> None:
     short = len(tempfile.gettempdir()) < 25
     folder = tempfile.mkdtemp(prefix="rns-", dir=None if short or os.name == "nt" else "/tmp")
     stack.callback(shutil.rmtree, folder, ignore_errors=True)
-    stack.callback(ray.shutdown)
-    with without_helper_processes(), _keeping_sigterm(), _without_log_monitor():
+    with _watched(stack, folder), without_helper_processes(), _keeping_sigterm(), _without_log_monitor():
+        stack.callback(ray.shutdown)
         ray.init(
             address="local",
             num_cpus=workers,
@@ -109,6 +110,19 @@ def _start_private(stack: contextlib.ExitStack, workers: int | None) -> None:
             _temp_dir=folder,
             **QUIET,
         )
+
+
+@contextlib.contextmanager
+def _watched(stack: contextlib.ExitStack, folder: str) -> Iterator[None]:
+    """Around Ray's start. The watchdog then waits for `stack` to close, or the driver to die."""
+    script = os.path.join(os.path.dirname(__file__), "watchdog.py")
+    words = [sys.executable, "-P", script, str(os.getpid()), folder]
+    pipes: Any = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    watchdog = subprocess.Popen(words, start_new_session=True, bufsize=0, **pipes)
+    stack.callback(watchdog.communicate)
+    yield
+    with contextlib.suppress(OSError):
+        watchdog.stdin.write(b"up\n")  # type: ignore[union-attr]
 
 
 def _without_log_monitor() -> Any:

@@ -1,8 +1,12 @@
-"""Turns a rule's formula into machine code that takes one step in every lane.
+"""Turns a rule's formula into machine code that steps every lane at once.
 
-The function is `int64 step(double *planes, double *scalars, double *constants, int64 k)`,
-with the arrays laid out as in `rules.frame`. It returns 0, or, without taking the step, a bit
-for each lane in which the leader has been overtaken and must be reseated first.
+The function is `int64 step(double *planes, double *scalars, double *constants, int64 k)`, with
+the arrays laid out as in `rules.frame`. A batch rule is evaluated once. A sequential rule is
+followed along the tapes for as many steps as CONTROL says. It returns 0, or stops early with:
+
+- a bit for each lane whose leader has been overtaken, and must be reseated first;
+- LANES bits higher, a bit for each lane that could not take its last sample, because its tape
+  ended or it picked no design. The other lanes have taken theirs.
 """
 
 import functools
@@ -13,12 +17,13 @@ from typing import Any, NamedTuple
 from llvmlite import binding, ir
 
 from rns_dist.engine.schedule import Loop, Schedule
-from rns_dist.engine.vectors import DOUBLE, INT32, INT64, Vector, Vectors
+from rns_dist.engine.vectors import BYTES, DOUBLE, INT32, INT64, Vector, Vectors, prefetch
 from rns_dist.rules import frame
 from rns_dist.rules.graph import REDUCTIONS, SCANS
 from rns_dist.rules.program import Code
 
 LANES = 8
+PREFETCH_DOUBLES = 12
 
 
 class Step(NamedTuple):
@@ -64,20 +69,86 @@ class _Emitter:
         self.vectors = Vectors(self.builder, LANES)
         self.known: dict[int, Vector] = {}
 
+        top = function.append_basic_block()
+        self.builder.branch(top)
+        self.builder.position_at_end(top)
+        self._evaluate()
+        if not code.batch:
+            stalled = self._take_samples()
+            more = self._count_step()
+            with self.builder.if_then(self._is_set(stalled), likely=False):
+                self.builder.ret(self.builder.shl(stalled, INT64(LANES)))
+            with self.builder.if_then(more, likely=True):
+                self.builder.branch(top)
+        self.builder.ret(INT64(0))
+
+    def _evaluate(self) -> None:
+        code, schedule = self.code, self.schedule
         if any(code.instructions[position].op == "leader" for position in schedule.live):
             self._return_if_overtaken()
         for stage, loop in enumerate(schedule.loops):
             for position in schedule.live:
-                op, args, _, per_design = code.instructions[position]
+                op, _, _, per_design = code.instructions[position]
                 if schedule.stage[position] == stage and not per_design and op not in REDUCTIONS:
                     self.known[position] = self._compute(position, self.known.__getitem__, None)
             self._loop(stage, loop)
         self._store(self.known[code.result], self._scalar_address(frame.RESULT))
         if code.choice_log is not None:
             self._store(self.known[code.choice_log], self._scalar_address(frame.CHOICE_LOG))
-        offsets = self._byte_offsets(code.result, otherwise=-1)
-        self._store(offsets, self._scalar_address(frame.PICK_OFFSET))
-        self.builder.ret(INT64(0))
+
+    def _is_set(self, bits: Any) -> Any:
+        return self.builder.icmp_unsigned("!=", bits, INT64(0))
+
+    def _control(self, entry: int) -> Any:
+        address = self.builder.gep(self._scalar_address(frame.CONTROL), [INT64(entry)])
+        return self.builder.bitcast(address, INT64.as_pointer())
+
+    def _count_step(self) -> Any:
+        """Whether there are more to take."""
+        builder = self.builder
+        for address in map(self._scalar_address, (frame.SPENT, frame.STEP)):
+            self._store(builder.fadd(self._load(address), self.vectors.constant(1)), address)
+        left = builder.sub(builder.load(self._control(0)), INT64(1))
+        builder.store(left, self._control(0))
+        return builder.icmp_signed(">", left, INT64(0))
+
+    def _take_samples(self) -> Any:
+        """Moves each lane one entry along its pick's tape. Gives the lanes that could not."""
+        builder, code = self.builder, self.code
+        offsets = self._byte_offsets(code.result)
+        stalled = self._variable(INT64(0))
+        if code.checked:
+            invalid = builder.bitcast(builder.not_(self._exists(code.result)), ir.IntType(LANES))
+            builder.store(builder.zext(invalid, INT64), stalled)
+        live = (code.instructions[position] for position in self.schedule.live)
+        inverse = any((op, detail) == ("plane", frame.INVERSE_COUNT) for op, _, detail, _ in live)
+        start = builder.bitcast(self.planes, BYTES)
+        for lane in range(LANES):
+            row = builder.gep(start, [builder.extract_element(offsets, INT32(lane))])
+            self._advance(builder.bitcast(row, DOUBLE.as_pointer()), lane, inverse, stalled)
+        return builder.and_(builder.load(stalled), builder.load(self._control(1)))
+
+    def _advance(self, row: Any, lane: int, inverse: bool, stalled: Any) -> None:
+        builder = self.builder
+
+        def at(plane: int, kind: Any = DOUBLE) -> Any:
+            address = builder.gep(row, [INT64(plane * LANES + lane)])
+            return builder.bitcast(address, kind.as_pointer())
+
+        cursor, limit = (builder.load(at(p, DOUBLE.as_pointer())) for p in (frame.CURSOR, frame.LIMIT))
+        with builder.if_else(builder.icmp_unsigned("!=", cursor, limit), likely=True) as (moves, stalls):
+            with moves:
+                entry = builder.gep(cursor, [INT64(2)])
+                builder.store(entry, at(frame.CURSOR, DOUBLE.as_pointer()))
+                builder.store(builder.load(entry), at(frame.MEAN))
+                builder.store(builder.load(builder.gep(entry, [INT64(1)])), at(frame.VARIANCE))
+                count = builder.fadd(builder.load(at(frame.COUNT)), DOUBLE(1))
+                builder.store(count, at(frame.COUNT))
+                if inverse:
+                    builder.store(builder.fdiv(DOUBLE(1), count), at(frame.INVERSE_COUNT))
+                prefetch(builder, builder.gep(entry, [INT64(PREFETCH_DOUBLES)]))
+            with stalls:
+                builder.store(builder.or_(builder.load(stalled), INT64(1 << lane)), stalled)
 
     def _return_if_overtaken(self) -> None:
         builder, vectors = self.builder, self.vectors
@@ -91,7 +162,7 @@ class _Emitter:
         self._for_each_design(raise_top, first=1)
         overtaken = vectors.compare(">", builder.load(top), leader)
         lanes = builder.zext(builder.bitcast(overtaken, ir.IntType(LANES)), INT64)
-        with builder.if_then(builder.icmp_unsigned("!=", lanes, INT64(0)), likely=False):
+        with builder.if_then(self._is_set(lanes), likely=False):
             builder.ret(lanes)
 
     def _plane_address(self, design: Any, plane: int) -> Any:
@@ -241,13 +312,14 @@ class _Emitter:
         )
         return builder.and_(within, vectors.compare("==", designs, vectors.apply("floor", designs)))
 
-    def _byte_offsets(self, index: int, otherwise: int) -> Vector:
+    def _byte_offsets(self, index: int) -> Vector:
+        """Where the designs that `index` names begin in the planes; 0 for no design."""
         builder, vectors = self.builder, self.vectors
         row_bytes = vectors.constant(self.schedule.planes * LANES * 8)
         designs = self.known[index]
         if self.code.checked:
             offsets = vectors.to_integers(builder.fmul(designs, row_bytes))
-            return builder.select(self._exists(index), offsets, vectors.bits(otherwise))
+            return builder.select(self._exists(index), offsets, vectors.bits(0))
         if self.code.instructions[index].op != "argmax":
             last = self._number(builder.sub(self.k, INT64(1)))
             designs = vectors.apply("maximum", vectors.constant(0), designs)
@@ -259,8 +331,8 @@ class _Emitter:
         builder, vectors = self.builder, self.vectors
         if self.code.instructions[index].op == "leader":
             return self._load(self._plane_address(INT64(0), plane))
-        offsets = self._byte_offsets(index, otherwise=0)
-        start = builder.bitcast(self._plane_address(INT64(0), plane), ir.IntType(8).as_pointer())
+        offsets = self._byte_offsets(index)
+        start = builder.bitcast(self._plane_address(INT64(0), plane), BYTES)
         gathered = vectors.constant(0)
         for lane in range(LANES):
             address = builder.gep(start, [builder.extract_element(offsets, INT32(lane))])

@@ -12,8 +12,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from rns_dist.caches import cache_folder
-
-INT64, BYTES = ir.IntType(64), ir.IntType(8).as_pointer()
+from rns_dist.engine import vectors
+from rns_dist.engine.vectors import BYTES, INT64
 
 
 def _source_digest() -> str:
@@ -86,10 +86,7 @@ def free(context: Any, address: Any) -> Any:
 @intrinsic
 def prefetch(context: Any, address: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        int32 = ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [BYTES, int32, int32, int32])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [builder.inttoptr(args[0], BYTES), int32(0), int32(3), int32(1)])
+        vectors.prefetch(builder, builder.inttoptr(args[0], BYTES))
 
     return types.none(types.int64), emit
 

@@ -9,8 +9,9 @@ from numpy import uint64
 from rns_dist.engine import streams
 from rns_dist.engine.compiler import LANES
 from rns_dist.engine.jit import call, doubles_at, helper, inlined, integers_at, kernel, prefetch
-from rns_dist.engine.tapes import ENTRY_BYTES, Source, extend, rewind
+from rns_dist.engine.tapes import Source, extend, rewind
 from rns_dist.rules import frame
+from rns_dist.rules.frame import ENTRY_BYTES
 
 OK, NO_SAMPLES, NO_SUCH_DESIGN, NEVER_ENDS, OVERSPENDS, NOT_A_NUMBER = range(6)
 
@@ -59,23 +60,19 @@ class Outcomes(NamedTuple):
 
 
 @inlined
-def _look_up(slot: int, cursor: int, count: float) -> None:
+def _seek(slot: int, tape: Any, source: Source, count: int) -> bool:
     """Copies a tape's entry to the planes; `slot` is the address of its design and lane."""
+    if count > tape.length and not extend(tape, source, count):
+        return False
+    cursor = tape.address + (count - 1) * ENTRY_BYTES
     planes, entry = doubles_at(slot), doubles_at(cursor)
     planes[frame.MEAN * LANES] = entry[0]
     planes[frame.VARIANCE * LANES] = entry[1]
     planes[frame.COUNT * LANES] = count
     planes[frame.INVERSE_COUNT * LANES] = 1 / count
     integers_at(slot)[frame.CURSOR * LANES] = cursor
-    prefetch(cursor + 5 * ENTRY_BYTES)
-
-
-@inlined
-def _seek(slot: int, tape: Any, source: Source, count: int) -> bool:
-    if count > tape.length and not extend(tape, source, count):
-        return False
-    _look_up(slot, tape.address + (count - 1) * ENTRY_BYTES, count)
     integers_at(slot)[frame.LIMIT * LANES] = tape.address + (tape.length - 1) * ENTRY_BYTES
+    prefetch(cursor + 5 * ENTRY_BYTES)
     return True
 
 
@@ -101,9 +98,9 @@ def _reseat(planes: int, k: int, course: Any, overtaken: int) -> None:
 
 @inlined
 def take_step(planes: int, scalars: int, course: Any, k: int) -> None:
-    """Asks the rule, given the addresses of the planes and the scalars."""
+    """Asks the rule once, given the addresses of the planes and the scalars."""
     overtaken = call(course.step, planes, scalars, course.constants, k)
-    if overtaken:
+    if 0 < overtaken < 2**LANES:
         _reseat(planes, k, course, overtaken)
         call(course.step, planes, scalars, course.constants, k)
 
@@ -169,42 +166,27 @@ def _record(bench: Bench, phase_ends: Any, course: Any, lane: int, row: int, out
 
 
 @helper
-def _advance(planes: int, picks: int, first_lane: int, lanes: int) -> int:
-    """Moves lanes one entry along their picked tapes. Returns the first that cannot move."""
-    for lane in range(first_lane, lanes):
-        offset = integers_at(picks)[lane]
-        if offset < 0:
-            return lane
-        slot = planes + offset + 8 * lane
-        cursor = integers_at(slot)[frame.CURSOR * LANES]
-        if cursor == integers_at(slot)[frame.LIMIT * LANES]:
-            return lane
-        _look_up(slot, cursor + ENTRY_BYTES, doubles_at(slot)[frame.COUNT * LANES] + 1)
-    return lanes
-
-
-@helper
 def _sample_singly(bench: Bench, source: Source, course: Any, lanes: int, steps: int) -> int:
     planes, scalars = np.int64(bench.planes.ctypes.data), np.int64(bench.scalars.ctypes.data)
-    k, picks = bench.tapes.shape[1], scalars + 8 * frame.PICK_OFFSET * LANES
-    for _ in range(steps):
-        take_step(planes, scalars, course, k)
-        lane = _advance(planes, picks, 0, lanes)
-        while lane < lanes:
-            offset, pick = integers_at(picks)[lane], bench.scalars[frame.RESULT, lane]
-            if offset < 0:
-                return _fault(bench, lane, NO_SUCH_DESIGN, pick)
-            slot = planes + offset + 8 * lane
-            tape = bench.tapes[lane, int(doubles_at(slot)[frame.LOT * LANES])]
-            if not _seek(slot, tape, source, tape.length + 1):
-                return NO_SAMPLES
-            lane = _advance(planes, picks, lane + 1, lanes)
-        for lane in range(LANES):
-            doubles_at(scalars)[frame.SPENT * LANES + lane] += 1
-        for lane in range(LANES):
-            doubles_at(scalars)[frame.STEP * LANES + lane] += 1
-        if course.memories:
-            for lane in range(lanes):
+    k, control = bench.tapes.shape[1], integers_at(scalars + 8 * frame.CONTROL * LANES)
+    control[1] = 2**lanes - 1
+    while steps > 0:
+        control[0] = allowed = 1 if course.memories else steps
+        stop = call(course.step, planes, scalars, course.constants, k)
+        steps -= allowed - control[0]
+        if 0 < stop < 2**LANES:
+            _reseat(planes, k, course, stop)
+            continue
+        for lane in range(lanes):
+            if stop >> LANES + lane & 1:
+                pick = bench.scalars[frame.RESULT, lane]
+                if not (0 <= pick < k and np.floor(pick) == pick):
+                    return _fault(bench, lane, NO_SUCH_DESIGN, pick)
+                slot = planes + 8 * (int(pick) * course.planes * LANES + lane)
+                tape = bench.tapes[lane, int(doubles_at(slot)[frame.LOT * LANES])]
+                if not _seek(slot, tape, source, tape.length + 1):
+                    return NO_SAMPLES
+            if course.memories:
                 _keep_memories(bench.planes, course, k, lane)
     return OK
 

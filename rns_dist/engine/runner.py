@@ -77,7 +77,7 @@ class Runner:
             np.ones(1),
             problem.sign * problem.origin,
         )
-        filled = TAPE_BYTES // (1.5 * tapes.ENTRY_BYTES * self._work.budgets.max())
+        filled = TAPE_BYTES // (1.5 * frame.ENTRY_BYTES * self._work.budgets.max())
         self._bench = Bench(
             np.zeros((int(np.clip(filled, 1, LANES)), problem.k), tapes.TAPE),
             np.zeros(problem.k, np.int64),

@@ -33,6 +33,7 @@ class Stepper:
         self._planes[frame.LISTED], self._planes[frame.LOT] = order, np.arange(k)
         self._scalars[[frame.BUDGET, frame.N0]] = procedure.budget, procedure.start[0]
         self._scalars[frame.COIN_ODDS] = 1
+        self._steps = 0
         self._sums = np.zeros((k, 3))
         self.counts = np.zeros(k, int)
         self._origin: float | None = None
@@ -52,7 +53,6 @@ class Stepper:
         seat = int((self._planes[frame.LISTED] == design).argmax())
         self._planes[[frame.MEAN, frame.VARIANCE], seat] = moments
         self._planes[[frame.COUNT, frame.INVERSE_COUNT], seat] = count, 1 / count
-        self._scalars[frame.SPENT] += len(outputs)
 
     def wanted(self) -> list[int]:
         """How many more samples of each design the rule asks for; all zero at the end."""
@@ -63,6 +63,7 @@ class Stepper:
         while program and not more.any():
             if not program.batch and self.counts.sum() >= budget + surplus:
                 break
+            self._scalars[[frame.SPENT, frame.STEP]] = self.counts.sum(), self._steps
             addresses = self._all_planes.ctypes.data, self._all_scalars.ctypes.data
             lanes.take_one_step(*addresses, self._course, self._k)
             result, listed = self._scalars[frame.RESULT], self._planes[frame.LISTED].astype(int)
@@ -77,9 +78,8 @@ class Stepper:
                 more[listed[int(result)]] = 1
             memories = self._planes[frame.MEMORY :][: 2 * program.code.memories]
             memories[::2] = memories[1::2]
-            self._scalars[frame.STEP] += 1
-            steps = self._scalars[frame.STEP]
-            self._check(steps <= 2 * (budget + self._k) + 100, lanes.NEVER_ENDS, steps)
+            self._steps += 1
+            self._check(self._steps <= 2 * (budget + self._k) + 100, lanes.NEVER_ENDS, self._steps)
         return more.tolist()
 
     def best(self, *, by_mean: bool = False) -> int:

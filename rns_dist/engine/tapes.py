@@ -11,10 +11,9 @@ import numpy as np
 
 from rns_dist.engine import streams
 from rns_dist.engine.jit import call, doubles_at, free, helper, inlined, kernel, reallocate
-from rns_dist.rules.frame import VANISHING_VARIANCE
+from rns_dist.rules.frame import ENTRY_BYTES, VANISHING_VARIANCE
 
 NORMAL, BERNOULLI, LOGNORMAL, EXPONENTIAL, STUDENT_T, TABLE, CALLBACK = range(7)
-ENTRY_BYTES = 16
 ENDLESS = 2**31
 
 TAPE = np.dtype(
@@ -102,7 +101,7 @@ def running_moments(first: float, total: float, squares: float, n: float) -> tup
 @helper
 def extend(tape: Any, source: Source, needed: int) -> bool:
     """Writes at least `needed` samples, unless memory runs out or the simulator fails."""
-    length = needed if source.family == CALLBACK else needed + min(needed // 4, 48)
+    length = needed if source.family == CALLBACK else needed + min(needed // 4, 96)
     if length > tape.capacity:
         address = reallocate(tape.address, 2 * length * ENTRY_BYTES)
         if address == 0:

@@ -12,12 +12,19 @@ from llvmlite import ir
 Vector: TypeAlias = Any
 
 DOUBLE, INT64, INT32 = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
+BYTES = ir.IntType(8).as_pointer()
 ARITHMETIC = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
 INTRINSICS = {"sqrt": "sqrt", "floor": "floor", "ceil": "ceil", "absolute": "fabs"}
 ONE_BITS, TWO_TO_52_BITS = 0x3FF << 52, 0x433 << 52
 # ln 2 in two parts; whole multiples of the first are exact.
 LN2_HIGH, LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
 SPLITMIX_GAMMA = 0x9E3779B97F4A7C15
+
+
+def prefetch(builder: ir.IRBuilder, pointer: Any) -> None:
+    kind, name = ir.FunctionType(ir.VoidType(), [BYTES, INT32, INT32, INT32]), "llvm.prefetch.p0"
+    function = builder.module.globals.get(name) or ir.Function(builder.module, kind, name)
+    builder.call(function, [builder.bitcast(pointer, BYTES), INT32(0), INT32(3), INT32(1)])
 
 
 class Vectors:

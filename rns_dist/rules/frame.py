@@ -16,8 +16,8 @@ WANTED, SCORE = 8, 9
 MEMORY = 10
 
 SPENT, STEP, BUDGET, N0, ORIGIN, COIN_KEY, COIN_ODDS, RESULT = range(8)
-# As integers: where in `planes` the picked design begins, in bytes; negative if there is none.
-PICK_OFFSET = 8
+# As integers, in its first two entries: the steps still to take, and a bit for each lane in use.
+CONTROL = 8
 # Under importance sampling: the log-likelihood of the choices so far, were they tilted.
 CHOICE_LOG = 9
 SCALAR_ROWS = 10
@@ -29,3 +29,6 @@ STARVING_ODDS = 0.1
 # vanishes faster than the squared gap: a constant design is not worth sampling, even in a tie.
 VANISHING_GAP = 1e-40
 VANISHING_VARIANCE = 1e-120
+
+ENTRY_BYTES = 16
+"""A tape's entry is a mean and a variance."""

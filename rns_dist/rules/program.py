@@ -40,6 +40,7 @@ class Code(NamedTuple):
     """Pairs of a plane and the instruction that fills it."""
     choice_log: int | None
     memories: int
+    batch: bool
     checked: bool
     """Whether a NaN score makes argmax NaN, so that the engine can report it."""
 
@@ -48,10 +49,13 @@ class Code(NamedTuple):
 class Program:
     code: Code
     constants: tuple[float, ...]
-    batch: bool
     anytime: bool
     """Whether the budget decides only when to stop, so that one run serves every budget."""
     source: str
+
+    @property
+    def batch(self) -> bool:
+        return self.code.batch
 
     @property
     def score_plane(self) -> int:
@@ -125,8 +129,8 @@ def _program(answer: Any, run: Run, checked: bool, source: str) -> Program:
     position = listing.add(result)
     anytime = not steers_by_budget if batch else budget not in listing.positions
     choice_log = None if run._choice_log is None else listing.add(run._choice_log)
-    code = Code(tuple(listing.positions), position, writes, choice_log, len(run._memory), checked)
-    return Program(code, tuple(listing.constants), batch, anytime, source)
+    code = Code(tuple(listing.positions), position, writes, choice_log, len(run._memory), batch, checked)
+    return Program(code, tuple(listing.constants), anytime, source)
 
 
 class _Listing:

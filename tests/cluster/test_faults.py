@@ -79,7 +79,7 @@ def test_killing_actors_and_the_driver_changes_nothing(store, tmp_path, rounds, 
         finally:
             kill_tree(driver.pid)
         mid_write += bool(is_writing())
-        wait_until(lambda: not any(map(is_alive, helpers)))  # noqa: B023
+        wait_until(lambda: not any(map(is_alive, helpers)), 30)  # noqa: B023
         blocks = pd.read_parquet(store / "results")
         assert not blocks.duplicated(["cell_id", "first_replication"]).any()
         saved = blocks["replications"].sum()
