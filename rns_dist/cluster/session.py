@@ -99,7 +99,12 @@ def _start_private(stack: contextlib.ExitStack, workers: int | None) -> None:
     short = len(tempfile.gettempdir()) < 25
     folder = tempfile.mkdtemp(prefix="rns-", dir=None if short or os.name == "nt" else "/tmp")
     stack.callback(shutil.rmtree, folder, ignore_errors=True)
-    with _watched(stack, folder), without_helper_processes(), _keeping_sigterm(), _without_log_monitor():
+    with (
+        _watched(stack, folder),
+        without_helper_processes(),
+        _keeping_sigterm(),
+        _without_log_monitor(),
+    ):
         stack.callback(ray.shutdown)
         ray.init(
             address="local",
@@ -117,7 +122,11 @@ def _watched(stack: contextlib.ExitStack, folder: str) -> Iterator[None]:
     """Around Ray's start. The watchdog then waits for `stack` to close, or the driver to die."""
     script = os.path.join(os.path.dirname(__file__), "watchdog.py")
     words = [sys.executable, "-P", script, str(os.getpid()), folder]
-    pipes: Any = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    pipes: Any = {
+        "stdin": subprocess.PIPE,
+        "stdout": subprocess.DEVNULL,
+        "stderr": subprocess.DEVNULL,
+    }
     watchdog = subprocess.Popen(words, start_new_session=True, bufsize=0, **pipes)
     stack.callback(watchdog.communicate)
     yield

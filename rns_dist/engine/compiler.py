@@ -10,19 +10,17 @@ followed along the tapes for as many steps as CONTROL says. It returns 0, or sto
 """
 
 import functools
-import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from llvmlite import binding, ir
 
-from rns_dist.engine.schedule import Loop, Schedule
-from rns_dist.engine.vectors import BYTES, DOUBLE, INT32, INT64, Vector, Vectors, prefetch
+from rns_dist.engine.emitter import Emitter
+from rns_dist.engine.schedule import Schedule
+from rns_dist.engine.vectors import BYTES, DOUBLE, INT32, INT64, prefetch
 from rns_dist.rules import frame
-from rns_dist.rules.graph import REDUCTIONS, SCANS
+from rns_dist.rules.frame import LANES
 from rns_dist.rules.program import Code
 
-LANES = 8
 PREFETCH_DOUBLES = 12
 
 
@@ -43,7 +41,7 @@ def compile_step(code: Code) -> Step:
         features=binding.get_host_cpu_features().flatten(),
         jit=True,
     )
-    module = binding.parse_assembly(str(_Emitter(code, schedule).module))
+    module = binding.parse_assembly(str(_StepEmitter(code, schedule).finish()))
     # The full pipeline would merge masks into packed bits, which AVX2 is slow to unpack.
     passes = binding.create_new_module_pass_manager()
     passes.add_sroa_pass()
@@ -55,20 +53,9 @@ def compile_step(code: Code) -> Step:
     return Step(owner.get_function_address("step"), schedule.planes, owner)
 
 
-class _Emitter:
-    def __init__(self, code: Code, schedule: Schedule) -> None:
-        self.code, self.schedule = code, schedule
-        self.module = ir.Module()
-        self.module.triple = binding.get_process_triple()
-        signature = ir.FunctionType(INT64, [DOUBLE.as_pointer()] * 3 + [INT64])
-        function = ir.Function(self.module, signature, "step")
-        self.planes, self.scalars, self.constants, self.k = function.args
-        for pointer in function.args[:3]:
-            pointer.add_attribute("noalias")
-        self.builder = ir.IRBuilder(function.append_basic_block())
-        self.vectors = Vectors(self.builder, LANES)
-        self.known: dict[int, Vector] = {}
-
+class _StepEmitter(Emitter):
+    def finish(self) -> ir.Module:
+        code, function = self.code, self.function
         top = function.append_basic_block()
         self.builder.branch(top)
         self.builder.position_at_end(top)
@@ -81,23 +68,7 @@ class _Emitter:
             with self.builder.if_then(more, likely=True):
                 self.builder.branch(top)
         self.builder.ret(INT64(0))
-
-    def _evaluate(self) -> None:
-        code, schedule = self.code, self.schedule
-        if any(code.instructions[position].op == "leader" for position in schedule.live):
-            self._return_if_overtaken()
-        for stage, loop in enumerate(schedule.loops):
-            for position in schedule.live:
-                op, _, _, per_design = code.instructions[position]
-                if schedule.stage[position] == stage and not per_design and op not in REDUCTIONS:
-                    self.known[position] = self._compute(position, self.known.__getitem__, None)
-            self._loop(stage, loop)
-        self._store(self.known[code.result], self._scalar_address(frame.RESULT))
-        if code.choice_log is not None:
-            self._store(self.known[code.choice_log], self._scalar_address(frame.CHOICE_LOG))
-
-    def _is_set(self, bits: Any) -> Any:
-        return self.builder.icmp_unsigned("!=", bits, INT64(0))
+        return self.module
 
     def _control(self, entry: int) -> Any:
         address = self.builder.gep(self._scalar_address(frame.CONTROL), [INT64(entry)])
@@ -135,8 +106,13 @@ class _Emitter:
             address = builder.gep(row, [INT64(plane * LANES + lane)])
             return builder.bitcast(address, kind.as_pointer())
 
-        cursor, limit = (builder.load(at(p, DOUBLE.as_pointer())) for p in (frame.CURSOR, frame.LIMIT))
-        with builder.if_else(builder.icmp_unsigned("!=", cursor, limit), likely=True) as (moves, stalls):
+        cursor, limit = (
+            builder.load(at(p, DOUBLE.as_pointer())) for p in (frame.CURSOR, frame.LIMIT)
+        )
+        with builder.if_else(builder.icmp_unsigned("!=", cursor, limit), likely=True) as (
+            moves,
+            stalls,
+        ):
             with moves:
                 entry = builder.gep(cursor, [INT64(2)])
                 builder.store(entry, at(frame.CURSOR, DOUBLE.as_pointer()))
@@ -149,214 +125,3 @@ class _Emitter:
                 prefetch(builder, builder.gep(entry, [INT64(PREFETCH_DOUBLES)]))
             with stalls:
                 builder.store(builder.or_(builder.load(stalled), INT64(1 << lane)), stalled)
-
-    def _return_if_overtaken(self) -> None:
-        builder, vectors = self.builder, self.vectors
-        leader = self._load(self._plane_address(INT64(0), frame.MEAN))
-        top = self._variable(leader)
-
-        def raise_top(design: Any) -> None:
-            mean = self._load(self._plane_address(design, frame.MEAN))
-            builder.store(vectors.apply("maximum", mean, builder.load(top)), top)
-
-        self._for_each_design(raise_top, first=1)
-        overtaken = vectors.compare(">", builder.load(top), leader)
-        lanes = builder.zext(builder.bitcast(overtaken, ir.IntType(LANES)), INT64)
-        with builder.if_then(self._is_set(lanes), likely=False):
-            builder.ret(lanes)
-
-    def _plane_address(self, design: Any, plane: int) -> Any:
-        row = self.builder.mul(design, INT64(self.schedule.planes * LANES))
-        return self.builder.gep(self.planes, [self.builder.add(row, INT64(plane * LANES))])
-
-    def _scalar_address(self, row: int) -> Any:
-        return self.builder.gep(self.scalars, [INT64(row * LANES)])
-
-    def _load(self, address: Any) -> Vector:
-        pointer = self.builder.bitcast(address, self.vectors.type.as_pointer())
-        return self.builder.load(pointer, align=64)
-
-    def _store(self, value: Vector, address: Any) -> None:
-        self.builder.store(value, self.builder.bitcast(address, value.type.as_pointer()), align=64)
-
-    def _variable(self, initial: Any) -> Any:
-        with self.builder.goto_entry_block():
-            variable = self.builder.alloca(initial.type)
-        self.builder.store(initial, variable)
-        return variable
-
-    def _for_each_design(self, body: Callable[[Any], None], first: int) -> None:
-        builder = self.builder
-        counter = self._variable(INT64(first))
-        top, after = builder.append_basic_block(), builder.append_basic_block()
-        builder.branch(top)
-        builder.position_at_end(top)
-        design = builder.load(counter)
-        body(design)
-        following = builder.add(design, INT64(1))
-        builder.store(following, counter)
-        builder.cbranch(builder.icmp_signed("<", following, self.k), top, after)
-        builder.position_at_end(after)
-
-    def _loop(self, stage: int, loop: Loop) -> None:
-        builder, vectors, instructions = self.builder, self.vectors, self.code.instructions
-        writes = [(plane, at) for plane, at in self.code.writes if self.schedule.stage[at] == stage]
-        if not (loop.body or loop.reductions or writes):
-            return
-        scans = [position for position in loop.body if instructions[position].op in SCANS]
-        # Per argument: max and argmax share a running maximum, sum and the scans a running sum.
-        sums, tops, leaders, faults = {}, {}, {}, {}
-        for position in loop.reductions + scans:
-            op, (arg,), _, _ = instructions[position]
-            if op in ("max", "argmax"):
-                tops[arg] = self._variable(vectors.constant(-math.inf))
-                leaders[arg] = self._variable(vectors.constant(0))
-                faults[arg] = self._variable(vectors.constant(0))
-            else:
-                sums[arg] = self._variable(vectors.constant(0))
-
-        def body(design: Any) -> None:
-            local: dict[int, Vector] = {}
-
-            def value(position: int) -> Vector:
-                if position in local or position in self.known:
-                    return (local if position in local else self.known)[position]
-                return self._load(self._plane_address(design, self.schedule.stored[position]))
-
-            for position in loop.body:
-                op, args, _, _ = instructions[position]
-                if op in SCANS:
-                    before = builder.load(sums[args[0]])
-                    through = builder.fadd(before, value(args[0]))
-                    local[position] = through if op == "cumsum" else before
-                else:
-                    local[position] = self._compute(position, value, design)
-                if position in self.schedule.stored:
-                    plane = self.schedule.stored[position]
-                    self._store(local[position], self._plane_address(design, plane))
-            for plane, position in writes:
-                self._store(value(position), self._plane_address(design, plane))
-            for arg, total in sums.items():
-                builder.store(builder.fadd(builder.load(total), value(arg)), total)
-            for arg in tops:
-                self._track_maximum(value(arg), design, tops[arg], leaders[arg], faults[arg])
-
-        body(INT64(0))  # apart, so that no test for the leader is left in the loop
-        self._for_each_design(body, first=1)
-        for position in loop.reductions:
-            op, (arg,), _, _ = instructions[position]
-            result = builder.load({"sum": sums, "max": tops, "argmax": leaders}[op][arg])
-            if op != "sum" and self.code.checked:
-                result = builder.fadd(result, builder.load(faults[arg]))
-            self.known[position] = result
-
-    def _track_maximum(self, x: Vector, design: Any, top: Any, leader: Any, fault: Any) -> None:
-        builder, vectors = self.builder, self.vectors
-        ahead = vectors.compare(">", x, builder.load(top))
-        builder.store(builder.select(ahead, x, builder.load(top)), top)
-        builder.store(builder.select(ahead, self._number(design), builder.load(leader)), leader)
-        # A double with all its bits set is a NaN.
-        flags = builder.sext(vectors.is_nan(x), vectors.bits_type)
-        seen = builder.or_(builder.bitcast(builder.load(fault), vectors.bits_type), flags)
-        builder.store(builder.bitcast(seen, vectors.type), fault)
-
-    def _number(self, design: Any) -> Vector:
-        return self.vectors.broadcast(self.builder.sitofp(design, DOUBLE))
-
-    def _compute(self, position: int, value: Callable[[int], Vector], design: Any) -> Vector:
-        builder, vectors = self.builder, self.vectors
-        op, args, detail, _ = self.code.instructions[position]
-        match op:
-            case "constant":
-                return vectors.constant(detail)
-            case "parameter":
-                return vectors.broadcast(builder.load(builder.gep(self.constants, [INT64(detail)])))
-            case "scalar":
-                return self._load(self._scalar_address(int(detail)))
-            case "design":
-                return self._number(design)
-            case "leader":
-                return vectors.constant(0)
-            case "is_leader":
-                first = isinstance(design, ir.Constant) and design.constant == 0
-                return ir.Constant(ir.VectorType(ir.IntType(1), LANES), [first] * LANES)
-            case "uniform":
-                return self._uniform(int(detail), design)
-            case "at":
-                return self._gather(self.schedule.stored[args[0]], args[1])
-            case "rank":
-                return self._rank(self.schedule.stored[args[0]], design)
-            case "maximum" | "minimum" if self.code.checked:
-                first, second = map(value, args)
-                result = vectors.apply(op, first, second)
-                return builder.select(vectors.is_nan(second), second, result)
-        return vectors.apply(op, *map(value, args))
-
-    def _uniform(self, draw: int, design: Any) -> Vector:
-        builder, vectors = self.builder, self.vectors
-        offset = INT64(draw << 32)
-        if design is not None:
-            offset = builder.add(offset, builder.shl(design, INT64(40)))
-        step = vectors.to_integers(self._load(self._scalar_address(frame.STEP)))
-        key = self._load(self._scalar_address(frame.COIN_KEY))
-        return vectors.uniform(key, builder.add(step, vectors.broadcast(offset)))
-
-    def _exists(self, index: int) -> Vector:
-        """Whether instruction `index` names a design, in each lane."""
-        builder, vectors, designs = self.builder, self.vectors, self.known[index]
-        if self.code.instructions[index].op == "argmax":
-            return builder.not_(vectors.is_nan(designs))
-        within = builder.and_(
-            vectors.compare(">=", designs, vectors.constant(0)),
-            vectors.compare("<", designs, self._number(self.k)),
-        )
-        return builder.and_(within, vectors.compare("==", designs, vectors.apply("floor", designs)))
-
-    def _byte_offsets(self, index: int) -> Vector:
-        """Where the designs that `index` names begin in the planes; 0 for no design."""
-        builder, vectors = self.builder, self.vectors
-        row_bytes = vectors.constant(self.schedule.planes * LANES * 8)
-        designs = self.known[index]
-        if self.code.checked:
-            offsets = vectors.to_integers(builder.fmul(designs, row_bytes))
-            return builder.select(self._exists(index), offsets, vectors.bits(0))
-        if self.code.instructions[index].op != "argmax":
-            last = self._number(builder.sub(self.k, INT64(1)))
-            designs = vectors.apply("maximum", vectors.constant(0), designs)
-            designs = vectors.apply("minimum", last, designs)
-        return vectors.to_integers(builder.fmul(designs, row_bytes))
-
-    def _gather(self, plane: int, index: int) -> Vector:
-        """Each lane's entry for its own design; NaN where there is no such design."""
-        builder, vectors = self.builder, self.vectors
-        if self.code.instructions[index].op == "leader":
-            return self._load(self._plane_address(INT64(0), plane))
-        offsets = self._byte_offsets(index)
-        start = builder.bitcast(self._plane_address(INT64(0), plane), BYTES)
-        gathered = vectors.constant(0)
-        for lane in range(LANES):
-            address = builder.gep(start, [builder.extract_element(offsets, INT32(lane))])
-            row = builder.bitcast(address, DOUBLE.as_pointer())
-            entry = builder.load(builder.gep(row, [INT64(lane)]))
-            gathered = builder.insert_element(gathered, entry, INT32(lane))
-        if not self.code.checked:
-            return gathered
-        return builder.select(self._exists(index), gathered, vectors.constant(math.nan))
-
-    def _rank(self, plane: int, design: Any) -> Vector:
-        builder, vectors = self.builder, self.vectors
-        own = self._load(self._plane_address(design, plane))
-        rank = self._variable(builder.select(vectors.is_nan(own), own, vectors.constant(0)))
-
-        def count_if_ahead(other: Any) -> None:
-            theirs = self._load(self._plane_address(other, plane))
-            ahead = builder.select(
-                builder.icmp_signed("<", other, design),
-                vectors.compare(">=", theirs, own),
-                vectors.compare(">", theirs, own),
-            )
-            step = builder.select(ahead, vectors.constant(1), vectors.constant(0))
-            builder.store(builder.fadd(builder.load(rank), step), rank)
-
-        self._for_each_design(count_if_ahead, first=0)
-        return builder.load(rank)

@@ -7,11 +7,10 @@ import numpy as np
 from numpy import uint64
 
 from rns_dist.engine import streams
-from rns_dist.engine.compiler import LANES
 from rns_dist.engine.jit import call, doubles_at, helper, inlined, integers_at, kernel, prefetch
 from rns_dist.engine.tapes import Source, extend, rewind
 from rns_dist.rules import frame
-from rns_dist.rules.frame import ENTRY_BYTES
+from rns_dist.rules.frame import ENTRY_BYTES, LANES
 
 OK, NO_SAMPLES, NO_SUCH_DESIGN, NEVER_ENDS, OVERSPENDS, NOT_A_NUMBER = range(6)
 

@@ -9,12 +9,13 @@ import numpy as np
 
 from rns_dist.cells import Procedure, group_into_courses
 from rns_dist.engine import lanes, tapes
-from rns_dist.engine.compiler import LANES, compile_step
+from rns_dist.engine.compiler import compile_step
 from rns_dist.engine.lanes import Bench, Outcomes, Work
 from rns_dist.errors import RnsError, RuleError
 from rns_dist.problems.model import Problem
 from rns_dist.problems.simulator import sampler
 from rns_dist.rules import frame
+from rns_dist.rules.frame import LANES
 
 FAMILIES = {
     "normal": tapes.NORMAL,

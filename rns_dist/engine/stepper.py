@@ -6,10 +6,11 @@ import numpy as np
 
 from rns_dist.cells import Procedure
 from rns_dist.engine import lanes, streams
-from rns_dist.engine.compiler import LANES, compile_step
+from rns_dist.engine.compiler import compile_step
 from rns_dist.engine.runner import aligned_zeros, rule_fault
 from rns_dist.engine.tapes import running_moments
 from rns_dist.rules import frame
+from rns_dist.rules.frame import LANES
 
 
 class Stepper:

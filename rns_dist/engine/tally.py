@@ -10,10 +10,10 @@ import numpy as np
 
 from rns_dist.blocks import LOG_WEIGHTS, block_edges, row_type
 from rns_dist.cells import Procedure
-from rns_dist.engine.compiler import LANES
 from rns_dist.engine.runner import Runner
 from rns_dist.engine.shard import Result, Shard
 from rns_dist.problems.model import Problem
+from rns_dist.rules.frame import LANES
 
 CHUNK_ENTRIES = 2**20
 CHUNK_SECONDS = 0.5

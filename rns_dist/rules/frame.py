@@ -6,6 +6,8 @@ asks for the best sample mean, a design that takes the lead swaps into seat 0. L
 over the rivals with no masks and no gathers.
 """
 
+LANES = 8
+
 MEAN, VARIANCE, COUNT, INVERSE_COUNT, LISTED = range(5)
 # The design's first seat, which settles a tie for the selection.
 LOT = 5

@@ -129,7 +129,9 @@ def _program(answer: Any, run: Run, checked: bool, source: str) -> Program:
     position = listing.add(result)
     anytime = not steers_by_budget if batch else budget not in listing.positions
     choice_log = None if run._choice_log is None else listing.add(run._choice_log)
-    code = Code(tuple(listing.positions), position, writes, choice_log, len(run._memory), batch, checked)
+    code = Code(
+        tuple(listing.positions), position, writes, choice_log, len(run._memory), batch, checked
+    )
     return Program(code, tuple(listing.constants), anytime, source)
 
 

@@ -5,8 +5,8 @@ import pytest
 from scipy import special
 
 import rns_dist
-from rns_dist.engine.stepper import Stepper
 from rns_dist.cells import Procedure
+from rns_dist.engine.stepper import Stepper
 from rns_dist.rules import Batch, frame, gaps, rank
 from rns_dist.rules.program import trace
 from rns_dist.rules.tools import log_normal_loss, log_normal_tail

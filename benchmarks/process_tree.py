@@ -1,0 +1,42 @@
+"""Measures a command together with every process that it starts."""
+
+import contextlib
+import subprocess
+import sys
+import time
+from typing import NamedTuple
+
+import psutil
+
+
+class Usage(NamedTuple):
+    wall: float
+    cpu: float
+    worker_mib: float
+    """The largest resident size of any one process that the command started."""
+    driver_mib: float
+
+
+def measure(words: list[str]) -> Usage:
+    """Samples ten times a second, so it can miss the last 0.1 s of each process."""
+    began = time.perf_counter()
+    child = subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    driver = psutil.Process(child.pid)
+    cpu: dict[psutil.Process, float] = {}
+    memory: dict[psutil.Process, float] = {}
+    while child.poll() is None:
+        with contextlib.suppress(psutil.Error):
+            for process in (driver, *driver.children(recursive=True)):
+                with contextlib.suppress(psutil.Error):
+                    cpu[process] = sum(process.cpu_times()[:2])
+                    memory[process] = max(memory.get(process, 0), process.memory_info().rss / 2**20)
+        time.sleep(0.1)
+    if child.returncode:
+        raise subprocess.CalledProcessError(child.returncode, words)
+    driver_mib = memory.pop(driver)
+    wall = time.perf_counter() - began
+    return Usage(wall, sum(cpu.values()), max(memory.values(), default=0), driver_mib)
+
+
+if __name__ == "__main__":
+    print(measure(sys.argv[1:]))
