@@ -24,12 +24,16 @@ def measure(words: list[str]) -> Usage:
     driver = psutil.Process(child.pid)
     cpu: dict[psutil.Process, float] = {}
     memory: dict[psutil.Process, float] = {}
+    tree, next_census = [driver], began
     while child.poll() is None:
-        with contextlib.suppress(psutil.Error):
-            for process in (driver, *driver.children(recursive=True)):
-                with contextlib.suppress(psutil.Error):
-                    cpu[process] = sum(process.cpu_times()[:2])
-                    memory[process] = max(memory.get(process, 0), process.memory_info().rss / 2**20)
+        if time.perf_counter() > next_census:  # finding children is dear, and would disturb them
+            next_census += 1
+            with contextlib.suppress(psutil.Error):
+                tree = [driver, *driver.children(recursive=True)]
+        for process in tree:
+            with contextlib.suppress(psutil.Error):
+                cpu[process] = sum(process.cpu_times()[:2])
+                memory[process] = max(memory.get(process, 0), process.memory_info().rss / 2**20)
         time.sleep(0.1)
     if child.returncode:
         raise subprocess.CalledProcessError(child.returncode, words)

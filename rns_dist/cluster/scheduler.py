@@ -112,7 +112,7 @@ class Scheduler:
 
     def _collect(self) -> None:
         references = [*self._running, *self._starting]
-        if ray.wait(references, timeout=0.1)[0]:
+        if ray.wait(references, timeout=0.25)[0]:
             for reference in ray.wait(references, num_returns=len(references), timeout=0)[0]:
                 if reference in self._starting:
                     self._welcome(reference, self._starting.pop(reference))
