@@ -105,14 +105,12 @@ def summary(function: Callable[..., Any]) -> str:
     return (inspect.getdoc(function) or "").partition("\n")[0]
 
 
-def algorithm(
-    name: str, start: Start = constant_start, uses: Sequence[str] = (), **options: Any
-) -> Callable[[Rule], Rule]:
+def algorithm(name: str, start: Start = constant_start, **options: Any) -> Callable[[Rule], Rule]:
     """Registers a rule. It uses its own arguments, and what `start` needs."""
 
     def register(rule: Rule) -> Rule:
-        implied = {constant_start: "n0", growing_start: "alpha0"}.get(start)  # type: ignore[call-overload]
-        used = {implied, *uses, *rule_parameters(rule)}
+        implied: dict[Start, str] = {constant_start: "n0", growing_start: "alpha0"}
+        used = {implied.get(start), *rule_parameters(rule)}
         shared = tuple(key for key in SHARED if key in used)
         ALGORITHMS[name] = Algorithm(name, summary(rule), shared, start, rule, **options)
         return rule

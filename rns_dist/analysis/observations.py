@@ -79,7 +79,8 @@ def _three_times(grid: Grid) -> Verdict:
         low, high = interval(ratios[1:])
         if np.isinf(slow[0]):
             parts.append(
-                f"on {problem} it is more than {low:.1f}, as ocba has not reached 95% by T={last:,.0f}"
+                f"on {problem} it is more than {low:.1f}, "
+                f"as ocba has not reached 95% by T={last:,.0f}"
             )
         else:
             parts.append(f"on {problem} it is {ratios[0]:.1f} ({low:.1f} to {high:.1f})")

@@ -47,7 +47,7 @@ class GridSweeper:
         groups = {key: axes.pop(key) for key in GROUPS if key in axes}
         if len(groups.get("sweep", ())) > 1:
             raise checks.refuse("sweep", ",".join(groups["sweep"]), "one sweep")
-        jobs = []
+        jobs: list[dict[str, Any]] = []
         for choices in itertools.product(*groups.values()):
             chosen = dict(zip(groups, choices, strict=True))
             words = [

@@ -69,7 +69,10 @@ def _import_ray(stack: contextlib.ExitStack) -> Any:
     from ray._private import ray_constants
 
     # Ray's failure handler would answer SIGTERM with a stack dump and an abort.
-    settings = {"RAY_ENABLE_UV_RUN_RUNTIME_ENV": False, "RAY_DISABLE_FAILURE_SIGNAL_HANDLER": True}
+    settings: Any = {
+        "RAY_ENABLE_UV_RUN_RUNTIME_ENV": False,
+        "RAY_DISABLE_FAILURE_SIGNAL_HANDLER": True,
+    }
     stack.enter_context(mock.patch.multiple(ray_constants, create=True, **settings))
     ray._raylet.AuthenticationTokenLoader.instance().reset_cache()
     return ray

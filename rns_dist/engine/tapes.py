@@ -71,7 +71,7 @@ def release(tapes: Any) -> None:
 
 @helper
 def _draw(source: Source, design: int, state: streams.State) -> tuple[float, streams.State]:
-    """A draw from a family other than the normal, with mean 0 and variance 1 if it is continuous."""
+    """A draw from a family other than the normal; standardised, if it is continuous."""
     shape = source.shape[design]
     if source.family == TABLE:
         start = source.offsets[design]

@@ -53,7 +53,7 @@ def find_needs(targets: Sequence[Target], store: Store) -> list[Need]:
     for partition, paths in store.partitions().items():
         if partition in wanted:
             table = store.read_partition(paths, COLUMNS)
-            rows = np.rec.fromarrays([table[c].to_numpy() for c in COLUMNS[1:]], names=COLUMNS[1:])
+            rows = table.drop_columns("cell_id").to_pandas().to_records(index=False)
             start = 0
             for group in table["cell_id"].value_counts().to_pylist():  # in order of appearance
                 if need := needs.get(group["values"]):

@@ -131,7 +131,7 @@ def _delimited(path: Path, content: bytes, options: Mapping[str, Any]) -> Grid:
     names = {delimiter: name for name, delimiter in DELIMITERS.items()}
     if hint := re.match(r'\ufeff?"?sep=([\t;|,])"?[ ,;]*(?=[\r\n])', text):
         text, name = text[hint.end() :], name or names[hint[1]]
-    name = names.get(name, name) if name else _likely_delimiter(text)  # type: ignore[arg-type]
+    name = names.get(name, name) if name else _likely_delimiter(text)
     if name not in DELIMITERS:
         raise unknown_name("problem.delimiter", name, DELIMITERS)
     try:

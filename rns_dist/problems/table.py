@@ -4,6 +4,7 @@ import hashlib
 import itertools
 import math
 import re
+import statistics
 from collections.abc import Mapping
 from decimal import Decimal
 from pathlib import Path
@@ -64,6 +65,17 @@ def _filled(row: Row) -> list[Entry]:
     return [cell for cell in row.cells if cell != ""]
 
 
+def _is_comment(row: Row) -> bool:
+    return _text(_filled(row)[0]).startswith("# ")
+
+
+def _is_data(row: Row, usual_width: int) -> bool:
+    """A title may hold a number too, as in `Seed,42`, but it is narrower than the table."""
+    numeric = [numerals.looks_numeric(cell) for cell in _filled(row)]
+    wide = len(numeric) >= usual_width
+    return not _is_comment(row) and (all(numeric) or (any(numeric) and wide))
+
+
 def _counts_up(values: list[float | None]) -> bool:
     return values[:1] in ([0], [1]) and values == list(
         range(int(values[0] or 0), 10**8)[: len(values)]
@@ -97,26 +109,28 @@ class _Reader:
         return InputError(f"{self.path} is ambiguous: {doubt}. Set problem.{key} to {choices}.")
 
     def _below_the_title(self) -> list[Row]:
+        """The table starts at its first row of data, or at the row of names just above that."""
         rows = self.grid.rows
-        start = 0
-        for position, row in enumerate(rows[:50]):
-            filled = _filled(row)
-            numeric = [numerals.looks_numeric(cell) for cell in filled]
-            widest = max(len(_filled(later)) for later in rows[position : position + 50])
-            heads_nothing = not any(numeric) and any(
-                not any(map(numerals.looks_numeric, _filled(later))) and len(_filled(later)) > 1
-                for later in rows[position + 1 : position + 2]
-            )
-            comment = _text(filled[0]).startswith("# ")
-            short = len(filled) == 1 or len(filled) < widest - (row.cells[0] == "")
-            if not (
-                comment or heads_nothing or (short and not numeric[0] and position < len(rows) - 1)
-            ):
-                break
-            start = position + 1
+        usual = statistics.median_low(len(_filled(row)) for row in rows[-200:]) if rows else 0
+        start = next((at for at, row in enumerate(rows) if _is_data(row, usual)), 0)
+        # A row that names a design is data even if its output is bad, and must not be skipped.
+        while start and _filled(rows[start - 1])[0] in self._repeated_labels(rows[start:]):
+            start -= 1
+        above = (at for at in reversed(range(start)) if len(_filled(rows[at])) >= max(2, usual - 1))
+        header = next(above, None)
+        if header is not None and header == start - 1 and not _is_comment(rows[header]):
+            start = header
+        elif header is not None and not _is_comment(rows[header]) and "header" not in self.options:
+            doubt = f"row {rows[start - 1].number} stands between the names and the outputs"
+            raise self._ambiguous(doubt, "header", "false to skip all above the outputs")
         if start:
             self.notes.append(f"{start} title row{'s' * (start > 1)} skipped")
         return rows[start:]
+
+    @staticmethod
+    def _repeated_labels(rows: list[Row]) -> set[Entry]:
+        firsts = (_filled(row)[0] for row in rows[:5000])
+        return {cell for cell in firsts if not numerals.looks_numeric(cell)}
 
     def _decimal_mark(self) -> str:
         cells = itertools.chain.from_iterable(row.cells for row in self.rows)
@@ -140,14 +154,18 @@ class _Reader:
         if known is not None:
             return bool(known)
         first = self.rows[0]
+        if _filled(first)[0] in self._repeated_labels(self.rows[1:]):
+            return False
         numeric = [column for column in self.columns if not self._is_text(column, skip=1)]
         cells = [first.cells[column] for column in numeric]
         values = [numerals.parse(cell, self.decimal) for cell in cells if cell != ""]
         if values.count(None) == len(values):
             return True
-        if numeric[0] == self.columns[0] and INDEX_NAME.fullmatch(_text(cells[0]).lower()):
-            if cells[0] != "" or _counts_up(self._parsed(numeric[0], skip=1)):
-                return True
+        heads_index = numeric[0] == self.columns[0] and INDEX_NAME.fullmatch(
+            _text(cells[0]).lower()
+        )
+        if heads_index and (cells[0] != "" or _counts_up(self._parsed(numeric[0], skip=1))):
+            return True
         if None in values:
             doubt = (
                 f"row {first.number} mixes text and numbers ({', '.join(map(_text, cells[:5]))})"
@@ -222,9 +240,10 @@ class _Reader:
     def _value_column(self, design: int) -> int:
         chosen = self._chosen_column("value_column")
         others = [c for c in self.columns if c != design and not self._named(c, INDEX_NAME)]
+        others = [column for column in others if not self._is_text(column)] or others
         if chosen is None and len(others) != 1:
             doubt = f"the outputs may be in any of {[self._name(column) for column in others]}"
-            raise self._ambiguous(doubt, "value_column", "one of them")
+            raise self._ambiguous(doubt, "value_column", "one of them, or problem.layout to wide")
         return others[0] if chosen is None else chosen
 
     def _bad(self, row: Row, column: int, complaint: str) -> InputError:
@@ -268,6 +287,9 @@ class _Reader:
             self._drop_index()
         design = self._design_column()
         if design is None:
+            for column in [column for column in self.columns if self._is_text(column)]:
+                self.columns.remove(column)
+                self.notes.append(f"{self._name(column)} is text, and left out")
             designs = [(self._name(column), self._wide(column)) for column in self.columns]
         else:
             designs = self._long(design, self._value_column(design))

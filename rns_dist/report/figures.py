@@ -83,7 +83,7 @@ def _paged(
 
 def legend_entries(axes: Sequence[Axes]) -> tuple[list[Any], list[str]]:
     """Handles and labels, each label once."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for ax in axes:
         handles, labels = ax.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))

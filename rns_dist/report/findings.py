@@ -42,19 +42,21 @@ def general_findings(overview: Overview) -> Iterator[str]:
         yield "The store holds no results yet."
         return
     least, most = cells["replications"].min(), cells["replications"].max()
+    problems = len(overview.problems)
     yield (
-        f"{len(cells):,} cells on {len(overview.problems)} problem{'s' * (len(overview.problems) > 1)}, "
-        f"with {least:,}{f' to {most:,}' * bool(most > least)} replications each. PFS is the "
+        f"{len(cells):,} cells on {problems} problem{'s' * (problems > 1)}, with "
+        f"{least:,}{f' to {most:,}' * bool(most > least)} replications each. PFS is the "
         "probability of false selection at budget T. Brackets hold 95% intervals."
     )
     if over := sorted({curve.algorithm for curve in overview.curves if overspends(curve)}):
         most_over = (cells["mean_spent"] / cells["budget"]).max() - 1
         yield (
-            f"* marks a curve that spends more than T: {_listed(over)}, by up to {most_over:.0%} on "
-            "average. Comparisons favour it; for ocba and ocba_plus, strict_budget=true spends exactly T."
+            f"* marks a curve that spends more than T: {_listed(over)}, by up to "
+            f"{most_over:.0%} on average. Comparisons favour it. For ocba and ocba_plus, "
+            "strict_budget=true spends exactly T."
         )
     if clean := int((cells["reliable"] & (cells["errors"] == 0)).sum()):
-        yield f"{clean:,} cells made no error. They count as upper bounds, and are drawn as triangles."
+        yield f"Cells with no error ({clean:,}) count as upper bounds, and are drawn as triangles."
     if unreliable := int((~cells["reliable"]).sum()):
         yield (
             f"{unreliable:,} importance-sampling cells are unreliable. They are drawn as crosses, "
@@ -105,7 +107,8 @@ def _crossings(overview: Overview, curves: list[Curve]) -> Iterator[str]:
             elif row.status == EXTRAPOLATED:
                 yield (
                     f"{name_of(curve)} stays {'behind' if ahead else 'ahead of'} {row.baseline} in "
-                    f"this range. Extrapolated, they would cross near T={rounded_budget(row.budget)}."
+                    "this range. Extrapolated, they would cross near "
+                    f"T={rounded_budget(row.budget)}."
                 )
             else:
                 behind = row.ahead_after == row.baseline
@@ -139,7 +142,7 @@ def _laws(overview: Overview, curves: list[Curve]) -> Iterator[str]:
 
 
 def _budgets(overview: Overview, curves: list[Curve]) -> Iterator[str]:
-    needs = []
+    needs: list[tuple[float, str]] = []
     for curve in curves:
         for row in rows_of(overview.tables["budget_needed"], curve).itertuples():
             if row.status == BELOW:

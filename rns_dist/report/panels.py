@@ -45,7 +45,7 @@ def _lines(overview: Overview, problem: str, ax: Axes, value: Any, ends: Any = N
         if curve not in featured:
             ax.plot(cells["budget"], value(cells), color=colour, linewidth=0.6, alpha=0.3)
             continue
-        dots = {"marker": "o", "markersize": 2.5} if len(cells) <= 12 else {}
+        dots: Any = {"marker": "o", "markersize": 2.5} if len(cells) <= 12 else {}
         ax.plot(
             cells["budget"], value(cells), color=colour, label=name, linewidth=1.4, zorder=3, **dots
         )

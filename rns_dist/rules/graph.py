@@ -23,7 +23,9 @@ class Value:
         self, op: str, *args: "Value", detail: float = 0, per_design: bool | None = None
     ) -> None:
         self.op, self.args, self.detail = op, args, detail
-        self.per_design = any(a.per_design for a in args) if per_design is None else per_design
+        self.per_design: bool = (
+            any(a.per_design for a in args) if per_design is None else per_design
+        )
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: Any, **options: Any) -> "Value":
         if method != "__call__" or options:
@@ -196,8 +198,8 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "isfinite": lambda x: abs(x) < np.inf,
     "min": lambda x: -(-x).max(),
     "argmin": lambda x: (-x).argmax(),
-    "any": lambda x: as_test(x).max() > 0,
-    "all": lambda x: as_test(x).min() > 0,
+    "any": lambda x: _call("max", as_test(x)) != 0,
+    "all": lambda x: _call("min", as_test(x)) != 0,
     "mean": _mean,
 }
 METHODS = ("sum", "mean", "max", "min", "argmax", "argmin", "cumsum", "any", "all", "clip")

@@ -38,7 +38,7 @@ def apportion(samples: Array, weights: Array) -> Array:
 
 
 def latest_batch_mean(run: Run) -> Array:
-    """The mean of the samples that the last batch added, the initial samples being the first batch."""
+    """The mean of the samples that the last batch added. The initial samples are a batch."""
     total = run.mean * run.count
     # Whole-number outputs have whole totals. Restoring those keeps their ties exact.
     nearest = np.floor(total + 0.5)

@@ -182,8 +182,9 @@ def ds(w, p):
 
 def rs(w, p):
     w.sample_each(1)
-    for w.step in range(w.T):
+    for _ in range(w.T):
         w.sample(0 if w.uniform() < p else 1)
+        w.step += 1
     return w.best()
 
 

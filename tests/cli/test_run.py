@@ -76,7 +76,8 @@ def test_every_named_sweep_is_defined_throughout(name, caplog):
 
 def test_the_command_line_picks_among_a_sweeps_parts(tmp_path):
     (tmp_path / "s.yaml").write_text(
-        "algorithm: equal\nparts:\n- {problem: slippage_a, budgets: 50}\n- {problem: slippage_b, budgets: 70}"
+        "algorithm: equal\nparts:\n- {problem: slippage_a, budgets: 50}\n"
+        "- {problem: slippage_b, budgets: 70}"
     )
     assert [cell.procedure.budget for cell in cells("sweep=s.yaml")] == [50, 70]
     assert [cell.procedure.budget for cell in cells("sweep=s.yaml problem=slippage_b")] == [70]

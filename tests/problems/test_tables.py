@@ -86,6 +86,8 @@ def test_an_ambiguous_file_names_the_key_that_settles_it(tmp_path, content, key,
         (CLEAN.replace("1.5,3.5", "1.5,3,5"), r"row 2, column 3"),
         ("run,a,b\n1,1.5,2\n2,2.5,3\n3,1,1\nTotal,5,6\n", r"row 5, column 1 \(run\): 'Total'"),
         ("a,b\n1.5,2\n3,\n", "design b needs two or more"),
+        ("design,y\nA,n/a\nA,1\nB,2\nB,3\nA,4\n", r"row 2, column 2 \(y\): 'n/a'"),
+        ("A,oops\nA,1\nB,2\nB,3\nA,4\n", r"row 1, column 2: 'oops'"),
         ("", "two or more rows"),
     ],
 )

@@ -78,7 +78,8 @@ def test_ocba_d_written_out_by_a_user_gives_the_built_in_counts(store):
 
 def test_own_parameters_are_swept_and_reach_the_workers_and_the_results(store, tmp_path):
     (tmp_path / "rules.py").write_text(
-        "def greedy(run, power=1, k='unused'):\n    return (run.mean + 9 / run.count**power).argmax()\n"
+        "def greedy(run, power=1, k='unused'):\n"
+        "    return (run.mean + 9 / run.count**power).argmax()\n"
     )
     rule = f"{tmp_path}/rules.py:greedy"
     cells = sweep(
@@ -93,7 +94,8 @@ def test_own_parameters_are_swept_and_reach_the_workers_and_the_results(store, t
 
 def test_editing_a_rule_or_what_it_reads_gives_new_cells_but_a_comment_does_not(store, tmp_path):
     def run_with(bonus, comment=""):
-        text = f"BONUS = {bonus}\ndef mine(run):{comment}\n    return (run.mean + BONUS / run.count).argmax()"
+        text = f"BONUS = {bonus}\ndef mine(run):{comment}\n"
+        text += "    return (run.mean + BONUS / run.count).argmax()"
         (tmp_path / "rule.py").write_text(text)
         return set(sweep(store, "slippage_a", f"{tmp_path}/rule.py:mine", **SMALL)["cell_id"])
 

@@ -74,12 +74,27 @@ def test_the_density_of_p_hat_is_that_of_an_f_ratio():
 @pytest.mark.parametrize("problem", [PAIR, {"means": [0, 4], "stds": [1, 2]}])
 def test_each_formula_tends_to_its_rate(problem):
     formulas = [
-        (lambda T: theory.static_pfs(**problem, counts=T / 2, log=True), theory.equal_rate(**problem)),
-        (lambda T: theory.static_pfs(**problem, counts=[0.3 * T, 0.7 * T], log=True), theory.ds_rate(**problem, p=0.3)),
-        (lambda T: theory.rs_pfs(**problem, budget=T, p=0.3, log=True), theory.rs_rate(**problem, p=0.3)),
-        (lambda T: theory.two_phase_pfs(**problem, budget=T, alpha0=0.2, log=True), theory.two_phase_rate(**problem, alpha0=0.2)),
-        (lambda T: theory.variance_driven_bound(**problem, budget=T, log=True), theory.optimal_ds_rate(**problem)),
-    ]  # fmt: skip
+        (
+            lambda T: theory.static_pfs(**problem, counts=T / 2, log=True),
+            theory.equal_rate(**problem),
+        ),
+        (
+            lambda T: theory.static_pfs(**problem, counts=[0.3 * T, 0.7 * T], log=True),
+            theory.ds_rate(**problem, p=0.3),
+        ),
+        (
+            lambda T: theory.rs_pfs(**problem, budget=T, p=0.3, log=True),
+            theory.rs_rate(**problem, p=0.3),
+        ),
+        (
+            lambda T: theory.two_phase_pfs(**problem, budget=T, alpha0=0.2, log=True),
+            theory.two_phase_rate(**problem, alpha0=0.2),
+        ),
+        (
+            lambda T: theory.variance_driven_bound(**problem, budget=T, log=True),
+            theory.optimal_ds_rate(**problem),
+        ),
+    ]
     for log_pfs, rate in formulas:
         misses = [abs(-log_pfs(T) / T / rate - 1) for T in (2000, 20_000, 200_000)]
         assert misses[2] < misses[1] < misses[0]

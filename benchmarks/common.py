@@ -1,0 +1,33 @@
+"""What the benchmarks share."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+from rns_dist.cells import Cell
+from rns_dist.engine.shard import Shard
+from rns_dist.engine.tally import run_shard
+from rns_dist.plan.grid import plan_targets
+from rns_dist.plan.settings import defaults
+
+
+def cells_of(problem: Any, algorithm: Any, **settings: Any) -> list[Cell]:
+    job = defaults() | {"problem": problem, "algorithm": algorithm} | settings
+    return [target.cell for target in plan_targets([job])]
+
+
+def count_errors(cells: list[Cell], replications: int) -> int:
+    """By the path that a worker takes."""
+    procedures = tuple(cell.procedure for cell in cells)
+    shard = Shard(cells[0].problem, 0, procedures, 0, replications, seconds=1)
+    return int(run_shard(shard).content["errors"].sum())
+
+
+def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
+    """The least CPU time of several runs, and the result."""
+    times = []
+    for _ in range(repeats):
+        began = time.process_time()
+        result = work()
+        times.append(time.process_time() - began)
+    return min(times), result

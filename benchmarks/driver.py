@@ -1,0 +1,84 @@
+"""How many cores one driver can feed, on the paper's sweep at 1e7 replications.
+
+The real planner, scheduler and writer run against real actors that answer at once, so the
+driver's own CPU time per shard is what remains.
+"""
+
+import tempfile
+import time
+from collections import Counter
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+
+from benchmarks.common import cells_of
+from rns_dist.analysis.observations import INSTANCES, PLUS
+from rns_dist.blocks import block_edges, row_type
+from rns_dist.cluster.session import ray_session
+from rns_dist.engine.shard import Result
+from rns_dist.plan.grid import Target
+from rns_dist.plan.missing import find_needs
+from rns_dist.plan.planner import Planner
+from rns_dist.store.reader import Store
+from rns_dist.store.writer import Writer, writing
+from rns_dist.study import SAVE_SECONDS
+
+CORES, IN_FLIGHT = 2000, 8
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder, ray_session(None, IN_FLIGHT):
+        import ray
+
+        from rns_dist.cluster import scheduler
+
+        class Instant(scheduler.ShardWorker):
+            def run(self, shard, problem):
+                edges = np.array(block_edges(shard.first, shard.end))
+                rows = np.zeros((len(edges) - 1, len(shard.procedures)), row_type(problem.k))
+                rows["cell"], rows["first_replication"] = np.arange(rows.shape[1]), edges[:-1, None]
+                for name in ("errors", "spent", "allocation", "opportunity_cost"):
+                    rows[name] = np.random.default_rng(shard.first).integers(
+                        0, 10**6, rows[name].shape
+                    )
+                return Result(rows.ravel(), shard.seconds)
+
+        store, cells = Store(folder, must_exist=False), cells_of(INSTANCES, ["ocba", *PLUS])
+        with writing(store) as lock, mock.patch.object(scheduler, "ShardWorker", Instant):
+            needs = find_needs([Target(cell, 10**7, None) for cell in cells], store)
+            writer, shards = Writer(store, lock, cells), Counter()
+            planner = Planner(needs, writer.add, writer.save_proposal)
+            sized_for_a_cluster = planner.next_shard
+            planner.next_shard = lambda workers: sized_for_a_cluster(CORES)
+            work, began, saved_at = planner.cost_left, time.process_time(), 0.0
+
+            def save_as_often_as_the_cluster_would() -> None:
+                nonlocal saved_at
+                if planner.cost_done > saved_at + CORES * SAVE_SECONDS:
+                    writer.save()
+                    saved_at = planner.cost_done
+
+            scheduler.Scheduler(planner, None, False, shards).run(
+                save_as_often_as_the_cluster_would
+            )
+            writer.save()
+            seconds = time.process_time() - began
+
+        pending = [ray.remote(resources={"none": 1})(time.time).remote() for _ in range(CORES)]
+        began = time.process_time()
+        for _ in range(100):
+            ray.wait(pending, num_returns=CORES, timeout=0)
+        poll = (time.process_time() - began) / 100
+        files = list(Path(folder).rglob("*.parquet"))
+        rows = len(cells) * (len(block_edges(0, 10**7)) - 1)
+    print(
+        f"{shards.total():,} shards and {rows:,} rows in {len(files)} files: {seconds:.1f} s of driver CPU"
+    )
+    print(f"{shards.total() / seconds:,.0f} shards/s, {rows / seconds:,.0f} rows/s")
+    print(
+        f"the work is {work:,.0f} CPU-seconds, so the driver can feed {work / seconds:,.0f} cores"
+    )
+    print(
+        f"polling {CORES:,} running shards takes {poll * 1e3:.1f} ms, once for all that have ended"
+    )
