@@ -73,7 +73,8 @@ def main() -> None:
         files = list(Path(folder).rglob("*.parquet"))
         rows = len(cells) * (len(block_edges(0, 10**7)) - 1)
     print(
-        f"{shards.total():,} shards and {rows:,} rows in {len(files)} files: {seconds:.1f} s of driver CPU"
+        f"{shards.total():,} shards and {rows:,} rows in {len(files)} files: "
+        f"{seconds:.1f} s of driver CPU"
     )
     print(f"{shards.total() / seconds:,.0f} shards/s, {rows / seconds:,.0f} rows/s")
     print(

@@ -51,7 +51,8 @@ def main():
             seconds, errors = timed(functools.partial(work, REPLICATIONS), repeats=3)
             each = seconds / REPLICATIONS
             print(
-                f"T={budget} {name}: {each * 1e6:.1f} µs a replication, PFS {errors / REPLICATIONS:.4f}"
+                f"T={budget} {name}: {each * 1e6:.1f} µs a replication, "
+                f"PFS {errors / REPLICATIONS:.4f}"
             )
             for peer, count, peer_work in peers(name, budget):
                 peer_work(10)

@@ -50,9 +50,11 @@ def workers(folder: str) -> None:
     with ThreadPoolExecutor() as pool:
         both = max(usage.wall for usage in pool.map(run, [folder] * 2, [f"{line}0"] * 2))
     net = {n: large[n].wall - small[n].wall for n in large}
-    print(f"one cell, 1,000 replications: {small[2]}\none cell, 200,000 replications: {large[2]}")
+    print(f"one cell, 1,000 replications: {small[2]}")
+    print(f"one cell, 200,000 replications: {large[2]}")
     print(
-        f"two workers over one: {net[1] / net[2]:.2f} ({large[1].wall / large[2].wall:.2f} with start-up)"
+        f"two workers over one: {net[1] / net[2]:.2f} "
+        f"({large[1].wall / large[2].wall:.2f} with start-up)"
     )
     print(f"two independent processes over one: {2 * net[0] / (both - small[0].wall):.2f}")
     print(f"one cell, 20,000 replications: {run(folder, f'{ONE_CELL} replications=20000')}")

@@ -25,7 +25,9 @@ def find_files(user_folders: Iterable[Path]) -> None:
     FILES["config"] = shipped("conf") / "config.yaml"
     for root in (shipped("conf"), shipped("sweeps").parent, *user_folders):
         for group, folders in GROUPS.items():
-            for file in sorted(f for folder in folders for f in (root / folder).glob("*.y*ml")):
+            for file in sorted(
+                f for folder in folders for f in (root / folder).glob("*.[yY]*[mM][lL]")
+            ):
                 FILES[f"{group}/{file.stem}"] = file
 
 
@@ -35,7 +37,7 @@ def options_of(group: str) -> list[str]:
 
 def option_name(group: str, given: str) -> str:
     """`given` is the name of one of the group's files, or the path of a YAML file."""
-    if given.endswith((".yaml", ".yml")):
+    if given.lower().endswith((".yaml", ".yml")):
         path = Path(given).expanduser()
         if not path.is_file():
             raise InputError(f"{group}={given}: there is no such file.")

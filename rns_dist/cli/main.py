@@ -1,6 +1,7 @@
 """The `rns-dist` command."""
 
 import argparse
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -10,6 +11,7 @@ from rns_dist.cli import terminal
 from rns_dist.errors import InputError, RnsError, unknown_name
 from rns_dist.version import __version__
 
+MATPLOTLIB_FOLDERS = ("~/.config/matplotlib", "~/.matplotlib")
 COMMANDS = {
     "run": "run a sweep, computing only what its store lacks (see rns-dist run --help)",
     "report": "write a store's report.html, figures and tables",
@@ -51,14 +53,13 @@ def _dispatch(arguments: Sequence[str]) -> None:
 
 
 def _set_process_defaults() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not crash a narrow terminal
+        sys.stdout.reconfigure(errors="backslashreplace")
     # BLAS threads only spin here, and take the cores from the workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     uses_matplotlib = any(os.path.isdir(os.path.expanduser(f)) for f in MATPLOTLIB_FOLDERS)
     if not uses_matplotlib and (folder := cache_folder("matplotlib")):
         os.environ.setdefault("MPLCONFIGDIR", str(folder))  # leaves the home folder as it was
-
-
-MATPLOTLIB_FOLDERS = ("~/.config/matplotlib", "~/.matplotlib")
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

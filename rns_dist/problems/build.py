@@ -56,7 +56,7 @@ def build_problems(wanted: Any, stored: Stored = list) -> list[Problem]:
 def _complete(wanted: Any) -> dict[str, Any]:
     """`wanted` with its kind, and with that kind's defaults."""
     shipped = shipped_problems()
-    if str(wanted).endswith((".yaml", ".yml")) and Path(str(wanted)).is_file():
+    if str(wanted).lower().endswith((".yaml", ".yml")) and Path(str(wanted)).is_file():
         content = read_yaml(Path(wanted))
         wanted = {"name": Path(wanted).stem, **content} if isinstance(content, dict) else content
     elif isinstance(wanted, str):

@@ -1,0 +1,48 @@
+"""The manual's examples run as printed."""
+
+import re
+import shlex
+
+import pytest
+
+from rns_dist.cli.main import main
+from tests.helpers import ROOT
+
+PAGES = {"first-sweep": None, "selecting": None, "extending": "rules.py", "problems": "model.py"}
+
+
+def blocks(page, language):
+    text = (ROOT / "docs" / f"{page}.md").read_text("utf-8")
+    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_its_python_and_its_commands_run(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    code = "\n".join(blocks(page, "python"))
+    exec(code, {})
+    commands = [line for block in blocks(page, "sh") for line in block.splitlines()]
+    if file := PAGES[page]:
+        (tmp_path / file).write_text(code, "utf-8")
+    if page == "extending":
+        commands.append(
+            "rns-dist run problem=slippage_b algorithm=rules.py:my_ocba_d,rules.py:best_three"
+        )
+    for line in commands:
+        if "xlsx" not in line:
+            main([*shlex.split(line)[1:], "replications=20", "report=false", "cluster.workers=0"])
+            assert "PFS on" in capsys.readouterr().out
+    assert commands or capsys.readouterr().out
+
+
+def test_the_sample_sweep_file_runs(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "study.yaml").write_text(blocks("configuration", "yaml")[0], "utf-8")
+    main(["run", "sweep=study.yaml", "--dry-run"])
+    assert "38 cells" in capsys.readouterr().out  # 2 problems × (3 curves × 5 + 2 curves × 2)
+
+
+def test_links_lead_somewhere():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for target in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), (page, target)
