@@ -44,4 +44,6 @@ def unknown_key(key: str, value: object, allowed: Iterable[str]) -> InputError:
     names = sorted(allowed)
     nearest = difflib.get_close_matches(key, names, n=1)
     hint = f" Did you mean {nearest[0]}?" if nearest else ""
-    return InputError(f"{key}={value}: there is no key {key}.{hint}\nKeys: {', '.join(names)}.")
+    return InputError(
+        f"{key}={value}: there is no key {key}.{hint}\nKeys: {', '.join(names) or 'none'}."
+    )

@@ -123,6 +123,7 @@ class Selector:
 
 def _procedure(wanted: Any, k: int, budget: int, given: dict[str, Any]) -> Procedure:
     algorithm = find_algorithm(wanted)
+    given = {**given.pop("params", {}), **given}  # as `sweep` takes them
     allowed = [*(key for key in SHARED if key != "strict_budget"), *algorithm.own]
     for key, value in given.items():
         if key not in allowed:

@@ -1,13 +1,14 @@
 """Loads users' functions, and fingerprints them so that an edit gives new cells."""
 
 import hashlib
+import importlib
 import inspect
 import os
 import pickle
 import sys
 import sysconfig
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
@@ -25,7 +26,8 @@ def load_function(key: str, reference: str) -> Callable[..., Any]:
     file, _, name = reference.rpartition(":")
     path = Path(file).expanduser()
     if not path.is_file():
-        raise refuse(key, reference, "file.py:function, with a file that exists")
+        raise refuse(key, reference, "FILE.py:FUNCTION, naming a function in a file that exists")
+    _forget_neighbours(path.resolve().parent)
     module = ModuleType(f"rns_dist_user_{path.stem}")
     module.__file__ = str(path.resolve())
     sys.modules[module.__name__] = module
@@ -42,6 +44,16 @@ def load_function(key: str, reference: str) -> Callable[..., Any]:
     if name not in functions:
         raise unknown_name(key, reference, [f"{file}:{name}" for name in functions])
     return functions[name]
+
+
+def _forget_neighbours(folder: Path) -> None:
+    """Or an import would find an older copy, or another folder's module of the same name."""
+    for name, module in list(sys.modules.items()):
+        top = name.partition(".")[0]
+        beside = (folder / f"{top}.py").exists() or (folder / top / "__init__.py").exists()
+        if beside and top != "__main__" and _is_users(module):
+            del sys.modules[name]
+    importlib.invalidate_caches()
 
 
 def _is_users(module: ModuleType | None) -> bool:
@@ -77,12 +89,16 @@ class _Survey:
             yield repr(item)
         elif isinstance(item, tuple):
             yield f"tuple {len(item)}"
+            if type(item) is not tuple:
+                yield from self.describe(type(item))
             for part in item:
                 yield from self.describe(part)
         elif isinstance(item, set | frozenset):
             yield from sorted("".join(self.describe(part)) for part in item)
-        elif id(item) not in self._seen:
-            self._seen[id(item)] = item
+        elif id(item) in self._seen:
+            yield f"again {self._seen[id(item)][0]}"
+        else:
+            self._seen[id(item)] = len(self._seen), item
             yield from self.describe(self._parts(item))
 
     def _own(self, module: ModuleType | None) -> bool:
@@ -92,9 +108,9 @@ class _Survey:
 
     def _parts(self, item: Any) -> Any:
         if isinstance(item, list):
-            return tuple(item)
-        if isinstance(item, dict):
-            return tuple(item.items())
+            return type(item), tuple(item)
+        if isinstance(item, Mapping):
+            return type(item), tuple(item.items())
         if isinstance(item, CodeType):
             return item.co_code, item.co_consts, item.co_names
         if isinstance(item, ModuleType):
@@ -103,6 +119,8 @@ class _Survey:
             if not self._own(sys.modules.get(item.__module__)):
                 return item.__module__, item.__qualname__
             return (item.__bases__, _public(item)) if inspect.isclass(item) else _function(item)
+        if hasattr(item, "py_func"):  # compiled by numba, whose own state has a random id
+            return item.py_func
         if inspect.ismethod(item):
             return item.__func__, item.__self__
         if isinstance(item, staticmethod | classmethod | property):
@@ -129,4 +147,5 @@ def _function(function: Any) -> tuple[Any, ...]:
     used = sorted(names(function.__code__) & function.__globals__.keys())
     closure = tuple(cell.cell_contents for cell in function.__closure__ or ())
     referenced = tuple(function.__globals__[name] for name in used)
-    return function.__code__, function.__defaults__, function.__kwdefaults__, closure, referenced
+    defaults = function.__defaults__, function.__kwdefaults__
+    return function.__code__, defaults, closure, referenced, vars(function)

@@ -75,8 +75,20 @@ def read_results(
         )
     cells["k"] = [problems[problem].k for problem in cells["problem_id"]]
     cells = _with_estimates(cells).astype(NULLABLE)[COLUMNS]
-    cells = cells.sort_values([*CURVE_KEYS, "budget"], ignore_index=True)
+    cells = cells.sort_values([*CURVE_KEYS, "budget"], key=_sortable, ignore_index=True)
     return Results(with_own_parameters(cells), blocks, problems)
+
+
+def _sortable(column: pd.Series) -> pd.Series:
+    """Own parameters go by value, not by their text."""
+    if column.name != "params":
+        return column
+
+    def values(text: str) -> list[tuple[str, float, str]]:
+        pairs = json.loads(text).items()
+        return [(name, v if isinstance(v, int | float) else 0, str(v)) for name, v in pairs]
+
+    return column.map({text: rank for rank, text in enumerate(sorted(set(column), key=values))})
 
 
 def with_own_parameters(frame: pd.DataFrame) -> pd.DataFrame:

@@ -19,7 +19,7 @@ from rns_dist.cli.commands import run_command
 from rns_dist.cli.sweeper import COMPOSED, Composed
 from rns_dist.errors import InputError
 from rns_dist.plan.request import check_request
-from rns_dist.plan.settings import check_key
+from rns_dist.plan.settings import check_key, defaults
 
 # Hydra's grammar would refuse or misread the spaces, accents and `=` that these may hold.
 FREE_TEXT = ("store", "problem.name", "problem.path", "problem.simulate", "problem.sheet")
@@ -84,6 +84,8 @@ def _for_hydra(arguments: Sequence[str]) -> list[str]:
     )
     if flags and not flags[0].startswith("-"):
         raise InputError(f"{flags[0]} is not allowed: write key=value, such as sweep=paper.")
+    if flags and (key := flags[0].lstrip("-").partition("=")[0]) in {*defaults(), "sweep"}:
+        raise InputError(f"{flags[0]} is not allowed: write {key}=VALUE, with no dashes.")
     if INSPECTING.isdisjoint(flags):
         flags.append("--multirun")
     if "--shell-completion" in flags or "-sc" in flags:

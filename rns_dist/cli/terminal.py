@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -47,8 +48,8 @@ def progress_display() -> Iterator[Callable[[float], None]]:
     def print_line(done: float) -> None:
         nonlocal next_line
         left, now = time_left(done), time.monotonic()
-        if now > next_line or done == 1:
-            next_line = now + max(PLAIN_SECONDS, (now - began) / 20)
+        if now > next_line or (done == 1 and next_line < math.inf):
+            next_line = math.inf if done == 1 else now + max(PLAIN_SECONDS, (now - began) / 20)
             ending = "" if done == 1 else f", {left}"
             print(f"{done:.0%} after {duration(now - began)}{ending}", file=sys.stderr, flush=True)
 

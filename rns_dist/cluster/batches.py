@@ -17,7 +17,7 @@ TASKS_PER_CPU = 4
 
 def _simulate(packed: bytes, seed: int, samples: Samples) -> list[float] | SimulatorError:
     try:
-        sample = sampler(packed, seed)
+        sample = sampler(packed, seed, must_repeat=False)
         return [sample(0, design, number) for design, number in samples]
     except SimulatorError as error:
         return error

@@ -148,6 +148,10 @@ class Scheduler:
         except ray.exceptions.RayError as error:
             ray.kill(worker.actor)
             self._lose(shard, error)
+            # Its node may be gone, and the idle actors there must not count against the shard.
+            suspects = [idle for idle in self._idle if idle.node == worker.node]
+            self._idle = [idle for idle in self._idle if idle.node != worker.node]
+            self._starting |= {idle.actor.introduce.remote(): idle for idle in suspects}
             return
         self._idle.append(worker)
         if self._copies.pop(shard, 0):  # the first copy to arrive is the one that counts

@@ -115,7 +115,7 @@ class _Grid:
         for problem, request in curves:
             for cell in self._cells(problem, request):
                 target = Target(cell, request.replications, request.precision)
-                targets[cell.id] = max(targets.get(cell.id, target), target, key=_demand)
+                targets[cell.id] = _covering(targets.get(cell.id, target), target)
         self._report_adjustments(anything_left=bool(targets))
         return list(targets.values())
 
@@ -205,5 +205,7 @@ class _Grid:
                 log.warning(f"replications={asked} is rounded up to {rounded}, the end of a block.")
 
 
-def _demand(target: Target) -> tuple[int, float]:
-    return target.replications, -(target.precision or 0)
+def _covering(first: Target, second: Target) -> Target:
+    """What satisfies two requests for one cell."""
+    precision = min(first.precision or 0, second.precision or 0) or None
+    return Target(first.cell, max(first.replications, second.replications), precision)

@@ -93,6 +93,10 @@ class Planner:
             guilty = [need for need in family.needs if _follows(need, error.fingerprint)]
         else:
             guilty = family.needs if shard.is_pilot or family.failures >= FAILURES_IN_A_ROW else []
+        if not guilty:
+            # A cell with a stopping rule takes its blocks in order, so it ends at this hole.
+            for need in (need for need in assignment.needs if need.rule):
+                need.gaps = [(a, min(b, shard.first)) for a, b in need.gaps if a < shard.first]
         repeated = bool(guilty) and all(need.abandoned for need in guilty)
         for need in guilty:
             need.abandoned = True

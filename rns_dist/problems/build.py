@@ -59,6 +59,8 @@ def _complete(wanted: Any) -> dict[str, Any]:
     if str(wanted).lower().endswith((".yaml", ".yml")) and Path(str(wanted)).is_file():
         content = read_yaml(Path(wanted))
         wanted = {"name": Path(wanted).stem, **content} if isinstance(content, dict) else content
+    elif str(wanted).lower().endswith((".csv", ".tsv", ".xlsx", ".parquet")):
+        wanted = {"path": wanted}
     elif isinstance(wanted, str):
         if wanted not in shipped:
             raise unknown_name("problem", wanted, shipped)
@@ -98,7 +100,7 @@ def _numbers(spec: Spec, key: str) -> tuple[float, ...]:
     given = _required(spec, key)
     values = checks.listed(given)
     if not 2 <= len(values) <= MAX_DESIGNS:
-        raise checks.refuse(f"problem.{key}", given, f"a list of 2 to {MAX_DESIGNS:,} numbers")
+        raise checks.refuse(f"problem.{key}", given, f"2 to {MAX_DESIGNS:,} numbers, as in [0,1,2]")
     return tuple(checks.number(f"problem.{key}[{i}]", value) for i, value in enumerate(values))
 
 
@@ -187,6 +189,8 @@ def _label(design: Any) -> str:
 
 def check_designs(designs: Any, key: str = "problem.designs") -> list[Any]:
     """A list of designs; a number K stands for 0 to K-1."""
+    if isinstance(designs, Mapping):
+        raise checks.refuse(key, designs, "a list of designs, or their number")
     if not checks.is_list(designs):
         return list(range(checks.whole(key, designs, 2, MAX_DESIGNS)))
     designs = list(designs)

@@ -23,15 +23,29 @@ def simulate_once(
     replication: int,
     design: int,
     sample: int,
+    *,
+    must_repeat: bool = False,
 ) -> float:
     key = (replication, design, sample)
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
+    unused = rng.bit_generator.state if must_repeat and sample == 0 else None
     try:
         output = simulate(designs[design], rng)
+        suspect = unused and unused == rng.bit_generator.state and is_usable(output)
+        seeds: Any = rng.bit_generator.seed_seq
+        strays = (
+            suspect and not seeds.n_children_spawned and simulate(designs[design], rng) != output
+        )
     except Exception as error:
         place = traceback.extract_tb(error.__traceback__)[-1]
-        trouble = f"raised {error!r} at {place.filename}:{place.lineno}"
+        where = f" at {place.filename}:{place.lineno}" * (place.filename != __file__)
+        trouble = f"raised {error!r}{where}"
     else:
+        if strays:
+            raise SimulatorError(
+                f"The simulator gives varying outputs on design {designs[design]!r} without using "
+                "rng, so the results could not be reproduced. Draw from rng, or seed from it."
+            )
         if is_usable(output):
             return float(output)
         trouble = f"returned {output!r}, not a finite number below {MAX_MAGNITUDE:g},"
@@ -46,7 +60,9 @@ def is_usable(output: Any) -> bool:
     return isinstance(output, numbers.Real | np.bool_) and abs(float(output)) <= MAX_MAGNITUDE
 
 
-def sampler(packed: bytes, seed: int) -> Callable[[int, int, int], float]:
+def sampler(
+    packed: bytes, seed: int, *, must_repeat: bool = True
+) -> Callable[[int, int, int], float]:
     """A function from (replication, design, sample) to that sample's output."""
     try:
         simulate, designs = pickle.loads(packed)
@@ -54,7 +70,7 @@ def sampler(packed: bytes, seed: int) -> Callable[[int, int, int], float]:
         raise SimulatorError(
             f"The simulator needs a package that a worker lacks: {error}"
         ) from error
-    return functools.partial(simulate_once, simulate, designs, seed)
+    return functools.partial(simulate_once, simulate, designs, seed, must_repeat=must_repeat)
 
 
 def run_pilot(packed: bytes, k: int, samples: int) -> tuple[list[float], list[float]]:

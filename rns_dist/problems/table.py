@@ -136,7 +136,8 @@ class _Reader:
         cells = itertools.chain.from_iterable(row.cells for row in self.rows)
         mark, doubtful = numerals.decimal_mark(cells, self.grid.delimiter)
         if doubtful:
-            raise self._ambiguous(f"{doubtful} may be in thousands", "decimal", "point or comma")
+            readings = (f"{m} if it is {numerals.parse(doubtful, m):g}" for m in numerals.PATTERNS)
+            raise self._ambiguous(f"{doubtful} has two readings", "decimal", ", or ".join(readings))
         self.notes += ["decimal commas"] * (mark == "comma")
         return mark
 
@@ -280,7 +281,8 @@ class _Reader:
         self.notes.append(f"{self._name(index)} is an index")
         if not self._is_text(index):
             for row in self.rows:  # a row of totals must not pass for outputs
-                self._value(row, index)
+                if not numerals.looks_numeric(row.cells[index]):
+                    raise self._bad(row, index, "is no row number; remove any summary row")
 
     def table(self) -> Table:
         if self._is_index(self.columns[0]):

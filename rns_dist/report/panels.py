@@ -29,7 +29,7 @@ def literal(text: str) -> str:
 
 def _style(overview: Overview, curve: Curve) -> tuple[Any, str]:
     """A curve has one colour and one name in the legend, in every panel."""
-    labels = sorted({other.label for other in overview.curves})
+    labels = list(dict.fromkeys(other.label for other in overview.curves))
     if len(labels) <= MOST_FEATURED:
         return COLOURS[labels.index(curve.label)], literal(curve.label)
     algorithms = sorted({other.algorithm for other in overview.curves})
@@ -190,7 +190,7 @@ def draw_parameters(curves: list[Curve], ax: Axes) -> None:
                 (row, int(T)): pfs
                 for T, pfs in zip(curve.points.budget, curve.points.pfs, strict=True)
             }
-    ax.set_title(literal(title), fontsize="medium")
+    ax.set_title(literal(f"PFS, {title}"), fontsize="small")
     ax.set(xlabel=literal(column_name), ylabel=literal(row_name))
     if entries:
         _heat_map(ax, entries, by_column=not row_name)

@@ -107,13 +107,25 @@ def _over_designs(op: str) -> Callable[[Any], Value]:
 
 
 def _power(base: Any, exponent: Any) -> Any:
-    if not isinstance(exponent, Value) and float(2 * exponent).is_integer() and abs(exponent) <= 8:
-        if exponent < 0:
-            return 1 / _power(base, -exponent)
-        if exponent <= 1:
-            return {0: base * 0 + 1, 0.5: np.sqrt(base), 1: base}[exponent]
+    """Whole exponents go by repeated squaring: 2**step is exact, and the base may be negative."""
+    if isinstance(exponent, Value):
+        size: Any = abs(as_number(exponent))
+        whole: Any = 1
+        square: Any = as_number(base)
+        for bit in range(6):
+            whole, square = whole * np.where(size // 2**bit % 2, square, 1), square * square
+        whole = np.where(size == exponent, whole, 1 / whole)
+        return np.where((size < 64) & (size % 1 == 0), whole, np.exp(exponent * np.log(base)))
+    if not float(2 * exponent).is_integer():
+        return np.exp(exponent * np.log(base))
+    if exponent < 0:
+        return 1 / _power(base, -exponent)
+    if exponent <= 1:
+        return {0: base * 0 + 1, 0.5: np.sqrt(base), 1: base}[exponent]
+    if exponent % 2:
         return _power(base, exponent - 1) * base
-    return np.exp(exponent * np.log(base))
+    half = _power(base, exponent // 2)
+    return half * half
 
 
 def _is_plane(value: Value, plane: int) -> bool:

@@ -86,7 +86,9 @@ def trace(
         for line in traceback.extract_tb(error.__traceback__):
             if line.filename == rule.__code__.co_filename:
                 where = f"{line.filename}:{line.lineno}"
-        raise RuleError(f"Rule {rule.__name__} ({where}) does not compile: {error}") from error
+        given = "".join(f", {name}={value!r}" for name, value in parameters.items())
+        message = f"Rule {rule.__name__} ({where}){given} does not compile: {error}"
+        raise RuleError(message) from error
 
 
 def _call_with_limit(call: Callable[[], Any]) -> Any:
@@ -127,7 +129,9 @@ def _program(answer: Any, run: Run, checked: bool, source: str) -> Program:
     budget = Instruction("scalar", (), frame.BUDGET, False)
     steers_by_budget = budget in listing.positions
     position = listing.add(result)
-    anytime = not steers_by_budget if batch else budget not in listing.positions
+    # A built-in never stops sooner for having more budget. A user's `done` might.
+    only_stops = batch and not checked and not steers_by_budget
+    anytime = only_stops or budget not in listing.positions
     choice_log = None if run._choice_log is None else listing.add(run._choice_log)
     code = Code(
         tuple(listing.positions), position, writes, choice_log, len(run._memory), batch, checked

@@ -15,6 +15,8 @@ from rns_dist.store.location import DamageError, Location, Where
 class Store:
     def __init__(self, where: Where, *, must_exist: bool = True) -> None:
         self.location = location = Location(where)
+        if location.folder and location.folder.is_file():
+            raise StoreError(f"{location.shown} is a file, and a store is a folder.")
         try:
             marker = location.read_json(layout.FORMAT_FILE)
             version = None if marker is None else int(marker["version"])

@@ -5,6 +5,7 @@ import pytest
 
 import rns_dist
 from rns_dist import theory
+from rns_dist.problems.build import build_problems
 from tests.helpers import assert_agrees, assert_same, sweep
 
 
@@ -78,3 +79,57 @@ def test_a_failure_names_the_design_and_can_be_reproduced(store, trouble):
     sequence = np.random.SeedSequence(int(seed), spawn_key=tuple(map(int, key.split(","))))
     assert np.random.default_rng(sequence).random() < 0.004
     assert 0 < rns_dist.load(store)["replications"][0] < 500
+
+
+def test_a_failure_under_precision_ends_the_cell_at_the_hole(store, tmp_path):
+    calls = str(tmp_path / "calls")
+
+    def fails_first(design, rng):
+        with open(calls, "a") as file:
+            file.write(".")
+        return rng.normal() / (rng.bit_generator.seed_seq.spawn_key[0] != 15)
+
+    problem = {"simulate": fails_first, "designs": 2, "means": [0, 1]}
+    with pytest.raises(rns_dist.SimulatorError):
+        sweep(store, problem, "equal", budgets=2, replications=20_000, precision=0.1)
+    assert rns_dist.load(store)["replications"].tolist() == [10]
+    assert (tmp_path / "calls").stat().st_size < 100
+
+
+def identity(folder, model, helper="SPREAD = 1"):
+    folder.mkdir(exist_ok=True)
+    (folder / "settings_of_model.py").write_text(helper)
+    (folder / "model.py").write_text(model)
+    return build_problems({"simulate": f"{folder}/model.py:run", "designs": 2, "means": [0, 1]})[
+        0
+    ].id
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        "def a(): return 0\ndef b(): return 1\nuse = [a, b][N]\n"
+        "def run(d, rng): return a() + b() + use()",
+        "import types\nC = types.MappingProxyType({'s': N})\ndef run(d, rng): return C['s']",
+        "def run(d, rng): return run.spread\nrun.spread = N",
+        "import numba\n@numba.njit\ndef f(): return N\ndef run(d, rng): return f()",
+        "import typing\nclass D(typing.NamedTuple):\n def f(s): return N\nx = D()\n"
+        "def run(d, rng): return x.f()",
+    ],
+)
+def test_identity_follows_every_edit_and_nothing_else(tmp_path, model):
+    first, again, edited = (
+        identity(tmp_path, model.replace(" N", f" {n}").replace("[N", f"[{n}")) for n in (0, 0, 1)
+    )
+    assert first == again != edited
+
+
+def test_two_folders_keep_their_own_helpers(tmp_path):
+    model = "from settings_of_model import SPREAD\ndef run(d, rng): return SPREAD"
+    assert identity(tmp_path / "a", model) != identity(tmp_path / "b", model, "SPREAD = 100")
+
+
+def test_a_simulator_that_ignores_rng_is_refused(store):
+    problem = {"simulate": lambda d, rng: np.random.default_rng().normal(), "designs": 2}
+    with pytest.raises(rns_dist.SimulatorError, match="without using rng"):
+        sweep(store, problem, "equal", budgets=4, replications=10)

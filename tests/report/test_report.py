@@ -70,7 +70,7 @@ def test_each_figure_draws_on_the_users_axes(reported, name, tmp_path):
     ax = Figure().subplots()
     assert getattr(rns_dist.plots, name)(reported, ax=ax) is ax
     assert ax.lines or ax.images
-    assert ax.get_title().replace(r"\$", "$").startswith(HOSTILE)
+    assert HOSTILE in ax.get_title().replace(r"\$", "$")
     ax.figure.savefig(tmp_path / "figure.png")
 
 

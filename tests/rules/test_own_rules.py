@@ -37,6 +37,7 @@ def evaluate(formula, means):
         lambda x: x / x.sum() + np.mean(x) * x.min() - np.max(2 * x) + (x > 1).sum(),
         lambda x: np.minimum(x, 1) + np.maximum(x, 2) + x.cumsum() + (x > 6).any() + (x > 0).all(),
         lambda x: x * (x * x)[np.argmin(abs(x - 3))] + x[1],
+        lambda x: (2 - x) ** 11 + (1 - x) ** np.floor(x - 3) + x**x + x**2.5,
         lambda x: x - x[x.argmax()] + x.max() * np.isfinite(x),
     ],
 )
@@ -83,10 +84,10 @@ def test_own_parameters_are_swept_and_reach_the_workers_and_the_results(store, t
     )
     rule = f"{tmp_path}/rules.py:greedy"
     cells = sweep(
-        store, "slippage_a", [rule, "equal"], params={"power": [0.5, 1.0]}, workers=1, **SMALL
+        store, "slippage_a", [rule, "equal"], params={"power": [0.5, 0.0]}, workers=1, **SMALL
     )
     own = cells[cells["algorithm"] == "greedy"]
-    assert own["power"].tolist() == [0.5, 0.5, 1, 1]
+    assert own["power"].tolist() == [0, 0, 0.5, 0.5]
     assert own["param_k"].tolist() == ["unused"] * 4
     assert own["allocation"].nunique() == 4
     assert cells.loc[cells["algorithm"] == "equal", "power"].isna().tolist() == [True, True]
@@ -116,6 +117,25 @@ def test_a_sequential_rule_remembers_across_changes_of_leader(store):
         (12,) * 5,
         (30,) * 5,
     ]
+
+
+def test_a_doubling_schedule_is_exact(store):
+    def doubling(run):
+        return Batch(run.n0 * 2 ** (run.step + 1), done=run.step == 3)
+
+    assert (
+        sweep(store, "slippage_a", doubling, budgets=400, replications=10)["mean_spent"][0] == 400
+    )
+
+
+def test_a_rule_that_stops_sooner_on_a_larger_budget_is_not_confused_by_other_budgets(tmp_path):
+    def impatient(run):
+        clear = run.mean.max() - run.mean.min() > 300 / run.budget
+        return Batch(run.count + 1, done=clear | (run.spent >= run.budget))
+
+    alone = sweep(tmp_path / "a", "slippage_a", impatient, budgets=300, replications=200)
+    both = sweep(tmp_path / "b", "slippage_a", impatient, budgets=[90, 300], replications=200)
+    assert_same(alone, both[1:].reset_index(drop=True))
 
 
 def branches(run):

@@ -1,0 +1,80 @@
+"""How far importance sampling reaches, and whether its intervals hold. It takes over an hour.
+
+`python -m benchmarks.rare_events [agreement] [reach] [coverage]` runs some parts. The store is
+outputs/rare_events, so a second call only prints.
+"""
+
+import sys
+
+import numpy as np
+
+from rns_dist.analysis.estimates import load_cells
+from rns_dist.plan.request import check_request
+from rns_dist.plan.settings import defaults
+from rns_dist.study import run_study
+
+STORE = "outputs/rare_events"
+CONSTANT, GROWING = ["ocba", "ocba_d", "ocba_r"], ["ocba_plus", "ocba_d_plus", "ocba_r_plus"]
+# Budgets at which the + algorithms have a PFS near 1e-4 and near 1e-15.
+BUDGETS = {
+    "ten_designs_a": (9000, 60_000),
+    "ten_designs_b": (2600, 10_000),
+    "slippage_a": (14_000, 100_000),
+    "slippage_b": (4000, 18_000),
+    "equal_variances": (7000, 30_000),
+    "increasing_variances": (14_000, 62_000),
+}
+# With a constant n0, only these two problems come near 1e-4 at a budget that is affordable.
+CONSTANT_BUDGETS = {"equal_variances": 10_000, "increasing_variances": 18_000}
+
+
+def run(grid, **settings):
+    """`grid` holds triples of a problem, algorithms and a budget."""
+    jobs = [
+        defaults() | settings | {"problem": p, "algorithm": a, "budgets": T, "store": STORE}
+        for p, a, T in grid
+    ]
+    needs = run_study(check_request(jobs, None, "benchmarks.rare_events"))
+    return load_cells(STORE, {need.cell.id: need.answer_replications for need in needs})
+
+
+def agreement():
+    grid = [(problem, GROWING, budgets[0]) for problem, budgets in BUDGETS.items()]
+    grid += [(problem, CONSTANT, CONSTANT_BUDGETS.get(problem, 6000)) for problem in BUDGETS]
+    plain = run(grid, replications=100_000, precision=0.05)
+    weighted = run(grid, replications=10_000, precision=0.05, estimator="importance")
+    both = plain.merge(weighted, on=["problem", "algorithm", "budget"], suffixes=("", "_weighted"))
+    variance = both["pfs_weighted"] / both["replications"]
+    variance += (both["pfs_weighted"] * both["relative_error_weighted"]) ** 2
+    both["z"] = (both["pfs"] - both["pfs_weighted"]) / np.sqrt(variance)
+    shown = [
+        "problem",
+        "algorithm",
+        "budget",
+        "errors",
+        "pfs",
+        "pfs_weighted",
+        "reliable_weighted",
+        "z",
+    ]
+    print(both[shown].to_string())
+
+
+def reach():
+    grid = [(problem, GROWING, budgets[1]) for problem, budgets in BUDGETS.items()]
+    cells = run(grid, replications=50_000, precision=0.1, estimator="importance")
+    shown = ["problem", "algorithm", "budget", "replications", "pfs", "relative_error", "reliable"]
+    print(cells[shown].to_string())
+
+
+def coverage():
+    grid = [("equal_variances", "ocba_plus", 17_000)]
+    cells = run(grid, seed=list(range(100)), replications=8000, estimator="importance")
+    pooled, reliable = cells["pfs"].mean(), cells[cells["reliable"]]
+    covered = ((reliable["pfs_low"] <= pooled) & (pooled <= reliable["pfs_high"])).sum()
+    print(f"pooled PFS {pooled:.3g}: {covered} of {len(reliable)} reliable intervals cover it")
+
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or ("agreement", "reach", "coverage"):
+        globals()[part]()
