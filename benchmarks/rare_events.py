@@ -69,7 +69,7 @@ def reach():
 
 def coverage():
     grid = [("equal_variances", "ocba_plus", 17_000)]
-    cells = run(grid, seed=list(range(100)), replications=8000, estimator="importance")
+    cells = run(grid, seed=list(range(100)), replications=5000, estimator="importance")
     pooled, reliable = cells["pfs"].mean(), cells[cells["reliable"]]
     covered = ((reliable["pfs_low"] <= pooled) & (pooled <= reliable["pfs_high"])).sum()
     print(f"pooled PFS {pooled:.3g}: {covered} of {len(reliable)} reliable intervals cover it")

@@ -22,7 +22,9 @@ def curve_labels(cells: pd.DataFrame) -> "pd.Series[str]":
     """For each cell: its algorithm, and whatever varies among that algorithm's curves."""
     labels = pd.Series("", index=cells.index, dtype=object)
     for algorithm, rows in cells.groupby("algorithm"):
-        varying = [key for key in (*SHARED, "seed", "estimator") if rows[key].nunique() > 1]
+        varying = [key for key in SHARED if rows[key].nunique() > 1]
+        within = rows.groupby("problem_id")
+        varying += [key for key in ("seed", "estimator") if within[key].nunique().max() > 1]
         versions = rows.groupby(["problem_id", "params", *SHARED], dropna=False)[
             "algorithm_version"
         ]

@@ -210,8 +210,8 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "isfinite": lambda x: abs(x) < np.inf,
     "min": lambda x: -(-x).max(),
     "argmin": lambda x: (-x).argmax(),
-    "any": lambda x: _call("max", as_test(x)) != 0,
-    "all": lambda x: _call("min", as_test(x)) != 0,
+    "any": lambda x: as_test(_call("max", as_test(x))),
+    "all": lambda x: as_test(_call("min", as_test(x))),
     "mean": _mean,
 }
 METHODS = ("sum", "mean", "max", "min", "argmax", "argmin", "cumsum", "any", "all", "clip")
