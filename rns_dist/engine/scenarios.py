@@ -99,23 +99,64 @@ class _Scenarios:
         """The best design starts with a low mean and a small variance, and is left alone."""
         if self.procedure.program is None or self.early < 2:
             return
-        error = self.stds[self.best].max() / self.early**0.5
-        growth = self.procedure.budget / self.early
-        scales = (
-            np.geomspace(1, min(0.7, growth**-0.5), 7) if self.early < 60 else (1, 0.93, 0.85, 0.75)
-        )
-        depths = (0.5, 2, 4) if self.early < 60 else (0.5, 1.5, 3)
-        for scale, extra in itertools.product(scales, depths):
-            component = self.meeting(self.lead + extra * error, 0)
-            component.scale[self.best] = scale
-            yield component
-            if self.procedure.program.code.choice_log is not None:
-                yield component._replace(log_odds=np.log(STARVING_ODDS))
+        frozen = [*self.likeliest_freezes(), *self.decoys()]
         if len(self.gaps) == 2:  # here the fractions ignore the means, so only a variance starves
-            for design, scale in itertools.product((0, 1), np.geomspace(0.5, 1 / growth, 8)):
-                component = self.meeting(self.lead * self.best[design], 1)
-                component.scale[design] = scale
+            scales = np.geomspace(0.5, self.early / self.procedure.budget, 8)
+            for design, scale in itertools.product((0, 1), scales):
+                frozen.append(self.freeze(self.lead * self.best[design], design, scale))
+        yield from frozen
+        if self.procedure.program.code.choice_log is not None:
+            yield from (component._replace(log_odds=np.log(STARVING_ODDS)) for component in frozen)
+
+    def likeliest_freezes(self) -> Iterator[Proposal]:
+        """Lying d below the leader, it is frozen while s²/d² is at most N₀/T of all the weight."""
+        gaps, stds = self.gaps[~self.best] - self.lead, self.stds[~self.best]
+        leader, std = gaps.argmin(), self.stds[self.best].max()
+        weights = (stds / np.hypot(gaps, 2 * stds / self.procedure.budget**0.5)) ** 2
+        weights[leader] = 0
+        total = weights.sum() + stds[leader] * np.linalg.norm(weights / stds)
+        error = std / self.early**0.5
+        below = error * np.geomspace(0.1, 30, 200)
+        # Rivals that come close, or nearly tie, carry more weight than their true means give.
+        for crowding in (0.25, 1, 4, 16, 100, 1e4) if total else (0,):
+            allowed = crowding * total * self.early / self.procedure.budget or np.inf
+            scales = np.minimum(below * allowed**0.5 / std, 1)
+            costs = ((self.lead + below) / error) ** 2
+            costs += (self.early - 1) * (scales**2 - 2 * np.log(scales))
+            for depth in below[costs.argmin()] + error * np.array([0, 1, 2.5]):
+                yield self.freeze(self.lead + depth, self.best, min(depth * allowed**0.5 / std, 1))
+
+    def decoys(self) -> Iterator[Proposal]:
+        """The two best rivals draw together and take the budget, while the best lies low."""
+        if (~self.best).sum() < 2:
+            return
+        pair = np.argsort(np.where(self.best, np.inf, self.gaps), kind="stable")[:2]
+        apart, stds, std = np.diff(self.gaps[pair])[0], self.stds[pair], self.stds[self.best].max()
+        budget = self.procedure.budget
+        left = np.linspace(0, apart, 50)
+        leader_depth = self.lead + (apart - left) * stds[0] / stds.sum()
+        # Their sample means may by luck lie closer than their true ones.
+        for luck in (0.25, 0.5, 1):
+            depths = (
+                leader_depth
+                + luck * left * std * (budget / self.early / stds[1] / stds.sum()) ** 0.5
+            )
+            costs = budget * ((apart - left) / stds.sum()) ** 2 + self.early * (depths / std) ** 2
+            at = costs.argmin()
+            for extra in (0, 1.2):
+                component = self.meeting(depths[at] + extra * std / self.early**0.5, 0)
+                component.chance[pair] = 1
+                component.shift[pair] = (
+                    (self.gaps[pair] - leader_depth[at] - (0, left[at])) / stds
+                )[:, None]
                 yield component
+
+    def freeze(self, depth: float, designs: Any, scale: float) -> Proposal:
+        component = self.meeting(depth, 1 if len(self.gaps) == 2 else 0)
+        component.scale[designs] = scale
+        # A small variance says nothing of the mean, which must keep its usual spread.
+        component.jitter[designs, 0] = ((1 - scale**2) / self.early) ** 0.5
+        return component
 
     def misallocations(self) -> Iterator[Proposal]:
         """Two designs: RS's coin, or the variances of a first phase, tilt the allocation."""
