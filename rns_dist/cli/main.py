@@ -1,6 +1,8 @@
 """The `rns-dist` command."""
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import sys
@@ -55,6 +57,9 @@ def _dispatch(arguments: Sequence[str]) -> None:
 def _set_process_defaults() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not crash a narrow terminal
         sys.stdout.reconfigure(errors="backslashreplace")
+    # Imports make many objects and no garbage, and collecting at exit frees nothing that matters.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     # BLAS threads only spin here, and take the cores from the workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     uses_matplotlib = any(os.path.isdir(os.path.expanduser(f)) for f in MATPLOTLIB_FOLDERS)

@@ -1,6 +1,7 @@
 """The actor. It owns the streams of the shard it holds, and keeps nothing between shards."""
 
 import dataclasses
+import gc
 from typing import Any
 
 import ray
@@ -12,6 +13,7 @@ from rns_dist.version import worker_versions
 
 class ShardWorker:
     def introduce(self) -> tuple[str, dict[str, str]]:
+        gc.set_threshold(100_000)  # importing numba makes many objects, and no garbage
         return ray.get_runtime_context().get_node_id(), worker_versions()
 
     def run(self, shard: Shard, problem: Problem) -> Result | Exception:
