@@ -65,7 +65,7 @@ def main() -> None:
             writer.save()
             seconds = time.process_time() - began
 
-        pending = [ray.remote(resources={"none": 1})(time.time).remote() for _ in range(CORES)]
+        pending = [ray.remote(resources={"none": 1})(lambda: None).remote() for _ in range(CORES)]
         began = time.process_time()
         for _ in range(100):
             ray.wait(pending, num_returns=CORES, timeout=0)
