@@ -31,10 +31,12 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, ray_session(None, IN_FLIGHT):
         import ray
 
-        from rns_dist.cluster import scheduler
+        from rns_dist.cluster import scheduler, worker
 
         class Instant(scheduler.ShardWorker):
-            def run(self, shard, problem):
+            def run(self, packed, packed_problem):
+                shard = worker.unpack(packed, packed_problem)
+                problem = shard.problem
                 edges = np.array(block_edges(shard.first, shard.end))
                 rows = np.zeros((len(edges) - 1, len(shard.procedures)), row_type(problem.k))
                 rows["cell"], rows["first_replication"] = np.arange(rows.shape[1]), edges[:-1, None]

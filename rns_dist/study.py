@@ -23,7 +23,7 @@ from rns_dist.version import all_versions
 Progress: TypeAlias = Callable[[float], None]
 """Is told the fraction of the work that is done."""
 
-SAVE_SECONDS = 10.0
+SAVE_SECONDS = 8.0
 
 
 class Stopped(KeyboardInterrupt):

@@ -1,6 +1,6 @@
 """Keeps a pool of actors busy while nodes come and go. Only ready actors are given work."""
 
-import dataclasses
+import pickle
 import time
 from collections import Counter, deque
 from collections.abc import Callable
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import ray
 
 from rns_dist.cluster.feed import Feed
-from rns_dist.cluster.worker import ShardWorker, start_worker
+from rns_dist.cluster.worker import ShardWorker, pack_without_problem, start_worker
 from rns_dist.engine.shard import Shard
 from rns_dist.errors import ClusterError
 from rns_dist.notices import log
@@ -96,9 +96,11 @@ class Scheduler:
                 return
             worker, problem = self._idle.pop(), shard.problem
             if problem.id not in self._problems:
-                self._problems[problem.id] = ray.put(problem) if problem.values else problem
-            light = dataclasses.replace(shard, problem=None)  # type: ignore[arg-type]
-            reference = worker.actor.run.remote(light, self._problems[problem.id])
+                packed = pickle.dumps(problem)
+                self._problems[problem.id] = ray.put(packed) if len(packed) > 10_000 else packed
+            reference = worker.actor.run.remote(
+                pack_without_problem(shard), self._problems[problem.id]
+            )
             # A new actor may first have to compile the kernels.
             grace = STRAGGLER_GRACE_SECONDS * (1 if worker.used else 4)
             overdue = time.monotonic() + 2 * shard.seconds + grace

@@ -1,14 +1,22 @@
 """The actor. It owns the streams of the shard it holds, and keeps nothing between shards."""
 
-import dataclasses
 import gc
+import pickle
 from typing import Any
 
 import ray
 
 from rns_dist.engine.shard import Result, Shard
-from rns_dist.problems.model import Problem
 from rns_dist.version import worker_versions
+
+
+def pack_without_problem(shard: Shard) -> bytes:
+    """The problem travels apart, since a table is large. Plain pickle is quicker than Ray's."""
+    return pickle.dumps(vars(shard) | {"problem": None})
+
+
+def unpack(shard: bytes, problem: bytes) -> Shard:
+    return Shard(**pickle.loads(shard) | {"problem": pickle.loads(problem)})
 
 
 class ShardWorker:
@@ -16,13 +24,12 @@ class ShardWorker:
         gc.set_threshold(100_000)  # importing numba makes many objects, and no garbage
         return ray.get_runtime_context().get_node_id(), worker_versions()
 
-    def run(self, shard: Shard, problem: Problem) -> Result | Exception:
-        """The problem travels apart, since a table is large and is sent to each node once."""
+    def run(self, shard: bytes, problem: bytes) -> Result | Exception:
         from rns_dist.engine.tally import run_shard, warm_up
 
         try:
             warm_up()
-            return run_shard(dataclasses.replace(shard, problem=problem))
+            return run_shard(unpack(shard, problem))
         except Exception as error:
             return error
 

@@ -13,7 +13,7 @@ from rns_dist.engine.shard import Shard
 from rns_dist.plan.costs import seconds_per_replication
 from rns_dist.plan.missing import Need
 
-LONGEST_SECONDS = 3.0
+LONGEST_SECONDS = 5.0
 MOST_ENTRIES = 500_000  # rows × designs in one result
 FULL_LANES = 40  # whole blocks of 10 that fill whole vectors of 8
 PILOT_REPLICATIONS = 6000

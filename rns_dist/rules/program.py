@@ -7,6 +7,7 @@ never seen the user's file.
 import functools
 import hashlib
 import math
+import pickle
 import sys
 import traceback
 from collections.abc import Callable, Mapping
@@ -65,6 +66,19 @@ class Program:
     @functools.cached_property
     def fingerprint(self) -> str:
         return hashlib.sha256(repr((tuple(self.code), self.constants)).encode()).hexdigest()[:16]
+
+    @functools.cached_property
+    def _packed(self) -> bytes:
+        return pickle.dumps((self.code, self.constants, self.anytime, self.source))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickling the instructions anew for every shard would take most of the driver's time."""
+        return _unpack, (self._packed,)
+
+
+@functools.lru_cache(maxsize=1024)
+def _unpack(packed: bytes) -> Program:
+    return Program(*pickle.loads(packed))
 
 
 def trace(
