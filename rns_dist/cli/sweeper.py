@@ -56,9 +56,10 @@ class GridSweeper:
             composed = self._loader.load_sweep_config(self._master, words)
             base: Any = OmegaConf.to_container(composed)
             del base["hydra"]
+            in_parts = _names_algorithm(base.get("parts"), axes.get("algorithm", ()))
             named = composed.hydra.runtime.choices.get("problem")
             for part in _parts(base, named, chosen.get("problem"), axes):
-                jobs += _jobs(part, axes)
+                jobs += _jobs(part, _narrowed(axes, part) if in_parts else axes)
         COMPOSED.append(Composed(jobs, groups.get("sweep", [None])[0]))
 
 
@@ -116,6 +117,17 @@ def _parts(
                     read_config(f"problem/{option_name('problem', problem)}")
                 )
             yield _merged(base, part) | {"problem": problem or base["problem"]}
+
+
+def _names_algorithm(parts: Any, wanted: Sequence[Any]) -> bool:
+    mappings = [part for part in checks.listed(parts) if isinstance(part, dict)]
+    return any(name in checks.listed(part.get("algorithm")) for part in mappings for name in wanted)
+
+
+def _narrowed(axes: dict[str, list[Any]], part: dict[str, Any]) -> dict[str, list[Any]]:
+    """A part's budgets suit its own algorithms, so it runs only those that were asked for."""
+    own = [name for name in axes["algorithm"] if name in checks.listed(part["algorithm"])]
+    return axes | {"algorithm": own or axes["algorithm"]}
 
 
 def _merged(base: Any, update: Any) -> Any:

@@ -83,6 +83,11 @@ def test_the_command_line_picks_among_a_sweeps_parts(tmp_path):
     assert [cell.procedure.budget for cell in cells("sweep=s.yaml problem=slippage_b")] == [70]
 
 
+def test_each_algorithm_keeps_the_budgets_of_its_own_parts():
+    picked = {cell.id for cell in cells("sweep=crossing algorithm=ocba,ocba_plus")}
+    assert picked == {c.id for c in cells("sweep=crossing") if c.algorithm in ("ocba", "ocba_plus")}
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_users_keep_their_own_problem_and_sweep_files(tmp_path, encoding):
     for folder in ("problem", "sweep"):
