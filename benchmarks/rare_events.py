@@ -1,4 +1,4 @@
-"""How far importance sampling reaches, and whether its intervals hold. It takes over an hour.
+"""How far importance sampling reaches, and whether its intervals hold.
 
 `python -m benchmarks.rare_events [agreement] [reach] [coverage]` runs some parts. The store is
 outputs/rare_events, so a second call only prints.

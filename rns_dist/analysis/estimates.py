@@ -23,8 +23,8 @@ COLUMNS = [
     "largest_share", "k", "p", "strict_budget", "params", "algorithm_version",
 ]  # fmt: skip
 CURVE_KEYS = [
-    "problem", "problem_id", "algorithm", "algorithm_version", "alpha0", "n0", "delta", "p",
-    "strict_budget", "params", "seed", "estimator",
+    "problem", "problem_id", "algorithm", "alpha0", "n0", "delta", "p", "strict_budget",
+    "params", "algorithm_version", "seed", "estimator",
 ]  # fmt: skip
 NULLABLE = {"n0": "Int64", "delta": "Int64", "strict_budget": "boolean", "max_spent": "Int64"}
 SUMS = ("replications", "errors", "opportunity_cost", "untilted", "spent")

@@ -92,7 +92,7 @@ def test_killing_actors_and_the_driver_changes_nothing(store, tmp_path, rounds, 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_saves_and_stops_the_private_ray_which_listens_on_loopback(store, number):
-    env = {name: value for name, value in os.environ.items() if not name.startswith("RAY_")}
+    env = {name: value for name, value in os.environ.items() if not name.startswith("RAY_ENABLE")}
     words = "problem=slippage_a", "algorithm=ocba_d", "replications=1e9", f"store={store}"
     driver = start_command("run", *words, env=env, start_new_session=True)
     try:
