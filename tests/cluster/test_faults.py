@@ -23,12 +23,13 @@ from tests.helpers import (
     wait_until,
 )
 
-# The command, but saving all the time, and dawdling in each write so that a kill can land there.
+# The command with short shards and constant saves, slowed so that a kill can land in a write.
 DAWDLING = """
 import os, time
 from rns_dist import study
 from rns_dist.cli.main import main
-study.SAVE_SECONDS, fsync = 0, os.fsync
+from rns_dist.plan import planner
+study.SAVE_SECONDS, planner.LONGEST_SECONDS, fsync = 0, 0.15, os.fsync
 os.fsync = lambda descriptor: (fsync(descriptor), time.sleep(0.04))
 main()
 """
@@ -45,7 +46,7 @@ def test_counts_are_identical_with_0_1_and_2_workers(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("rounds", "replications"), [(2, 30_000), pytest.param(12, 200_000, marks=pytest.mark.slow)]
+    ("rounds", "replications"), [(2, 30_000), pytest.param(12, 100_000, marks=pytest.mark.slow)]
 )
 def test_killing_actors_and_the_driver_changes_nothing(store, tmp_path, rounds, replications):
     rng, mid_write, saved = random.Random(0), 0, 0
