@@ -20,6 +20,7 @@ from rns_dist.engine.shard import Result
 from rns_dist.plan.grid import Target
 from rns_dist.plan.missing import find_needs
 from rns_dist.plan.planner import Planner
+from rns_dist.plan.precision import Goal
 from rns_dist.store.reader import Store
 from rns_dist.store.writer import Writer, writing
 from rns_dist.study import SAVE_SECONDS
@@ -48,7 +49,9 @@ def main() -> None:
 
         store, cells = Store(folder, must_exist=False), cells_of(INSTANCES, ["ocba", *PLUS])
         with writing(store) as lock, mock.patch.object(scheduler, "ShardWorker", Instant):
-            needs = find_needs([Target(cell, 10**7, None) for cell in cells], store)
+            needs = find_needs(
+                [Target(cell, frozenset([Goal(10**7, None)])) for cell in cells], store
+            )
             writer, shards = Writer(store, lock, cells), Counter()
             planner = Planner(needs, writer.add, writer.save_proposal)
             sized_for_a_cluster = planner.next_shard

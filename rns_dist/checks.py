@@ -7,6 +7,7 @@ from fractions import Fraction
 from typing import Any
 
 from rns_dist.errors import InputError, list_hint
+from rns_dist.notices import log
 
 
 def refuse(key: str, value: object, allowed: str) -> InputError:
@@ -49,6 +50,8 @@ def share(key: str, value: Any) -> float:
     parsed = _parsed(value)
     if not 0 < parsed < 1:
         raise _refuse_number(key, value, "a number strictly between 0 and 1")
+    if parsed != (meant := float(f"{parsed:.6g}")) and math.isclose(parsed, meant, rel_tol=1e-14):
+        log.warning(f"{key}={parsed!r} is another setting than {meant}. Round it if you mean that.")
     return parsed
 
 

@@ -13,12 +13,13 @@ from rns_dist import checks
 from rns_dist.algorithms.lookup import MAX_BUDGET, check_shared, find_algorithm, own_values
 from rns_dist.algorithms.registry import SHARED, Setting, UndefinedError
 from rns_dist.cells import Procedure
-from rns_dist.cluster.batches import Samples, on_ray
+from rns_dist.cluster.batches import Outputs, Samples, on_ray
 from rns_dist.engine.stepper import Stepper
 from rns_dist.errors import InputError, unknown_key
-from rns_dist.problems.build import check_designs
-from rns_dist.problems.simulator import is_usable, simulate_once
-from rns_dist.user_code import pack
+from rns_dist.problems.simulators.build import check_designs
+from rns_dist.problems.simulators.calls import Sampler, is_usable, warn_if_outputs_never_vary
+from rns_dist.problems.simulators.simulator import Simulator
+from rns_dist.user_code import Imports
 
 
 @dataclass(frozen=True)
@@ -164,20 +165,24 @@ def select(
     workers = None if workers is None else checks.whole("workers", workers, 0, 100_000)
     selector = Selector(designs, budget, algorithm, seed=seed, goal=goal, **parameters)
     designs, seed, taken = selector.designs, selector._seed, Counter[int]()
+    sampler, used_rng = Sampler(simulate, designs, seed), False
 
-    def here(samples: Samples) -> list[float]:
-        return [simulate_once(simulate, designs, seed, 0, *sample) for sample in samples]
+    def here(samples: Samples) -> Outputs:
+        return Outputs([sampler(0, *sample) for sample in samples], sampler.used_rng)
 
     with contextlib.ExitStack() as stack:
         run = here
         if workers != 0 or address:
-            packed, _ = pack((simulate, designs))
-            run = stack.enter_context(on_ray(packed, seed, address, workers or None))  # type: ignore[assignment]
+            copy = Simulator(simulate, designs, Imports()).for_workers()
+            run = stack.enter_context(on_ray(copy, seed, address, workers or None))  # type: ignore[assignment]
         while asked := selector.ask():
             samples = []
             for design in asked:
                 samples.append((design, taken[design]))
                 taken[design] += 1
-            for design, output in zip(asked, run(samples), strict=True):
+            outputs = run(samples)
+            used_rng |= outputs.used_rng
+            for design, output in zip(asked, outputs.values, strict=True):
                 selector.tell(design, output)
+    warn_if_outputs_never_vary(selector._outputs, used_rng)
     return selector.result()

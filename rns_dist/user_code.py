@@ -1,151 +1,137 @@
-"""Loads users' functions, and fingerprints them so that an edit gives new cells."""
+"""Loads a function from a user's file, and tells the user's own code from installed code."""
 
-import hashlib
+import contextlib
 import importlib
-import inspect
 import os
-import pickle
 import sys
 import sysconfig
 import traceback
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
-from types import CodeType, ModuleType
+from types import FunctionType, ModuleType
 from typing import Any
-
-import cloudpickle
 
 from rns_dist.checks import refuse
 from rns_dist.errors import InputError, unknown_name
 
-_LIBRARIES = (sysconfig.get_path("stdlib"), str(Path(__file__).parent) + os.sep)
+_LIBRARIES = (sysconfig.get_path("stdlib") + os.sep, str(Path(__file__).parent) + os.sep, "<frozen")
 
 
-def load_function(key: str, reference: str) -> Callable[..., Any]:
-    """The function named by `path/to/file.py:function`. The file may import its neighbours."""
+def is_installed_file(file: str) -> bool:
+    return "site-packages" in file or "dist-packages" in file or file.startswith(_LIBRARIES)
+
+
+def is_users_source(file: str) -> bool:
+    """Of a line in a traceback. Compiled libraries name their sources, which are nowhere."""
+    return not is_installed_file(file) and not file.endswith((".pyx", ".pxi", ".pxd", "<string>"))
+
+
+def is_users(module: ModuleType | None) -> bool:
+    """Whether workers cannot be expected to import `module`. None is a module that has gone."""
+    if module is None or module.__name__ == "__main__":
+        return True
+    if file := getattr(module, "__file__", None):
+        return not is_installed_file(file) and not file.endswith((".so", ".pyd"))
+    if folders := list(vars(module).get("__path__", ())):  # a package with no __init__.py
+        return not any(map(is_installed_file, folders))
+    # Made at run time, unless Python or an installed package provides it.
+    top = module.__name__.partition(".")[0]
+    if top != module.__name__:
+        return is_users(sys.modules.get(top))
+    return top not in sys.stdlib_module_names and getattr(module, "__spec__", None) is None
+
+
+def installed_home(function: FunctionType) -> ModuleType | None:
+    """The installed module whose globals `function` reads, if it is one."""
+    module = sys.modules.get(function.__globals__.get("__name__", ""))
+    if is_users(module) or vars(module) is not function.__globals__:
+        return None
+    return module
+
+
+def found_by_name(item: FunctionType | type) -> object:
+    """What an import of the module and name of `item` would give, if anything."""
+    found: object = sys.modules.get(item.__module__)
+    for name in item.__qualname__.split("."):
+        found = getattr(found, name, None)
+    return found
+
+
+@dataclass(eq=False)
+class Imports:
+    """What `import` finds while a user's code runs. Outside that, it finds what it did before.
+
+    So two folders can each have their `helpers.py`, and an edited one is read anew.
+    """
+
+    folder: str | None = None
+    modules: dict[str, ModuleType] = field(default_factory=dict)
+
+    @contextlib.contextmanager
+    def active(self) -> Iterator[None]:
+        with contextlib.ExitStack() as stack:
+            names = {name.partition(".")[0] for name in self.modules}
+            if self.folder and os.path.isdir(self.folder):
+                names |= _importable_names(Path(self.folder))
+                sys.path.insert(0, self.folder)
+                stack.callback(sys.path.remove, self.folder)
+                # Cached bytecode would hide an edit made within the same second.
+                stack.callback(setattr, sys, "dont_write_bytecode", sys.dont_write_bytecode)
+                sys.dont_write_bytecode = True
+            displaced = _take_modules(names)
+            sys.modules.update(self.modules)
+            try:
+                yield
+            finally:
+                self.modules |= _take_modules(names)
+                sys.modules.update(displaced)
+
+
+def _importable_names(folder: Path) -> set[str]:
+    return {path.stem for path in folder.iterdir() if path.suffix in (".py", "")} - {"__main__"}
+
+
+def _take_modules(top_names: set[str]) -> dict[str, ModuleType]:
+    """Removes the user's modules of these names from sys.modules, with their submodules."""
+    named = [name for name in list(sys.modules) if name.partition(".")[0] in top_names]
+    owned = [name for name in named if is_users(sys.modules[name])]
+    return {name: sys.modules.pop(name) for name in owned}
+
+
+def load_function(key: str, reference: str) -> tuple[Callable[..., Any], Imports]:
+    """The function named by `path/to/file.py:function`, and the neighbours that it imports."""
     file, _, name = reference.rpartition(":")
     path = Path(file).expanduser()
     if not path.is_file():
         raise refuse(key, reference, "FILE.py:FUNCTION, naming a function in a file that exists")
-    _forget_neighbours(path.resolve().parent)
     module = ModuleType(f"rns_dist_user_{path.stem}")
     module.__file__ = str(path.resolve())
-    sys.modules[module.__name__] = module
-    sys.path.insert(0, str(path.resolve().parent))
+    imports = Imports(str(path.resolve().parent), {module.__name__: module})
+    importlib.invalidate_caches()
     try:
-        exec(compile(path.read_bytes(), str(path), "exec", dont_inherit=True), vars(module))
+        with imports.active():
+            exec(compile(path.read_bytes(), str(path), "exec", dont_inherit=True), vars(module))
     except Exception as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        lines = "".join(f", line {frame.lineno}" for frame in frames if frame.filename == str(path))
-        raise InputError(f"{key}={reference} cannot be loaded{lines}: {error!r}") from error
-    finally:
-        sys.path.pop(0)
+        place = users_place(error)
+        raise InputError(f"{key}={reference} cannot be loaded: {error!r}{place}") from error
     functions = {name: item for name, item in vars(module).items() if callable(item)}
     if name not in functions:
         raise unknown_name(key, reference, [f"{file}:{name}" for name in functions])
-    return functions[name]
+    return functions[name], imports
 
 
-def _forget_neighbours(folder: Path) -> None:
-    """Or an import would find an older copy, or another folder's module of the same name."""
-    for name, module in list(sys.modules.items()):
-        top = name.partition(".")[0]
-        beside = (folder / f"{top}.py").exists() or (folder / top / "__init__.py").exists()
-        if beside and top != "__main__" and _is_users(module):
-            del sys.modules[name]
-    importlib.invalidate_caches()
-
-
-def _is_users(module: ModuleType | None) -> bool:
-    file = getattr(module, "__file__", None)
-    if file is None:
-        return module is None or module.__name__ == "__main__"
-    installed = "site-packages" in file or "dist-packages" in file
-    return not installed and not file.startswith(_LIBRARIES)
-
-
-def pack(payload: Any) -> tuple[bytes, str]:
-    """`payload` pickled with the user's own modules inside, and a hash of all it depends on."""
-    survey = _Survey()
-    fingerprint = hashlib.sha256("\n".join(survey.describe(payload)).encode()).hexdigest()[:16]
-    for module in survey.modules:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        return cloudpickle.dumps(payload), fingerprint
-    finally:
-        for module in survey.modules:
-            cloudpickle.unregister_pickle_by_value(module)
-
-
-class _Survey:
-    """Walks a value, and through the user's code to the globals that it names."""
-
-    def __init__(self) -> None:
-        self.modules: set[ModuleType] = set()
-        self._seen: dict[int, Any] = {}
-
-    def describe(self, item: Any) -> Iterator[str]:
-        if item is None or isinstance(item, int | float | str | bytes):
-            yield repr(item)
-        elif isinstance(item, tuple):
-            yield f"tuple {len(item)}"
-            if type(item) is not tuple:
-                yield from self.describe(type(item))
-            for part in item:
-                yield from self.describe(part)
-        elif isinstance(item, set | frozenset):
-            yield from sorted("".join(self.describe(part)) for part in item)
-        elif id(item) in self._seen:
-            yield f"again {self._seen[id(item)][0]}"
-        else:
-            self._seen[id(item)] = len(self._seen), item
-            yield from self.describe(self._parts(item))
-
-    def _own(self, module: ModuleType | None) -> bool:
-        if _is_users(module) and module is not None and sys.modules.get(module.__name__) is module:
-            self.modules.add(module)
-        return _is_users(module)
-
-    def _parts(self, item: Any) -> Any:
-        if isinstance(item, list):
-            return type(item), tuple(item)
-        if isinstance(item, Mapping):
-            return type(item), tuple(item.items())
-        if isinstance(item, CodeType):
-            return item.co_code, item.co_consts, item.co_names
-        if isinstance(item, ModuleType):
-            return _public(item) if self._own(item) else item.__name__
-        if inspect.isfunction(item) or inspect.isclass(item):
-            if not self._own(sys.modules.get(item.__module__)):
-                return item.__module__, item.__qualname__
-            return (item.__bases__, _public(item)) if inspect.isclass(item) else _function(item)
-        if hasattr(item, "py_func"):  # compiled by numba, whose own state has a random id
-            return item.py_func
-        if inspect.ismethod(item):
-            return item.__func__, item.__self__
-        if isinstance(item, staticmethod | classmethod | property):
-            return item.fget if isinstance(item, property) else item.__func__
-        try:
-            reduced = item.__reduce_ex__(4)
-        except (TypeError, pickle.PicklingError):
-            return type(item).__name__
-        if isinstance(reduced, str):
-            return reduced, getattr(item, "__wrapped__", None)
-        return tuple(tuple(part) if isinstance(part, Iterator) else part for part in reduced)
-
-
-def _public(namespace: Any) -> tuple[Any, ...]:
-    items = vars(namespace).items()
-    return tuple(pair for pair in items if not pair[0].startswith("__") or callable(pair[1]))
-
-
-def _function(function: Any) -> tuple[Any, ...]:
-    def names(code: CodeType) -> set[str]:
-        nested = (names(part) for part in code.co_consts if isinstance(part, CodeType))
-        return set(code.co_names).union(*nested)
-
-    used = sorted(names(function.__code__) & function.__globals__.keys())
-    closure = tuple(cell.cell_contents for cell in function.__closure__ or ())
-    referenced = tuple(function.__globals__[name] for name in used)
-    defaults = function.__defaults__, function.__kwdefaults__
-    return function.__code__, defaults, closure, referenced, vars(function)
+def users_place(error: BaseException) -> str:
+    """The words ` at FILE:LINE` for the user's own line nearest to where `error` arose."""
+    if isinstance(error, SyntaxError) and error.filename:
+        return f" at {error.filename}:{error.lineno}"
+    frames: list[traceback.FrameSummary] = []
+    cause: BaseException | None = error
+    while cause and len(frames) < 10_000:  # SimPy raises a copy of a process's error
+        frames += traceback.extract_tb(cause.__traceback__)
+        cause = cause.__cause__
+    own = [frame for frame in frames if is_users_source(frame.filename)]
+    # The model may be in an installed package, or typed at a prompt.
+    outside = [frame for frame in frames if not frame.filename.startswith(_LIBRARIES)]
+    nearest = own[-1] if own else outside[0] if outside else None
+    return f" at {nearest.filename}:{nearest.lineno}" if nearest else ""

@@ -8,7 +8,7 @@ import pytest
 from rns_dist.cli.main import main
 from tests.helpers import ROOT
 
-PAGES = {"first-sweep": None, "selecting": None, "extending": "rules.py", "problems": "model.py"}
+PAGES = {"first-sweep": None, "selecting": None, "extending": "rules.py", "simulators": "model.py"}
 
 
 def blocks(page, language):
@@ -29,9 +29,8 @@ def test_its_python_and_its_commands_run(page, tmp_path, monkeypatch, capsys):
             "rns-dist run problem=slippage_b algorithm=rules.py:my_ocba_d,rules.py:best_three"
         )
     for line in commands:
-        if "xlsx" not in line:
-            main([*shlex.split(line)[1:], "replications=20", "report=false", "cluster.workers=0"])
-            assert "PFS on" in capsys.readouterr().out
+        main([*shlex.split(line)[1:], "replications=20", "report=false", "cluster.workers=0"])
+        assert "PFS on" in capsys.readouterr().out
     assert commands or capsys.readouterr().out
 
 

@@ -15,22 +15,22 @@ from rns_dist.algorithms.registry import (
     summary,
 )
 from rns_dist.errors import InputError, unknown_name
-from rns_dist.user_code import load_function
+from rns_dist.user_code import Imports, load_function
 
 MAX_BUDGET = 10**7
 
 
 def find_algorithm(wanted: Any) -> Algorithm:
     if isinstance(wanted, str) and (":" in wanted or wanted.endswith(".py")):
-        wanted = load_function("algorithm", wanted)
+        return _own_algorithm(*load_function("algorithm", wanted))
     if callable(wanted):
-        return _own_algorithm(wanted)
+        return _own_algorithm(wanted, Imports())
     if not isinstance(wanted, str) or wanted not in ALGORITHMS:
         raise unknown_name("algorithm", wanted, ALGORITHMS)
     return ALGORITHMS[wanted]
 
 
-def _own_algorithm(rule: Callable[..., Any]) -> Algorithm:
+def _own_algorithm(rule: Callable[..., Any], imports: Imports) -> Algorithm:
     if not inspect.isfunction(rule) or not inspect.signature(rule).parameters:
         raise checks.refuse("algorithm", rule, "a function whose first argument is the run")
     if rule.__name__ in ALGORITHMS:
@@ -51,6 +51,7 @@ def _own_algorithm(rule: Callable[..., Any]) -> Algorithm:
         rule,
         own={name: default for name, default in defaults.items() if name not in SHARED},
         built_in=False,
+        imports=imports,
     )
 
 

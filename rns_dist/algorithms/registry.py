@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 from rns_dist.checks import decimal
 from rns_dist.problems.model import Problem
 from rns_dist.rules.program import Program, trace
+from rns_dist.user_code import Imports
 
 Rule = TypeVar("Rule", bound=Callable[..., Any])
 Parameters: TypeAlias = Mapping[str, Any]
@@ -63,6 +64,7 @@ class Algorithm:
     own: Parameters = field(default_factory=dict)
     """A user's further parameters, with their defaults."""
     built_in: bool = True
+    imports: Imports = field(default_factory=Imports)
     two_designs: bool = False
     surplus: int = 0
     """Samples that it takes beyond the budget, by its definition."""
@@ -84,7 +86,8 @@ class Algorithm:
         # A user's rule may read a global that changes between calls, so it is traced afresh.
         if self.built_in:
             return _built_in_program(self.rule, k, taken, starved if self.chooses else None)
-        return trace(self.rule, k, dict(taken), checked=True)
+        with self.imports.active():
+            return trace(self.rule, k, dict(taken), checked=True)
 
 
 @functools.cache

@@ -74,7 +74,8 @@ def _print_preview(request: "Request") -> None:
     ]
     header = "problem", "algorithm", "cells", "replications stored", "to compute"
     print_table("Dry run", header, rows)
-    bound = "at most" if any(target.precision for target in request.targets) else "about"
+    may_stop = any(goal.precision for target in request.targets for goal in target.goals)
+    bound = "at most" if may_stop else "about"
     print(
         f"\n{counted(len(cells), 'cell')}, {(cells['missing'] == 0).sum():,} already stored. "
         f"Estimated CPU time: {bound} {duration(cells.attrs['cpu_seconds'])}."

@@ -22,7 +22,9 @@ from rns_dist.plan.request import check_request
 from rns_dist.plan.settings import check_key, defaults
 
 # Hydra's grammar would refuse or misread the spaces, accents and `=` that these may hold.
-FREE_TEXT = ("store", "problem.name", "problem.path", "problem.simulate", "problem.sheet")
+ONE_TEXT = ("store", "problem.name")
+TEXTS = ("problem.path", "problem.simulate", "problem.sheet")
+COLUMNS = ("problem.design_column", "problem.value_column")
 INSPECTING = {"--cfg", "-c", "--info", "-i", "--shell-completion", "-sc"}
 
 
@@ -104,16 +106,32 @@ def _checked(override: str) -> str:
             value = ",".join(_quoted(config_source.option_name(name, item)) for item in options)
         return f"{name}={value}"
     check_key(name, value)
-    if name in FREE_TEXT and not re.match(r"['\"]|null$", value):
-        value = ",".join(map(_quoted, [value] if name in FREE_TEXT[:2] else value.split(",")))
-    elif name == "algorithm" and ".py:" in value and not re.match(r"['\"\[]", value):
-        value = ",".join(map(_quoted, value.split(",")))
+    if not re.match(r"['\"]|null$", value):
+        value = _as_text(name, value)
     # Which keys these have depends on the problem and the rule, so Hydra cannot know them.
     return f"++{name}={value}" if name.startswith(("problem.", "params.")) else f"{key}={value}"
 
 
+def _as_text(key: str, value: str) -> str:
+    """`value` with quotes around whatever the user means as text."""
+    if key in ONE_TEXT:
+        return _quoted(value)
+    if key == "problem.where":  # the table's reader takes each {...} apart
+        return ",".join(map(_quoted, re.split(r"(?<=}),\s*(?={)", value)))
+    if key in COLUMNS or key.startswith("problem.where."):
+        if not re.search(r"['\"]|\$\{", value):
+            if items := re.fullmatch(r"\[([^][]*)\]", value):
+                return f"[{','.join(_quoted(item.strip()) for item in items[1].split(','))}]"
+            if "],[" not in value:
+                return ",".join(map(_quoted, value.split(",")))
+    elif key in TEXTS or (key == "algorithm" and ".py:" in value and value[0] != "["):
+        return ",".join(map(_quoted, value.split(",")))
+    return value
+
+
 def _quoted(text: str) -> str:
-    if re.fullmatch(r"[A-Za-z_]\w*", text, re.ASCII):
+    is_keyword = re.fullmatch("true|false|inf|nan|null", text, re.IGNORECASE)
+    if re.fullmatch(r"[A-Za-z_]\w*", text, re.ASCII) and not is_keyword:
         return text
     escaped = re.sub(r"(\\*)('|$)", lambda m: m[1] * 2 + "\\'" * bool(m[2]), text)
     return "'" + escaped.replace("${", "\\${") + "'"

@@ -7,10 +7,11 @@ which is hundreds of times faster than composing every job.
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Glob, Override, QuotedString
+from hydra.core.override_parser.types import Glob, Override, QuotedString, RangeSweep
 from omegaconf import DictConfig, OmegaConf
 
 from rns_dist import checks
@@ -77,6 +78,10 @@ def _values(override: Override) -> list[Any]:
         )
     elif not override.is_sweep_override():
         values = [override.value()]
+    elif isinstance(value, RangeSweep) and float in map(
+        type, (value.start, value.stop, value.step)
+    ):
+        values = _decimal_range(override, value)
     elif override.is_discrete_sweep():
         swept = itertools.islice(override.sweep_iterator(), MAX_JOBS + 1)
         values = [_unquoted(item) for item in swept]
@@ -87,6 +92,17 @@ def _values(override: Override) -> list[Any]:
     if len(values) > MAX_JOBS:
         raise _too_many_jobs(f"over {MAX_JOBS:,}")
     return values
+
+
+def _decimal_range(override: Override, sweep: RangeSweep) -> list[float]:
+    """Hydra adds doubles, by which range(0.1,0.4,0.1) would hold 0.30000000000000004 and 0.4."""
+    ends = (checks.number(override.key_or_group, x) for x in (sweep.start, sweep.stop, sweep.step))
+    # Hydra's sort() has already done some arithmetic on them.
+    start, stop, step = (Fraction(f"{x:.15g}") for x in ends)
+    if not step:
+        raise InputError(f"{override.input_line} is not allowed: its step is 0.")
+    count = min(math.ceil((stop - start) / step), MAX_JOBS + 1)
+    return [float(start + i * step) for i in range(count)]
 
 
 def _unquoted(item: Any) -> Any:

@@ -1,13 +1,12 @@
 """Runs a real selection's batches of simulations on Ray."""
 
 import contextlib
-import itertools
 from collections.abc import Callable, Iterator, Sequence
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from rns_dist.cluster.session import ray_session
 from rns_dist.errors import SimulatorError
-from rns_dist.problems.simulator import sampler
+from rns_dist.problems.simulators.simulator import Copy
 
 Samples: TypeAlias = Sequence[tuple[int, int]]
 """Pairs of a design and a sample number."""
@@ -15,24 +14,29 @@ Samples: TypeAlias = Sequence[tuple[int, int]]
 TASKS_PER_CPU = 4
 
 
-def _simulate(packed: bytes, seed: int, samples: Samples) -> list[float] | SimulatorError:
+class Outputs(NamedTuple):
+    values: list[float]
+    used_rng: bool
+
+
+def _simulate(copy: Copy, seed: int, samples: Samples) -> Outputs | SimulatorError:
     try:
-        sample = sampler(packed, seed, must_repeat=False)
-        return [sample(0, design, number) for design, number in samples]
+        with copy.running(seed) as sampler:
+            return Outputs([sampler(0, *sample) for sample in samples], sampler.used_rng)
     except SimulatorError as error:
         return error
 
 
 @contextlib.contextmanager
 def on_ray(
-    packed: bytes, seed: int, address: str | None, workers: int | None
-) -> Iterator[Callable[[Samples], list[float]]]:
+    copy: Copy, seed: int, address: str | None, workers: int | None
+) -> Iterator[Callable[[Samples], Outputs]]:
     with ray_session(address, workers):
         import ray
 
-        task, simulator = ray.remote(_simulate), ray.put(packed)
+        task, simulator = ray.remote(_simulate), ray.put(copy)
 
-        def run(samples: Samples) -> list[float]:
+        def run(samples: Samples) -> Outputs:
             cpus = int(ray.cluster_resources().get("CPU", 1))
             size = -(-len(samples) // (workers or TASKS_PER_CPU * cpus))
             starts = range(0, len(samples), size)
@@ -40,6 +44,7 @@ def on_ray(
             for part in parts:
                 if isinstance(part, SimulatorError):
                     raise part
-            return list(itertools.chain.from_iterable(parts))
+            values = [value for part in parts for value in part.values]
+            return Outputs(values, any(part.used_rng for part in parts))
 
         yield run

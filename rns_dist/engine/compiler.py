@@ -3,7 +3,7 @@
 import functools
 from typing import NamedTuple
 
-from llvmlite import binding
+from llvmlite import binding, ir
 
 from rns_dist.engine.schedule import Schedule
 from rns_dist.engine.step import StepEmitter
@@ -17,19 +17,26 @@ class Step(NamedTuple):
     """Keeps the machine code alive."""
 
 
+def has_avx512() -> bool:
+    return bool(binding.get_host_cpu_features().get("avx512f", False))
+
+
 @functools.cache
 def compile_step(code: Code) -> Step:
     schedule = Schedule(code)
+    owner = to_machine_code(StepEmitter(code, schedule, has_avx512()).finish())
+    return Step(owner.get_function_address("step"), schedule.planes, owner)
+
+
+def to_machine_code(source: ir.Module) -> binding.ExecutionEngine:
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
-    features = binding.get_host_cpu_features()
     machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
         cpu=binding.get_host_cpu_name(),
-        features=features.flatten(),
+        features=binding.get_host_cpu_features().flatten(),
         jit=True,
     )
-    emitter = StepEmitter(code, schedule, features.get("avx512f", False))
-    module = binding.parse_assembly(str(emitter.finish()))
+    module = binding.parse_assembly(str(source))
     # The full pipeline would merge masks into packed bits, which AVX2 is slow to unpack.
     passes = binding.create_new_module_pass_manager()
     passes.add_sroa_pass()
@@ -38,4 +45,4 @@ def compile_step(code: Code) -> Step:
     passes.run(module, binding.create_pass_builder(machine, tuning))
     owner = binding.create_mcjit_compiler(module, machine)
     owner.finalize_object()
-    return Step(owner.get_function_address("step"), schedule.planes, owner)
+    return owner

@@ -1,8 +1,9 @@
 """Runs procedures on a problem for a range of replications, and returns every outcome."""
 
+import contextlib
 import ctypes
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,6 @@ from rns_dist.engine.lanes import Bench, Outcomes, Work
 from rns_dist.engine.steering import Guide
 from rns_dist.errors import RnsError, RuleError
 from rns_dist.problems.model import Problem
-from rns_dist.problems.simulator import sampler
 from rns_dist.rules import frame
 from rns_dist.rules.frame import LANES
 
@@ -105,7 +105,8 @@ class Runner:
                 source = source._replace(lookahead=0)
             work = work._replace(coin_odds=np.ascontiguousarray(tilt.coin_odds))
         try:
-            status = lanes.replicate(self._bench, source, guide, work, first, out)
+            with self._simulating(source) as source:
+                status = lanes.replicate(self._bench, source, guide, work, first, out)
         finally:
             tapes.release(self._bench.tapes.reshape(-1))
         if status != lanes.OK:
@@ -145,10 +146,6 @@ class Runner:
             location_scale[0, :, :, 0] = problem.scores[:, None]
             location_scale[0, :, :, 1] = problem.sign * np.array(problem.stds)[:, None]
         shape = problem.means if problem.kind == "bernoulli" else problem.details.get("shape", 0)
-        callback = 0
-        if problem.kind == "simulator":
-            self._callback = _CALLBACK(self._guarded(sampler(problem.simulator, seed)))
-            callback = ctypes.cast(self._callback, ctypes.c_void_p).value or 0
         return tapes.Source(
             FAMILIES[problem.kind],
             seed,
@@ -157,9 +154,19 @@ class Runner:
             np.full(problem.k, shape, float),
             np.concatenate([np.zeros(0), *problem.values]),
             np.cumsum([0, *map(len, problem.values)]),
-            callback,
-            0 if callback else LOOKAHEAD,
+            0,
+            0 if problem.simulator else LOOKAHEAD,
         )
+
+    @contextlib.contextmanager
+    def _simulating(self, source: tapes.Source) -> Iterator[tapes.Source]:
+        """`source`, calling the user's simulator if there is one."""
+        if self._problem.simulator is None:
+            yield source
+            return
+        with self._problem.simulator.running(source.seed) as sampler:
+            callback = _CALLBACK(self._guarded(sampler.guarded))
+            yield source._replace(callback=ctypes.cast(callback, ctypes.c_void_p).value or 0)
 
     def _guarded(self, sample: Callable[[int, int, int], float]) -> Callable[..., None]:
         """An exception cannot cross compiled code, so it waits here while a NaN ends the run."""

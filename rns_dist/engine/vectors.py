@@ -96,13 +96,18 @@ class Vectors:
         return shuffled(parts[0], parts[1], firsts), shuffled(parts[0], parts[1], seconds)
 
     def inverse_of_square(self, square: Vector) -> Vector:
-        """The very bits of 1/square, unless it `is_extreme`. It needs AVX-512.
+        """The very bits of 1/square, unless it `is_extreme`. It needs AVX-512."""
+        name, every_lane = "x86.avx512.rcp14.pd.512", ir.IntType(self.lanes)(-1)
+        estimate = _intrinsic(self.builder, name, self.type, square, square, every_lane)
+        return self.refined_inverse(square, estimate)
+
+    def refined_inverse(self, square: Vector, inverse: Vector) -> Vector:
+        """1/square, from an estimate that is right to 14 bits.
 
         Newton's step rounds correctly once within an ulp, unless the divisor's significand is
         all ones (Markstein's theorem), and no rounded square's is.
         """
-        b, fma, every_lane = self.builder, f"fma.v{self.lanes}f64", ir.IntType(self.lanes)(-1)
-        inverse = _intrinsic(b, "x86.avx512.rcp14.pd.512", self.type, square, square, every_lane)
+        b, fma = self.builder, f"fma.v{self.lanes}f64"
         for _ in range(3):
             error = _intrinsic(b, fma, self.type, b.fneg(square), inverse, self.constant(1))
             inverse = _intrinsic(b, fma, self.type, inverse, error, inverse)

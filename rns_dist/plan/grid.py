@@ -15,8 +15,9 @@ from rns_dist.blocks import MAX_REPLICATIONS, round_up
 from rns_dist.cells import REVISIONS, Cell, Procedure
 from rns_dist.errors import InputError, unknown_key, unknown_name
 from rns_dist.notices import log
+from rns_dist.plan.precision import Goal
 from rns_dist.plan.settings import Job, parse_budgets
-from rns_dist.problems.build import Stored, build_problems
+from rns_dist.problems.build import Known, build_problems
 from rns_dist.problems.model import Problem
 
 MAX_CELLS = 200_000
@@ -27,8 +28,8 @@ ESTIMATORS = ("plain", "importance")
 
 class Target(NamedTuple):
     cell: Cell
-    replications: int
-    precision: float | None
+    goals: frozenset[Goal]
+    """One for each request for the cell. It is computed until all are met."""
 
 
 class _Request(NamedTuple):
@@ -40,13 +41,12 @@ class _Request(NamedTuple):
     seed: int
     estimator: str
     budgets: tuple[int, ...]
-    replications: int
-    precision: float | None
+    goals: frozenset[Goal]
 
     @property
     def key(self) -> tuple[object, ...]:
         curve = self.problem, self.algorithm, self.parameters, self.seed, self.estimator
-        return _identity(curve), self.budgets, self.replications, self.precision
+        return _identity(curve), self.budgets, self.goals
 
 
 def too_many_cells(count: float) -> InputError:
@@ -56,7 +56,7 @@ def too_many_cells(count: float) -> InputError:
     )
 
 
-def plan_targets(jobs: Sequence[Job], stored: Stored = list) -> list[Target]:
+def plan_targets(jobs: Sequence[Job], stored: Known = list) -> list[Target]:
     return _Grid(stored).targets(jobs)
 
 
@@ -92,11 +92,17 @@ def _estimator(name: Any) -> str:
     return str(name)
 
 
+def _precision(given: Any) -> float | None:
+    return None if given is None else checks.share("precision", given)
+
+
 class _Grid:
-    def __init__(self, stored: Stored) -> None:
+    def __init__(self, stored: Known) -> None:
         self._algorithm = _remembering(find_algorithm)
         self._budgets = _remembering(parse_budgets)
-        self._problems = _remembering(functools.partial(build_problems, stored=stored))
+        self._problems = _remembering(self._build)
+        self._stored = stored
+        self._built: list[Problem] = []
         self._skipped: dict[tuple[str, str], dict[str, set[int]]] = {}
         self._rounded: dict[int, int] = {}
 
@@ -123,10 +129,20 @@ class _Grid:
         targets: dict[str, Target] = {}
         for problem, request in curves:
             for cell in self._cells(problem, request):
-                target = Target(cell, request.replications, request.precision)
-                targets[cell.id] = _covering(targets.get(cell.id, target), target)
+                earlier = targets[cell.id].goals if cell.id in targets else frozenset()
+                targets[cell.id] = Target(cell, earlier | request.goals)
+        if any(len(target.goals) > 1 for target in targets.values()):
+            log.info(
+                "Some cells are asked for with several values of replications or precision. "
+                "Each is one cell, computed until all of them are met."
+            )
         self._report_adjustments(anything_left=bool(targets))
         return list(targets.values())
+
+    def _build(self, wanted: Any) -> list[Problem]:
+        problems = build_problems(wanted, lambda: [*self._stored(), *self._built])
+        self._built += problems
+        return problems
 
     def _requests(self, job: Job) -> Iterator[_Request]:
         if job["algorithm"] is None:
@@ -134,11 +150,10 @@ class _Grid:
         shared = {key: _axis(job, key, functools.partial(check_shared, key)) for key in SHARED}
         seeds = _axis(job, "seed", lambda seed: checks.whole("seed", seed, 0, 2**63 - 1))
         estimators, budgets = _axis(job, "estimator", _estimator), self._budgets(job["budgets"])
-        asked = checks.whole("replications", job["replications"], 1, MAX_REPLICATIONS)
-        replications = self._rounded[asked] = round_up(asked)
-        precision = job["precision"] and checks.share("precision", job["precision"])
-        if precision is not None and not precision:
-            raise checks.refuse("precision", precision, "null, or strictly between 0 and 1")
+        caps = _axis(job, "replications", self._replications)
+        goals = frozenset(
+            map(Goal._make, itertools.product(caps, _axis(job, "precision", _precision)))
+        )
         problems = _axis(job, "problem", lambda problem: problem)
         for algorithm in _axis(job, "algorithm", self._algorithm):
             axes = {key: shared[key] for key in algorithm.uses}
@@ -148,16 +163,11 @@ class _Grid:
                 raise too_many_cells(count)
             for problem, seed, estimator, *values in itertools.product(*outer, *axes.values()):
                 parameters = dict(zip(axes, values, strict=True))
-                yield _Request(
-                    problem,
-                    algorithm,
-                    parameters,
-                    seed,
-                    estimator,
-                    budgets,
-                    replications,
-                    precision,
-                )
+                yield _Request(problem, algorithm, parameters, seed, estimator, budgets, goals)
+
+    def _replications(self, given: Any) -> int:
+        asked = checks.whole("replications", given, 1, MAX_REPLICATIONS)
+        return self._rounded.setdefault(asked, round_up(asked))
 
     @staticmethod
     def _check_size(curves: list[tuple[Problem, _Request]]) -> None:
@@ -212,9 +222,3 @@ class _Grid:
         for asked, rounded in self._rounded.items():
             if asked != rounded:
                 log.warning(f"replications={asked} is rounded up to {rounded}, the end of a block.")
-
-
-def _covering(first: Target, second: Target) -> Target:
-    """What satisfies two requests for one cell."""
-    precision = min(first.precision or 0, second.precision or 0) or None
-    return Target(first.cell, max(first.replications, second.replications), precision)

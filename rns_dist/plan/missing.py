@@ -8,7 +8,7 @@ import numpy as np
 
 from rns_dist.cells import Cell
 from rns_dist.plan.grid import Target
-from rns_dist.plan.precision import StoppingRule
+from rns_dist.plan.precision import Goal, StoppingRule
 from rns_dist.store.reader import Store
 
 COLUMNS = (
@@ -46,10 +46,12 @@ class Need:
 
 def find_needs(targets: Sequence[Target], store: Store) -> list[Need]:
     needs = {}
-    for index, (cell, cap, precision) in enumerate(targets):
-        rule = StoppingRule(precision, cell.estimator == "importance") if precision else None
+    for index, (cell, goals) in enumerate(targets):
+        cap = max(goal.replications for goal in goals)
+        may_stop = Goal(cap, None) not in goals
+        rule = StoppingRule(goals, cell.estimator == "importance") if may_stop else None
         needs[cell.id] = Need(index, cell, cap, [(0, cap)], rule)
-    wanted = {(cell.problem.name, cell.algorithm) for cell, _, _ in targets}
+    wanted = {(cell.problem.name, cell.algorithm) for cell, _ in targets}
     for partition, paths in store.partitions().items():
         if partition in wanted:
             table = store.read_partition(paths, COLUMNS)

@@ -1,7 +1,8 @@
 """Stops a cell at the first block boundary at which it is precise enough."""
 
 import math
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,11 +12,18 @@ from rns_dist import weights
 LEAST_REPLICATIONS, LEAST_ERRORS = 100, 10
 
 
+class Goal(NamedTuple):
+    """It is met at `replications`, or at the first block boundary with that `precision`."""
+
+    replications: int
+    precision: float | None
+
+
 class StoppingRule:
     """Takes blocks in any order and judges them in theirs, so timing cannot move the stop."""
 
-    def __init__(self, precision: float, importance: bool) -> None:
-        self._precision, self._importance = precision, importance
+    def __init__(self, goals: Iterable[Goal], importance: bool) -> None:
+        self._unmet, self._importance = list(goals), importance
         self.replications = 0
         self.stopped = False
         self._errors = 0
@@ -45,5 +53,13 @@ class StoppingRule:
             effective = weights.effective_size(self._log_weight, self._log_squared)
             share = weights.largest_share(self._log_weight, self._log_max)
             trusted = weights.is_reliable(effective, share)
+        error = math.inf
         if trusted and self.replications >= LEAST_REPLICATIONS:
-            self.stopped = weights.relative_error(effective, self.replications) <= self._precision
+            error = weights.relative_error(effective, self.replications)
+        self._unmet = [
+            goal
+            for goal in self._unmet
+            if self.replications < goal.replications
+            and (goal.precision is None or error > goal.precision)
+        ]
+        self.stopped = not self._unmet

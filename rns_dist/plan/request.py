@@ -1,11 +1,14 @@
 """A whole sweep, checked."""
 
-from collections.abc import Iterable, Sequence
+import functools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from rns_dist.plan.grid import Target, plan_targets
 from rns_dist.plan.settings import Job, Options, check_keys, run_options
+from rns_dist.problems.changes import report_new_ids
 from rns_dist.problems.model import Problem
+from rns_dist.problems.simulators.simulator import Simulator
 
 
 class Request(NamedTuple):
@@ -20,9 +23,16 @@ def check_request(jobs: Sequence[Job], sweep_name: str | None, command: str) -> 
         check_keys(job)
     options = run_options(jobs, sweep_name or "default")
 
-    def stored_problems() -> Iterable[Problem]:
+    @functools.cache
+    def stored_problems() -> dict[str, Problem]:
         from rns_dist.store.reader import Store  # Arrow is slow to import, and refusals are quick
 
-        return Store(options.store, must_exist=False).problems().values()
+        return Store(options.store, must_exist=False).problems()
 
-    return Request(plan_targets(jobs, stored_problems), options, jobs, command)
+    targets = plan_targets(jobs, lambda: stored_problems().values())
+    problems = {target.cell.problem.id: target.cell.problem for target in targets}.values()
+    for problem in problems:
+        if isinstance(problem.simulator, Simulator) and options.workers != 0:
+            problem.simulator.for_workers()
+    report_new_ids(problems, stored_problems())
+    return Request(targets, options, jobs, command)

@@ -4,12 +4,15 @@ import functools
 import hashlib
 import json
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rns_dist.checks import decimal
+
+if TYPE_CHECKING:
+    from rns_dist.problems.simulators.simulator import Copy, Simulator
 
 MAX_DESIGNS = 10_000
 # Rules raise gaps to the fourth power, so outputs must stay well inside a double's range.
@@ -30,8 +33,10 @@ class Problem:
     """A table's recorded outputs, per design."""
     labels: tuple[str, ...] = ()
     """The designs' names, if they have any. They are no part of the problem's identity."""
-    simulator: bytes = b""
-    """A pickled pair of the user's function and its designs."""
+    simulator: "Simulator | Copy | None" = None
+    """The user's model at home, and its copy on a worker."""
+    notes: dict[str, Any] = field(default_factory=dict)
+    """What else a store keeps of it, as JSON. They are no part of its identity either."""
 
     @property
     def k(self) -> int:

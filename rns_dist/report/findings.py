@@ -12,6 +12,7 @@ from rns_dist.analysis.overview import Overview, rows_of, telling_standing
 from rns_dist.analysis.predictions import GROWING_START
 from rns_dist.analysis.tuning import Standing, standings, tuning_groups
 from rns_dist.notices import counted
+from rns_dist.problems.truth import doubt_about_best
 
 MOST_NAMED = 5
 
@@ -66,11 +67,14 @@ def general_findings(overview: Overview) -> Iterator[str]:
 
 def problem_findings(overview: Overview, problem: str) -> list[str]:
     featured = overview.featured[problem]
+    doubt = doubt_about_best(featured[0].problem)
+    caveat = " That is for a best design that may be best by chance." if doubt else ""
     return [
+        *([doubt] if doubt else []),
         *_winners(featured),
         *_crossings(overview, featured),
         *_laws(overview, featured),
-        *_budgets(overview, featured),
+        *(sentence + caveat for sentence in _budgets(overview, featured)),
         *_best_settings(overview.problems[problem]),
     ]
 

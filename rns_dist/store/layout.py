@@ -7,6 +7,7 @@ import pyarrow as pa
 FORMAT_VERSION = 1
 FORMAT_FILE = "format.json"
 RESULTS, PROBLEMS, PROPOSALS, RUNS, DAMAGED = "results", "problems", "proposals", "runs", "damaged"
+NOTES = "notes"
 REPORT, FIGURES, TABLES = "report.html", "figures", "analysis"
 
 CELL_FIELDS = [

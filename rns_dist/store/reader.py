@@ -100,7 +100,9 @@ class Store:
         """By problem_id."""
         problems = {}
         for path in self.json_files(layout.PROBLEMS):
-            problems[path.split("/")[-1].removesuffix(".json")] = self.read_problem(path)
+            problem = self.read_problem(path)
+            problem.notes.update(self.location.read_json(f"{layout.NOTES}/{problem.id}.json") or {})
+            problems[problem.id] = problem
         return problems
 
     def read_problem(self, path: str) -> Problem:

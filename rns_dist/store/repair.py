@@ -31,8 +31,9 @@ def set_aside_damage(store: Store) -> list[str]:
             damaged += store.repeating(paths)
         for path in store.json_files(layout.PROBLEMS):
             check(path, store.read_problem)
-        for path in store.json_files(layout.PROPOSALS) + store.json_files(layout.RUNS):
-            check(path, location.read_json)
+        for folder in (layout.NOTES, layout.PROPOSALS, layout.RUNS):
+            for path in store.json_files(folder):
+                check(path, location.read_json)
         for path in damaged:
             location.write(f"{layout.DAMAGED}/{path}.{unique_name()}", location.read(path))
             location.delete(path)

@@ -60,6 +60,9 @@ class Writer:
         self._run_file = f"{layout.RUNS}/{unique_name()}.json"
         for problem in {cell.problem.id: cell.problem for cell in cells}.values():
             definition = problem.definition() | {"labels": problem.labels}
+            path = f"{layout.NOTES}/{problem.id}.json"
+            if problem.notes and self._location.read(path) is None:
+                self._location.write_json(path, problem.notes)
             if self._location.read(path := f"{layout.PROBLEMS}/{problem.id}.json") is None:
                 self._location.write_json(path, definition)
 

@@ -34,13 +34,33 @@ def test_pfs_and_spend_agree_with_an_independent_implementation(store, problem, 
         assert abs(cell.mean_spent - known.mean_spent) <= SIGMAS * error + 0.05  # its rounding
 
 
-def test_cao_et_al_table_3(store):
+CAO_ET_AL = {"means": range(1, 11), "stds": 6}
+
+
+def test_cao_et_al_table_3():
     published = {"ocba_starving": 0.466, "aoap": 0.492, "faa": 0.474, "daa": 0.473}
-    problem = {"means": range(1, 11), "stds": 6}
-    for cell in sweep(
-        store, problem, list(published), n0=3, budgets=50, replications=100_000
-    ).itertuples():
-        assert_agrees(cell, 1 - published[cell.algorithm], 100_000)
+    runs, their_runs = 200_000, 100_000
+    selected = outcomes(cells_of(CAO_ET_AL, list(published), n0=3, budgets=50), runs).selected
+    correct = dict(zip(published, (selected == 9).T.astype(float), strict=True))
+    for name, pcs in published.items():
+        error = (pcs * (1 - pcs) * (1 / runs + 1 / their_runs)) ** 0.5
+        assert abs(correct[name].mean() - pcs) <= SIGMAS * error + 0.0005  # their rounding
+    # Three of the four lie within that margin of each other, but ours share their samples.
+    for name in ("faa", "daa"):
+        gains = correct[name] - correct["ocba_starving"]
+        assert gains.mean() > SIGMAS * gains.std() / runs**0.5
+
+
+def test_faa_plans_for_its_final_budget_and_daa_does_not():
+    """Their PCS differs by less than the table's last digit, so it cannot tell them apart."""
+
+    def goes_on_from_a_smaller_budget(name):
+        cells = cells_of(CAO_ET_AL, name, n0=3, budgets=[50, 51, 60])
+        counts = [outcomes([cell], 500).counts[:, 0] for cell in cells]
+        return all((later >= counts[0]).all() for later in counts[1:])
+
+    assert goes_on_from_a_smaller_budget("daa")
+    assert not goes_on_from_a_smaller_budget("faa")
 
 
 def test_khair_and_komiyama_table_1(store):

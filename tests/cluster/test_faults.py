@@ -17,7 +17,6 @@ from tests.cluster.nodes import actors_under, is_alive, kill_tree
 from tests.helpers import (
     OCBA_FAMILY,
     assert_same,
-    start_command,
     stored_replications,
     sweep,
     wait_until,
@@ -31,6 +30,16 @@ from rns_dist.cli.main import main
 from rns_dist.plan import planner
 study.SAVE_SECONDS, planner.LONGEST_SECONDS, fsync = 0, 0.15, os.fsync
 os.fsync = lambda descriptor: (fsync(descriptor), time.sleep(0.04))
+main()
+"""
+# The command with no saves on the way. It makes a file once it has results to lose.
+HOARDING = """
+import pathlib
+from rns_dist import study
+from rns_dist.cli.main import main
+from rns_dist.store.writer import Writer
+study.SAVE_SECONDS, add = 1e9, Writer.add
+Writer.add = lambda writer, rows: (add(writer, rows), pathlib.Path("computed").touch())
 main()
 """
 
@@ -95,9 +104,17 @@ def test_killing_actors_and_the_driver_changes_nothing(store, tmp_path, rounds):
 def test_a_signal_saves_and_stops_the_private_ray_which_listens_on_loopback(store, number):
     env = {name: value for name, value in os.environ.items() if not name.startswith("RAY_ENABLE")}
     words = "problem=slippage_a", "algorithm=ocba_d", "replications=1e9", f"store={store}"
-    driver = start_command("run", *words, env=env, start_new_session=True)
+    driver = subprocess.Popen(
+        [sys.executable, "-c", HOARDING, "run", *words],
+        cwd=store.parent,
+        env=env,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+    )
     try:
-        saved = wait_until(lambda: stored_replications(store))
+        wait_until((store.parent / "computed").exists)
+        assert stored_replications(store) == 0
         tree = [psutil.Process(driver.pid), *psutil.Process(driver.pid).children(recursive=True)]
         sockets = [
             found for process in filter(is_alive, tree) for found in process.net_connections()
@@ -115,7 +132,7 @@ def test_a_signal_saves_and_stops_the_private_ray_which_listens_on_loopback(stor
     finally:
         kill_tree(driver.pid)
     assert (driver.returncode, "Traceback" in error) == (128 + number, False), error
-    assert stored_replications(store) >= saved
+    assert stored_replications(store) > 0
     wait_until(lambda: not any(map(is_alive, tree)))
 
 
@@ -124,9 +141,10 @@ def test_a_straggler_is_run_twice_and_counted_once(store, tmp_path, monkeypatch)
     marker = str(tmp_path / "stalled")
 
     def stalls_once(design, rng):
-        with contextlib.suppress(FileExistsError):
-            os.mkdir(marker)
-            time.sleep(3600)
+        if rng.bit_generator.seed_seq.spawn_key[0] == 3:
+            with contextlib.suppress(FileExistsError):
+                os.mkdir(marker)
+                time.sleep(3600)
         return rng.normal(design, 3)
 
     settings = {"budgets": 6, "replications": 100}
@@ -139,12 +157,11 @@ def test_a_shard_that_always_kills_its_worker_is_reported_while_the_others_finis
     store, monkeypatch
 ):
     monkeypatch.setattr(scheduler, "CRASHES_PER_SHARD", 2)
-    fatal = {
-        "name": "fatal",
-        "simulate": lambda design, rng: os._exit(1),
-        "designs": 2,
-        "means": [0, 1],
-    }
+
+    def fatal(design, rng):
+        return os._exit(1) if rng.bit_generator.seed_seq.spawn_key[0] == 3 else rng.normal()
+
+    problem = {"simulate": fatal, "designs": 2, "means": [0, 1]}
     with pytest.raises(rns_dist.ClusterError, match=r"1 shard failed.*worker died 2 times"):
-        sweep(store, [fatal, "slippage_a"], "equal", budgets=10, replications=10, workers=2)
+        sweep(store, [problem, "slippage_a"], "equal", budgets=10, replications=10, workers=2)
     assert rns_dist.load(store)["problem"].tolist() == ["slippage_a"]

@@ -10,6 +10,7 @@ from rns_dist.engine.tally import run_shard
 from rns_dist.plan.grid import Target
 from rns_dist.plan.missing import find_needs
 from rns_dist.plan.planner import Planner
+from rns_dist.plan.precision import Goal
 from rns_dist.plan.settings import parse_budgets
 from rns_dist.store.reader import Store
 from tests.helpers import INSTANCES, assert_same, cells_of, sweep
@@ -18,7 +19,7 @@ PAIR = {"means": [0, 1], "stds": 4}
 
 
 def planner_for(store, cells, replications, precision=None, keep=lambda rows: None):
-    targets = [Target(cell, replications, precision) for cell in cells]
+    targets = [Target(cell, {Goal(replications, precision)}) for cell in cells]
     return Planner(find_needs(targets, Store(store, must_exist=False)), keep, None)
 
 

@@ -45,7 +45,7 @@ def test_static_pfs_agrees_with_adaptive_quadrature(rivals):
     expected = integrate.quad(integrand, -12, 12, points=-gaps, epsabs=0, epsrel=1e-10, limit=500)[
         0
     ]
-    assert theory.static_pfs([0, *-gaps], [1, *stds], 1) == pytest.approx(expected, rel=1e-7)
+    assert theory.static_pfs([0, *-gaps], [1, *stds], 1) == pytest.approx(expected, rel=1e-7, abs=0)
 
 
 @pytest.mark.parametrize("stds", [[1, 1, 1], [0.01, 1, 1], [1, 1, 1e-3]])
@@ -57,12 +57,14 @@ def test_static_pfs_holds_at_1e_300_and_beyond(stds):
         pairs = special.log_ndtr(-1 / np.hypot(stds[:2], stds[2]) * counts**0.5)
         found = theory.static_pfs(means, stds, counts, log=True)
         assert found == pytest.approx(special.logsumexp(pairs), abs=1e-6)
-    assert theory.static_pfs([0, 1], [1, 1], 2 * 37**2) == pytest.approx(5.7256e-300, rel=1e-4)
+    assert theory.static_pfs([0, 1], [1, 1], 2 * 37**2) == pytest.approx(
+        5.7256e-300, rel=1e-4, abs=0
+    )
 
 
 def test_equal_allocation_on_equal_variances_has_its_known_pfs():
-    assert theory.static_pfs(range(1, 11), 10, 3200) == pytest.approx(3.167e-5, rel=2e-4)
-    assert theory.static_pfs(range(1, 11), 10, 5600) == pytest.approx(6.066e-8, rel=2e-4)
+    assert theory.static_pfs(range(1, 11), 10, 3200) == pytest.approx(3.167e-5, rel=2e-4, abs=0)
+    assert theory.static_pfs(range(1, 11), 10, 5600) == pytest.approx(6.066e-8, rel=2e-4, abs=0)
 
 
 def test_the_density_of_p_hat_is_that_of_an_f_ratio():
@@ -108,9 +110,9 @@ def test_the_nonconvex_rates_are_global_minima(gap, ratio, share):
     kl = special.rel_entr(x, share) + special.rel_entr(1 - x, 1 - share)
     skew = np.log(((1 - x) ** 2 + (x * ratio) ** 2) / (2 * x * (1 - x) * ratio))
     problem = [gap, 0], [1, ratio]
-    assert theory.rs_rate(*problem, share) == pytest.approx((base + kl).min(), rel=1e-5)
+    assert theory.rs_rate(*problem, share) == pytest.approx((base + kl).min(), rel=1e-5, abs=0)
     two_phase = ((1 - share) * base + share / 2 * skew).min()
-    assert theory.two_phase_rate(*problem, share) == pytest.approx(two_phase, rel=1e-5)
+    assert theory.two_phase_rate(*problem, share) == pytest.approx(two_phase, rel=1e-5, abs=0)
 
 
 def test_the_best_p_and_alpha0_beat_every_other():

@@ -23,8 +23,10 @@ def test_each_sample_is_drawn_once_for_all_cells(store, tmp_path):
     log = str(tmp_path / "calls")
 
     def logged(design, rng):
-        with open(log, "a") as file:
-            print(output := rng.normal(design), file=file)
+        output = rng.normal(design)
+        if rng.bit_generator.seed_seq.spawn_key[0] < 30:  # not the checks before the sweep
+            with open(log, "a") as file:
+                print(output, file=file)
         return output
 
     problem = {"simulate": logged, "designs": 2, "means": [0, 1]}

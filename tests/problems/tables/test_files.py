@@ -1,6 +1,11 @@
+from pathlib import Path
+
+import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
+import rns_dist
 from rns_dist import InputError
 from rns_dist.problems.build import build_problems
 from tests.helpers import assert_agrees, sweep
@@ -66,13 +71,14 @@ def test_workbooks_and_parquet(tmp_path):
         ("a;b\n1,234;2\n5;6,000\n", "decimal", "comma", [[1.234, 5], [2, 6]]),
         ("a;b\n1.234;2\n5;6.000\n", "decimal", "comma", [[1234, 5], [2, 6000]]),
         ("10,20\n1.5,2.5\n3.5,4.5\n", "header", True, [[1.5, 3.5], [2.5, 4.5]]),
-        ("1,0.5\n1,1.5\n2,2.5\n2,3.5\n", "layout", "long", [[0.5, 1.5], [2.5, 3.5]]),
-        ("x,a,b\nmon,1,2\ntue,3,4\n", "index", True, [[1, 3], [2, 4]]),
+        ("1,0.5\n1,1.5\n2,2.5\n2,3.5\n", "design_column", 1, [[0.5, 1.5], [2.5, 3.5]]),
+        ("x,a,b\nmon,1,2\ntue,3,4\n", "layout", "wide", [[1, 3], [2, 4]]),
+        ("t,a,b\n1,1.5,2\n2,3,4.5\n3,1,1\n", "index", True, [[1.5, 3, 1], [2, 4.5, 1]]),
         ("design,u,v\nA,1,2\nA,3,4\nB,5,6\nB,7,8\n", "value_column", "v", [[2, 4], [6, 8]]),
     ],
 )
 def test_an_ambiguous_file_names_the_key_that_settles_it(tmp_path, content, key, answer, expected):
-    with pytest.raises(InputError, match=rf"ambiguous.*problem\.{key}"):
+    with pytest.raises(InputError, match=rf"(?s)ambiguous.*problem\.{key}"):
         read(tmp_path, content)
     assert values_of(read(tmp_path, content, **{key: answer})) == expected
 
@@ -109,3 +115,92 @@ def test_outputs_are_resampled_and_the_recorded_means_are_the_truth(store, tmp_p
     (cell,) = sweep(store, {"path": tmp_path / "t.csv"}, "equal", budgets=4, workers=1).itertuples()
     assert_agrees(cell, 0.75**2)
     assert cell.eoc == pytest.approx(0.5 * cell.pfs)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "names"),
+    [
+        ("cp1251", ("Вариант А", "Вариант Б")),
+        ("gbk", ("方案一", "方案二")),
+        ("cp932", ("東京", "大阪")),
+        ("cp949", ("서울", "부산")),
+        ("cp1252", ("año", "niño")),
+    ],
+)
+def test_a_code_page_is_detected_and_the_guess_is_announced(tmp_path, caplog, encoding, names):
+    content = CLEAN.replace("Café,B", ",".join(names)).encode(encoding)
+    assert read(tmp_path, content).labels == names
+    assert "was guessed" in caplog.text
+    caplog.clear()
+    assert read(tmp_path, content, encoding=encoding).labels == names
+    assert "was guessed" not in caplog.text
+
+
+@pytest.mark.parametrize("units", ["min,min", "[s],[s]", "(EUR),"])
+def test_a_row_of_units_does_not_replace_the_names(tmp_path, units):
+    problem = read(tmp_path, CLEAN.replace("B\n", f"B\n{units}\n"))
+    assert (problem.labels, values_of(problem)) == (("Café", "B"), VALUES)
+
+
+def test_two_unicode_forms_are_one_name_and_two_cases_are_asked_about(tmp_path):
+    rows = "site,y\n{},1\nSouth,5\n{},2\nSouth,6\n{},3\n{},4\n"
+    forms = read(tmp_path, rows.format("Caf\u00e9", "Cafe\u0301", "Caf\u00e9", "Cafe\u0301"))
+    assert values_of(forms) == [[1, 2, 3, 4], [5, 6]]
+    cases = rows.format("North", "NORTH", "North", "NORTH")
+    with pytest.raises(InputError, match=r"(?s)'North' and 'NORTH'.*problem\.spellings=merge"):
+        read(tmp_path, cases)
+    assert values_of(read(tmp_path, cases, spellings="merge")) == [[1, 2, 3, 4], [5, 6]]
+    assert values_of(read(tmp_path, cases, spellings="keep")) == [[1, 3], [5, 6], [2, 4]]
+
+
+@pytest.mark.parametrize(("cell", "message"), [("=B2*2", "B4: a formula"), ("#DIV/0!", "#DIV/0!")])
+def test_a_workbooks_unsaved_formula_or_error_is_refused_by_cell(tmp_path, cell, message):
+    book = openpyxl.Workbook()
+    for row in (["A", "B"], [1.5, 2.5], [2.5, 3.5], [3.5, cell]):
+        book.active.append(row)
+    book.save(tmp_path / "t.xlsx")
+    with pytest.raises(InputError, match=rf"row 4, column 2 \(B\).*{message}"):
+        build_problems({"path": tmp_path / "t.xlsx"})
+
+
+def test_a_damaged_workbook_is_refused_wherever_the_damage_is(tmp_path):
+    WIDE.to_excel(tmp_path / "t.xlsx")
+    whole, refused = (tmp_path / "t.xlsx").read_bytes(), 0
+    for at in range(10, len(whole), 37):
+        for content in (whole[:at], whole[:at] + bytes(9) + whole[at + 9 :]):
+            try:
+                assert values_of(read(tmp_path, content)) == VALUES
+            except InputError:
+                refused += 1
+    assert refused > len(whole) / 37
+
+
+def test_a_stray_cell_far_out_in_a_workbook_is_refused_before_it_fills_the_memory(tmp_path):
+    book = openpyxl.Workbook()
+    book.active["A1"] = book.active["XFD1048576"] = 1
+    book.save(tmp_path / "t.xlsx")
+    with pytest.raises(InputError, match="at most 5,000,000 cells"):
+        build_problems({"path": tmp_path / "t.xlsx"})
+
+
+def test_an_index_that_pandas_saved_in_parquet_is_no_design_but_may_name_them(tmp_path):
+    WIDE.set_axis(pd.Index([50, 30, 90, 10, 70], name="day")).to_parquet(tmp_path / "t.parquet")
+    assert values_of(*build_problems({"path": tmp_path / "t.parquet"})) == VALUES
+    pd.DataFrame(LONG, columns=["site", "y"]).set_index("site").to_parquet(tmp_path / "t.parquet")
+    assert values_of(*build_problems({"path": tmp_path / "t.parquet"})) == VALUES
+
+
+def test_a_table_keeps_the_id_that_the_release_gave_it(tmp_path):
+    assert read(tmp_path, CLEAN).id == "fa76128e5400ff71"
+
+
+@pytest.mark.parametrize(("lead", "is_unclear"), [(0, True), (2, False)])
+def test_the_run_and_the_report_say_when_the_best_may_be_noise(
+    store, tmp_path, caplog, lead, is_unclear
+):
+    outputs = np.random.default_rng(0).normal(size=(30, 12)) + lead * (np.arange(12) == 4)
+    pd.DataFrame(outputs).add_prefix("s").to_csv(tmp_path / "t.csv", index=False)
+    sweep(store, {"path": tmp_path / "t.csv"}, "equal", budgets=[24, 48], replications=50)
+    assert ("cannot tell its best design" in caplog.text) == is_unclear
+    page = Path(rns_dist.write_report(store)).read_text("utf-8")
+    assert ("cannot tell its best design" in page) == ("best by chance" in page) == is_unclear

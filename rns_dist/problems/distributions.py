@@ -1,0 +1,60 @@
+"""Problems whose outputs follow a named distribution."""
+
+import math
+from typing import Any
+
+from rns_dist import checks
+from rns_dist.problems.model import MAX_DESIGNS, Problem
+from rns_dist.problems.specs import Spec, name_of, numbers_of, required
+
+# The key of a family's own parameter, and its range: above the first, and at most the second.
+SHAPES = {"shape": (1e-6, 5), "df": (2, 1e6)}
+
+
+def build_bernoulli(spec: Spec) -> Problem:
+    means = numbers_of(spec, "means")
+    if not all(0 <= mean <= 1 for mean in means):
+        raise checks.refuse("problem.means", list(means), "probabilities, from 0 to 1")
+    stds = tuple(math.sqrt(mean * (1 - mean)) for mean in means)
+    return Problem(name_of(spec, "bernoulli"), "bernoulli", spec["goal"], means, stds)
+
+
+def build_location_scale(spec: Spec) -> Problem:
+    """A normal, lognormal, exponential or Student problem, from its means and deviations."""
+    kind, means = spec["kind"], numbers_of(spec, "means")
+    if checks.is_list(required(spec, "stds")):
+        if len(spec["stds"]) != len(means):
+            allowed = f"as long as problem.means, which has {len(means)} entries"
+            raise checks.refuse("problem.stds", spec["stds"], allowed)
+        stds = numbers_of(spec, "stds")
+    else:
+        stds = (checks.number("problem.stds", spec["stds"]),) * len(means)
+    if min(stds) < 0:
+        raise checks.refuse("problem.stds", spec["stds"], "deviations of 0 or more")
+    details = {}
+    for key, (low, high) in SHAPES.items():
+        if key in spec:
+            details["shape"] = checks.number(f"problem.{key}", spec[key])
+            if not low < details["shape"] <= high:
+                allowed = f"above {low:g} and at most {high:g}"
+                raise checks.refuse(f"problem.{key}", spec[key], allowed)
+    return Problem(name_of(spec, kind), kind, spec["goal"], means, stds, details)
+
+
+def build_generated(spec: Spec) -> list[Problem]:
+    """A slippage or evenly spaced problem for each `k`."""
+    return [_generated(spec, size) for size in checks.listed(required(spec, "k"))]
+
+
+def _generated(spec: Spec, size: Any) -> Problem:
+    k = checks.whole("problem.k", size, 2, MAX_DESIGNS)
+    gap, std = (checks.number(f"problem.{key}", spec[key]) for key in ("gap", "std"))
+    if gap <= 0:
+        raise checks.refuse("problem.gap", gap, "above 0")
+    if std < 0:
+        raise checks.refuse("problem.std", std, "0 or more")
+    steps = [0] * (k - 1) + [1] if spec["kind"] == "slippage" else range(k)
+    sign = 1 if spec["goal"] == "max" else -1
+    means = tuple(float(sign * step * checks.decimal(gap)) for step in steps)
+    name = name_of(spec, spec["kind"], f"_k{k}")
+    return Problem(name, "normal", spec["goal"], means, (std,) * k)

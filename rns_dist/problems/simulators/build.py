@@ -1,0 +1,83 @@
+"""Builds the problem for a user's simulator."""
+
+import json
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from rns_dist import checks
+from rns_dist.notices import log
+from rns_dist.problems.model import MAX_DESIGNS, Problem
+from rns_dist.problems.simulators.generators import restoring_global_generators
+from rns_dist.problems.simulators.identity import identify
+from rns_dist.problems.simulators.reproducibility import check_reproducible
+from rns_dist.problems.simulators.simulator import Simulator
+from rns_dist.problems.specs import Spec, name_of, numbers_of, required
+from rns_dist.user_code import Imports, load_function
+
+KEYS = ("simulate", "designs", "means", "pilot")
+# No sweep reaches this replication number, so the pilot's samples are its own.
+PILOT_REPLICATION = 2**62
+
+
+def build_simulator(spec: Spec, known: Iterable[Problem]) -> Problem:
+    """`known` are problems built before, whose ids and pilots this one may share."""
+    simulate, designs = required(spec, "simulate"), check_designs(required(spec, "designs"))
+    imports = Imports()
+    if not callable(simulate):
+        simulate, imports = load_function("problem.simulate", str(simulate))
+    name = name_of(spec, getattr(simulate, "__name__", "simulator"))
+    means = numbers_of(spec, "means") if "means" in spec else None
+    if means and len(means) != len(designs):
+        allowed = f"as long as problem.designs, which has {len(designs)} entries"
+        raise checks.refuse("problem.means", spec["means"], allowed)
+    pilot = checks.whole("problem.pilot", spec["pilot"], 10, 10**7)
+    labels, known = tuple(map(_label, designs)), list(known)
+
+    simulator = Simulator(simulate, designs, imports)
+    details, notes = identify(simulator, check_reproducible(simulator), known)
+    if means is None:
+        details["pilot"] = pilot
+        means, details["pilot_errors"] = _pilot(simulator, details, known)
+    return Problem(
+        name, "simulator", spec["goal"], means, None, details, (), labels, simulator, notes
+    )
+
+
+def _label(design: object) -> str:
+    return json.dumps(design, default=str) if isinstance(design, dict) else str(design)
+
+
+def check_designs(designs: Any, key: str = "problem.designs") -> list[Any]:
+    """A list of designs; a number K stands for 0 to K-1."""
+    if isinstance(designs, Mapping):
+        raise checks.refuse(key, designs, "a list of designs, or their number")
+    if not checks.is_list(designs):
+        return list(range(checks.whole(key, designs, 2, MAX_DESIGNS)))
+    designs = list(designs)
+    if not 2 <= len(designs) <= MAX_DESIGNS:
+        raise checks.refuse(key, designs, f"a list of 2 to {MAX_DESIGNS:,} designs")
+    return designs
+
+
+def _pilot(
+    simulator: Simulator, details: Spec, known: Iterable[Problem]
+) -> tuple[tuple[float, ...], list[float]]:
+    """Each design's sample mean, and its standard error."""
+    for problem in known:
+        if all(
+            problem.details.get(key) == details.get(key) for key in ("code", "variant", "pilot")
+        ):
+            return problem.means, problem.details["pilot_errors"]
+    samples = details["pilot"]
+    log.info("Estimating the true means from a pilot of %s samples a design.", samples)
+    with restoring_global_generators(), simulator.running(0) as sampler:
+        outputs = np.array(
+            [
+                [sampler.guarded(PILOT_REPLICATION, design, r) for r in range(samples)]
+                for design in range(len(simulator.designs))
+            ]
+        )
+    errors = outputs.std(axis=1, ddof=1) / samples**0.5
+    return tuple(outputs.mean(axis=1).tolist()), errors.tolist()

@@ -1,0 +1,124 @@
+"""Calls a user's `simulate(design, rng)`, with a generator of its own for every sample."""
+
+import contextlib
+import inspect
+import numbers
+import re
+import traceback
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from rns_dist.errors import SimulatorError
+from rns_dist.notices import log
+from rns_dist.problems.model import MAX_MAGNITUDE
+from rns_dist.user_code import is_users_source, users_place
+
+Simulate: TypeAlias = Callable[[Any, np.random.Generator], Any]
+
+SEED_ADVICE = (
+    "Its second argument is a NumPy Generator, not an integer. "
+    "For an integer seed, use int(rng.integers(2**31))."
+)
+
+
+class Sampler:
+    """A function from (replication, design, sample) to that sample's output."""
+
+    def __init__(self, simulate: Simulate, designs: Sequence[Any], seed: int) -> None:
+        self.simulate, self.designs, self._seed = simulate, designs, seed
+        self.used_rng = False
+        """Whether any call so far has drawn from its generator."""
+
+    def __call__(self, replication: int, design: int, sample: int) -> float:
+        if self.used_rng:
+            key = replication, design, sample
+            return self._output(key, self._generator(key))
+        return self._watched(replication, design, sample)[0]
+
+    def guarded(self, replication: int, design: int, sample: int) -> float:
+        """The same, but a design's first sample is taken twice if it leaves `rng` unused."""
+        if sample > 0:
+            key = replication, design, sample
+            return self._output(key, self._generator(key))
+        output, used_rng = self._watched(replication, design, sample)
+        if not used_rng and self(replication, design, sample) != output:
+            raise SimulatorError(
+                f"The simulator gives varying outputs on design {self.designs[design]!r} without "
+                "using rng, so the results could not be reproduced. Draw from rng, or seed from it."
+            )
+        return output
+
+    def _generator(self, key: tuple[int, ...]) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=key))
+
+    def _watched(self, *key: int) -> tuple[float, bool]:
+        """The output, and whether the call used its generator."""
+        rng = self._generator(key)
+        before = rng.bit_generator.state
+        output = self._output(key, rng)
+        seeds: Any = rng.bit_generator.seed_seq
+        used = before != rng.bit_generator.state or seeds.n_children_spawned > 0
+        self.used_rng |= used
+        return output, used
+
+    def _output(self, key: tuple[int, ...], rng: np.random.Generator) -> float:
+        design = self.designs[key[1]]
+        try:
+            output = self.simulate(design, rng)
+        except (Exception, SystemExit) as error:
+            advice = f"\n{SEED_ADVICE}" if _wanted_a_seed(self.simulate, error) else ""
+            raise self._failure(f"raised {error!r}{users_place(error)}", key, advice) from error
+        if not is_usable(output):
+            trouble = f"returned {output!r}, not a finite number below {MAX_MAGNITUDE:g},"
+            raise self._failure(f"{where_defined(self.simulate)} {trouble}".strip(), key)
+        return float(output)
+
+    def _failure(self, trouble: str, key: tuple[int, ...], advice: str = "") -> SimulatorError:
+        design = self.designs[key[1]]
+        return SimulatorError(
+            f"The simulator {trouble} on design {design!r}.{advice}\nTo reproduce it: "
+            f"simulate({design!r}, "
+            f"np.random.default_rng(np.random.SeedSequence({self._seed}, spawn_key={key})))"
+        )
+
+
+def is_usable(output: object) -> bool:
+    return isinstance(output, numbers.Real | np.bool_) and abs(float(output)) <= MAX_MAGNITUDE
+
+
+def where_defined(simulate: Simulate) -> str:
+    """The words `at FILE:LINE`, or none if its source is not known."""
+    function = inspect.unwrap(getattr(simulate, "func", simulate))  # a partial has `func`
+    for candidate in (function, type(function).__call__):
+        if code := getattr(candidate, "__code__", None):
+            return f"at {code.co_filename}:{code.co_firstlineno}"
+    return ""
+
+
+def names_a_seed(simulate: Simulate) -> bool:
+    """Whether the function calls its second argument a seed."""
+    with contextlib.suppress(TypeError, ValueError, IndexError):
+        return "seed" in list(inspect.signature(simulate).parameters)[1].lower()
+    return False
+
+
+def _wanted_a_seed(simulate: Simulate, error: BaseException) -> bool:
+    if isinstance(error, AttributeError):
+        return False
+    frames = traceback.extract_tb(error.__traceback__)[1:]
+    own_lines = [frame.line or "" for frame in frames if is_users_source(frame.filename)]
+    mentions_seed = "seed" in " ".join([str(error), *own_lines[-1:]]).lower()
+    is_a_misuse = isinstance(error, TypeError) or names_a_seed(simulate)
+    return bool(re.search(r"\bGenerator\b", str(error))) or (mentions_seed and is_a_misuse)
+
+
+def warn_if_outputs_never_vary(outputs: Sequence[Sequence[float]], used_rng: bool) -> None:
+    """`outputs` are by design."""
+    repeated = [design for design in outputs if len(design) > 1]
+    if not used_rng and repeated and all(min(design) == max(design) for design in repeated):
+        log.warning(
+            "The simulator leaves rng unused, and its outputs never vary, so the results will "
+            "look certain. If it sets a fixed seed, draw from rng or seed from it."
+        )

@@ -1,0 +1,52 @@
+"""Random generators that outlive a call, such as those behind `random` and `np.random`."""
+
+import contextlib
+import pickle
+import random
+import sys
+from collections.abc import Iterator
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from rns_dist.user_code import is_users
+
+GENERATOR_TYPES = (
+    random.Random, np.random.RandomState, np.random.Generator, np.random.BitGenerator,
+)  # fmt: skip
+
+
+def global_generators() -> dict[str, Any]:
+    return {"random": random._inst, "np.random": np.random.mtrand._rand}
+
+
+def installed_generators() -> dict[int, tuple[str, str]]:
+    """The module and name of each generator that an installed module keeps, by its id()."""
+    homes = {
+        id(random._inst): ("random", "_inst"),
+        id(np.random.mtrand._rand): ("numpy.random.mtrand", "_rand"),
+    }
+    for module_name, module in list(sys.modules.items()):
+        if type(module) is ModuleType:
+            for name, value in list(vars(module).items()):
+                if issubclass(type(value), GENERATOR_TYPES) and not is_users(module):
+                    homes.setdefault(id(value), (module_name, name))
+    return homes
+
+
+def state_of(generator: Any) -> bytes:
+    try:
+        return pickle.dumps(generator.__reduce__()[1:])
+    except Exception:  # SystemRandom has none
+        return b""
+
+
+@contextlib.contextmanager
+def restoring_global_generators() -> Iterator[None]:
+    python, numpy = random.getstate(), np.random.mtrand._rand.get_state(legacy=False)
+    try:
+        yield
+    finally:
+        random.setstate(python)
+        np.random.mtrand._rand.set_state(numpy)

@@ -1,0 +1,110 @@
+"""Finds the files and environment variables that a model reads as it runs.
+
+It hooks into the interpreter for good, so it is only for a process that ends afterwards.
+"""
+
+import hashlib
+import os
+import sys
+import time
+from collections.abc import Iterator
+from types import FrameType
+from typing import Any
+
+from rns_dist.user_code import is_installed_file
+
+SYSTEM_FOLDERS = (
+    "/proc/",
+    "/sys/",
+    "/dev/",
+    "/etc/",
+    "/usr/bin/",
+    "/usr/lib",
+    "/usr/share/",
+    "/bin/",
+)
+# These open sources and caches on their own account.
+MACHINERY = ("importlib", "linecache", "tokenize", "numba", "matplotlib")
+ENVIRONMENT_ACCESSORS = ("get", "getenv")
+
+
+class InputWatch:
+    def __init__(self) -> None:
+        self._began = time.time_ns()
+        self._modules_before = set(sys.modules)
+        self._read: set[str] = set()
+        self._written: set[str] = set()
+        self._variables: dict[str, str] = {}
+        self._listed_variables = False
+        sys.addaudithook(self._on_event)
+        self._watch_environment()
+
+    def _add_file(self, path: str) -> None:
+        self._read.add(os.path.abspath(path))
+
+    def add_imported_modules(self) -> None:
+        """The user's modules that were imported by a computed name, and so read from disk."""
+        for name in sys.modules.keys() - self._modules_before:
+            if file := getattr(getattr(sys.modules[name], "__spec__", None), "origin", None):
+                self._add_file(file)
+
+    def digests(self) -> dict[str, str]:
+        """A hash of each input, under a name for messages. Its own scratch files are left out."""
+        found = {f"the variable {name}": _digest(text) for name, text in self._variables.items()}
+        for path in sorted(self._read - self._written):
+            outside = path.startswith(SYSTEM_FOLDERS) or is_installed_file(path)
+            if not outside and os.path.isfile(path) and os.stat(path).st_mtime_ns <= self._began:
+                name = f"the file {os.path.basename(path)}"
+                with open(path, "rb") as file:
+                    content = hashlib.file_digest(file, "sha256").hexdigest()
+                found[name] = _digest(found.get(name, "") + content)
+        return found
+
+    def _on_event(self, event: str, arguments: tuple[Any, ...]) -> None:
+        if event == "open" and not isinstance(arguments[0], int):
+            path, _, flags = arguments
+            if flags & (os.O_WRONLY | os.O_RDWR):
+                self._written.add(os.path.abspath(os.fsdecode(path)))
+            elif not any(_package_of(frame) in MACHINERY for frame in _callers()):
+                self._add_file(os.fsdecode(path))
+        elif event == "subprocess.Popen":  # a program, and the files among its arguments
+            _, words, folder, _ = arguments
+            for word in [words] if isinstance(words, str | bytes | os.PathLike) else words:
+                for part in {os.fsdecode(word), *os.fsdecode(word).split()} - {sys.executable}:
+                    self._add_file(os.path.join(os.fsdecode(folder or ""), part))
+
+    def _watch_environment(self) -> None:
+        kind: Any = type(os.environ)
+        get_item, iterate = kind.__getitem__, kind.__iter__
+
+        def watched_get_item(environment: Any, name: str) -> str:
+            value, frame = get_item(environment, name), sys._getframe(1)
+            while frame.f_code.co_name in ENVIRONMENT_ACCESSORS and frame.f_back:
+                if not is_installed_file(frame.f_code.co_filename):
+                    break
+                frame = frame.f_back
+            # Copying the whole environment, as for a program, reads every variable.
+            singled_out = not self._listed_variables or name in frame.f_code.co_consts
+            if singled_out and not is_installed_file(frame.f_code.co_filename):
+                self._variables[name] = value
+            return value
+
+        def watched_iterate(environment: Any) -> Iterator[str]:
+            self._listed_variables = True
+            return iterate(environment)
+
+        kind.__getitem__, kind.__iter__ = watched_get_item, watched_iterate
+
+
+def _callers() -> Iterator[FrameType]:
+    frame: FrameType | None = sys._getframe()
+    while frame := frame and frame.f_back:
+        yield frame
+
+
+def _package_of(frame: FrameType) -> str:
+    return str(frame.f_globals.get("__name__")).partition(".")[0]
+
+
+def _digest(text: str) -> str:
+    return "#" + hashlib.sha256(os.fsencode(text)).hexdigest()[:8]

@@ -1,0 +1,134 @@
+"""The installed packages that a model uses: their sources, and settings made in them at home."""
+
+import contextlib
+import hashlib
+import importlib
+import importlib.util
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from types import FunctionType, ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rns_dist.problems.simulators.fresh_process import ProcessDiedError, in_fresh_process
+from rns_dist.problems.simulators.survey import SCALARS, Survey
+from rns_dist.user_code import is_users
+
+# Nobody's model lives in these, and upgrading one should not discard every result.
+GENERAL_PURPOSE = sys.stdlib_module_names | {
+    "cloudpickle", "llvmlite", "matplotlib", "numba", "numpy", "pandas", "pyarrow", "rns_dist",
+    "scipy",
+}  # fmt: skip
+DEEPEST_SETTING = 5
+_MISSING = object()
+
+
+class Place(NamedTuple):
+    """A public attribute of an installed module, or of one of its classes."""
+
+    module: str
+    class_name: str
+    attribute: str
+
+    def __str__(self) -> str:
+        return ".".join(filter(None, self))
+
+    def owner(self) -> object:
+        module = importlib.import_module(self.module)
+        return getattr(module, self.class_name) if self.class_name else module
+
+
+def loaded_modules(packages: Iterable[str]) -> dict[str, ModuleType]:
+    watched = set(packages) - GENERAL_PURPOSE
+    return {
+        name: module
+        for name, module in sorted(sys.modules.items())
+        if name.partition(".")[0] in watched and isinstance(module, ModuleType)
+    }
+
+
+def source_digests(packages: Iterable[str]) -> dict[str, str]:
+    """A hash of the Python files of each package that might hold a model."""
+    digests = {}
+    for name in sorted(set(packages) - GENERAL_PURPOSE):
+        with contextlib.suppress(ImportError, ValueError, OSError):
+            if spec := importlib.util.find_spec(name):
+                folders = spec.submodule_search_locations or ()
+                files = [file for folder in folders for file in sorted(Path(folder).rglob("*.py"))]
+                digest = hashlib.sha256()
+                for file in files or [Path(spec.origin or "")]:
+                    digest.update(file.read_bytes())
+                digests[name] = digest.hexdigest()[:8]
+    return digests
+
+
+def changed_settings(packages: Iterable[str]) -> dict[Place, Any]:
+    """Values, such as `simlib.NOISE = 5`, that are not what a new import would give."""
+    settings = dict(_settings(loaded_modules(packages)))
+    if not settings:
+        return {}
+    here = {place: Survey(value).digest for place, value in settings.items()}
+    with contextlib.suppress(ProcessDiedError):
+        fresh = in_fresh_process(_fresh_digests, list(settings))
+        if changed := [place for place in fresh if fresh[place] != here[place]]:
+            # One that differs at every import, such as a start time, is no setting.
+            again = in_fresh_process(_fresh_digests, changed)
+            return {place: settings[place] for place in changed if again.get(place) == fresh[place]}
+    return {}
+
+
+def _settings(modules: Mapping[str, ModuleType]) -> Iterator[tuple[Place, Any]]:
+    for module_name, module in modules.items():
+        package = module_name.partition(".")[0]
+        owners: dict[str, Any] = {"": module}
+        for name, value in vars(module).items():
+            if isinstance(value, type) and value.__module__ == module_name:
+                owners[name] = value
+        for class_name, owner in owners.items():
+            for name, value in list(vars(owner).items()):
+                if not name.startswith("_") and _is_setting(value, package, DEEPEST_SETTING):
+                    yield Place(module_name, class_name, name), value
+
+
+def _is_setting(value: Any, package: str, depth: int) -> bool:
+    """Plain data, an object of the package that holds only such, or the user's own function."""
+    kind = type(value)
+    if issubclass(kind, (*SCALARS, np.ndarray, np.generic)):
+        return True
+    if kind is FunctionType:
+        return is_users(sys.modules.get(value.__globals__.get("__name__", "")))
+    if issubclass(kind, dict):
+        members = list(value.values())
+    elif issubclass(kind, list | tuple | set | frozenset):
+        members = list(value)
+    elif kind.__module__.partition(".")[0] in (package, "types") and not callable(value):
+        members = list(getattr(value, "__dict__", {"": object()}).values())
+    else:
+        return False
+    return depth > 0 and all(_is_setting(member, package, depth - 1) for member in members)
+
+
+def _fresh_digests(places: list[Place]) -> dict[Place, str | None]:
+    digests = {}
+    for place in places:
+        with contextlib.suppress(Exception):
+            value = vars(place.owner()).get(place.attribute, _MISSING)
+            digests[place] = None if value is _MISSING else Survey(value).digest
+    return digests
+
+
+@contextlib.contextmanager
+def applied(settings: Mapping[Place, Any]) -> Iterator[None]:
+    """Makes these settings for a while, since a worker also serves other models."""
+    with contextlib.ExitStack() as stack:
+        for place, value in settings.items():
+            owner = place.owner()
+            usual = vars(owner).get(place.attribute, _MISSING)
+            setattr(owner, place.attribute, value)
+            if usual is _MISSING:
+                stack.callback(delattr, owner, place.attribute)
+            else:
+                stack.callback(setattr, owner, place.attribute, usual)
+        yield

@@ -1,0 +1,195 @@
+"""Pickles a model so that its copy behaves as the original does.
+
+cloudpickle gives each module, closure and generator a copy of its own. Here, what is shared at
+home is shared in the copy, and what belongs to an installed module is that module's there too.
+"""
+
+import builtins
+import contextlib
+import functools
+import importlib
+import io
+import marshal
+import os
+import pickle
+import sys
+import threading
+from collections.abc import Iterable
+from types import CellType, CodeType, FunctionType, ModuleType
+from typing import Any, NoReturn
+
+import cloudpickle
+
+from rns_dist.problems.simulators import references
+from rns_dist.problems.simulators.generators import GENERATOR_TYPES, installed_generators
+from rns_dist.user_code import found_by_name, installed_home, is_users
+
+FUNCTION_ATTRIBUTES = (
+    "__defaults__", "__kwdefaults__", "__dict__", "__qualname__", "__module__", "__doc__",
+)  # fmt: skip
+MODULE_ATTRIBUTES = ("__name__", "__file__", "__package__", "__path__")
+IMPORT_MACHINERY = ("__builtins__", "__loader__", "__spec__", "__cached__")
+CACHED_FUNCTION = type(functools.cache(len))
+LOCK, REENTRANT_LOCK = type(threading.Lock()), type(threading.RLock())
+
+
+def dumps(model: object, own_modules: Iterable[ModuleType]) -> bytes:
+    """`own_modules` are those whose classes must travel whole."""
+    registered = cloudpickle.list_registry_pickle_by_value()
+    with contextlib.ExitStack() as stack:
+        for module in own_modules:
+            if sys.modules.get(module.__name__) is module and module.__name__ not in registered:
+                cloudpickle.register_pickle_by_value(module)
+                stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        file = io.BytesIO()
+        _Pickler(file).dump(model)
+        return file.getvalue()
+
+
+class Unsent:
+    """Stands for a value that cannot be pickled, such as an open file. Most are never used."""
+
+    def __init__(self, kind: str) -> None:
+        self._kind = kind
+
+    def _refuse(self, *arguments: object) -> NoReturn:
+        raise pickle.PicklingError(f"a {self._kind} object cannot be sent to workers")
+
+    def __getattr__(self, name: str) -> NoReturn:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        self._refuse()
+
+    __call__ = __iter__ = __next__ = __enter__ = __getitem__ = __bool__ = __eq__ = _refuse
+    __hash__ = object.__hash__
+
+
+class _Namespace:
+    """The globals of some functions. They arrive as a module, which each of them fills."""
+
+    def __init__(self, names: dict[str, Any]) -> None:
+        self.names = names
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        about = {name: self.names[name] for name in MODULE_ATTRIBUTES if name in self.names}
+        if "__path__" in about:
+            about["__path__"] = list(about["__path__"])
+        return _new_module, (about,)
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file)
+        self._namespaces: dict[int, _Namespace] = {}
+
+    @functools.cached_property
+    def _generator_homes(self) -> dict[int, tuple[str, str]]:
+        return installed_generators()
+
+    def reducer_override(self, item: Any) -> Any:
+        if isinstance(item, FunctionType):
+            return self._function(item)
+        if isinstance(item, type):
+            return super().reducer_override(item)
+        if isinstance(item, ModuleType) and is_users(item):
+            names = {k: v for k, v in vars(item).items() if k not in IMPORT_MACHINERY}
+            names.pop("__path__", None)
+            return _itself, (self._namespace(vars(item)),), names, None, None, _fill_module
+        if isinstance(item, CodeType):  # with its file and lines, for errors to point at
+            return marshal.loads, (marshal.dumps(item),)
+        if isinstance(item, CellType):
+            with contextlib.suppress(ValueError):
+                return _new_cell, (), [item.cell_contents], None, None, _fill_cell
+            return _new_cell, ()
+        if item is os.environ:
+            return _installed, ("os", "environ")
+        if isinstance(item, GENERATOR_TYPES) and id(item) in self._generator_homes:
+            return _installed, self._generator_homes[id(item)]
+        if type(item) in (LOCK, REENTRANT_LOCK):
+            return _new_lock, (type(item) is REENTRANT_LOCK,)
+        if type(item) is CACHED_FUNCTION and is_users(sys.modules.get(item.__module__)):
+            return _new_cached_function, (item.__wrapped__, item.cache_parameters())
+        with contextlib.suppress(TypeError, pickle.PicklingError):
+            reducer = self.dispatch_table.get(type(item))
+            return reducer(item) if reducer else item.__reduce_ex__(pickle.DEFAULT_PROTOCOL)
+        return Unsent, (type(item).__name__,)
+
+    def _namespace(self, names: dict[str, Any]) -> _Namespace:
+        return self._namespaces.setdefault(id(names), _Namespace(names))
+
+    def _function(self, function: FunctionType) -> Any:
+        installed = not is_users(sys.modules.get(function.__module__))
+        if installed and found_by_name(function) is function:
+            return NotImplemented  # pickle sends its name
+        home: ModuleType | _Namespace | None = installed_home(function)
+        names = set()
+        if home is None:
+            home = self._namespace(function.__globals__)
+            names = references.named_globals(function) | references.computed_globals(function)
+        used = {name: function.__globals__[name] for name in sorted(names)}
+        attributes = {name: getattr(function, name) for name in FUNCTION_ATTRIBUTES}
+        arguments = function.__code__, home, function.__name__, function.__closure__
+        state = _submodules(function, used.values()), used, attributes
+        return _new_function, arguments, state, None, None, _fill_function
+
+
+def _submodules(function: FunctionType, values: Iterable[Any]) -> list[str]:
+    """Those that `import scipy.stats` loaded, for code that says only `scipy`."""
+    packages = [value for value in values if isinstance(value, ModuleType) and not is_users(value)]
+    prefixes = tuple(f"{package.__name__}." for package in packages)
+    words = references.all_names(function)
+    return [
+        name
+        for name in list(sys.modules)
+        if prefixes and name.startswith(prefixes) and name.rpartition(".")[2] in words
+    ]
+
+
+def _installed(module: str, name: str) -> object:
+    return getattr(importlib.import_module(module), name)
+
+
+def _itself(item: object) -> object:
+    return item
+
+
+def _new_lock(reentrant: bool) -> object:
+    return threading.RLock() if reentrant else threading.Lock()
+
+
+def _new_cached_function(function: FunctionType, parameters: dict[str, Any]) -> object:
+    return functools.lru_cache(**parameters)(function)
+
+
+def _new_module(about: dict[str, Any]) -> ModuleType:
+    module = ModuleType("")
+    vars(module).update(about, __builtins__=builtins)
+    return module
+
+
+def _fill_module(module: ModuleType, names: dict[str, Any]) -> None:
+    vars(module).update(names)
+
+
+def _new_cell() -> CellType:
+    return CellType()
+
+
+def _fill_cell(cell: CellType, contents: list[Any]) -> None:
+    (cell.cell_contents,) = contents
+
+
+def _new_function(
+    code: CodeType, home: ModuleType, name: str, closure: tuple[CellType, ...] | None
+) -> FunctionType:
+    return FunctionType(code, vars(home), name, None, closure)
+
+
+def _fill_function(function: FunctionType, state: tuple[Any, ...]) -> None:
+    submodules, used, attributes = state
+    for name in submodules:
+        with contextlib.suppress(ImportError):
+            importlib.import_module(name)
+    function.__globals__.update(used)
+    for name, value in attributes.items():
+        setattr(function, name, value)

@@ -1,0 +1,96 @@
+"""What a function's code refers to: its globals, and the modules that it imports as it runs."""
+
+import dis
+import functools
+import importlib
+import importlib.util
+import sys
+from collections.abc import Iterator
+from types import CodeType, FunctionType, ModuleType
+
+from rns_dist.user_code import is_users
+
+# With these, code can reach any global by a name that it computes.
+INTROSPECTION = frozenset({"globals", "eval", "exec"})
+
+
+def _with_nested(code: CodeType) -> Iterator[CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _with_nested(constant)
+
+
+@functools.lru_cache(maxsize=4096)
+def _loaded_names(code: CodeType) -> frozenset[str]:
+    instructions = (step for part in _with_nested(code) for step in dis.get_instructions(part))
+    return frozenset(
+        step.argval
+        for step in instructions
+        if "GLOBAL" in step.opname or step.opname == "LOAD_NAME"
+    )
+
+
+def named_globals(function: FunctionType) -> set[str]:
+    return function.__globals__.keys() & _loaded_names(function.__code__)
+
+
+def all_names(function: FunctionType) -> set[str]:
+    """Those of globals and of attributes."""
+    return {name for code in _with_nested(function.__code__) for name in code.co_names}
+
+
+def look_alike_globals(function: FunctionType) -> set[str]:
+    """Globals that only share their name with an attribute, as `rate` does with `self.rate`."""
+    return (function.__globals__.keys() & all_names(function)) - named_globals(function)
+
+
+def computed_globals(function: FunctionType) -> set[str]:
+    """The other globals of a function that looks some up as it runs, as by globals()[name]."""
+    if INTROSPECTION.isdisjoint(_loaded_names(function.__code__)):
+        return set()
+    public = {name for name in function.__globals__ if not name.startswith("_")}
+    if "get_ipython" in public:
+        public -= {"In", "Out", "get_ipython", "exit", "quit", "open"}
+    return public - named_globals(function)
+
+
+def _import_statements(function: FunctionType) -> Iterator[str]:
+    """The full name of each module that an import may load. Some are names in a module."""
+    for code in _with_nested(function.__code__):
+        steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+        for at, step in enumerate(steps):
+            if step.opname == "IMPORT_NAME":
+                level, members = steps[at - 2].argval, steps[at - 1].argval
+                package = function.__globals__.get("__package__")
+                if level == 0 or package:
+                    name = importlib.util.resolve_name("." * level + step.argval, package)
+                    parts = name.split(".")
+                    yield from (".".join(parts[: end + 1]) for end in range(len(parts)))
+                    yield from (f"{name}.{member}" for member in members or ())
+
+
+def inner_imports(function: FunctionType) -> tuple[list[ModuleType], set[str]]:
+    """The user's modules that `function` imports, now loaded, and the other packages' names."""
+    modules, packages = [], set()
+    for name in _import_statements(function):
+        top = name.partition(".")[0]
+        try:
+            if not is_users(sys.modules.get(top) or _unloaded(top)):
+                packages.add(top)
+            elif top != "__main__":
+                modules.append(importlib.import_module(name))
+        except Exception:  # it is no module, or the model will meet the same error itself
+            continue
+    return modules, packages
+
+
+def _unloaded(name: str) -> ModuleType:
+    """Enough of a module to tell whose it is, without running it."""
+    spec = importlib.util.find_spec(name)
+    if spec is None:
+        raise ModuleNotFoundError(name)
+    module = ModuleType(name)
+    module.__spec__, module.__file__ = spec, spec.origin if spec.has_location else None
+    module.__path__ = list(spec.submodule_search_locations or ())
+    return module

@@ -1,0 +1,277 @@
+"""Describes a model as lines of text, whose hash names it.
+
+The walk goes through values, and through the user's code to the globals that it reads. Installed
+code is described by its name. Stores are keyed by the hash, so the lines for a value must never
+change: what the first walk passes over is described after it, and only where there is any.
+"""
+
+import collections
+import copyreg
+import functools
+import hashlib
+import inspect
+import os
+import sys
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from types import CellType, CodeType, FunctionType, ModuleType
+from typing import Any
+
+from rns_dist.problems.simulators import references
+from rns_dist.problems.simulators.generators import GENERATOR_TYPES
+from rns_dist.user_code import found_by_name, installed_home, is_users
+
+SCALARS = (type(None), int, float, str, bytes)
+# Their closures are the methods of named tuples and dataclasses, which hold no settings.
+METHOD_WRITERS = ("collections", "dataclasses")
+HEAP_TYPE = 1 << 9  # the flag of a class that was made at run time
+
+
+@dataclass(frozen=True)
+class Named:
+    """Gives a value the name under which a change to it is reported. It adds no line."""
+
+    name: str
+    value: Any
+
+
+class Survey:
+    """A walk of `model`, and what was met on the way.
+
+    With `keep_noise`, it also describes what cannot matter, such as the state of a generator that
+    each call seeds anew. That gives the hash that stores of rns-dist 0.1.0 may hold.
+    """
+
+    def __init__(self, model: Any, *, keep_noise: bool = False) -> None:
+        self._keep_noise = keep_noise
+        self._seen: dict[int, tuple[int, Any]] = {}
+        self._passed_over: collections.deque[Named] = collections.deque()
+        self._subclassed: dict[int, Any] = {}
+        self._names = ["the model"]
+        self._after_a_set = False
+        self.met_noise = False
+        self.met_opaque = False
+        """Whether some value could not be looked into."""
+        self.generators: dict[str, Any] = {}
+        self.holders: dict[int, Any] = {}
+        """The containers and namespaces that a call might change."""
+        self.own_modules: dict[str, ModuleType] = {}
+        self.inner_imports: dict[str, ModuleType] = {}
+        self.packages: set[str] = set()
+        self.parts: dict[str, str] = {}
+        """For each name, its value if that is a number, or else a hash."""
+        self.digest = self._hash(model)
+
+    def _hash(self, model: Any) -> str:
+        whole, separator = hashlib.sha256(), b""
+        by_name: dict[str, Any] = collections.defaultdict(hashlib.sha256)
+        numbers: dict[str, str] = {}
+        for line in self._all_lines(model):
+            encoded, name = line.encode(), self._names[-1]
+            whole.update(separator + encoded)
+            separator = b"\n"
+            # Text is left out of the parts, which are stored, since it may be a secret.
+            is_number = name not in by_name and line[:1] in "-0123456789TF" and len(line) < 30
+            numbers[name] = line if is_number else ""
+            by_name[name].update(b"again" if line.startswith("again") else encoded)
+        self.parts = {name: numbers[name] or f"#{h.hexdigest()[:8]}" for name, h in by_name.items()}
+        return whole.hexdigest()[:16]
+
+    def _all_lines(self, model: Any) -> Iterator[str]:
+        yield from self._lines(model)
+        while self._passed_over:
+            yield from self._lines(self._passed_over.popleft())
+
+    def _describe_later(self, value: Any) -> None:
+        self._passed_over.append(Named(self._names[-1], value))
+
+    def _lines(self, item: Any) -> Iterator[str]:
+        if type(item) is Named:
+            self._names.append(item.name)
+            yield from self._lines(item.value)
+            self._names.pop()
+            return
+        after_a_set, self._after_a_set = self._after_a_set, False
+        if isinstance(item, (*SCALARS, tuple, set, frozenset)):
+            self._note_subclass(item)
+        if isinstance(item, SCALARS):
+            yield repr(item)
+        elif isinstance(item, tuple):
+            yield f"tuple {len(item)}"
+            if type(item) is not tuple:
+                yield from self._lines(type(item))
+            for part in item:
+                yield from self._lines(part)
+        elif isinstance(item, set | frozenset):
+            self.holders[id(item)] = item
+            if after_a_set:  # the lines do not show where one ends
+                self._describe_later(len(item))
+            yield from sorted("".join(self._lines(part)) for part in self._in_order(item))
+            self._after_a_set = True
+        elif id(item) in self._seen:
+            yield f"again {self._seen[id(item)][0]}"
+        else:
+            self._seen[id(item)] = len(self._seen), item
+            yield from self._lines(self._parts(item))
+
+    def _in_order(self, members: set[Any] | frozenset[Any]) -> list[Any]:
+        """Objects are numbered as they are met, and a set's order differs between processes."""
+        if self._keep_noise or all(isinstance(member, SCALARS) for member in members):
+            return list(members)
+        self.met_noise = True
+        return sorted(members, key=lambda member: Survey(member, keep_noise=True).digest)
+
+    def _note_subclass(self, item: Any) -> None:
+        """A subclass of a built-in type may add attributes and methods to its content."""
+        kind = type(item)
+        if not kind.__flags__ & HEAP_TYPE or id(item) in self._subclassed:
+            return
+        own = self._is_own(sys.modules.get(kind.__module__))
+        attributes = getattr(item, "__dict__", {})
+        added = {
+            name: value
+            for name, value in attributes.items()
+            if (own or not name.startswith("_")) and not name.endswith("_") and name != "data"
+        }
+        has_methods = own and any(
+            isinstance(value, FunctionType | property) and not name.endswith("_")
+            for name, value in vars(kind).items()
+        )
+        described_with_type = isinstance(item, tuple | list | Mapping)
+        if (added and attributes is not item) or (has_methods and not described_with_type):
+            self._subclassed[id(item)] = item
+            self._describe_later((kind, added))
+
+    def _is_own(self, module: ModuleType | None) -> bool:
+        own = is_users(module)
+        if module is not None and own:
+            self.own_modules[module.__name__] = module
+        elif module is not None:
+            self.packages.add(module.__name__.partition(".")[0])
+        return own
+
+    def _parts(self, item: Any) -> Any:
+        """What `item` consists of, as a tuple or as one simpler value."""
+        self.holders[id(item)] = item
+        if not self._keep_noise and (item is os.environ or isinstance(item, GENERATOR_TYPES)):
+            return self._shared_state(item)
+        if isinstance(item, list | Mapping):
+            self._note_subclass(item)
+            factory = item.default_factory if isinstance(item, collections.defaultdict) else None
+            if factory not in (None, int, float, list, dict, set):  # those give zero, or nothing
+                self._describe_later(factory)
+            return type(item), tuple(item if isinstance(item, list) else item.items())
+        if isinstance(item, CodeType):
+            return item.co_code, item.co_consts, item.co_names
+        if isinstance(item, ModuleType):
+            return self._namespace(item, item.__name__) if self._is_own(item) else item.__name__
+        if inspect.isfunction(item) or inspect.isclass(item):
+            return self._definition(item)
+        if hasattr(type(item), "py_func") or "py_func" in getattr(item, "__dict__", ()):
+            return item.py_func  # compiled by numba, whose own state has a random id
+        if inspect.ismethod(item):
+            return item.__func__, item.__self__
+        if isinstance(item, staticmethod | classmethod):
+            return item.__func__
+        if isinstance(item, property):
+            if item.fset:
+                self._describe_later(item.fset)
+            return item.fget
+        return self._reduced(item)
+
+    def _shared_state(self, item: Any) -> Any:
+        """A generator is seeded by each call, or the model is refused, so its state is noise."""
+        self.met_noise = True
+        if item is os.environ:
+            return "the environment"
+        self.generators[self._names[-1]] = item
+        settings = {k: v for k, v in getattr(item, "__dict__", {}).items() if k != "gauss_next"}
+        return type(item), settings
+
+    def _reduced(self, item: Any) -> Any:
+        """An object is what pickle would make of it."""
+        try:
+            reduced = item.__reduce_ex__(4)
+        except Exception:
+            if reducer := copyreg.dispatch_table.get(type(item)):  # as for a regular expression
+                self._describe_later(reducer(item))
+            elif not inspect.isdatadescriptor(item) and type(item).__name__ != "_abc_data":
+                self.met_opaque = True
+            return type(item).__name__
+        if isinstance(item, functools.partial):  # merely looking gives it an empty __dict__
+            *call, attributes = reduced[2]
+            return *reduced[:2], (*call, attributes or None)
+        if isinstance(reduced, str):
+            return reduced, getattr(item, "__wrapped__", None)
+        return tuple(tuple(part) if isinstance(part, Iterator) else part for part in reduced)
+
+    def _definition(self, item: FunctionType | type) -> Any:
+        own = self._is_own(sys.modules.get(item.__module__))
+        if not own and _is_named(item):
+            return item.__module__, item.__qualname__
+        content = self._class(item) if isinstance(item, type) else self._function(item, own)
+        if own:
+            return content
+        # Installed code made it as it ran, as a closure for one, so its name does not tell all.
+        self._describe_later(content)
+        return item.__module__, item.__qualname__
+
+    def _class(self, cls: type) -> tuple[Any, ...]:
+        if is_users(sys.modules.get(type(cls).__module__)):
+            self._describe_later(type(cls))
+        return cls.__bases__, self._namespace(cls, cls.__name__)
+
+    def _namespace(self, owner: ModuleType | type, owner_name: str) -> tuple[Any, ...]:
+        members = []
+        for name, value in list(vars(owner).items()):
+            member = Named(f"{owner_name}.{name}", value)
+            if not name.startswith("__") or callable(value):
+                members.append((name, member))
+            elif not name.endswith("__"):
+                self._describe_later((name, member))
+        return tuple(members)
+
+    def _function(self, function: FunctionType, own: bool) -> Named:
+        code, cells = function.__code__, function.__closure__ or ()
+        self.holders |= {id(holder): holder for holder in (function.__globals__, *cells)}
+        closure = tuple(map(Named, code.co_freevars, map(_content, cells)))
+        names = self._global_names(function) if own or not installed_home(function) else []
+        referenced = tuple(Named(name, function.__globals__[name]) for name in names)
+        defaults = function.__defaults__, function.__kwdefaults__
+        return Named(function.__qualname__, (code, defaults, closure, referenced, vars(function)))
+
+    def _global_names(self, function: FunctionType) -> list[str]:
+        namespace, names = function.__globals__, references.named_globals(function)
+        for name in references.look_alike_globals(function):
+            value = namespace[name]
+            if self._keep_noise or isinstance(value, ModuleType | FunctionType | type):
+                names.add(name)
+            else:
+                self.met_noise = True
+        if not installed_home(function):
+            for name in sorted(references.computed_globals(function)):
+                self._describe_later((name, Named(name, namespace[name])))
+            modules, packages = references.inner_imports(function)
+            self.packages |= packages
+            for module in modules:
+                self.inner_imports[module.__name__] = module
+                self._describe_later(module)
+        return sorted(names)
+
+
+def _content(cell: CellType) -> Any:
+    try:
+        return cell.cell_contents
+    except ValueError:  # the variable has no value yet
+        return None
+
+
+def _is_named(item: FunctionType | type) -> bool:
+    """Whether the module and name of an installed function or class say all about it."""
+    if item.__module__ in METHOD_WRITERS:
+        return True
+    if isinstance(item, type) and not item.__flags__ & HEAP_TYPE:
+        return True
+    found = found_by_name(item)
+    inner = (getattr(found, name, None) for name in ("__func__", "__wrapped__"))
+    return found is item or any(function is item for function in inner)

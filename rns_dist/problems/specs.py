@@ -1,0 +1,37 @@
+"""Checks on the keys that several kinds of problem share."""
+
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+from rns_dist import checks
+from rns_dist.errors import InputError
+from rns_dist.problems.model import MAX_DESIGNS
+
+Spec: TypeAlias = Mapping[str, Any]
+"""A problem's keys, with its kind's defaults."""
+
+MAX_NAME_BYTES = 80  # percent-encoding can triple it, and a folder's name holds 255
+
+
+def required(spec: Spec, key: str) -> Any:
+    if key not in spec:
+        raise InputError(f"problem={spec['kind']} needs problem.{key}.")
+    return spec[key]
+
+
+def name_of(spec: Spec, default: str, suffix: str = "") -> str:
+    name = str(spec.get("name", default))
+    if not (
+        name.strip() and name.isprintable() and len((name + suffix).encode()) <= MAX_NAME_BYTES
+    ):
+        allowed = f"printable text of 1 to {MAX_NAME_BYTES} bytes"
+        raise checks.refuse("problem.name", repr(name), allowed)
+    return name + suffix
+
+
+def numbers_of(spec: Spec, key: str) -> tuple[float, ...]:
+    given = required(spec, key)
+    values = checks.listed(given)
+    if not 2 <= len(values) <= MAX_DESIGNS:
+        raise checks.refuse(f"problem.{key}", given, f"2 to {MAX_DESIGNS:,} numbers, as in [0,1,2]")
+    return tuple(checks.number(f"problem.{key}[{i}]", value) for i, value in enumerate(values))

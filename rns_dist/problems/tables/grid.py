@@ -1,0 +1,89 @@
+"""A file's cells, with no opinion on their meaning."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from rns_dist.checks import refuse
+from rns_dist.errors import InputError
+
+MAX_CELLS = 5_000_000
+SPACES = "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\ufeff\u200b"
+
+
+def too_many_cells(path: Path) -> InputError:
+    return refuse("problem.path", path, f"a table of at most {MAX_CELLS:,} cells")
+
+
+def as_mask(test: pa.Array) -> NDArray[np.bool_]:
+    return np.asarray(test.to_numpy(zero_copy_only=False), bool)
+
+
+@dataclass
+class Grid:
+    """It has no blank rows or columns. Their numbers are those that the user's editor shows."""
+
+    text: pa.Array
+    """Row by row, and trimmed. A cell that is empty, or that holds a typed number, is ""."""
+    typed: NDArray[np.float64]
+    """[row, column]: the numbers that the file stores as such, and NaN elsewhere."""
+    filled: NDArray[np.bool_]
+    row_numbers: NDArray[np.int64]
+    column_numbers: NDArray[np.int64]
+    fields: NDArray[np.int64]
+    """How many cells the file gives each row, empty ones too."""
+    described: str = ""
+    delimiter: str = ""
+    names_first: bool = False
+    """Whether the format itself says that the first row holds names."""
+    index_columns: set[int] = field(default_factory=set)
+    """The numbers of the columns that the format marks as an index."""
+
+    def cell(self, row: int, column: int) -> str:
+        number = self.typed[row, column]
+        at = row * self.typed.shape[1] + column
+        return self.text[at].as_py() if np.isnan(number) else f"{number:.15g}"
+
+    def row(self, row: int) -> list[str]:
+        width = self.typed.shape[1]
+        cells: list[str] = self.text[row * width : (row + 1) * width].to_pylist()
+        for column in np.flatnonzero(~np.isnan(self.typed[row])):
+            cells[column] = f"{self.typed[row, column]:.15g}"
+        return cells
+
+    def text_in(self, rows: NDArray[np.int64], column: int) -> pa.Array:
+        return self.text.take(rows * self.typed.shape[1] + column)
+
+
+def assemble(
+    path: Path,
+    text: pa.Array,
+    typed: NDArray[np.float64] | None,
+    fields: NDArray[np.int64],
+    row_numbers: NDArray[np.int64],
+) -> Grid:
+    """From all cells in reading order, of which each row has `fields`."""
+    text = pc.utf8_trim(text, SPACES)
+    filled = as_mask(pc.not_equal(text, ""))
+    cells = np.flatnonzero(filled if typed is None else filled | ~np.isnan(typed))
+    ends = np.cumsum(fields)
+    rows = ends.searchsorted(cells, "right")
+    columns = cells - (ends - fields)[rows]
+    used_rows = np.bincount(rows, minlength=len(fields)) > 0
+    used_columns = np.bincount(columns) > 0
+    shape = int(used_rows.sum()), int(used_columns.sum())
+    if shape[0] * shape[1] > MAX_CELLS:
+        raise too_many_cells(path)
+    source = np.full(shape, -1, np.int32)
+    source[(used_rows.cumsum() - 1)[rows], (used_columns.cumsum() - 1)[columns]] = cells
+    empty = source < 0
+    text = text.take(pa.array(source.ravel(), mask=empty.ravel())).fill_null("")
+    numbers = np.broadcast_to(np.nan, shape)
+    if typed is not None and len(cells):
+        numbers = np.where(empty, np.nan, typed[source])
+    column_numbers = np.flatnonzero(used_columns) + 1
+    return Grid(text, numbers, ~empty, row_numbers[used_rows], column_numbers, fields[used_rows])

@@ -1,0 +1,49 @@
+"""Whether the means that are taken as the truth, if they are estimates, show the best design."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rns_dist.notices import counted
+from rns_dist.problems.model import Problem
+
+# The chance of calling a best design clear when it is not, shared among its rivals.
+LEVEL = 0.01
+MOST_NAMED = 12
+
+
+def doubt_about_best(problem: Problem) -> str | None:
+    """A warning if the recorded outputs or the pilot cannot tell the best from some rival."""
+    if "pilot_errors" in problem.details:
+        errors, counts = problem.details["pilot_errors"], [problem.details["pilot"]] * problem.k
+        source, remedy = "pilot", "Raise problem.pilot, or give problem.means."
+    elif problem.stds and "counts" in problem.notes:
+        counts = problem.notes["counts"]
+        errors = np.divide(problem.stds, np.sqrt(np.subtract(counts, 1)))
+        source, remedy = "table", "Record more outputs."
+    else:
+        return None
+    close = [problem.labels[i] for i in _close_rivals(problem, np.array(errors), np.array(counts))]
+    if not close:
+        return None
+    rivals = ", ".join(close) if len(close) <= MOST_NAMED else counted(len(close), "other")
+    return (
+        f"The {source} of {problem.name} cannot tell its best design, "
+        f"{problem.labels[int(problem.scores.argmax())]}, from {rivals}. Its means are taken as "
+        "the truth, so the PFS and the budgets may describe differences that are only noise. "
+        f"{remedy}"
+    )
+
+
+def _close_rivals(
+    problem: Problem, errors: NDArray[np.float64], counts: NDArray[np.int64]
+) -> list[int]:
+    """By Welch's one-sided test of the best design against each other one."""
+    from scipy.special import stdtrit
+
+    best = int(problem.scores.argmax())
+    variances = errors**2 + errors[best] ** 2
+    with np.errstate(invalid="ignore", divide="ignore"):  # NaN where neither varies
+        shares = errors**2 / variances
+        freedom = 1 / (shares**2 / (counts - 1) + (1 - shares) ** 2 / (counts[best] - 1))
+        margins = stdtrit(freedom, 1 - LEVEL / (problem.k - 1)) * np.sqrt(variances)
+    return [int(i) for i in np.flatnonzero(problem.regrets < margins) if i != best]

@@ -1,0 +1,171 @@
+import importlib
+import random
+import sys
+import textwrap
+
+import numpy as np
+import pytest
+
+import rns_dist
+from rns_dist.problems.build import build_problems
+from rns_dist.problems.simulators.survey import Survey
+from tests.helpers import sweep
+
+PRICE = 1.0
+QUICK = {"budgets": 4, "replications": 10}
+
+
+class Shop:
+    def run(self, tills, rng):
+        return PRICE * tills + rng.normal(0, 0.01)
+
+
+def profit(tills, rng):
+    return Shop().run(tills, rng)
+
+
+def id_of(store, simulate, **keys):
+    problem = {"simulate": simulate, "designs": [0, 1], "means": [0, 1], "name": "shop"} | keys
+    return sweep(store, problem, "equal", **QUICK)["problem_id"][0]
+
+
+def test_a_sweep_leaves_the_users_class_reading_live_globals(store, monkeypatch, caplog):
+    run, first = Shop.run, id_of(store, profit, designs=[1, 2], means=None, pilot=20)
+    monkeypatch.setitem(globals(), "PRICE", -1.0)
+    assert Shop.run is run
+    assert round(profit(2, np.random.default_rng(0)), 1) == -2.0
+    assert not caplog.text
+    assert id_of(store, profit, designs=[1, 2], means=None, pilot=20) != first
+    assert f"apart from {first}. What changed: PRICE (1.0 to -1.0)." in caplog.text
+    assert rns_dist.select(profit, [1, 2], 20).best == 1
+
+
+def test_the_function_itself_is_called_and_what_calls_leave_behind_keeps_its_id(store):
+    class Clinic:
+        def __init__(self):
+            self.noise, self.calls, self.cache = 1, [], {}
+
+        def run(self, design, rng):
+            self.calls.append(design)
+            self.last = rng.normal(self.cache.setdefault(design, design), self.noise)
+            return self.last
+
+    clinic = Clinic()
+    first = id_of(store, clinic.run)
+    calls = len(clinic.calls)
+    assert calls >= 40
+    assert id_of(store, clinic.run) == first
+    assert calls < len(clinic.calls) < calls + 40
+    clinic.noise, fresh = 2, Clinic()
+    fresh.noise = 2
+    assert id_of(store, clinic.run) == id_of(store, fresh.run) != first
+
+
+def test_the_checks_leave_the_global_generators_and_modules_as_they_were(tmp_path, monkeypatch):
+    (tmp_path / "shop_settings.py").write_text("NOISE = 1")
+    (tmp_path / "model.py").write_text(
+        "import random, shop_settings\ndef f(d, rng):\n    random.seed(int(rng.integers(99)))\n"
+        "    return random.gauss(d, shop_settings.NOISE)"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    live, state, path = importlib.import_module("shop_settings"), random.getstate(), [*sys.path]
+    build_problems({"simulate": f"{tmp_path}/model.py:f", "designs": 2, "pilot": 10})
+    assert (sys.modules.pop("shop_settings"), random.getstate(), sys.path) == (live, state, path)
+
+
+def test_a_frozen_distribution_leaves_nothing_to_compute_the_second_time(store, tmp_path):
+    (tmp_path / "model.py").write_text(
+        "from scipy import stats\nNOISE = stats.norm(0, 5)\n"
+        "def f(d, rng): return d + NOISE.rvs(random_state=rng)"
+    )
+    problem = {"simulate": f"{tmp_path}/model.py:f", "designs": 2, "means": [0, 1]}
+    sweep(store, problem, "equal", **QUICK)
+    np.random.mtrand._rand.normal()
+    assert sweep(store, problem, "equal", dry_run=True, **QUICK)["missing"].tolist() == [0]
+
+
+def test_a_draw_imported_from_random_gives_the_count_of_random_gauss(store, tmp_path):
+    source = "import random\nfrom random import gauss\ndef {}(d, rng):\n"
+    source += "    random.seed(int(rng.integers(2**31)))\n    return {}(d, 5)\n"
+    (tmp_path / "m.py").write_text(source.format("a", "gauss") + source.format("b", "random.gauss"))
+    problems = [{"simulate": f"{tmp_path}/m.py:{f}", "designs": 2, "means": [0, 1]} for f in "ab"]
+    first, second = sweep(store, problems, "equal", budgets=10, replications=300)["errors"]
+    assert first == second
+
+
+def test_an_edited_package_gives_a_new_id_and_the_old_one_returns_with_it(
+    store, tmp_path, monkeypatch, caplog
+):
+    (folder := tmp_path / "site-packages").mkdir()
+    monkeypatch.syspath_prepend(folder)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+
+    def with_version(rare_cost):
+        source = f"def f(d, rng): return d + {rare_cost} * (rng.random() < 1e-9) + rng.normal()"
+        (folder / "shoplib.py").write_text(source)
+        monkeypatch.delitem(sys.modules, "shoplib", raising=False)
+        return id_of(store, importlib.import_module("shoplib").f)
+
+    first, second = with_version(1), with_version(1000)
+    assert "What changed: the package shoplib." in caplog.text
+    assert with_version(1) == first != second == with_version(1000)
+
+
+def test_two_models_that_only_their_outputs_tell_apart_are_two_problems_in_one_run(store):
+    def named(source):
+        exec(f"{source}\ndef f(d, rng): return d + g(a=1, b=rng.normal())", namespace := {})
+        return {"simulate": namespace["f"], "designs": 2, "means": [0, 1]}
+
+    models = [named("def g(a, b): return a - 9 * b"), named("def g(b, a): return b - 9 * a")]
+    assert len(set(sweep(store, models, "equal", **QUICK)["problem_id"])) == 2
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ("x = {1}, {2, 3}", "x = {1, 2}, {3}"),
+        *(
+            (source.replace("@", "1"), source.replace("@", "2"))
+            for source in (
+                "class C(dict): pass\nx = C(); x.noise = @",
+                "class C(float):\n def noise(self): return @\nx = C(1)",
+                "class x:\n noise = property(None, lambda self, value: @)",
+                "class M(type):\n noise = @\nclass x(metaclass=M): pass",
+                "import functools, math\nx = functools.wraps(math.sqrt)(lambda y: @)",
+                "import types\nx = types.ModuleType('settings'); x.noise = @",
+            )
+        ),
+    ],
+)
+def test_the_survey_sees_a_setting_wherever_it_is_kept(first, second):
+    def digest(source):
+        exec(source, namespace := {"__name__": "model"})
+        return Survey(namespace["x"]).digest
+
+    assert digest(first) == digest(first) != digest(second)
+
+
+def test_a_store_of_the_release_tops_up_though_its_id_covered_a_generators_state(store, tmp_path):
+    source = """
+        import random
+        STREAM = random.Random(7)
+        def f(d, rng):
+            STREAM.seed(int(rng.integers(2**31)))
+            return STREAM.gauss(d, 1)
+    """
+    (tmp_path / "model.py").write_text(textwrap.dedent(source))
+    spec = {"simulate": f"{tmp_path}/model.py:f", "designs": 2, "means": [0, 1]}
+    (now,) = build_problems(spec)
+    released = type(now).from_definition(
+        now.definition() | {"details": {"code": now.simulator.noisy_digest}}
+    )
+    if sys.version_info[:2] == (3, 11):
+        assert released.id == "4fac8e7f75fff4c0"
+    assert now.id != released.id == build_problems(spec, lambda: [released])[0].id
+
+
+def test_any_problem_with_a_new_id_says_what_changed(store, caplog):
+    for stds in (1, 2):
+        sweep(store, {"name": "pair", "means": [0, 1], "stds": stds}, "equal", **QUICK)
+    assert caplog.text.count("has a new id") == 1
+    assert "What changed: problem.stds." in caplog.text
