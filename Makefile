@@ -10,7 +10,7 @@ paper: $(VENV)/.installed
 
 # The kernels are compiled first, or each test process would compile them.
 test: $(VENV)/.installed-test
-	$(BIN)/python -c "from rns_dist.engine.tally import warm_up; warm_up()"
+	$(BIN)/python -c "from rns_dist.engine.runner import warm_up; warm_up()"
 	$(BIN)/python -m pytest -q --numprocesses 2 --dist worksteal
 
 test-slow: $(VENV)/.installed-test

@@ -4,16 +4,16 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from rns_dist.cells import Cell
-from rns_dist.engine.shard import Shard
-from rns_dist.engine.tally import run_shard
-from rns_dist.plan.grid import plan_targets
+from rns_dist.estimators.shards import run_shard
+from rns_dist.model.cell import Cell
+from rns_dist.model.shard import Shard
+from rns_dist.plan.grid import requested_cells
 from rns_dist.plan.settings import defaults
 
 
 def cells_of(problem: Any, algorithm: Any, **settings: Any) -> list[Cell]:
     job = defaults() | {"problem": problem, "algorithm": algorithm} | settings
-    return [target.cell for target in plan_targets([job])]
+    return [target.cell for target in requested_cells([job])]
 
 
 def count_errors(cells: list[Cell], replications: int) -> int:

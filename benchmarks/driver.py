@@ -13,17 +13,19 @@ from unittest import mock
 import numpy as np
 
 from benchmarks.common import cells_of
-from rns_dist.analysis.observations import INSTANCES, PLUS
-from rns_dist.blocks import block_edges, row_type
+from rns_dist.analysis.wu_zhou.observations import INSTANCES, PLUS
 from rns_dist.cluster.session import ray_session
-from rns_dist.engine.shard import Result
-from rns_dist.plan.grid import Target
-from rns_dist.plan.missing import find_needs
+from rns_dist.estimators.interface import ESTIMATORS
+from rns_dist.model.blocks import block_edges
+from rns_dist.model.measures import row_type
+from rns_dist.model.shard import Result
+from rns_dist.plan.grid import RequestedCell
+from rns_dist.plan.pending import find_pending
 from rns_dist.plan.planner import Planner
 from rns_dist.plan.precision import Goal
+from rns_dist.plan.run import SAVE_SECONDS
 from rns_dist.store.reader import Store
 from rns_dist.store.writer import Writer, writing
-from rns_dist.study import SAVE_SECONDS
 
 CORES, IN_FLIGHT = 2000, 8
 
@@ -39,7 +41,10 @@ def main() -> None:
                 shard = worker.unpack(packed, packed_problem)
                 problem = shard.problem
                 edges = np.array(block_edges(shard.first, shard.end))
-                rows = np.zeros((len(edges) - 1, len(shard.procedures)), row_type(problem.k))
+                rows = np.zeros(
+                    (len(edges) - 1, len(shard.procedures)),
+                    row_type(problem.k, ESTIMATORS["plain"].measures),
+                )
                 rows["cell"], rows["first_replication"] = np.arange(rows.shape[1]), edges[:-1, None]
                 for name in ("errors", "spent", "allocation", "opportunity_cost"):
                     rows[name] = np.random.default_rng(shard.first).integers(
@@ -49,11 +54,11 @@ def main() -> None:
 
         store, cells = Store(folder, must_exist=False), cells_of(INSTANCES, ["ocba", *PLUS])
         with writing(store) as lock, mock.patch.object(scheduler, "ShardWorker", Instant):
-            needs = find_needs(
-                [Target(cell, frozenset([Goal(10**7, None)])) for cell in cells], store
+            pending = find_pending(
+                [RequestedCell(cell, frozenset([Goal(10**7, None)])) for cell in cells], store
             )
             writer, shards = Writer(store, lock, cells), Counter()
-            planner = Planner(needs, writer.add, writer.save_proposal)
+            planner = Planner(pending, writer.add, writer.save_preparation)
             sized_for_a_cluster = planner.next_shard
             planner.next_shard = lambda workers: sized_for_a_cluster(CORES)
             work, began, saved_at = planner.cost_left, time.process_time(), 0.0

@@ -10,8 +10,8 @@ import numpy as np
 
 from rns_dist.analysis.estimates import load_cells
 from rns_dist.plan.request import check_request
+from rns_dist.plan.run import run_study
 from rns_dist.plan.settings import defaults
-from rns_dist.study import run_study
 
 STORE = "outputs/rare_events"
 CONSTANT, GROWING = ["ocba", "ocba_d", "ocba_r"], ["ocba_plus", "ocba_d_plus", "ocba_r_plus"]

@@ -12,7 +12,7 @@ import rns_dist
 from benchmarks import loops
 from benchmarks.common import cells_of, timed
 from benchmarks.process_tree import Usage, measure
-from rns_dist.analysis.observations import INSTANCES, PLUS
+from rns_dist.analysis.wu_zhou.observations import INSTANCES, PLUS
 
 ONE_CELL = "problem=equal_variances algorithm=ocba_d_plus budgets=4000"
 
@@ -32,7 +32,7 @@ def compiled_paper_seconds() -> float:
     for cell in cells_of(INSTANCES, ["ocba", *PLUS]):
         designs = np.array(cell.problem.means), np.array(cell.problem.stds)
         sizes = cell.procedure.start[0], cell.procedure.budget, 200
-        rule = rules.get(cell.algorithm, loops.BATCH)
+        rule = rules.get(cell.algorithm.name, loops.BATCH)
         seconds += timed(functools.partial(loops.compiled_errors, rule, *designs, *sizes, rng))[0]
     return 50 * seconds
 

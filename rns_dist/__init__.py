@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING
 
-from rns_dist.errors import ClusterError, InputError, RnsError, SimulatorError, StoreError
-from rns_dist.lazy import lazy_names
-from rns_dist.version import __version__
+from rns_dist.support.errors import ClusterError, InputError, RnsError, SimulatorError, StoreError
+from rns_dist.support.lazy import lazy_names
+from rns_dist.support.version import __version__
 
 if TYPE_CHECKING:
     from rns_dist import plots, rules, theory
@@ -13,28 +13,28 @@ if TYPE_CHECKING:
     from rns_dist.analysis.decay import decay_rates
     from rns_dist.analysis.estimates import load
     from rns_dist.analysis.tuning import best_parameters
-    from rns_dist.api import sweep
+    from rns_dist.api import merge, remove, sweep
     from rns_dist.report.writer import write_report
-    from rns_dist.selection import Selection, Selector, select
+    from rns_dist.selection.selector import Selection, Selector, select
 
 __all__ = [
     "ClusterError", "InputError", "RnsError", "Selection", "Selector", "SimulatorError",
     "StoreError", "__version__", "best_parameters", "budget_needed", "crossings", "decay_rates",
-    "load", "plots", "rules", "select", "sweep", "theory", "write_report",
+    "load", "merge", "plots", "remove", "rules", "select", "sweep", "theory", "write_report",
 ]  # fmt: skip
 
 # Workers and `--help` import this package too, and need none of pandas, Ray or matplotlib.
 __getattr__, __dir__ = lazy_names(
     __name__,
     {
-        "sweep": "api",
+        **dict.fromkeys(("sweep", "merge", "remove"), "api"),
         "load": "analysis.estimates",
         "crossings": "analysis.crossing",
         "decay_rates": "analysis.decay",
         "budget_needed": "analysis.budgets",
         "best_parameters": "analysis.tuning",
         "write_report": "report.writer",
-        **dict.fromkeys(("select", "Selector", "Selection"), "selection"),
+        **dict.fromkeys(("select", "Selector", "Selection"), "selection.selector"),
         **{name: name for name in ("plots", "rules", "theory")},
     },
 )

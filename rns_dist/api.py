@@ -1,15 +1,23 @@
-"""Sweeps from Python."""
+"""What changes a store, from Python: sweeps, merges and removals."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pandas as pd
 
-from rns_dist.analysis.estimates import load_cells
+from rns_dist.analysis.estimates import load, load_cells
+from rns_dist.analysis.matching import matching
 from rns_dist.plan.preview import preview
 from rns_dist.plan.request import check_request
+from rns_dist.plan.run import run_study
 from rns_dist.plan.settings import defaults
-from rns_dist.study import run_study
+from rns_dist.store.location import Where
+from rns_dist.store.merging import Merged, merge_stores
+from rns_dist.store.reader import Store
+from rns_dist.store.removal import remove_cells
+from rns_dist.support import checks
+from rns_dist.support.errors import InputError
+from rns_dist.support.notices import counted, log
 
 
 def sweep(problem: Any, algorithm: Any, **settings: Any) -> pd.DataFrame:
@@ -29,9 +37,55 @@ def sweep(problem: Any, algorithm: Any, **settings: Any) -> pd.DataFrame:
     request = check_request([job], None, "rns_dist.sweep")
     if request.options.dry_run:
         return preview(request)
-    needs = run_study(request)
+    pending_cells = run_study(request)
     if request.options.report:
         from rns_dist.report.writer import write_report
 
         write_report(request.options.store)
-    return load_cells(request.options.store, {n.cell.id: n.answer_replications for n in needs})
+    return load_cells(
+        request.options.store, {n.cell.id: n.answer_replications for n in pending_cells}
+    )
+
+
+def merge(sources: Where | Iterable[Where], into: Where) -> Merged:
+    """Adds the results of one or more stores to `into`, which need not exist yet.
+
+    Equal blocks count once. A cell that conflicts with what `into` holds is left out, with a
+    warning. The result has `added` and `already_there`, in blocks, and a list of `conflicts`.
+    """
+    opened = [Store(source) for source in checks.listed(sources)]
+    if not opened:
+        raise InputError("Name at least one store to merge.")
+    merged = merge_stores(opened, Store(into, must_exist=False))
+    cells_by_cause: dict[tuple[str, ...], list[str]] = {}
+    for source, problem, algorithm, cell_id, reason in merged.conflicts:
+        cells_by_cause.setdefault((source, problem, algorithm, reason), []).append(cell_id)
+    for (source, problem, algorithm, reason), cells in cells_by_cause.items():
+        log.warning(
+            f"Left out {counted(len(cells), 'cell')} of {algorithm} on {problem} from {source}, "
+            f"such as cell_id={cells[0]}: {reason}."
+        )
+    return merged
+
+
+def remove(
+    store: Where, /, *, superseded: bool = False, yes: bool = False, **keys: Any
+) -> pd.DataFrame:
+    """Returns the cells that match, as `load` would, and with `yes=True` deletes them.
+
+    `keys` are columns of `load` that describe a cell, such as algorithm="ocba" or n0=[5, 10].
+    With `superseded`, only earlier versions of a rule match.
+    """
+    cells = cells_to_remove(store, keys, superseded)
+    if checks.flag("yes", yes) and len(cells):
+        remove_cells(Store(store), set(cells["cell_id"]))
+    elif len(cells):
+        log.warning(f"Nothing was removed. With yes=True, {counted(len(cells), 'cell')} would go.")
+    return cells
+
+
+def cells_to_remove(store: Where, keys: Mapping[str, Any], superseded: bool) -> pd.DataFrame:
+    if not (keys or checks.flag("superseded", superseded)):
+        raise InputError("Say what to remove, such as algorithm=ocba, or the superseded versions.")
+    cells = matching(load(store), keys)
+    return (cells[cells["superseded"]] if superseded else cells).reset_index(drop=True)

@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 
 from rns_dist.analysis.overview import Overview
 from rns_dist.analysis.tuning import tuning_groups
-from rns_dist.errors import InputError, unknown_name
 from rns_dist.report import panels
 from rns_dist.report.figures import legend_entries
 from rns_dist.store.location import Where
+from rns_dist.support.errors import InputError, unknown_name
 
 __all__ = ["allocation", "parameters", "pcs", "pfs", "spend"]
 

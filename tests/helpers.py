@@ -10,7 +10,7 @@ import pandas as pd
 
 import rns_dist
 from rns_dist.engine.runner import Runner
-from rns_dist.plan.grid import plan_targets
+from rns_dist.plan.grid import requested_cells
 from rns_dist.plan.settings import defaults
 
 ROOT = Path(__file__).parent.parent
@@ -32,7 +32,7 @@ def sweep(store, problem, algorithm, **settings):
 
 def cells_of(problem, algorithm, **settings):
     job = defaults() | {"problem": problem, "algorithm": algorithm} | settings
-    return [target.cell for target in plan_targets([job])]
+    return [target.cell for target in requested_cells([job])]
 
 
 def outcomes(cells, replications, first=0):

@@ -1,5 +1,5 @@
-"""The built-in algorithms, one file per family. Importing a file registers its algorithms."""
+"""The built-in algorithms, one file per family. Every file here is imported, and so registers."""
 
-from rns_dist.algorithms import bayesian, budget_adaptive, elimination, fixed, ocba, two_designs
+from rns_dist.support.lazy import import_submodules
 
-__all__ = ["bayesian", "budget_adaptive", "elimination", "fixed", "ocba", "two_designs"]
+import_submodules(__name__)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from rns_dist.algorithms.registry import algorithm, growing_start
-from rns_dist.checks import decimal
 from rns_dist.rules import Batch, Run, apportion, ocba_weights
 from rns_dist.rules.run import Array
+from rns_dist.support.checks import decimal
 
 
 def ocba_fractions(run: Run) -> Array:
@@ -41,7 +41,7 @@ def ocba_d(run: Run) -> Array:
 
 
 @algorithm("ocba_r_plus", growing_start)
-@algorithm("ocba_r", chooses=True)
+@algorithm("ocba_r")
 def ocba_r(run: Run) -> Array:
     """A random draw from the OCBA fractions (Wu and Zhou, Algorithm 3)."""
     return run.choose(ocba_weights(run))

@@ -1,21 +1,49 @@
-"""What an algorithm is: a name, the parameters it uses, initial sample sizes and a rule."""
+"""What an algorithm is: a name, its parameters, initial sample sizes and a rule."""
 
 import functools
 import inspect
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
-from rns_dist.checks import decimal
 from rns_dist.problems.model import Problem
 from rns_dist.rules.program import Program, trace
-from rns_dist.user_code import Imports
+from rns_dist.rules.run import Run
+from rns_dist.support import checks
+from rns_dist.support.checks import decimal
+from rns_dist.support.user_code import Imports
 
 Rule = TypeVar("Rule", bound=Callable[..., Any])
 Parameters: TypeAlias = Mapping[str, Any]
 
-# The top-level keys, which one grid shares among all its algorithms, with their defaults.
-SHARED = {"alpha0": 0.2, "n0": 10, "delta": 20, "p": 0.5, "strict_budget": False}
+MAX_BUDGET = 10**7
+REQUIRED = inspect.Parameter.empty
+
+
+def _plain_value(key: str, value: Any) -> Any:
+    value = value.item() if hasattr(value, "item") else value
+    if isinstance(value, float) and math.isfinite(value):
+        return int(value) if value.is_integer() else value  # 1 and 1.0 are one cell
+    if value is None or isinstance(value, int | str):
+        return value
+    raise checks.refuse(key, value, "a finite number, a word, true or false")
+
+
+class Parameter(NamedTuple):
+    default: Any = REQUIRED
+    check: Callable[[str, Any], Any] = _plain_value
+    """Takes the key and a value, and returns the value in its one canonical form, or raises."""
+
+
+# These are top-level keys, which one grid shares among its algorithms. Others are `params.NAME`.
+SHARED = {
+    "alpha0": Parameter(0.2, checks.share),
+    "n0": Parameter(10, functools.partial(checks.whole, least=2, most=MAX_BUDGET)),
+    "delta": Parameter(20, functools.partial(checks.whole, least=1, most=MAX_BUDGET)),
+    "p": Parameter(0.5, checks.share),
+    "strict_budget": Parameter(False, checks.flag),
+}
 
 
 class Setting(NamedTuple):
@@ -56,22 +84,29 @@ def one_each(setting: Setting) -> int:
 class Algorithm:
     name: str
     summary: str
-    uses: tuple[str, ...]
-    """Its parameters among the shared ones."""
+    parameters: Mapping[str, Parameter]
+    """All that it uses, the shared ones first."""
     start: Start
     rule: Callable[..., Any] | None = None
     """None if the initial samples are all that it takes."""
-    own: Parameters = field(default_factory=dict)
-    """A user's further parameters, with their defaults."""
-    built_in: bool = True
-    imports: Imports = field(default_factory=Imports)
+    revision: int | None = 1
+    """Part of every cell_id: raise it when a correction changes results. None for a user's rule."""
     two_designs: bool = False
     surplus: int = 0
     """Samples that it takes beyond the budget, by its definition."""
-    coin: str | None = None
-    """The parameter that is the chance of its `tiltable_coin`."""
-    chooses: bool = False
-    """Whether every sample is one `run.choose`, which importance sampling may then tilt."""
+    imports: Imports = field(default_factory=Imports)
+
+    @property
+    def built_in(self) -> bool:
+        return self.revision is not None
+
+    @property
+    def own(self) -> dict[str, Parameter]:
+        """Its parameters that are not shared."""
+        return {name: it for name, it in self.parameters.items() if name not in SHARED}
+
+    def version(self, program: Program | None) -> str:
+        return program.fingerprint if program and not self.built_in else str(self.revision)
 
     def initial_counts(self, setting: Setting) -> tuple[int, ...]:
         if self.two_designs and setting.k != 2:
@@ -79,26 +114,39 @@ class Algorithm:
         counts = self.start(setting)
         return (counts,) * setting.k if isinstance(counts, int) else tuple(counts)
 
-    def program(self, k: int, parameters: Parameters, starved: int | None = None) -> Program | None:
+    def program(self, k: int, parameters: Parameters, run: Run | None = None) -> Program | None:
+        """`run` is what the rule is traced on, if that is not to be a plain `Run`."""
         if self.rule is None:
             return None
-        taken = tuple((name, parameters[name]) for name in rule_parameters(self.rule))
+        taken = {name: parameters[name] for name in rule_arguments(self.rule)}
+        if self.built_in and run is None:
+            return _built_in_program(self.rule, k, tuple(taken.items()))
         # A user's rule may read a global that changes between calls, so it is traced afresh.
-        if self.built_in:
-            return _built_in_program(self.rule, k, taken, starved if self.chooses else None)
         with self.imports.active():
-            return trace(self.rule, k, dict(taken), checked=True)
+            return trace(self.rule, run or Run(k), taken, checked=not self.built_in)
 
 
 @functools.cache
 def _built_in_program(
-    rule: Callable[..., Any], k: int, parameters: tuple[tuple[str, Any], ...], starved: int | None
+    rule: Callable[..., Any], k: int, parameters: tuple[tuple[str, Any], ...]
 ) -> Program:
-    return trace(rule, k, dict(parameters), checked=False, starved=starved)
+    return trace(rule, Run(k), dict(parameters), checked=False)
 
 
-def rule_parameters(rule: Callable[..., Any]) -> list[str]:
-    return list(inspect.signature(rule).parameters)[1:]
+def rule_arguments(rule: Callable[..., Any]) -> dict[str, Any]:
+    """Those after the run, with their defaults."""
+    arguments = list(inspect.signature(rule).parameters.values())[1:]
+    return {argument.name: argument.default for argument in arguments}
+
+
+def declared(
+    start: Start, arguments: Parameters, further: Mapping[str, Parameter]
+) -> dict[str, Parameter]:
+    """The parameters of an algorithm: what `start` needs, its rule's arguments, and `further`."""
+    needed_by: dict[Start, str] = {constant_start: "n0", growing_start: "alpha0"}
+    used = {needed_by.get(start), *arguments, *further}
+    own = {name: Parameter(default) for name, default in arguments.items() if name not in SHARED}
+    return {name: it for name, it in SHARED.items() if name in used} | own | dict(further)
 
 
 ALGORITHMS: dict[str, Algorithm] = {}
@@ -108,24 +156,29 @@ def summary(function: Callable[..., Any]) -> str:
     return (inspect.getdoc(function) or "").partition("\n")[0]
 
 
-def algorithm(name: str, start: Start = constant_start, **options: Any) -> Callable[[Rule], Rule]:
-    """Registers a rule. It uses its own arguments, and what `start` needs."""
+def algorithm(
+    name: str,
+    start: Start = constant_start,
+    parameters: Mapping[str, Parameter] | None = None,
+    **options: Any,
+) -> Callable[[Rule], Rule]:
+    """Registers a rule. `parameters` gives those that need a check, or that only `start` reads."""
 
     def register(rule: Rule) -> Rule:
-        implied: dict[Start, str] = {constant_start: "n0", growing_start: "alpha0"}
-        used = {implied.get(start), *rule_parameters(rule)}
-        shared = tuple(key for key in SHARED if key in used)
-        ALGORITHMS[name] = Algorithm(name, summary(rule), shared, start, rule, **options)
+        used = declared(start, rule_arguments(rule), parameters or {})
+        ALGORITHMS[name] = Algorithm(name, summary(rule), used, start, rule, **options)
         return rule
 
     return register
 
 
-def static(name: str, uses: tuple[str, ...] = (), **options: Any) -> Callable[[Rule], Rule]:
+def static(
+    name: str, parameters: Mapping[str, Parameter] | None = None, **options: Any
+) -> Callable[[Rule], Rule]:
     """Registers an allocation that is fixed before any sample is seen."""
 
     def register(start: Rule) -> Rule:
-        ALGORITHMS[name] = Algorithm(name, summary(start), uses, start, **options)
+        ALGORITHMS[name] = Algorithm(name, summary(start), parameters or {}, start, **options)
         return start
 
     return register

@@ -3,6 +3,7 @@
 import numpy as np
 
 from rns_dist.algorithms.registry import (
+    SHARED,
     Setting,
     UndefinedError,
     algorithm,
@@ -10,13 +11,13 @@ from rns_dist.algorithms.registry import (
     one_each,
     static,
 )
-from rns_dist.checks import decimal
 from rns_dist.rules import Batch, Run
-from rns_dist.rules.run import Array, tiltable_coin
+from rns_dist.rules.run import Array
 from rns_dist.rules.tools import latest_batch_mean
+from rns_dist.support.checks import decimal
 
 
-@static("ds", uses=("p",), two_designs=True)
+@static("ds", {"p": SHARED["p"]}, two_designs=True)
 def ds(setting: Setting) -> tuple[int, int]:
     """⌊pT⌋ samples of the first design, ⌊(1-p)T⌋ of the second (Algorithm 4)."""
     p = decimal(setting.parameters["p"])
@@ -26,10 +27,10 @@ def ds(setting: Setting) -> tuple[int, int]:
     return counts
 
 
-@algorithm("rs", one_each, two_designs=True, surplus=2, coin="p")
+@algorithm("rs", one_each, two_designs=True, surplus=2)
 def rs(run: Run, p: float) -> Array:
     """One sample each, then T draws, of the first design with probability p (Algorithm 5)."""
-    return np.where(tiltable_coin(run, p), run.listed.argmin(), run.listed.argmax())
+    return np.where(run.coin(p), run.listed.argmin(), run.listed.argmax())
 
 
 @algorithm("two_phase", growing_start, two_designs=True, surplus=2)

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rns_dist import checks
 from rns_dist.analysis.crossing import passage
 from rns_dist.analysis.curves import FEW_ERRORS, Curve, Points, as_frame, curves_of, interval
 from rns_dist.analysis.estimates import read_results
 from rns_dist.store.location import Where
+from rns_dist.support import checks
 
 COLUMNS = {
     "pcs": float,
@@ -56,10 +56,7 @@ def _widened(curve: Curve, target: float, low: float, high: float) -> tuple[floa
     """Keeps the ends to what was measured, and to the cells' own intervals if errors are few."""
     cells = curve.cells[curve.cells["reliable"]]
     low, high = min(low, cells["budget"].max()), max(high, cells["budget"].min())
-    if (
-        curve.description["estimator"] == "plain"
-        and cells["replications"].min() * target < FEW_ERRORS
-    ):
+    if curve.is_binomial and cells["replications"].min() * target < FEW_ERRORS:
         short = cells["budget"][cells["pfs_low"] > target]
         enough = cells["budget"][cells["pfs_high"] < target]
         low, high = min(low, max(short, default=0)), max(high, min(enough, default=math.inf))

@@ -20,10 +20,11 @@ from rns_dist.analysis.curves import (
     interval,
     z_scores,
 )
-from rns_dist.analysis.estimates import Z95, read_results
+from rns_dist.analysis.estimates import read_results
 from rns_dist.analysis.predictions import has_theory, static_log_pfs
-from rns_dist.errors import unknown_name
+from rns_dist.estimators.interface import Z95
 from rns_dist.store.location import Where
+from rns_dist.support.errors import unknown_name
 
 COLUMNS = {
     "baseline": "str", "budget": float, "budget_low": float, "budget_high": float,
@@ -61,6 +62,7 @@ def crossing_table(curves: list[Curve], baseline: str) -> pd.DataFrame:
 def _matches(curve: Curve, baseline: str) -> bool:
     algorithm, *conditions = str(baseline).split() or [""]
     settings = curve.description | json.loads(curve.description["params"])
+    settings |= json.loads(curve.description["settings"])
     have = {f"{key}={value}".lower() for key, value in settings.items()}
     return baseline == curve.label or (
         curve.algorithm == algorithm and have.issuperset(map(str.lower, conditions))
@@ -81,6 +83,7 @@ def _comparisons(
             yield "equal", own, exact_equal(curve, own.budget)
         return
     others = [other for other in siblings if _matches(other, baseline)]
+    others = [o for o in others if o.description["settings"] == curve.description["settings"]]
     for key in ("seed", "estimator"):  # a paired comparison is the sharper one
         others = [o for o in others if o.description[key] == curve.description[key]] or others
     for other in others:

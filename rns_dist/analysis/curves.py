@@ -10,7 +10,8 @@ from scipy.special import betainc, ndtri
 
 from rns_dist.analysis.estimates import CURVE_KEYS, Blocks, Results, with_own_parameters
 from rns_dist.analysis.labels import curve_labels, problem_labels
-from rns_dist.blocks import block_number
+from rns_dist.estimators.interface import ESTIMATORS
+from rns_dist.model.blocks import block_number
 from rns_dist.problems.model import Problem
 
 RESAMPLES, CLUSTERS = 1000, 512
@@ -51,7 +52,7 @@ class Points:
     """[resample, budget]: what resampling adds to log_pfs."""
     errors: Any
     replications: Any
-    """NaN under importance sampling, where errors are not binomial."""
+    """NaN where samples are altered, and errors are not binomial."""
 
     @classmethod
     def exact(cls, budget: Any, log_pfs: Any) -> "Points":
@@ -129,6 +130,11 @@ class Curve:
     def algorithm(self) -> str:
         return self.description["algorithm"]
 
+    @property
+    def is_binomial(self) -> bool:
+        estimator = ESTIMATORS.get(self.description["estimator"])
+        return estimator is not None and not estimator.alters_samples
+
     @functools.cached_property
     def points(self) -> Points:
         """The reliable cells."""
@@ -138,8 +144,8 @@ class Curve:
             cells["budget"].to_numpy(float),
             np.where(errors > 0, cells["log_pfs"], np.log(0.5 / n)),
             np.log(np.maximum(_resampled_ratios(self.blocks, self.description["seed"]), 1e-300)),
-            np.where(cells["estimator"] == "plain", errors, cells["effective_size"]),
-            np.where(cells["estimator"] == "plain", n, np.nan),
+            cells["effective_size"].to_numpy(),
+            n if self.is_binomial else np.full(len(n), np.nan),
         )
         return points.take(cells["reliable"].to_numpy())
 

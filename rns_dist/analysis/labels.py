@@ -32,7 +32,7 @@ def curve_labels(cells: pd.DataFrame) -> "pd.Series[str]":
         own = rows["params"].nunique() > 1
         labels[rows.index] = [
             " ".join([str(algorithm), *_settings(row, varying, own)])
-            for row in rows[[*varying, "params"]].to_dict("records")
+            for row in rows[[*varying, "params", "settings"]].to_dict("records")
         ]
     return labels
 
@@ -42,4 +42,5 @@ def _settings(row: Any, varying: list[str], own: bool) -> list[str]:
     if "algorithm_version" in values:
         values["version"] = values.pop("algorithm_version")[:6]
     values |= json.loads(row["params"]) if own else {}
+    values |= json.loads(row["settings"])
     return [f"{key}={str(v).lower() if isinstance(v, bool) else v}" for key, v in values.items()]

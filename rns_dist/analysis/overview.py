@@ -9,16 +9,22 @@ from rns_dist.analysis.crossing import crossing_table
 from rns_dist.analysis.curves import FEW_ERRORS, Curve, by_problem, curves_of
 from rns_dist.analysis.decay import Decay, decay_table, fit_decay
 from rns_dist.analysis.estimates import read_results
-from rns_dist.analysis.observations import INSTANCES
 from rns_dist.analysis.tuning import Standing, standings, tuning_table
+from rns_dist.analysis.wu_zhou.observations import INSTANCES
 from rns_dist.store.location import Where
 
 MOST_FEATURED = 10
 
 
 class Overview:
-    def __init__(self, store: Where, baseline: str = "equal", pcs: float = 0.95) -> None:
+    def __init__(
+        self, store: Where, baseline: str = "equal", pcs: float = 0.95, *, superseded: bool = False
+    ) -> None:
         results = read_results(store)
+        is_left_out = results.cells["superseded"] & (not superseded)
+        self.left_out = results.cells[is_left_out]
+        """The cells of code that has since been changed."""
+        results = results._replace(cells=results.cells[~is_left_out].reset_index(drop=True))
         self.cells, self.curves = results.cells, curves_of(results)
         self.baseline, self.pcs = baseline, pcs
         grouped = by_problem(self.curves)

@@ -1,6 +1,7 @@
 """What theory says about a stored curve."""
 
 import functools
+import json
 import math
 from typing import Any
 
@@ -9,10 +10,8 @@ import numpy as np
 from rns_dist import theory
 from rns_dist.algorithms.registry import ALGORITHMS, SHARED, Setting
 from rns_dist.analysis.curves import Curve
+from rns_dist.analysis.wu_zhou import theorems
 from rns_dist.problems.model import Problem
-
-CONSTANT_START = ("ocba", "ocba_d", "ocba_r")
-GROWING_START = ("ocba_plus", "ocba_d_plus", "ocba_r_plus")
 
 
 def has_theory(problem: Problem) -> bool:
@@ -31,6 +30,7 @@ def exact_log_pfs(curve: Curve, budgets: Any) -> Any:
     if not has_theory(problem) or algorithm is None:
         return None
     designs, parameters = (problem.scores, problem.stds), {key: settings[key] for key in SHARED}
+    parameters |= json.loads(settings["params"])
     if algorithm.rule is None:
         settings_at = (Setting(problem.k, int(budget), parameters, problem) for budget in budgets)
         return np.array([static_log_pfs(problem, algorithm.initial_counts(s)) for s in settings_at])
@@ -60,19 +60,8 @@ def theory_rate(curve: Curve) -> float:
             return theory.static_rate(*designs, theory.ocba_fractions(*designs))
         case "static_optimal":
             return theory.static_rate(*designs, theory.optimal_fractions(*designs))
-    return 0.0 if name in CONSTANT_START and _freezes(problem) else math.nan
+    return 0.0 if theorems.can_freeze(curve) else math.nan
 
 
 def theory_exponent(curve: Curve) -> float:
-    """Theorem 3.1's ceiling on the exponent."""
-    if (
-        curve.algorithm in ("ocba", "ocba_d")
-        and has_theory(curve.problem)
-        and _freezes(curve.problem)
-    ):
-        return theory.polynomial_exponent(curve.problem.k, curve.description["n0"])
-    return math.nan
-
-
-def _freezes(problem: Problem) -> bool:
-    return problem.has_unique_best and min(problem.stds or ()) > 0
+    return theorems.exponent_ceiling(curve) if has_theory(curve.problem) else math.nan

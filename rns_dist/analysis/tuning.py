@@ -35,7 +35,7 @@ def best_parameters(store: Where) -> pd.DataFrame:
 def tuning_groups(curves: list[Curve]) -> list[list[Curve]]:
     groups = defaultdict(list)
     for curve in curves:
-        fixed = ("problem_id", "algorithm", "seed", "estimator", "strict_budget")
+        fixed = ("problem_id", "algorithm", "seed", "estimator", "strict_budget", "settings")
         groups[tuple(str(curve.description[key]) for key in fixed)].append(curve)
     return [group for group in groups.values() if len(group) > 1]
 

@@ -1,9 +1,11 @@
 """What each command does and prints. Heavy imports wait until a command needs them."""
 
+import csv
 from typing import TYPE_CHECKING, Any
 
-from rns_dist.cli.terminal import duration, print_table, progress_display
-from rns_dist.notices import counted
+from rns_dist.cli.terminal import confirmed, duration, print_table, progress_display
+from rns_dist.support.errors import InputError, RnsError, StoreError
+from rns_dist.support.notices import counted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,18 +19,25 @@ def run_command(request: "Request") -> None:
     if request.options.dry_run:
         _print_preview(request)
         return
-    from rns_dist.study import run_study
+    from rns_dist.plan.run import run_study
 
     store = request.options.store
     with progress_display() as progress:
-        needs = run_study(request, progress)
+        pending_cells = run_study(request, progress)
     from rns_dist.analysis.estimates import load_cells
     from rns_dist.store.location import Location
 
-    _print_results(load_cells(store, {need.cell.id: need.answer_replications for need in needs}))
-    computed = sum(bool(need.gaps) and need.gaps[0][0] < need.answer_replications for need in needs)
+    _print_results(
+        load_cells(
+            store, {pending.cell.id: pending.answer_replications for pending in pending_cells}
+        )
+    )
+    computed = sum(
+        bool(pending.gaps) and pending.gaps[0][0] < pending.answer_replications
+        for pending in pending_cells
+    )
     where = Location(store).shown
-    print(f"\n{counted(len(needs), 'cell')} in {where}; {computed:,} needed computing.")
+    print(f"\n{counted(len(pending_cells), 'cell')} in {where}; {computed:,} needed computing.")
     if request.options.report:
         report_command(store)
 
@@ -74,46 +83,82 @@ def _print_preview(request: "Request") -> None:
     ]
     header = "problem", "algorithm", "cells", "replications stored", "to compute"
     print_table("Dry run", header, rows)
-    may_stop = any(goal.precision for target in request.targets for goal in target.goals)
+    may_stop = any(goal.precision for _, goals in request.cells for goal in goals)
     bound = "at most" if may_stop else "about"
     print(
         f"\n{counted(len(cells), 'cell')}, {(cells['missing'] == 0).sum():,} already stored. "
         f"Estimated CPU time: {bound} {duration(cells.attrs['cpu_seconds'])}."
     )
-    if any(target.cell.problem.kind == "simulator" for target in request.targets):
+    if any(cell.problem.kind == "simulator" for cell, _ in request.cells):
         print("That allows 0.1 ms for each call of the simulator; scale it by yours.")
 
 
-def report_command(store: str, baseline: str = "equal", pcs: float = 0.95) -> None:
+def report_command(
+    store: str, baseline: str = "equal", pcs: float = 0.95, superseded: bool = False
+) -> None:
     from rns_dist.report.writer import write_report
 
-    print(f"Report: {write_report(store, baseline=baseline, pcs=pcs)}")
+    print(f"Report: {write_report(store, baseline=baseline, pcs=pcs, superseded=superseded)}")
+
+
+def _print_cells(title: str, cells: "pd.DataFrame") -> None:
+    from rns_dist.analysis.labels import problem_labels
+
+    def span(values: "pd.Series[int]") -> str:
+        least, most = values.min(), values.max()
+        return f"{least:,} to {most:,}" if most > least else f"{least:,}"
+
+    names, rows = problem_labels(cells), []
+    for keys, group in cells.groupby(["problem_id", "algorithm", "superseded"], sort=False):
+        problem, algorithm, is_superseded = keys
+        label = f"{algorithm} (superseded)" if is_superseded else algorithm
+        spans = span(group["budget"]), span(group["replications"])
+        rows.append((names[str(problem)], label, len(group), *spans))
+    print_table(title, ("problem", "algorithm", "cells", "budgets", "replications"), rows)
+
+
+def merge_command(sources: list[str], into: str) -> None:
+    from rns_dist.api import merge
+
+    merged = merge(sources, into)
+    print(f"Added {counted(merged.added, 'block')}; {merged.already_there:,} were there already.")
+    if merged.conflicts:
+        raise StoreError(
+            f"{counted(len(merged.conflicts), 'cell')} conflicted, and all the rest is merged. To "
+            "take a source's version, remove the cell from the store and merge again."
+        )
+
+
+def remove_command(store: str, keys: list[str], superseded: bool, yes: bool) -> None:
+    from rns_dist.api import cells_to_remove
+    from rns_dist.store.reader import Store
+    from rns_dist.store.removal import remove_cells
+
+    wanted: dict[str, list[str]] = {}
+    for word in keys:
+        key, equals, values = word.partition("=")
+        if not equals:
+            raise InputError(f"{word} is not allowed: write KEY=VALUE, such as algorithm=ocba.")
+        items = next(csv.reader([values.removeprefix("[").removesuffix("]")])) or [""]
+        wanted.setdefault(key, []).extend(items)
+    cells = cells_to_remove(store, wanted, superseded)
+    if cells.empty:
+        print("No cell matches.")
+        return
+    _print_cells("To be removed", cells)
+    if not (yes or confirmed(f"Remove {counted(len(cells), 'cell')} for good?")):
+        raise RnsError("Nothing was removed. Answer y, or add --yes.")
+    remove_cells(Store(store), set(cells["cell_id"]))
+    print(f"Removed {counted(len(cells), 'cell')}. `rns-dist report` brings the report up to date.")
 
 
 def status_command(store: str) -> None:
     from rns_dist.analysis.estimates import load
-    from rns_dist.analysis.labels import problem_labels
     from rns_dist.store.lock import describe_holder, holder
     from rns_dist.store.reader import Store
 
     opened, cells = Store(store), load(store)
-    names = problem_labels(cells)
-
-    def span(values: Any) -> str:
-        return f"{values.min():,}" + f" to {values.max():,}" * bool(values.max() > values.min())
-
-    rows = [
-        (
-            names[str(problem)],
-            algorithm,
-            len(rows),
-            span(rows["budget"]),
-            span(rows["replications"]),
-        )
-        for (problem, algorithm), rows in cells.groupby(["problem_id", "algorithm"], sort=False)
-    ]
-    title = f"{opened.location.shown}: {counted(len(cells), 'cell')}"
-    print_table(title, ("problem", "algorithm", "cells", "budgets", "replications"), rows)
+    _print_cells(f"{opened.location.shown}: {counted(len(cells), 'cell')}", cells)
     runs = [(run["started"], run["outcome"], run["command"]) for run in opened.runs()[-5:]]
     print_table("Latest runs", ("started", "outcome", "command"), runs)
     if claim := holder(opened.location):
@@ -126,19 +171,21 @@ def repair_command(store: str) -> None:
 
     damaged = set_aside_damage(Store(store))
     for path in damaged:
-        print(f"Moved to damaged/: {path}")
-    print("Run the sweep again to recompute what they held." if damaged else "Nothing is damaged.")
+        print(f"Set aside in damaged/: {path}")
+    print("Run the sweep again to recompute what is missing." if damaged else "Nothing is damaged.")
 
 
 def list_command() -> None:
     from rns_dist.algorithms.registry import ALGORITHMS
-    from rns_dist.files import shipped
+    from rns_dist.support.files import shipped
 
     def described(folder: Any) -> list[tuple[str, str]]:
         files = sorted(folder.glob("*.yaml"))
         return [(file.stem, file.read_text("utf-8").splitlines()[0].lstrip("# ")) for file in files]
 
     print_table("Problems", ("problem=", "what it is"), described(shipped("conf") / "problem"))
-    algorithms = [(a.name, ", ".join(a.uses), a.summary) for _, a in sorted(ALGORITHMS.items())]
+    algorithms = [
+        (a.name, ", ".join(a.parameters), a.summary) for _, a in sorted(ALGORITHMS.items())
+    ]
     print_table("Algorithms", ("algorithm=", "uses", "what it samples"), algorithms)
     print_table("Sweeps", ("sweep=", "what it is"), described(shipped("sweeps")))

@@ -12,8 +12,8 @@ from hydra.plugins.config_source import ConfigLoadError, ConfigResult, ConfigSou
 from hydra.plugins.search_path_plugin import SearchPathPlugin
 from omegaconf import DictConfig, OmegaConf
 
-from rns_dist.errors import InputError, unknown_name
-from rns_dist.files import invalid_yaml, read_config_text, shipped
+from rns_dist.support.errors import InputError, unknown_name
+from rns_dist.support.files import invalid_yaml, read_config_text, shipped
 
 GROUPS = {"problem": ("problem", "problems"), "sweep": ("sweep", "sweeps")}
 FILES: dict[str, Path] = {}

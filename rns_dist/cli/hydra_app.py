@@ -17,9 +17,9 @@ from omegaconf.errors import OmegaConfBaseException
 from rns_dist.cli import config_source
 from rns_dist.cli.commands import run_command
 from rns_dist.cli.sweeper import COMPOSED, Composed
-from rns_dist.errors import InputError
 from rns_dist.plan.request import check_request
 from rns_dist.plan.settings import check_key, defaults
+from rns_dist.support.errors import InputError
 
 # Hydra's grammar would refuse or misread the spaces, accents and `=` that these may hold.
 ONE_TEXT = ("store", "problem.name")

@@ -8,16 +8,18 @@ import os
 import sys
 from collections.abc import Sequence
 
-from rns_dist.caches import cache_folder
 from rns_dist.cli import terminal
-from rns_dist.errors import InputError, RnsError, unknown_name
-from rns_dist.version import __version__
+from rns_dist.support.caches import cache_folder
+from rns_dist.support.errors import InputError, RnsError, unknown_name
+from rns_dist.support.version import __version__
 
 MATPLOTLIB_FOLDERS = ("~/.config/matplotlib", "~/.matplotlib")
 COMMANDS = {
     "run": "run a sweep, computing only what its store lacks (see rns-dist run --help)",
     "report": "write a store's report.html, figures and tables",
     "status": "show what a store holds, and who is writing it",
+    "merge": "add the results of some stores to another",
+    "remove": "delete some of a store's cells, after showing them",
     "repair": "set a store's damaged files aside, so that a run recomputes them",
     "list": "list the problems, algorithms and named sweeps",
 }
@@ -32,11 +34,25 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary)
-        if name in ("report", "status", "repair"):
+        if name in ("report", "status", "remove", "repair"):
             command.add_argument("store", help="a folder or a URI")
         if name == "report":
             command.add_argument("--baseline", default="equal", help="such as 'ocba n0=10'")
             command.add_argument("--pcs", type=float, default=0.95, help="the target PCS")
+            command.add_argument(
+                "--superseded", action="store_true", help="show earlier versions of rules too"
+            )
+        if name == "merge":
+            command.add_argument("sources", nargs="+", metavar="SOURCE", help="a store to read")
+            command.add_argument("--into", required=True, metavar="STORE", help="made if need be")
+        if name == "remove":
+            command.add_argument(
+                "keys", nargs="*", metavar="KEY=VALUE", help="such as algorithm=ocba n0=5,10"
+            )
+            command.add_argument(
+                "--superseded", action="store_true", help="only earlier versions of rules"
+            )
+            command.add_argument("--yes", action="store_true", help="do not ask")
     return parser
 
 
@@ -48,6 +64,8 @@ def _dispatch(arguments: Sequence[str]) -> None:
 
         run(arguments[1:])
         return
+    if arguments and arguments[0] == "remove":  # argparse cannot take flags among a list's words
+        arguments = sorted(arguments, key=lambda word: word.startswith("-"))
     options = vars(_parser().parse_args(arguments))
     from rns_dist.cli import commands
 

@@ -14,10 +14,10 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Glob, Override, QuotedString, RangeSweep
 from omegaconf import DictConfig, OmegaConf
 
-from rns_dist import checks
 from rns_dist.algorithms.registry import ALGORITHMS
 from rns_dist.cli.config_source import GROUPS, option_name, options_of, read_config
-from rns_dist.errors import InputError
+from rns_dist.support import checks
+from rns_dist.support.errors import InputError
 
 MAX_JOBS = 100_000
 

@@ -7,7 +7,7 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from rns_dist.notices import log
+from rns_dist.support.notices import log
 
 PLAIN_SECONDS = 10.0
 
@@ -21,6 +21,13 @@ class _Notices(logging.Handler):
 def show_notices() -> None:
     log.handlers, log.propagate = [_Notices()], False
     log.setLevel(logging.INFO)
+
+
+def confirmed(question: str) -> bool:
+    try:
+        return input(f"\n{question} [y/N] ").strip().lower() in ("y", "yes")
+    except EOFError:
+        return False
 
 
 def duration(seconds: float) -> str:

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
 from rns_dist.cluster.session import ray_session
-from rns_dist.errors import SimulatorError
 from rns_dist.problems.simulators.simulator import Copy
+from rns_dist.support.errors import SimulatorError
 
 Samples: TypeAlias = Sequence[tuple[int, int]]
 """Pairs of a design and a sample number."""

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import ray
 
-from rns_dist.cluster.feed import Feed
+from rns_dist.cluster.work_queue import WorkQueue
 from rns_dist.cluster.worker import ShardWorker, pack_without_problem, start_worker
-from rns_dist.engine.shard import Shard
-from rns_dist.errors import ClusterError
-from rns_dist.notices import log
-from rns_dist.version import worker_versions
+from rns_dist.model.shard import Shard
+from rns_dist.support.errors import ClusterError
+from rns_dist.support.notices import log
+from rns_dist.support.version import worker_versions
 
 CRASHES_PER_SHARD, FAILED_STARTS_IN_A_ROW = 5, 20
 # Unplaced actors are how Ray's autoscaler sees demand. Each is worth this much work.
@@ -35,9 +35,9 @@ class Attempt(NamedTuple):
 
 class Scheduler:
     def __init__(
-        self, feed: Feed, limit: int | None, may_grow: bool, shards_by_node: Counter[str]
+        self, queue: WorkQueue, limit: int | None, may_grow: bool, shards_by_node: Counter[str]
     ) -> None:
-        self._feed, self._limit, self._may_grow = feed, limit, may_grow
+        self._queue, self._limit, self._may_grow = queue, limit, may_grow
         self._shards_by_node = shards_by_node
         self._actor_class = ray.remote(ShardWorker)
         self._starting: dict[Any, Worker] = {}
@@ -56,7 +56,7 @@ class Scheduler:
         try:
             while True:
                 self._dispatch()
-                if self._feed.finished:
+                if self._queue.finished:
                     return
                 if time.monotonic() > self._next_resize:
                     self._resize()
@@ -71,9 +71,9 @@ class Scheduler:
         now = time.monotonic()
         self._next_resize = now + 0.5
         self._cpus = max(1, int(ray.cluster_resources().get("CPU", 0)))
-        wanted = min(self._cpus, self._feed.demand(0.1) + len(self._running))
+        wanted = min(self._cpus, self._queue.demand(0.1) + len(self._running))
         if self._may_grow:
-            worthwhile = self._feed.demand(SECONDS_WORTH_A_NEW_CPU)
+            worthwhile = self._queue.demand(SECONDS_WORTH_A_NEW_CPU)
             wanted = max(wanted, min(2 * self._cpus + 8, worthwhile))
         wanted = min(wanted, self._limit or wanted)
         size = len(self._starting) + len(self._idle) + len(self._running)
@@ -91,7 +91,7 @@ class Scheduler:
     def _dispatch(self) -> None:
         while self._idle:
             workers = min(self._cpus, self._limit or self._cpus)
-            shard = self._orphans.popleft() if self._orphans else self._feed.next_shard(workers)
+            shard = self._orphans.popleft() if self._orphans else self._queue.next_shard(workers)
             if (shard := shard or self._straggler()) is None:
                 return
             worker, problem = self._idle.pop(), shard.problem
@@ -159,10 +159,10 @@ class Scheduler:
         if self._copies.pop(shard, 0):  # the first copy to arrive is the one that counts
             self._crashes.pop(shard, None)
             if isinstance(outcome, BaseException):
-                self._feed.fail(shard, outcome)
+                self._queue.fail(shard, outcome)
             else:
                 self._shards_by_node[worker.node] += 1
-                self._feed.complete(shard, outcome)
+                self._queue.complete(shard, outcome)
 
     def _lose(self, shard: Shard, error: Exception) -> None:
         if self._copies[shard] > 1:
@@ -174,4 +174,4 @@ class Scheduler:
                 return
             cause = " ".join(str(error).split())[-400:]
             message = f"its worker died {CRASHES_PER_SHARD} times. Ray says: {cause}"
-            self._feed.fail(shard, ClusterError(message))
+            self._queue.fail(shard, ClusterError(message))

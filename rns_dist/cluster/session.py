@@ -16,7 +16,7 @@ from typing import Any
 from unittest import mock
 from urllib.parse import urlsplit
 
-from rns_dist.errors import ClusterError
+from rns_dist.support.errors import ClusterError
 
 JOIN_SECONDS = 20.0
 OBJECT_STORE_BYTES = 256 * 2**20

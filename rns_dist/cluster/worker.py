@@ -6,8 +6,9 @@ from typing import Any
 
 import ray
 
-from rns_dist.engine.shard import Result, Shard
-from rns_dist.version import worker_versions
+from rns_dist.estimators.shards import run_shard
+from rns_dist.model.shard import Result, Shard
+from rns_dist.support.version import worker_versions
 
 
 def pack_without_problem(shard: Shard) -> bytes:
@@ -25,10 +26,7 @@ class ShardWorker:
         return ray.get_runtime_context().get_node_id(), worker_versions()
 
     def run(self, shard: bytes, problem: bytes) -> Result | Exception:
-        from rns_dist.engine.tally import run_shard, warm_up
-
         try:
-            warm_up()
             return run_shard(unpack(shard, problem))
         except Exception as error:
             return error

@@ -1,1 +1,1 @@
-"""Arrays in, arrays out: streams, tapes, lanes and estimators."""
+"""The runtime: random streams, tapes of samples, and the loop that runs a compiled rule."""

@@ -1,7 +1,10 @@
-"""numba's compiler with a cache that cannot go stale, and the raw memory that tapes need."""
+"""numba's decorators as the engine uses them, and the raw memory that tapes need.
+
+numba's own objects are untyped, which is what `Any` means here.
+"""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numba
 from llvmlite import ir
@@ -9,33 +12,60 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from rns_dist.caches import cache_folder
-from rns_dist.engine import vectors
-from rns_dist.engine.vectors import BYTES, INT64
-from rns_dist.version import engine_digest
+from rns_dist.compiler import vectors
+from rns_dist.compiler.vectors import BYTES, INT64
+from rns_dist.engine.kernel_cache import caching
 
-# numba notices edits to a function's own file only, not to the functions it calls.
-_CACHE = cache_folder(f"kernels-{engine_digest()}")
+Record: TypeAlias = Any
+"""One element of an array with named fields, which compiled code reads as attributes."""
+CPointer: TypeAlias = Any
+"""What `doubles_at` and `integers_at` give. It is indexed as an array is."""
+
+# Kernels allocate no arrays, and so need no reference counting.
+_OPTIONS = {"error_model": "numpy", "_nrt": False}
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
-    """Compiles a function that allocates no arrays, and so needs no reference counting."""
-    usual = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(_CACHE)
-    try:
-        options |= {"cache": _CACHE is not None, "error_model": "numpy", "_nrt": False}
-        return numba.njit(nogil=True, **options)(function)
-    finally:
-        numba.config.CACHE_DIR = usual
+    """Compiles a function on its first call."""
+    with caching() as cache:
+        return numba.njit(nogil=True, cache=cache, **_OPTIONS | options)(function)
+
+
+def helper(function: Callable[..., Any], **options: Any) -> Any:
+    """A kernel that only other kernels call."""
+    return kernel(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    return kernel(function, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    return helper(function, forceinline=True)
 
 
-def helper(function: Callable[..., Any]) -> Any:
-    """A kernel that only other kernels call."""
-    return kernel(function, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+def viewing(function: Callable[..., Any]) -> Any:
+    """An inlined kernel that calls `numba.carray`, which needs reference counting."""
+    return helper(function, forceinline=True, _nrt=True)
+
+
+def c_function(function: Callable[[int, int, int, int], int]) -> Any:
+    """Compiles it at once. `call` takes the `address` of the result."""
+    signature = types.int64(*[types.int64] * 4)
+    with caching() as cache:
+        return numba.cfunc(signature, cache=cache, error_model="numpy")(function)
+
+
+@inlined
+def address_of(array: Any) -> Any:
+    """As a signed integer: numba makes a float of a signed plus an unsigned one."""
+    return numba.int64(array.ctypes.data)
+
+
+@intrinsic
+def pointer_to(context: Any, address: Any) -> Any:
+    """For `numba.carray`, which makes an array of it."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.inttoptr(args[0], BYTES)
+
+    return types.voidptr(types.int64), emit
 
 
 @intrinsic

@@ -5,20 +5,24 @@ an SFC64 generator, which then supplies that stream's draws in order.
 """
 
 import math
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy import uint64
 
 from rns_dist.engine.jit import helper, inlined, kernel, multiply_high, rarely
+from rns_dist.support.arrays import Floats, Integers
 
-State: TypeAlias = tuple[Any, Any, Any, Any]
+Bits: TypeAlias = np.uint64
+State: TypeAlias = tuple[Bits, Bits, Bits, Bits]
 
-SAMPLES, ORDER, MIXTURE = range(3)
+SAMPLES, ORDER, ESTIMATOR = range(3)
+"""The purposes of streams."""
 
 
 @kernel
 def open_stream(seed: int, purpose: int, replication: int, design: int) -> State:
+    """Philox's ten rounds, with its published multipliers and key increments."""
     key0, key1 = uint64(seed), uint64(purpose)
     a, b, c, d = uint64(replication), uint64(design), uint64(0), uint64(0)
     first, second = uint64(0xD2E7470EE14C6C93), uint64(0xCA5A826395121157)
@@ -35,7 +39,8 @@ def open_stream(seed: int, purpose: int, replication: int, design: int) -> State
 
 
 @inlined
-def next_bits(state: State) -> tuple[Any, State]:
+def next_bits(state: State) -> tuple[Bits, State]:
+    """One step of SFC64."""
     a, b, c, counter = state
     bits = a + b + counter
     rotated = (c << uint64(24)) | (c >> uint64(40))
@@ -49,12 +54,12 @@ def next_uniform(state: State) -> tuple[float, State]:
 
 
 @inlined
-def next_below(state: State, bound: int) -> tuple[Any, State]:
+def next_below(state: State, bound: int) -> tuple[np.int64, State]:
     bits, state = next_bits(state)
     return np.int64(multiply_high(bits, uint64(bound))), state
 
 
-def _ziggurat() -> tuple[Any, Any]:
+def _ziggurat() -> tuple[Floats, Floats]:
     """Right edges of Marsaglia and Tsang's 256 layers of equal area, and the density there."""
     density = math.exp(-(TAIL_START**2) / 2)
     area = TAIL_START * density + math.sqrt(math.pi / 2) * math.erfc(TAIL_START / math.sqrt(2))
@@ -66,19 +71,20 @@ def _ziggurat() -> tuple[Any, Any]:
 
 
 TAIL_START = 3.654152885361009
+"""Where the lowest layer ends, as it must for 256 layers to fill the density."""
 EDGES, DENSITIES = _ziggurat()
 SCALED_EDGES = EDGES * 2.0**-52
 
 
 @inlined
-def _ziggurat_point(state: State) -> tuple[Any, float, State]:
+def _ziggurat_point(state: State) -> tuple[Bits, float, State]:
     bits, state = next_bits(state)
     layer = bits & uint64(255)
     return layer, (np.int64(bits) >> 11) * SCALED_EDGES[layer], state
 
 
 @helper
-def _normal_at_the_rim(layer: Any, x: float, state: State) -> tuple[float, State]:
+def _normal_at_the_rim(layer: Bits, x: float, state: State) -> tuple[float, State]:
     while abs(x) >= EDGES[layer + uint64(1)]:
         u, state = next_uniform(state)
         if layer == 0:
@@ -104,18 +110,18 @@ def next_normal(state: State) -> tuple[float, State]:
 
 
 @kernel
-def shuffle(seed: int, replication: int, order: Any) -> Any:
-    """Fills `order` with this replication's order of designs, and returns its coins' key."""
+def shuffle(seed: int, replication: int, order: Integers) -> Bits:
+    """Fills `order` with a shuffle of the designs, and returns the key of the rule's draws."""
     key, state = next_bits(open_stream(seed, ORDER, replication, 0))
     for design in range(len(order)):
-        place, state = next_below(state, design + 1)
-        order[design] = order[place]
-        order[place] = design
+        slot, state = next_below(state, design + 1)
+        order[design] = order[slot]
+        order[slot] = design
     return key
 
 
 @kernel
-def fill_uniforms(seed: int, purpose: int, first_replication: int, out: Any) -> None:
+def fill_uniforms(seed: int, purpose: int, first_replication: int, out: Floats) -> None:
     """out[j, r] becomes draw r of replication `first_replication + j`."""
     for row in range(out.shape[0]):
         state = open_stream(seed, purpose, first_replication + row, 0)

@@ -1,16 +1,18 @@
 """Tapes: each design's running mean and variance after 1, 2, 3... samples.
 
 A tape is written once per replication, as far as some cell has asked, and every cell looks
-it up. That is what makes the random numbers common, and a batch step cost O(K).
+it up. So all cells see the same samples, and a batch of any size costs one look-up a design.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from rns_dist.compiler.layout import ENTRY_BYTES
 from rns_dist.engine import streams
 from rns_dist.engine.jit import (
+    Record,
     call,
     doubles_at,
     free,
@@ -21,16 +23,26 @@ from rns_dist.engine.jit import (
     rarely,
     reallocate,
 )
-from rns_dist.rules.frame import ENTRY_BYTES, VANISHING_VARIANCE
+from rns_dist.rules.state import VANISHING_VARIANCE
+from rns_dist.support.arrays import Floats, Integers, Records
 
 NORMAL, BERNOULLI, LOGNORMAL, EXPONENTIAL, STUDENT_T, TABLE, CALLBACK = range(7)
 ENDLESS = 2**31
+"""More samples than any run takes."""
+LOOKAHEAD = 96
+"""Tuned on the paper's sweep: more wastes samples, and fewer stalls the lanes more often."""
 PREFETCH_ENTRIES = 128
+"""How far ahead of the writing to fetch a tape's memory: 2 KiB, about the delay of main memory."""
+# A lane gives its memory back if it holds this many times what it last used, plus 1 MiB.
+HOARDING_FACTOR, HOARDING_ENTRIES = 4, 2**16
 
 TAPE = np.dtype(
     [
+        # Its entries lie at `address`. Of the `capacity` there, `length` are written.
         ("address", "i8"), ("length", "i8"), ("capacity", "i8"),
+        # Whose samples they are. `row` indexes `Source.location_scale`.
         ("replication", "i8"), ("design", "i8"), ("row", "i8"),
+        # The state of its random stream.
         ("a", "u8"), ("b", "u8"), ("c", "u8"), ("counter", "u8"),
         # Sums are of differences from the first sample, so that they do not cancel.
         ("first", "f8"), ("total", "f8"), ("squares", "f8"),
@@ -43,29 +55,31 @@ class Source(NamedTuple):
 
     family: int
     seed: int
-    location_scale: Any
+    location_scale: Floats
     """[row, design, phase, 2]. One row serves all replications, or each has its own."""
-    phase_ends: Any
+    phase_ends: Integers
     """A design's samples belong to the first phase whose end they have not reached."""
-    shape: Any
+    shape: Floats
     """Per design: the family's own parameter."""
-    values: Any
-    offsets: Any
+    values: Floats
+    offsets: Integers
     """Design i's recorded values are values[offsets[i]:offsets[i+1]]."""
     callback: int
-    """The address of `void(replication, design, sample, double *out)`."""
+    """The address of `void(replication, design, sample, double *out)`. NaN means it has none."""
     lookahead: int
     """The most samples to write before they are asked for."""
 
 
 @helper
-def rewind(tapes: Any, source: Source, replication: int, row: int) -> None:
+def rewind(tapes: Records, source: Source, replication: int, row: int) -> None:
     """Empties one lane's tapes for a new replication."""
     held, used = 0, 0
     for tape in tapes:
         held += tape.capacity
         used += tape.length
-    if held > 4 * used + 2**16:  # or every design would come to hold a whole budget
+    if (
+        held > HOARDING_FACTOR * used + HOARDING_ENTRIES
+    ):  # or every design would come to hold a whole budget
         release(tapes)
     for design in range(len(tapes)):
         tape = tapes[design]
@@ -76,7 +90,7 @@ def rewind(tapes: Any, source: Source, replication: int, row: int) -> None:
 
 
 @kernel
-def release(tapes: Any) -> None:
+def release(tapes: Records) -> None:
     for tape in tapes:
         free(tape.address)
         tape.address, tape.capacity = 0, 0
@@ -104,7 +118,7 @@ def _draw(source: Source, design: int, state: streams.State) -> tuple[float, str
 
 
 @inlined
-def running_moments(first: float, total: float, squares: float, n: float) -> tuple[float, float]:
+def _running_moments(first: float, total: float, squares: float, n: float) -> tuple[float, float]:
     # A true division, so that equal means of whole numbers tie exactly. n=1 has no variance.
     variance = (squares * n - total * total) / (n * (n - 1))
     mean = (first * n + total) / n
@@ -112,8 +126,8 @@ def running_moments(first: float, total: float, squares: float, n: float) -> tup
 
 
 @helper
-def _write_draws(tape: Any, source: Source, end: int) -> bool:
-    """For the families other than the normal. False if the simulator fails."""
+def _write_draws(tape: Record, source: Source, end: int) -> bool:
+    """For the families other than the normal. False if the callback has no sample."""
     entries, state = doubles_at(tape.address), (tape.a, tape.b, tape.c, tape.counter)
     for sample in range(tape.length, end):
         if source.family == CALLBACK:
@@ -128,7 +142,7 @@ def _write_draws(tape: Any, source: Source, end: int) -> bool:
 
 
 @inlined
-def _write_entries(tape: Any, normal: bool, location: float, scale: float, end: int) -> None:
+def _write_entries(tape: Record, normal: bool, location: float, scale: float, end: int) -> None:
     """Draws normals as it goes, or else replaces the draws that are written."""
     address, state = tape.address, (tape.a, tape.b, tape.c, tape.counter)
     entries, first, total, squares = doubles_at(address), tape.first, tape.total, tape.squares
@@ -144,22 +158,28 @@ def _write_entries(tape: Any, normal: bool, location: float, scale: float, end: 
             first = tape.first = x
         total += x - first
         squares += (x - first) * (x - first)
-        entries[2 * sample], entries[2 * sample + 1] = running_moments(first, total, squares, n)
+        entries[2 * sample], entries[2 * sample + 1] = _running_moments(first, total, squares, n)
         prefetch(address + (sample + PREFETCH_ENTRIES) * ENTRY_BYTES)
     tape.a, tape.b, tape.c, tape.counter = state
     tape.total, tape.squares = total, squares
 
 
 @helper
-def _write_normal_entries(tape: Any, location: float, scale: float, end: int) -> None:
+def _write_normal_entries(tape: Record, location: float, scale: float, end: int) -> None:
     """A function of its own, so that its loop keeps everything in registers."""
     _write_entries(tape, True, location, scale, end)
 
 
+@inlined
+def with_lookahead(needed: int, most: int) -> int:
+    """A quarter more, since each return from the compiled rule costs as much as many samples."""
+    return needed + min(needed // 4, most)
+
+
 @helper
-def extend(tape: Any, source: Source, needed: int) -> bool:
-    """Writes at least `needed` samples, unless memory runs out or the simulator fails."""
-    length = needed + min(needed // 4, source.lookahead)
+def extend(tape: Record, source: Source, needed: int) -> bool:
+    """Writes at least `needed` samples, unless memory runs out or the callback has none."""
+    length = with_lookahead(needed, source.lookahead)
     if length > tape.capacity:
         address = reallocate(tape.address, 2 * length * ENTRY_BYTES)
         if address == 0:

@@ -8,31 +8,31 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from rns_dist import checks
-from rns_dist.algorithms.lookup import check_shared, find_algorithm, own_values
+from rns_dist.algorithms.lookup import find_algorithm, own_values
 from rns_dist.algorithms.registry import ALGORITHMS, SHARED, Algorithm, Setting, UndefinedError
-from rns_dist.blocks import MAX_REPLICATIONS, round_up
-from rns_dist.cells import REVISIONS, Cell, Procedure
-from rns_dist.errors import InputError, unknown_key, unknown_name
-from rns_dist.notices import log
+from rns_dist.estimators.interface import ESTIMATORS
+from rns_dist.model.blocks import MAX_REPLICATIONS, round_up
+from rns_dist.model.cell import Cell
+from rns_dist.model.procedure import Procedure
 from rns_dist.plan.precision import Goal
 from rns_dist.plan.settings import Job, parse_budgets
 from rns_dist.problems.build import Known, build_problems
 from rns_dist.problems.model import Problem
+from rns_dist.support import checks
+from rns_dist.support.errors import InputError, unknown_key, unknown_name
+from rns_dist.support.notices import log
 
 MAX_CELLS = 200_000
 MAX_CELLS_TIMES_DESIGNS = 20_000_000
-MAX_DESIGNS_FOR_IMPORTANCE = 100
-ESTIMATORS = ("plain", "importance")
 
 
-class Target(NamedTuple):
+class RequestedCell(NamedTuple):
     cell: Cell
     goals: frozenset[Goal]
     """One for each request for the cell. It is computed until all are met."""
 
 
-class _Request(NamedTuple):
+class _Curve(NamedTuple):
     """A curve and its budgets, before its problem is built."""
 
     problem: Any
@@ -56,8 +56,8 @@ def too_many_cells(count: float) -> InputError:
     )
 
 
-def plan_targets(jobs: Sequence[Job], stored: Known = list) -> list[Target]:
-    return _Grid(stored).targets(jobs)
+def requested_cells(jobs: Sequence[Job], stored: Known = list) -> list[RequestedCell]:
+    return _Grid(stored).cells(jobs)
 
 
 def _identity(value: Any) -> str:
@@ -106,10 +106,10 @@ class _Grid:
         self._skipped: dict[tuple[str, str], dict[str, set[int]]] = {}
         self._rounded: dict[int, int] = {}
 
-    def targets(self, jobs: Sequence[Job]) -> list[Target]:
-        requests: dict[object, _Request] = {}
+    def cells(self, jobs: Sequence[Job]) -> list[RequestedCell]:
+        requests: dict[object, _Curve] = {}
         cells = 0
-        for request in itertools.chain.from_iterable(map(self._requests, jobs)):
+        for request in itertools.chain.from_iterable(map(self._curves, jobs)):
             key = request.key
             cells += len(request.budgets) * (key not in requests)
             if cells > MAX_CELLS:
@@ -126,28 +126,30 @@ class _Grid:
             for problem in self._problems(request.problem)
         ]
         self._check_size(curves)
-        targets: dict[str, Target] = {}
+        requested: dict[str, RequestedCell] = {}
         for problem, request in curves:
             for cell in self._cells(problem, request):
-                earlier = targets[cell.id].goals if cell.id in targets else frozenset()
-                targets[cell.id] = Target(cell, earlier | request.goals)
-        if any(len(target.goals) > 1 for target in targets.values()):
+                earlier = requested[cell.id].goals if cell.id in requested else frozenset()
+                requested[cell.id] = RequestedCell(cell, earlier | request.goals)
+        if any(len(it.goals) > 1 for it in requested.values()):
             log.info(
                 "Some cells are asked for with several values of replications or precision. "
                 "Each is one cell, computed until all of them are met."
             )
-        self._report_adjustments(anything_left=bool(targets))
-        return list(targets.values())
+        self._report_adjustments(anything_left=bool(requested))
+        return list(requested.values())
 
     def _build(self, wanted: Any) -> list[Problem]:
         problems = build_problems(wanted, lambda: [*self._stored(), *self._built])
         self._built += problems
         return problems
 
-    def _requests(self, job: Job) -> Iterator[_Request]:
+    def _curves(self, job: Job) -> Iterator[_Curve]:
         if job["algorithm"] is None:
             raise InputError(f"Name an algorithm or a sweep.\nAlgorithms: {', '.join(ALGORITHMS)}.")
-        shared = {key: _axis(job, key, functools.partial(check_shared, key)) for key in SHARED}
+        shared = {
+            key: _axis(job, key, functools.partial(it.check, key)) for key, it in SHARED.items()
+        }
         seeds = _axis(job, "seed", lambda seed: checks.whole("seed", seed, 0, 2**63 - 1))
         estimators, budgets = _axis(job, "estimator", _estimator), self._budgets(job["budgets"])
         caps = _axis(job, "replications", self._replications)
@@ -156,21 +158,21 @@ class _Grid:
         )
         problems = _axis(job, "problem", lambda problem: problem)
         for algorithm in _axis(job, "algorithm", self._algorithm):
-            axes = {key: shared[key] for key in algorithm.uses}
+            axes = {key: shared[key] for key in algorithm.parameters if key in SHARED}
             axes |= own_values(algorithm, job["params"])
             outer = problems, seeds, estimators
             if (count := math.prod(map(len, [*outer, budgets, *axes.values()]))) > MAX_CELLS:
                 raise too_many_cells(count)
             for problem, seed, estimator, *values in itertools.product(*outer, *axes.values()):
                 parameters = dict(zip(axes, values, strict=True))
-                yield _Request(problem, algorithm, parameters, seed, estimator, budgets, goals)
+                yield _Curve(problem, algorithm, parameters, seed, estimator, budgets, goals)
 
     def _replications(self, given: Any) -> int:
         asked = checks.whole("replications", given, 1, MAX_REPLICATIONS)
         return self._rounded.setdefault(asked, round_up(asked))
 
     @staticmethod
-    def _check_size(curves: list[tuple[Problem, _Request]]) -> None:
+    def _check_size(curves: list[tuple[Problem, _Curve]]) -> None:
         if (cells := sum(len(request.budgets) for _, request in curves)) > MAX_CELLS:
             raise too_many_cells(cells)
         size = sum(problem.k * len(request.budgets) for problem, request in curves)
@@ -178,26 +180,12 @@ class _Grid:
             allowed = f"at most {MAX_CELLS_TIMES_DESIGNS:,}; split the grid into several runs"
             raise checks.refuse("cells × designs", f"{size:,}", allowed)
         for problem, request in curves:
-            if request.estimator == "importance" and not (
-                problem.kind == "normal"
-                and problem.k <= MAX_DESIGNS_FOR_IMPORTANCE
-                and min(problem.stds or ()) > 0
-                and problem.regrets.any()
-            ):
-                raise InputError(
-                    f"estimator=importance is not allowed for {problem.name} ({problem.kind}): it "
-                    f"needs at most {MAX_DESIGNS_FOR_IMPORTANCE} normal designs, with deviations "
-                    "above 0 and means that differ. Use estimator=plain."
-                )
+            ESTIMATORS[request.estimator].check(problem)
 
-    def _cells(self, problem: Problem, request: _Request) -> Iterator[Cell]:
+    def _cells(self, problem: Problem, request: _Curve) -> Iterator[Cell]:
         algorithm, parameters = request.algorithm, request.parameters
-        starved = int(problem.regrets.argmin()) if request.estimator == "importance" else None
-        program = algorithm.program(problem.k, parameters, starved)
-        version = str(REVISIONS.get(algorithm.name, 1))
-        if program and not algorithm.built_in:
-            version = program.fingerprint
-        coin = parameters[algorithm.coin] if algorithm.coin else None
+        estimator = ESTIMATORS[request.estimator]
+        program, for_estimator = estimator.program(algorithm, problem, parameters)
         for budget in request.budgets:
             try:
                 start = algorithm.initial_counts(Setting(problem.k, budget, parameters, problem))
@@ -205,9 +193,8 @@ class _Grid:
                 where = self._skipped.setdefault((algorithm.name, str(reason)), defaultdict(set))
                 where[problem.name].add(budget)
                 continue
-            procedure = Procedure(start, program, budget, algorithm.surplus, coin)
-            seed, estimator = request.seed, request.estimator
-            yield Cell(problem, algorithm.name, version, parameters, procedure, seed, estimator)
+            procedure = Procedure(start, program, budget, algorithm.surplus, for_estimator)
+            yield Cell(problem, algorithm, parameters, procedure, request.seed, estimator.name)
 
     def _report_adjustments(self, anything_left: bool) -> None:
         reasons = []

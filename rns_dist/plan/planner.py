@@ -2,47 +2,50 @@
 
 from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
-from rns_dist.cells import Cell
-from rns_dist.engine.shard import Result, Shard
-from rns_dist.errors import RnsError, RuleError
-from rns_dist.notices import log
-from rns_dist.plan.missing import Need
-from rns_dist.plan.sharding import LONGEST_SECONDS, Assignment, Family
+from rns_dist.model.cell import Cell
+from rns_dist.model.shard import Preparation, Result, Shard
+from rns_dist.plan.pending import PendingCell
+from rns_dist.plan.sharding import LONGEST_SECONDS, Assignment, ShardCutter
+from rns_dist.support.arrays import Records
+from rns_dist.support.errors import RnsError, RuleError
+from rns_dist.support.notices import log
 
 SHORTEST_SECONDS = 0.1
+"""Of a shard. Sending one and taking its result costs about a millisecond."""
 FAILURES_SHOWN, FAILURES_IN_A_ROW = 5, 20
 
 
 class Planner:
     def __init__(
         self,
-        needs: Sequence[Need],
-        keep_rows: Callable[[Any], None],
-        keep_proposal: Callable[[Cell, Any], None],
+        pending_cells: Sequence[PendingCell],
+        keep_rows: Callable[[Records], None],
+        keep_preparation: Callable[[Cell, Preparation], None],
     ) -> None:
-        self._keep_rows, self._keep_proposal = keep_rows, keep_proposal
+        self._keep_rows, self._keep_preparation = keep_rows, keep_preparation
         grouped = defaultdict(list)
-        for need in needs:
-            if need.missing():
-                cell = need.cell
-                shares_tapes = cell.estimator == "plain"
-                grouped[(cell.problem.id, cell.seed) if shares_tapes else cell.id].append(need)
-        families = sorted(map(Family, grouped.values()), key=lambda family: -family.cost_left)
-        self._families = deque(families)
+        for pending in pending_cells:
+            if pending.missing():
+                cell = pending.cell
+                estimator = pending.estimator
+                is_alone = estimator.alters_samples or estimator.preparation_replications
+                key = cell.id if is_alone else (cell.problem.id, cell.seed, estimator.name)
+                grouped[key].append(pending)
+        cutters = sorted(map(ShardCutter, grouped.values()), key=lambda cutter: -cutter.cost_left)
+        self._cutters = deque(cutters)
         """Those that may have a shard to give, served in turn."""
-        self._listed = set(families)
+        self._listed = set(cutters)
         self._running: dict[Shard, Assignment] = {}
         self.cost_done = 0.0
-        self.cost_left = sum(family.cost_left for family in families)
+        self.cost_left = sum(cutter.cost_left for cutter in cutters)
         self.failures: list[BaseException] = []
 
     @property
     def finished(self) -> bool:
-        return not self._families and not self._running
+        return not self._cutters and not self._running
 
     def demand(self, seconds_each: float) -> int:
         """How many workers could each be kept busy for this long."""
@@ -51,59 +54,67 @@ class Planner:
     def next_shard(self, workers: int) -> Shard | None:
         # Shards shrink towards the end, so that all workers finish together.
         seconds = min(max(self.cost_left / (3 * workers), SHORTEST_SECONDS), LONGEST_SECONDS)
-        while self._families:
-            family = self._families.popleft()
-            if assignment := family.next(seconds):
-                self._families.append(family)
+        while self._cutters:
+            cutter = self._cutters.popleft()
+            if assignment := cutter.next(seconds):
+                self._cutters.append(cutter)
                 self._running[assignment.shard] = assignment
                 return assignment.shard
-            self._listed.remove(family)
+            self._listed.remove(cutter)
         return None
 
     def complete(self, shard: Shard, result: Result) -> None:
         assignment = self._settle(shard)
-        family, needs = assignment.family, assignment.needs
-        family.observe(assignment, result.seconds)
-        if shard.is_pilot:
-            needs[0].proposal = result.content
-            self._keep_proposal(needs[0].cell, result.content)
-            self._relist(family)
+        cutter, pending_cells = assignment.cutter, assignment.pending_cells
+        cutter.observe(assignment, result.seconds)
+        if isinstance(result.content, dict):
+            pending_cells[0].preparation = result.content
+            self._keep_preparation(pending_cells[0].cell, result.content)
+            self._relist(cutter)
             return
         rows = result.content.copy()
-        owners = [needs[cell] for cell in rows["cell"].tolist()]
-        rows["cell"] = [need.index for need in owners]
-        if any(need.rule for need in needs):
-            open_before = sum(not need.closed for need in needs)
+        owners = [pending_cells[cell] for cell in rows["cell"].tolist()]
+        rows["cell"] = [pending.index for pending in owners]
+        if any(pending.rule for pending in pending_cells):
+            open_before = sum(not pending.closed for pending in pending_cells)
             accepted = [
                 kept
-                for need, row in zip(owners, rows, strict=True)
-                for kept in (need.rule.offer(row) if need.rule else [row])
+                for pending, row in zip(owners, rows, strict=True)
+                for kept in (pending.rule.offer(row) if pending.rule else [row])
             ]
             rows = np.array(accepted, rows.dtype)
-            if sum(not need.closed for need in needs) < open_before:
-                self._refresh(family)
+            if sum(not pending.closed for pending in pending_cells) < open_before:
+                self._refresh(cutter)
         self._keep_rows(rows)
 
     def fail(self, shard: Shard, error: BaseException) -> None:
         """Reports a shard that cannot be computed, and lets the others go on."""
         assignment = self._settle(shard)
-        family = assignment.family
-        family.failures += 1
+        cutter = assignment.cutter
+        cutter.failures += 1
         if isinstance(error, RuleError):
-            guilty = [need for need in family.needs if _follows(need, error.fingerprint)]
+            guilty = [
+                pending for pending in cutter.pending_cells if _follows(pending, error.fingerprint)
+            ]
         else:
-            guilty = family.needs if shard.is_pilot or family.failures >= FAILURES_IN_A_ROW else []
+            guilty = (
+                cutter.pending_cells
+                if shard.prepares or cutter.failures >= FAILURES_IN_A_ROW
+                else []
+            )
         if not guilty:
             # A cell with a stopping rule takes its blocks in order, so it ends at this hole.
-            for need in (need for need in assignment.needs if need.rule):
-                need.gaps = [(a, min(b, shard.first)) for a, b in need.gaps if a < shard.first]
-        repeated = bool(guilty) and all(need.abandoned for need in guilty)
-        for need in guilty:
-            need.abandoned = True
+            for pending in (pending for pending in assignment.pending_cells if pending.rule):
+                pending.gaps = [
+                    (a, min(b, shard.first)) for a, b in pending.gaps if a < shard.first
+                ]
+        repeated = bool(guilty) and all(pending.abandoned for pending in guilty)
+        for pending in guilty:
+            pending.abandoned = True
         if isinstance(error, RuleError) and guilty:
-            family.retry(assignment)
-            self._relist(family)
-        self._refresh(family)
+            cutter.retry(assignment)
+            self._relist(cutter)
+        self._refresh(cutter)
         if not repeated:
             self.failures.append(error)
         if not repeated and len(self.failures) <= FAILURES_SHOWN:
@@ -117,17 +128,17 @@ class Planner:
         self.cost_left = max(0.0, self.cost_left - assignment.cost)
         return assignment
 
-    def _refresh(self, family: Family) -> None:
-        before = family.cost_left
-        family.refresh()
-        self.cost_left = max(0.0, self.cost_left + family.cost_left - before)
+    def _refresh(self, cutter: ShardCutter) -> None:
+        before = cutter.cost_left
+        cutter.refresh()
+        self.cost_left = max(0.0, self.cost_left + cutter.cost_left - before)
 
-    def _relist(self, family: Family) -> None:
-        if family not in self._listed:
-            self._listed.add(family)
-            self._families.appendleft(family)
+    def _relist(self, cutter: ShardCutter) -> None:
+        if cutter not in self._listed:
+            self._listed.add(cutter)
+            self._cutters.appendleft(cutter)
 
 
-def _follows(need: Need, fingerprint: str | None) -> bool:
-    program = need.cell.procedure.program
+def _follows(pending: PendingCell, fingerprint: str | None) -> bool:
+    program = pending.cell.procedure.program
     return program is not None and program.fingerprint == fingerprint

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rns_dist import weights
+from rns_dist.estimators.interface import Estimator
 
-# With fewer, a run of luck could pass for precision.
-LEAST_REPLICATIONS, LEAST_ERRORS = 100, 10
+LEAST_REPLICATIONS = 100
+"""With fewer, a run of luck could pass for precision."""
 
 
 class Goal(NamedTuple):
@@ -22,44 +22,41 @@ class Goal(NamedTuple):
 class StoppingRule:
     """Takes blocks in any order and judges them in theirs, so timing cannot move the stop."""
 
-    def __init__(self, goals: Iterable[Goal], importance: bool) -> None:
-        self._unmet, self._importance = list(goals), importance
-        self.replications = 0
-        self.stopped = False
-        self._errors = 0
-        self._log_weight = self._log_squared = self._log_max = -math.inf
-        self._waiting: dict[int, tuple[Any, bool]] = {}
+    def __init__(self, goals: Iterable[Goal], estimator: Estimator) -> None:
+        self._unmet, self._estimator = list(goals), estimator
+        self._totals: dict[str, Any] = {m.name: m.empty for m in estimator.measures}
+        self._waiting: dict[int, tuple[np.void, bool]] = {}
 
-    def offer(self, row: Any, *, stored: bool = False) -> list[Any]:
+    @property
+    def replications(self) -> int:
+        return int(self._totals["replications"])
+
+    @property
+    def stopped(self) -> bool:
+        return not self._unmet
+
+    def offer(self, row: np.void, *, stored: bool = False) -> list[np.void]:
         """The new rows that now belong in the store."""
         self._waiting[int(row["first_replication"])] = row, stored
         accepted = []
         while not self.stopped and self.replications in self._waiting:
             row, stored = self._waiting.pop(self.replications)
-            self.replications += int(row["replications"])
             self._add(row)
-            accepted += [] if stored else [row]
+            if not stored:
+                accepted.append(row)
         if self.stopped:
             self._waiting.clear()
         return accepted
 
-    def _add(self, row: Any) -> None:
-        self._errors += int(row["errors"])
-        effective, trusted = self._errors, self._errors >= LEAST_ERRORS
-        if self._importance:
-            self._log_weight = np.logaddexp(self._log_weight, row["log_weight"])
-            self._log_squared = np.logaddexp(self._log_squared, row["log_weight_squared"])
-            self._log_max = max(self._log_max, row["log_weight_max"])
-            effective = weights.effective_size(self._log_weight, self._log_squared)
-            share = weights.largest_share(self._log_weight, self._log_max)
-            trusted = weights.is_reliable(effective, share)
+    def _add(self, row: np.void) -> None:
+        for name, combine, *_ in self._estimator.measures:
+            self._totals[name] = combine(self._totals[name], float(row[name]))
         error = math.inf
-        if trusted and self.replications >= LEAST_REPLICATIONS:
-            error = weights.relative_error(effective, self.replications)
+        if self.replications >= LEAST_REPLICATIONS:
+            error = self._estimator.trusted_error(self._totals)
         self._unmet = [
             goal
             for goal in self._unmet
             if self.replications < goal.replications
             and (goal.precision is None or error > goal.precision)
         ]
-        self.stopped = not self._unmet

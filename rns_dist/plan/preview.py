@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from rns_dist.plan.missing import find_needs
+from rns_dist.plan.pending import find_pending
 from rns_dist.plan.planner import Planner
 from rns_dist.plan.request import Request
 from rns_dist.store.reader import Store
@@ -10,16 +10,18 @@ from rns_dist.store.reader import Store
 
 def preview(request: Request) -> pd.DataFrame:
     """One row per cell. attrs["cpu_seconds"] estimates the time for all that is missing."""
-    needs = find_needs(request.targets, Store(request.options.store, must_exist=False))
+    pending_cells = find_pending(request.cells, Store(request.options.store, must_exist=False))
     frame = pd.DataFrame(
         {
-            "cell_id": need.cell.id,
-            "problem": need.cell.problem.name,
-            "algorithm": need.cell.algorithm,
+            "cell_id": pending.cell.id,
+            "problem": pending.cell.problem.name,
+            "algorithm": pending.cell.algorithm.name,
         }
-        | need.cell.columns
-        | {"stored": need.answer_replications - need.missing(), "missing": need.missing()}
-        for need in needs
+        | pending.cell.columns
+        | {"stored": pending.answer_replications - pending.missing(), "missing": pending.missing()}
+        for pending in pending_cells
     )
-    frame.attrs["cpu_seconds"] = Planner(needs, lambda rows: None, lambda *_: None).cost_left
+    frame.attrs["cpu_seconds"] = Planner(
+        pending_cells, lambda rows: None, lambda *_: None
+    ).cost_left
     return frame

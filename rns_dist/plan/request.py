@@ -4,7 +4,7 @@ import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from rns_dist.plan.grid import Target, plan_targets
+from rns_dist.plan.grid import RequestedCell, requested_cells
 from rns_dist.plan.settings import Job, Options, check_keys, run_options
 from rns_dist.problems.changes import report_new_ids
 from rns_dist.problems.model import Problem
@@ -12,7 +12,7 @@ from rns_dist.problems.simulators.simulator import Simulator
 
 
 class Request(NamedTuple):
-    targets: list[Target]
+    cells: list[RequestedCell]
     options: Options
     jobs: Sequence[Job]
     command: str
@@ -29,10 +29,10 @@ def check_request(jobs: Sequence[Job], sweep_name: str | None, command: str) -> 
 
         return Store(options.store, must_exist=False).problems()
 
-    targets = plan_targets(jobs, lambda: stored_problems().values())
-    problems = {target.cell.problem.id: target.cell.problem for target in targets}.values()
+    cells = requested_cells(jobs, lambda: stored_problems().values())
+    problems = {cell.problem.id: cell.problem for cell, _ in cells}.values()
     for problem in problems:
         if isinstance(problem.simulator, Simulator) and options.workers != 0:
             problem.simulator.for_workers()
     report_new_ids(problems, stored_problems())
-    return Request(targets, options, jobs, command)
+    return Request(cells, options, jobs, command)

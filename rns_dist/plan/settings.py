@@ -8,10 +8,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from rns_dist import checks
-from rns_dist.algorithms.lookup import MAX_BUDGET
-from rns_dist.errors import InputError, unknown_key
-from rns_dist.files import read_yaml, shipped
+from rns_dist.algorithms.registry import MAX_BUDGET
+from rns_dist.support import checks
+from rns_dist.support.errors import InputError, unknown_key
+from rns_dist.support.files import read_yaml, shipped
 
 Job: TypeAlias = Mapping[str, Any]
 """Every key with its value. A list of values is an axis of the grid."""

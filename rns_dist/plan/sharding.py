@@ -7,62 +7,72 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rns_dist.blocks import block_size
-from rns_dist.cells import group_into_courses
-from rns_dist.engine.shard import Shard
+from rns_dist.compiler.layout import LANES
+from rns_dist.model.blocks import block_size
+from rns_dist.model.procedure import group_into_runs
+from rns_dist.model.shard import Shard
 from rns_dist.plan.costs import seconds_per_replication
-from rns_dist.plan.missing import Need
-from rns_dist.rules.frame import LANES
+from rns_dist.plan.pending import PendingCell
 
 LONGEST_SECONDS = 5.0
+"""Of a shard, which is the most that a lost worker costs."""
 MOST_ENTRIES = 500_000  # rows × designs in one result
 FULL_LANES = math.lcm(10, LANES)  # whole blocks of 10 that fill every lane
-PILOT_REPLICATIONS = 6000
+# A shard may run this much over its allowance before its cells are split among several.
+SPLITTING_SLACK = 1.3
+# Where a cell may stop early, a shard adds at most this many replications, or half of those so far.
+LEAST_CAUTIOUS_SHARD = 200
+NEWEST_PACE_WEIGHT = 0.3
 
 
 class Assignment(NamedTuple):
     shard: Shard
-    family: "Family"
-    needs: list[Need]
+    cutter: "ShardCutter"
+    pending_cells: list[PendingCell]
     cost: float
 
 
-class Family:
-    """Cells of one problem and seed. Under importance sampling, each cell is its own family."""
+class ShardCutter:
+    """For cells that share tapes: those of one problem, seed and estimator, if none is altered."""
 
-    def __init__(self, needs: list[Need]) -> None:
-        self.needs = needs
+    def __init__(self, pending_cells: list[PendingCell]) -> None:
+        self.pending_cells = pending_cells
         self.failures = 0
         self.queue: deque[Assignment] = deque()
-        self._cell = needs[0].cell
+        self._cell, self._estimator = pending_cells[0].cell, pending_cells[0].estimator
         self._cursor = 0
-        self._edges = sorted({edge for need in needs for gap in need.gaps for edge in gap})
-        self._pilot_sent = False
+        self._edges = sorted(
+            {edge for pending in pending_cells for gap in pending.gaps for edge in gap}
+        )
+        self._preparing = False
         self._pace: float | None = None
         """Measured over estimated time."""
         self.refresh()
 
     @property
-    def _lacks_proposal(self) -> bool:
-        return self._cell.estimator == "importance" and self.needs[0].proposal is None
+    def _lacks_preparation(self) -> bool:
+        return (
+            self._estimator.preparation_replications > 0
+            and self.pending_cells[0].preparation is None
+        )
 
     @property
     def waiting(self) -> bool:
-        return self._pilot_sent and self._lacks_proposal and not self.needs[0].closed
+        return self._preparing and self._lacks_preparation and not self.pending_cells[0].closed
 
     def refresh(self) -> None:
-        """Finds the next stretch of replications that one set of cells lacks."""
-        self.cost_left, self._active = 0.0, list[Need]()
-        lacking = [need for need in self.needs if need.missing(self._cursor)]
+        """Finds the next range of replications that one set of cells lacks."""
+        self.cost_left, self._active = 0.0, list[PendingCell]()
+        lacking = [pending for pending in self.pending_cells if pending.missing(self._cursor)]
         if not lacking:
             return
-        costs = seconds_per_replication([need.cell for need in lacking])
-        self.cost_left = float(costs @ [need.missing(self._cursor) for need in lacking])
-        if self._lacks_proposal and not self._pilot_sent:
-            self.cost_left += float(costs[0]) * PILOT_REPLICATIONS
+        costs = seconds_per_replication([pending.cell for pending in lacking])
+        self.cost_left = float(costs @ [pending.missing(self._cursor) for pending in lacking])
+        if self._lacks_preparation and not self._preparing:
+            self.cost_left += float(costs[0]) * self._estimator.preparation_replications
         starts = [
-            next(max(first, self._cursor) for first, end in need.gaps if end > self._cursor)
-            for need in lacking
+            next(max(first, self._cursor) for first, end in pending.gaps if end > self._cursor)
+            for pending in lacking
         ]
         self._cursor = min(starts)
         self._end = self._edges[bisect.bisect_right(self._edges, self._cursor)]
@@ -70,36 +80,37 @@ class Family:
             n for n, start in zip(lacking, starts, strict=True) if start == self._cursor
         ]
         if len(self._active) < len(lacking):
-            costs = seconds_per_replication([need.cell for need in self._active])
+            costs = seconds_per_replication([pending.cell for pending in self._active])
         self._costs, self._cost = costs, float(costs.sum())
-        self._courses = group_into_courses([need.cell.procedure for need in self._active])
-        self._may_stop = any(need.rule for need in self._active)
+        self._run_groups = group_into_runs([pending.cell.procedure for pending in self._active])
+        self._may_stop = any(pending.rule for pending in self._active)
 
     def observe(self, assignment: Assignment, seconds: float) -> None:
         self.failures = 0
-        if not assignment.shard.is_pilot and seconds > 0.01:
+        if not assignment.shard.prepares and seconds > 0.01:
             pace = seconds / assignment.cost
-            self._pace = pace if self._pace is None else 0.7 * self._pace + 0.3 * pace
+            earlier = pace if self._pace is None else self._pace
+            self._pace = earlier + NEWEST_PACE_WEIGHT * (pace - earlier)
         elif self._pace is None:
             self._pace = 1.0
 
     def next(self, seconds: float) -> Assignment | None:
         """A shard of about this running time, if there is one to give now."""
         if not self.queue and self._active and not self.waiting:
-            if self._lacks_proposal:
-                self._pilot_sent = True
-                self._assign(self._active, 0, PILOT_REPLICATIONS, self._cost)
+            if self._lacks_preparation:
+                self._preparing = True
+                self._assign(self._active, 0, self._estimator.preparation_replications, self._cost)
             else:
                 self._cut(seconds / (self._pace or 1))
         return self.queue.popleft() if self.queue else None
 
     def retry(self, failed: Assignment) -> None:
         """Queues a shard again, without the cells that have been given up."""
-        if needs := [need for need in failed.needs if not need.closed]:
+        if pending_cells := [pending for pending in failed.pending_cells if not pending.closed]:
             first, end = failed.shard.first, failed.shard.end
-            cost = float(seconds_per_replication([need.cell for need in needs]).sum())
+            cost = float(seconds_per_replication([pending.cell for pending in pending_cells]).sum())
             self.cost_left += cost * (end - first)
-            self._assign(needs, first, end, cost)
+            self._assign(pending_cells, first, end, cost)
 
     def _cut(self, allowance: float) -> None:
         first = self._cursor
@@ -110,7 +121,7 @@ class Family:
         elif not simulated and self._costs.max() * FULL_LANES < LONGEST_SECONDS:
             wanted = max(wanted, FULL_LANES)
         if self._may_stop:
-            wanted = min(wanted, max(200, first / 2))  # bounds the work done past a stop
+            wanted = min(wanted, max(LEAST_CAUTIOUS_SHARD, first / 2))
         entries = len(self._active) * self._cell.problem.k
         end, blocks = first + block_size(first), 1
         while end < self._end and end + block_size(end) - first <= wanted:
@@ -119,10 +130,14 @@ class Family:
             end, blocks = end + block_size(end), blocks + 1
 
         # Splitting the cells draws their tapes twice, which a simulator must never do.
-        pieces = 1 if simulated else math.ceil(self._cost * (end - first) / max(allowance, 1) / 1.3)
+        pieces = (
+            1
+            if simulated
+            else math.ceil(self._cost * (end - first) / max(allowance, 1) / SPLITTING_SLACK)
+        )
         for members in self._pieces(pieces):
-            needs = [self._active[member] for member in members]
-            self._assign(needs, first, end, float(self._costs[members].sum()))
+            pending_cells = [self._active[member] for member in members]
+            self._assign(pending_cells, first, end, float(self._costs[members].sum()))
         self._cursor = end
         if end == self._end:
             self.refresh()
@@ -131,23 +146,26 @@ class Family:
         if count <= 1:
             return [list(range(len(self._active)))]
         pieces: dict[int, list[int]] = {}
-        costs = np.array([self._costs[course].sum() for course in self._courses])
+        costs = np.array([self._costs[group].sum() for group in self._run_groups])
         middles = (costs.cumsum() - costs / 2) * (count / self._cost)
-        for course, middle in zip(self._courses, middles, strict=True):
-            pieces.setdefault(int(middle), []).extend(course)
+        for group, middle in zip(self._run_groups, middles, strict=True):
+            pieces.setdefault(int(middle), []).extend(group)
         return list(pieces.values())
 
-    def _assign(self, needs: list[Need], first: int, end: int, cost_each: float) -> None:
+    def _assign(
+        self, pending_cells: list[PendingCell], first: int, end: int, cost_each: float
+    ) -> None:
         cell, cost = self._cell, cost_each * (end - first)
         shard = Shard(
             cell.problem,
             cell.seed,
-            tuple(need.cell.procedure for need in needs),
+            tuple(pending.cell.procedure for pending in pending_cells),
             first,
             end,
             cost * (self._pace or 1),
-            cell.estimator == "importance",
-            needs[0].proposal,
+            cell.estimator,
+            pending_cells[0].preparation,
+            self._lacks_preparation,
         )
         self.cost_left -= cost
-        self.queue.append(Assignment(shard, self, needs, cost))
+        self.queue.append(Assignment(shard, self, pending_cells, cost))

@@ -4,16 +4,16 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
-from rns_dist import checks
-from rns_dist.errors import InputError, unknown_key, unknown_name
-from rns_dist.files import read_yaml, shipped_problems
-from rns_dist.notices import log
 from rns_dist.problems import distributions
 from rns_dist.problems.model import MAX_MAGNITUDE, Problem
 from rns_dist.problems.simulators import build as simulators
 from rns_dist.problems.specs import Spec
 from rns_dist.problems.tables import build as tables
 from rns_dist.problems.truth import doubt_about_best
+from rns_dist.support import checks
+from rns_dist.support.errors import InputError, unknown_key, unknown_name
+from rns_dist.support.files import read_yaml, shipped_problems
+from rns_dist.support.notices import log
 
 Known: TypeAlias = Callable[[], Iterable[Problem]]
 """Gives the problems built before. It may read a store, so it is called only when needed."""

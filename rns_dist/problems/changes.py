@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Mapping
 
-from rns_dist.notices import log
 from rns_dist.problems.model import Problem
+from rns_dist.support.notices import log
 
 MOST_LISTED = 8
 DETAILS = {"shape": "its shape", "values_sha256": "the recorded outputs", "pilot": "problem.pilot"}

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rns_dist.checks import decimal
+from rns_dist.support.checks import decimal
 
 if TYPE_CHECKING:
     from rns_dist.problems.simulators.simulator import Copy, Simulator

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
-from rns_dist import checks
-from rns_dist.errors import InputError
 from rns_dist.problems.model import MAX_DESIGNS
+from rns_dist.support import checks
+from rns_dist.support.errors import InputError
 
 Spec: TypeAlias = Mapping[str, Any]
 """A problem's keys, with its kind's defaults."""

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from rns_dist.notices import counted
 from rns_dist.problems.model import Problem
+from rns_dist.support.notices import counted
 
 # The chance of calling a best design clear when it is not, shared among its rivals.
 LEVEL = 0.01

@@ -9,10 +9,10 @@ from rns_dist.analysis.crossing import CROSSING, EXTRAPOLATED
 from rns_dist.analysis.curves import Curve
 from rns_dist.analysis.estimates import overspend
 from rns_dist.analysis.overview import Overview, rows_of, telling_standing
-from rns_dist.analysis.predictions import GROWING_START
 from rns_dist.analysis.tuning import Standing, standings, tuning_groups
-from rns_dist.notices import counted
+from rns_dist.analysis.wu_zhou.theorems import GROWING_START
 from rns_dist.problems.truth import doubt_about_best
+from rns_dist.support.notices import counted
 
 MOST_NAMED = 5
 
@@ -41,6 +41,12 @@ def name_of(curve: Curve) -> str:
 
 def general_findings(overview: Overview) -> Iterator[str]:
     cells = overview.cells
+    if len(left_out := overview.left_out):
+        yield (
+            f"Left out: {counted(len(left_out), 'cell')} of earlier versions of "
+            f"{_listed(sorted(set(left_out['algorithm'])))}. "
+            "`rns-dist report --superseded` shows them."
+        )
     if cells.empty:
         yield "The store holds no results yet."
         return
@@ -60,7 +66,7 @@ def general_findings(overview: Overview) -> Iterator[str]:
         yield f"Cells with no error ({clean:,}) count as upper bounds, and are drawn as triangles."
     if unreliable := int((~cells["reliable"]).sum()):
         yield (
-            f"Unreliable importance-sampling cells ({unreliable:,}) are drawn as crosses, "
+            f"Unreliable cells ({unreliable:,}) are drawn as crosses, "
             "and take no part in fits, crossings or rankings."
         )
 

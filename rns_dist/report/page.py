@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from rns_dist.analysis.observations import paper_verdicts
 from rns_dist.analysis.overview import Overview
+from rns_dist.analysis.wu_zhou.observations import paper_verdicts
 from rns_dist.report.figures import Picture
 from rns_dist.report.findings import general_findings, name_of, problem_findings, rounded_budget
-from rns_dist.version import __version__
+from rns_dist.support.version import __version__
 
 MOST_ROWS, MOST_PROBLEMS = 600, 54
 STYLE = """

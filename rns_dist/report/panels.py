@@ -14,7 +14,9 @@ from rns_dist.algorithms.registry import SHARED
 from rns_dist.analysis.crossing import CROSSING, exact_equal
 from rns_dist.analysis.curves import Curve
 from rns_dist.analysis.overview import MOST_FEATURED, Overview, rows_of, telling_standing
-from rns_dist.analysis.predictions import GROWING_START, exact_log_pfs, has_theory
+from rns_dist.analysis.predictions import exact_log_pfs, has_theory
+from rns_dist.analysis.wu_zhou.theorems import GROWING_START
+from rns_dist.model.measures import allocation_starts
 from rns_dist.report.findings import name_of
 
 _PAIRED = matplotlib.colormaps["tab20"](range(20))
@@ -139,7 +141,8 @@ def draw_spend(overview: Overview, problem: str, ax: Axes) -> None:
 
 def draw_allocation(overview: Overview, problem: str, ax: Axes) -> None:
     designs = overview.problems[problem][0].problem
-    numbers = np.arange(1, designs.k + 1)
+    starts = allocation_starts(designs.k)
+    numbers, group_sizes = starts + 1, np.diff(starts, append=designs.k)
     if designs.has_unique_best and designs.stds and max(designs.stds) > 0:
         fractions = theory.ocba_fractions(designs.scores, designs.stds)
         edges = np.arange(designs.k + 1) + 0.5
@@ -147,7 +150,7 @@ def draw_allocation(overview: Overview, problem: str, ax: Axes) -> None:
     for curve in overview.featured[problem]:
         counts = np.array(curve.cells["allocation"].iloc[-1])
         colour, name = _style(overview, curve)
-        shares = counts / counts.sum()
+        shares = counts / counts.sum() / group_sizes
         ax.plot(numbers, shares, "o-", markersize=3, linewidth=0.7, color=colour, label=name)
     if designs.labels and designs.k <= 12:
         ax.set_xticks(numbers, [literal(label[:16]) for label in designs.labels], rotation=30)

@@ -8,9 +8,14 @@ from rns_dist.store.reader import Store
 from rns_dist.store.writer import save_report
 
 
-def write_report(store: Where, *, baseline: str = "equal", pcs: float = 0.95) -> str:
-    """Analyses the store as it stands, even mid-run, and returns where the page is."""
-    opened, overview = Store(store), Overview(store, baseline, pcs)
+def write_report(
+    store: Where, *, baseline: str = "equal", pcs: float = 0.95, superseded: bool = False
+) -> str:
+    """Analyses the store as it stands, even mid-run, and returns where the page is.
+
+    Earlier versions of a rule are left out, unless `superseded` is true.
+    """
+    opened, overview = Store(store), Overview(store, baseline, pcs, superseded=superseded)
     tables, drawn = overview.tables, list(pictures(overview))
     figures = {f"{p.name}.png": p.png for p in drawn} | {f"{p.name}.pdf": p.pdf for p in drawn}
     name = opened.location.shown.rstrip("/").rpartition("/")[2]

@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from rns_dist.rules import frame
+from rns_dist.rules import state
 
 COMPARISONS = {"<", "<=", "==", "!="}
 TESTS = COMPARISONS | {"and", "or", "not", "is_leader"}
@@ -15,7 +15,15 @@ SCANS = {"cumsum", "sum_before"}
 
 
 class Value:
-    """One number, or one number per design, in every replication at once."""
+    """One number, or one number per design, in every replication at once.
+
+    Its `op` is a NumPy function's name, or one of these:
+
+    - constant, field, scalar, uniform: an input, which `detail` gives or numbers;
+    - design: each design's position; leader: that of the best sample mean; is_leader: their test;
+    - broadcast: a single number for every design; at: one design's entry;
+    - sum_before: the sum over earlier designs; rank: see `tools.rank`.
+    """
 
     __slots__ = ("args", "detail", "op", "per_design")
 
@@ -82,10 +90,10 @@ def as_test(item: Any) -> Value:
     return value if value.op in TESTS else Value("!=", value, as_value(0))
 
 
-def spread(item: Any) -> Value:
+def broadcast(item: Any) -> Value:
     """`item` as one number per design."""
     value = as_number(item)
-    return value if value.per_design else Value("spread", value, per_design=True)
+    return value if value.per_design else Value("broadcast", value, per_design=True)
 
 
 def _elementwise(op: str) -> Callable[..., Value]:
@@ -112,7 +120,7 @@ def _power(base: Any, exponent: Any) -> Any:
         size: Any = abs(as_number(exponent))
         whole: Any = 1
         square: Any = as_number(base)
-        for bit in range(6):
+        for bit in range(6):  # exponents below 64
             whole, square = whole * np.where(size // 2**bit % 2, square, 1), square * square
         whole = np.where(size == exponent, whole, 1 / whole)
         return np.where((size < 64) & (size % 1 == 0), whole, np.exp(exponent * np.log(base)))
@@ -128,8 +136,8 @@ def _power(base: Any, exponent: Any) -> Any:
     return half * half
 
 
-def _is_plane(value: Value, plane: int) -> bool:
-    return (value.op, value.detail) == ("plane", plane)
+def _is_field(value: Value, field: int) -> bool:
+    return (value.op, value.detail) == ("field", field)
 
 
 def split_leader(value: Value) -> tuple[Any, Any, Any] | None:
@@ -159,17 +167,17 @@ def _sum(item: Any) -> Any:
 
 def _max(item: Any) -> Value:
     value = as_number(item)
-    return value[Value("leader")] if _is_plane(value, frame.MEAN) else _over_designs("max")(value)
+    return value[Value("leader")] if _is_field(value, state.MEAN) else _over_designs("max")(value)
 
 
 def _argmax(item: Any) -> Any:
     value, leader = as_number(item), Value("leader")
-    if _is_plane(value, frame.MEAN):
+    if _is_field(value, state.MEAN):
         return leader
     factor: Any = None
-    if value.op == "divide" and _is_plane(value.args[1], frame.COUNT):
+    if value.op == "divide" and _is_field(value.args[1], state.COUNT):
         # Divisions bound the speed, and only the order of these ratios matters.
-        value, factor = value.args[0], Value("plane", detail=frame.INVERSE_COUNT, per_design=True)
+        value, factor = value.args[0], Value("field", detail=state.INVERSE_COUNT, per_design=True)
     if (parts := split_leader(value)) is None:
         return _over_designs("argmax")(value if factor is None else value * factor)
     is_leader, own, rivals = parts
@@ -181,7 +189,7 @@ def _argmax(item: Any) -> Any:
 
 
 def _mean(value: Any) -> Any:
-    return value.sum() / spread(1).sum()
+    return value.sum() / broadcast(1).sum()
 
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {

@@ -15,10 +15,10 @@ from dataclasses import dataclass
 from types import FrameType
 from typing import Any, NamedTuple
 
-from rns_dist.errors import RuleError
-from rns_dist.rules import frame
-from rns_dist.rules.graph import TESTS, Value, as_number, spread
-from rns_dist.rules.run import Batch, Run, StarvingRun
+from rns_dist.rules import state
+from rns_dist.rules.graph import TESTS, Value, as_number, broadcast
+from rns_dist.rules.run import Batch, Run
+from rns_dist.support.errors import RuleError
 
 MAX_TRACED_LINES = 1_000_000
 MAX_INSTRUCTIONS = 5_000
@@ -27,7 +27,9 @@ MAX_INSTRUCTIONS = 5_000
 class Instruction(NamedTuple):
     op: str
     args: tuple[int, ...]
+    """The positions of earlier instructions."""
     detail: float
+    """The value of a constant, or the number of a parameter, field, scalar or random draw."""
     per_design: bool
 
 
@@ -38,9 +40,11 @@ class Code(NamedTuple):
     result: int
     """The design to sample, or for a batch rule whether the run is done."""
     writes: tuple[tuple[int, int], ...]
-    """Pairs of a plane and the instruction that fills it."""
-    choice_log: int | None
+    """Pairs of a field and the instruction that fills it."""
+    accumulator: int | None
+    """The instruction that gives the next value of `state.ACCUMULATOR`."""
     memories: int
+    """How many things the rule remembers of each design."""
     batch: bool
     checked: bool
     """Whether a NaN score makes argmax NaN, so that the engine can report it."""
@@ -53,19 +57,24 @@ class Program:
     anytime: bool
     """Whether the budget decides only when to stop, so that one run serves every budget."""
     source: str
+    """The rule's name, file and line, for messages."""
 
     @property
     def batch(self) -> bool:
         return self.code.batch
 
     @property
-    def score_plane(self) -> int:
-        """The plane whose largest entry is selected in the end."""
-        return frame.SCORE if frame.SCORE in dict(self.code.writes) else frame.MEAN
+    def score_field(self) -> int:
+        """The field whose largest entry is selected in the end."""
+        return state.SCORE if state.SCORE in dict(self.code.writes) else state.MEAN
 
     @functools.cached_property
     def fingerprint(self) -> str:
-        return hashlib.sha256(repr((tuple(self.code), self.constants)).encode()).hexdigest()[:16]
+        """A user's rule is stored under this, so the text that is hashed must never change."""
+        text = repr((tuple(self.code), self.constants))
+        for op, stored_as in (("field", "plane"), ("broadcast", "spread")):
+            text = text.replace(f"op={op!r}", f"op={stored_as!r}")
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
 
     @functools.cached_property
     def _packed(self) -> bytes:
@@ -82,15 +91,9 @@ def _unpack(packed: bytes) -> Program:
 
 
 def trace(
-    rule: Callable[..., Any],
-    k: int,
-    parameters: Mapping[str, Any],
-    *,
-    checked: bool,
-    starved: int | None = None,
+    rule: Callable[..., Any], run: Run, parameters: Mapping[str, Any], *, checked: bool
 ) -> Program:
-    """The program that `rule` gives for `k` designs and these parameters."""
-    run = Run(k) if starved is None else StarvingRun(k, starved)
+    """The program that `rule` gives for a fresh `run` and these parameters."""
     where = f"{rule.__code__.co_filename}:{rule.__code__.co_firstlineno}"
     try:
         call = functools.partial(rule, run, **parameters)
@@ -124,12 +127,12 @@ def _call_with_limit(call: Callable[[], Any]) -> Any:
 
 
 def _program(answer: Any, run: Run, checked: bool, source: str) -> Program:
-    outputs = {frame.MEMORY + 2 * i + 1: value for i, value in enumerate(run._memory.values())}
+    outputs = {state.MEMORY + 2 * i + 1: value for i, value in enumerate(run._memory.values())}
     batch = isinstance(answer, Batch)
     if batch:
-        outputs[frame.WANTED] = spread(answer.counts)
+        outputs[state.WANTED] = broadcast(answer.counts)
         if answer.select is not None:
-            outputs[frame.SCORE] = spread(answer.select)
+            outputs[state.SCORE] = broadcast(answer.select)
         answer = answer.done
     elif answer is None or (isinstance(answer, Value) and answer.op in TESTS):
         raise TypeError("it must return the design to sample, or a Batch")
@@ -139,16 +142,16 @@ def _program(answer: Any, run: Run, checked: bool, source: str) -> Program:
         raise TypeError(f"{need}, not a value per design")
 
     listing = _Listing()
-    writes = tuple((plane, listing.add(value)) for plane, value in outputs.items())
-    budget = Instruction("scalar", (), frame.BUDGET, False)
+    writes = tuple((field, listing.add(value)) for field, value in outputs.items())
+    budget = Instruction("scalar", (), state.BUDGET, False)
     steers_by_budget = budget in listing.positions
     position = listing.add(result)
     # A built-in never stops sooner for having more budget. A user's `done` might.
     only_stops = batch and not checked and not steers_by_budget
     anytime = only_stops or budget not in listing.positions
-    choice_log = None if run._choice_log is None else listing.add(run._choice_log)
+    accumulator = None if run._accumulated is None else listing.add(run._accumulated)
     code = Code(
-        tuple(listing.positions), position, writes, choice_log, len(run._memory), batch, checked
+        tuple(listing.positions), position, writes, accumulator, len(run._memory), batch, checked
     )
     return Program(code, tuple(listing.constants), anytime, source)
 

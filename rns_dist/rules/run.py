@@ -6,8 +6,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from rns_dist.rules import frame
-from rns_dist.rules.graph import Value, split_leader, spread
+from rns_dist.rules import state
+from rns_dist.rules.graph import Value, broadcast, split_leader
 
 # A symbolic number or per-design array. NumPy's stubs cannot describe it.
 Array: TypeAlias = Any
@@ -15,11 +15,11 @@ Array: TypeAlias = Any
 MAX_DRAWS = 256
 
 
-def _plane(index: int) -> Array:
-    return Value("plane", detail=index, per_design=True)
+def _field(index: int) -> Array:
+    return Value("field", detail=index, per_design=True)
 
 
-def _scalar(row: int) -> Array:
+def scalar(row: int) -> Array:
     return Value("scalar", detail=row)
 
 
@@ -31,20 +31,21 @@ class Run:
         """The number of designs, as a Python int."""
         self.design: Array = Value("design", per_design=True)
         """0 to K-1. The numbers hold for this step only: the leader may have moved to the front."""
-        self.listed = _plane(frame.LISTED)
+        self.listed = _field(state.LISTED)
         """Each design's position in the problem's own list."""
-        self.mean = _plane(frame.MEAN)
+        self.mean = _field(state.MEAN)
         """Sample means, measured from `origin`, and negated if the goal is to minimise."""
-        self.variance = _plane(frame.VARIANCE)
-        self.count = _plane(frame.COUNT)
-        self.origin = _scalar(frame.ORIGIN)
-        self.spent = _scalar(frame.SPENT)
-        self.budget = _scalar(frame.BUDGET)
-        self.n0 = _scalar(frame.N0)
-        self.step = _scalar(frame.STEP)
+        self.variance = _field(state.VARIANCE)
+        self.count = _field(state.COUNT)
+        self.origin = scalar(state.ORIGIN)
+        self.spent = scalar(state.SPENT)
+        self.budget = scalar(state.BUDGET)
+        self.n0 = scalar(state.N0)
+        self.step = scalar(state.STEP)
         """How many times the rule has been followed so far."""
         self._draws = 0
-        self._choice_log: Array = None
+        self._accumulated: Array = None
+        """The next value of `state.ACCUMULATOR`, if a subclass uses it."""
         self._memory: dict[str, Array] = {}
 
     def uniform(self, *, per_design: bool = False) -> Array:
@@ -59,7 +60,7 @@ class Run:
         radius = np.sqrt(-2 * np.log(self.uniform(per_design=per_design)))
         angle = math.pi * (self.uniform(per_design=per_design) - 0.5)
         sine = 0.0
-        for order in range(19, 0, -2):
+        for order in range(19, 0, -2):  # Taylor's series, to a double's precision
             sine = 1 / math.factorial(order) - sine * (angle * angle)
         return radius * sine * angle
 
@@ -72,6 +73,10 @@ class Run:
         passed = np.minimum((weights.cumsum() < point).sum(), self.k - 1)
         return passed + 0 * point  # a NaN weight must show
 
+    def coin(self, p: float) -> Array:
+        """True with probability `p`."""
+        return self.uniform() < p
+
     def recall(self, name: str) -> Array:
         """What `remember` left under `name` in an earlier step, per design; 0 at first."""
         if name not in self._memory:
@@ -79,11 +84,11 @@ class Run:
         return self._remembered(list(self._memory).index(name))
 
     def remember(self, name: str, value: Array) -> None:
-        self._memory[name] = spread(value)
+        self._memory[name] = broadcast(value)
 
     @staticmethod
     def _remembered(position: int) -> Array:
-        return _plane(frame.MEMORY + 2 * position)
+        return _field(state.MEMORY + 2 * position)
 
 
 @dataclass(frozen=True)
@@ -97,23 +102,3 @@ class Batch:
     counts: Array
     done: Array
     select: Array = None
-
-
-class StarvingRun(Run):
-    """A run whose random choice importance sampling may tilt against one design."""
-
-    def __init__(self, k: int, starved: int) -> None:
-        super().__init__(k)
-        self._starved = self.listed == starved
-
-    def choose(self, weights: Array) -> Array:
-        share = np.where(self._starved, weights, 0).sum() / weights.sum()
-        shrinkage = np.log(1 - (1 - frame.STARVING_ODDS) * share)
-        self._choice_log = _scalar(frame.CHOICE_LOG) - shrinkage
-        return super().choose(np.where(self._starved, weights * _scalar(frame.COIN_ODDS), weights))
-
-
-def tiltable_coin(run: Run, p: float) -> Array:
-    """True with probability `p`, with odds that importance sampling may alter."""
-    heads = p * _scalar(frame.COIN_ODDS)
-    return run.uniform() * (heads + (1 - p)) < heads

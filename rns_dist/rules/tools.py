@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
-from rns_dist.rules.frame import VANISHING_GAP
-from rns_dist.rules.graph import Value, spread
+from rns_dist.rules.graph import Value, broadcast
 from rns_dist.rules.run import Array, Run
+from rns_dist.rules.state import VANISHING_GAP
 
 
 def gaps(run: Run) -> Array:
@@ -27,12 +27,12 @@ def ocba_weights(run: Run) -> Array:
 
 def rank(values: Array) -> Array:
     """0 for the largest value, 1 for the next, and so on, with no ties. It costs K² steps."""
-    return Value("rank", spread(values))
+    return Value("rank", broadcast(values))
 
 
 def apportion(samples: Array, weights: Array) -> Array:
     """Whole numbers that add up to `samples`, each within one of its share by `weights`."""
-    through, before = weights.cumsum(), Value("sum_before", spread(weights))
+    through, before = weights.cumsum(), Value("sum_before", broadcast(weights))
     total = weights.sum()
     return np.floor(through / total * samples + 0.5) - np.floor(before / total * samples + 0.5)
 

@@ -1,16 +1,17 @@
-"""The store's format: its version, its paths and its one schema."""
+"""The store's format: its version, its paths and its one schema. docs/store.md describes them."""
 
+from collections.abc import Iterable
 from urllib.parse import quote, unquote
 
 import pyarrow as pa
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FORMAT_FILE = "format.json"
-RESULTS, PROBLEMS, PROPOSALS, RUNS, DAMAGED = "results", "problems", "proposals", "runs", "damaged"
-NOTES = "notes"
+RESULTS, PROBLEMS, NOTES, PROPOSALS = "results", "problems", "notes", "proposals"
+RULES, RUNS, DAMAGED = "rules", "runs", "damaged"
 REPORT, FIGURES, TABLES = "report.html", "figures", "analysis"
 
-CELL_FIELDS = [
+_FORMAT_1_CELL = [
     pa.field("cell_id", pa.string()),
     pa.field("problem_id", pa.string()),
     pa.field("algorithm_version", pa.string()),
@@ -38,11 +39,35 @@ BLOCK_FIELDS = [
     pa.field("log_weight_max", pa.float64()),
     pa.field("log_opportunity_cost", pa.float64()),
 ]
-SCHEMA = pa.schema(CELL_FIELDS + BLOCK_FIELDS)
+# Every further key goes in the first, and every further measure in the second. Columns are never
+# added: Polars and DuckDB want all files of a folder to have the same ones.
+SETTINGS = pa.field("settings", pa.string())
+MEASURES = pa.field("measures", pa.map_(pa.string(), pa.float64()))
+
+CELL_FIELDS = [*_FORMAT_1_CELL, SETTINGS]
+FORMAT_1_SCHEMA = pa.schema([*_FORMAT_1_CELL, *BLOCK_FIELDS])
+SCHEMA = pa.schema([*FORMAT_1_SCHEMA, SETTINGS, MEASURES])
 
 
-def partition_path(problem: str, algorithm: str) -> str:
-    return f"{RESULTS}/problem={quote(problem, safe='')}/algorithm={quote(algorithm, safe='')}"
+def in_format_2(rows: pa.Table) -> pa.Table:
+    """The same rows, if they are of format 1."""
+    for field in (SETTINGS, MEASURES):
+        rows = rows.append_column(field, pa.nulls(rows.num_rows, field.type))
+    return rows
+
+
+def partition_path(problem: str, algorithm: str, existing: Iterable[str]) -> str:
+    """The folder for these names, given the folders of the store's other partitions."""
+    path, folders = RESULTS, list(existing)
+    for depth, (key, name) in enumerate((("problem", problem), ("algorithm", algorithm)), 1):
+        siblings = {f.split("/")[depth] for f in folders if f.startswith(f"{path}/")}
+        usual = f"{key}={quote(name, safe='')}"
+        own = [sibling for sibling in sorted(siblings) if unquote(sibling) == f"{key}={name}"]
+        if not own and usual.lower() in map(str.lower, siblings):
+            # A disk that ignores case would take the two for one. Readers decode any character.
+            usual = f"{key}=" + "".join(f"%{byte:02X}" for byte in name.encode())
+        path += f"/{own[0] if own else usual}"
+    return path
 
 
 def partition_names(folder: str) -> tuple[str, str] | None:

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from rns_dist.checks import refuse
-from rns_dist.errors import StoreError
+from rns_dist.support.checks import refuse
+from rns_dist.support.errors import StoreError
 
 Where: TypeAlias = str | os.PathLike[str]
 
@@ -96,6 +96,9 @@ class Location:
         with self.explaining("delete", path), contextlib.suppress(FileNotFoundError):
             if self.folder:
                 (self.folder / path).unlink()
+                with contextlib.suppress(OSError):  # an empty folder would still hold its name
+                    for parent in Path(path).parents[:-2]:
+                        (self.folder / parent).rmdir()
             else:
                 self._filesystem.delete_file(f"{self._root}/{path}")
 

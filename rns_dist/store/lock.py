@@ -13,8 +13,8 @@ from typing import Any
 import filelock
 import psutil
 
-from rns_dist.errors import StoreError
 from rns_dist.store.location import DamageError, Location
+from rns_dist.support.errors import StoreError
 
 HOLDER_FILE, LOCK_FILE = ".writer.json", ".lock"
 LEASE_SECONDS, RENEWAL_SECONDS, SETTLING_SECONDS = 45.0, 10.0, 1.0

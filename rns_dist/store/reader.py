@@ -1,15 +1,19 @@
-"""Reads a store. It needs no lock: every file is whole at every moment."""
+"""Reads a store of any format so far. It needs no lock: every file is whole at every moment."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Collection, Iterable, Sequence
+from typing import Any, TypeAlias
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from rns_dist.errors import StoreError
+from rns_dist.model.shard import Preparation
 from rns_dist.problems.model import Problem
 from rns_dist.store import layout
 from rns_dist.store.location import DamageError, Location, Where
+from rns_dist.support.errors import StoreError
+
+Partition: TypeAlias = tuple[str, str]
+"""A problem's name and an algorithm's."""
 
 
 class Store:
@@ -17,18 +21,7 @@ class Store:
         self.location = location = Location(where)
         if location.folder and location.folder.is_file():
             raise StoreError(f"{location.shown} is a file, and a store is a folder.")
-        try:
-            marker = location.read_json(layout.FORMAT_FILE)
-            version = None if marker is None else int(marker["version"])
-        except (DamageError, KeyError, TypeError, ValueError):
-            path = location.describe(layout.FORMAT_FILE)
-            raise StoreError(f"{path} is damaged; restore it from a copy of the store.") from None
-        self.exists = version is not None
-        if version is not None and version > layout.FORMAT_VERSION:
-            raise StoreError(
-                f"{location.shown} has format {version}, and this rns-dist reads up to "
-                f"{layout.FORMAT_VERSION}. Upgrade rns-dist; the store was not touched."
-            )
+        self.read_marker()
         if must_exist and not self.exists:
             raise StoreError(f"{location.shown} is not a store: it has no {layout.FORMAT_FILE}.")
         if not self.exists and (location.files(layout.RESULTS) or location.read(layout.REPORT)):
@@ -37,16 +30,32 @@ class Store:
                 "not a store. Choose another folder."
             )
 
-    def partitions(self) -> dict[tuple[str, str], list[str]]:
-        """The result files of each problem name and algorithm."""
-        found: dict[tuple[str, str], list[str]] = {}
+    def read_marker(self) -> None:
+        location = self.location
+        try:
+            marker = location.read_json(layout.FORMAT_FILE)
+            version = None if marker is None else int(marker["version"])
+        except (DamageError, KeyError, TypeError, ValueError):
+            path = location.describe(layout.FORMAT_FILE)
+            raise StoreError(f"{path} is damaged; restore it from a copy of the store.") from None
+        if version is not None and version > layout.FORMAT_VERSION:
+            raise StoreError(
+                f"{location.shown} has format {version}, and this rns-dist reads up to "
+                f"{layout.FORMAT_VERSION}. Upgrade rns-dist; the store was not touched."
+            )
+        self.exists = version is not None
+        self.is_current = version == layout.FORMAT_VERSION and not marker.get("migrating")
+
+    def partitions(self) -> dict[Partition, list[str]]:
+        """The result files of each, oldest first."""
+        found: dict[Partition, list[str]] = {}
         for path, partition in self.result_files().items():
             if partition is None:
                 raise DamageError(self.location, path, "it lies outside any partition")
             found.setdefault(partition, []).append(path)
         return found
 
-    def result_files(self) -> dict[str, tuple[str, str] | None]:
+    def result_files(self) -> dict[str, Partition | None]:
         """Each file's partition, or None if it lies in none."""
         files = {}
         for path in self.location.files(layout.RESULTS):
@@ -55,17 +64,27 @@ class Store:
                 files[path] = layout.partition_names(folder)
         return files
 
-    def read_file(self, path: str, columns: Sequence[str] | None = None) -> pa.Table:
-        content = self.location.read(path) or b""
+    def read_file_as_it_is(self, path: str) -> pa.Table:
+        content = self.location.read(path)
+        if content is None:  # its cells were removed since the files were listed
+            return layout.SCHEMA.empty_table()
         try:
             file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
-            if not file.schema_arrow.equals(layout.SCHEMA):
+            if not any(map(file.schema_arrow.equals, (layout.SCHEMA, layout.FORMAT_1_SCHEMA))):
                 raise ValueError("it has other columns than a result file")
             table = file.read(use_threads=False)  # all of it, so that every checksum is verified
             if table.num_rows != file.metadata.num_rows:
                 raise ValueError("rows are missing")
         except (pa.ArrowException, OSError, ValueError) as error:
             raise DamageError(self.location, path, error) from error
+        return table
+
+    def read_file(self, path: str, columns: Sequence[str] | None = None) -> pa.Table:
+        """With the columns of the present format."""
+        table = self.read_file_as_it_is(path)
+        if table.schema.equals(layout.FORMAT_1_SCHEMA):
+            table = layout.in_format_2(table)
+        table = table.cast(layout.SCHEMA)
         return table.select(columns) if columns else table
 
     def read_partition(
@@ -75,33 +94,28 @@ class Store:
         import pyarrow.compute as pc
 
         keys = ["cell_id", "first_replication"]
-        table = pa.concat_tables(self.read_file(path, columns) for path in paths)
-        table = table.sort_by([(key, "ascending") for key in keys])
+        paths = sorted(paths, key=len)  # the name of a copy is the longer
+        tables = [self.read_file(path, columns) for path in paths]
+        joined = pa.concat_tables(tables)
+        order = pc.sort_indices(joined, [(key, "ascending") for key in keys])
+        table = joined.take(order)
         if table.num_rows > 1:
             repeats = pc.and_(*(pc.equal(table[key][1:], table[key][:-1]) for key in keys))
             if pc.any(repeats).as_py():
-                raise DamageError(self.location, self.repeating(paths)[0], "it repeats blocks")
+                row = order[pc.index(repeats, True).as_py() + 1].as_py()
+                for path, part in zip(paths, tables, strict=True):
+                    if (row := row - part.num_rows) < 0:
+                        raise DamageError(self.location, path, "it repeats blocks")
         return table
-
-    def repeating(self, paths: Iterable[str]) -> list[str]:
-        """Files with blocks that a longer file of the partition has too, as after a copy."""
-        keys = ["cell_id", "first_replication"]
-        tables = {path: self.read_file(path, keys) for path in paths}
-        seen, repeating = set[tuple[Any, ...]](), []
-        for path in sorted(tables, key=lambda path: (-tables[path].num_rows, len(path))):
-            blocks = set(zip(*tables[path].to_pydict().values(), strict=True))
-            if len(blocks) < tables[path].num_rows or not seen.isdisjoint(blocks):
-                repeating.append(path)
-            else:
-                seen |= blocks
-        return repeating
 
     def problems(self) -> dict[str, Problem]:
         """By problem_id."""
         problems = {}
+        noted = set(self.json_files(layout.NOTES))
         for path in self.json_files(layout.PROBLEMS):
             problem = self.read_problem(path)
-            problem.notes.update(self.location.read_json(f"{layout.NOTES}/{problem.id}.json") or {})
+            if (notes := f"{layout.NOTES}/{problem.id}.json") in noted:
+                problem.notes.update(self.location.read_json(notes) or {})
             problems[problem.id] = problem
         return problems
 
@@ -114,7 +128,12 @@ class Store:
             raise DamageError(self.location, path, "its content does not match its name")
         return problem
 
-    def proposal(self, cell_id: str) -> Any:
+    def check_defined(self, problem_ids: Iterable[str], defined: Collection[str]) -> None:
+        if unknown := sorted(set(problem_ids).difference(defined)):
+            path = self.location.describe(f"{layout.PROBLEMS}/{unknown[0]}.json")
+            raise StoreError(f"{path} is missing. The sweep's own command writes it again.")
+
+    def preparation(self, cell_id: str) -> Preparation | None:
         return self.location.read_json(f"{layout.PROPOSALS}/{cell_id}.json")
 
     def runs(self) -> list[dict[str, Any]]:

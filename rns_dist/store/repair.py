@@ -1,40 +1,59 @@
 """Makes a damaged store readable again, and deletes nothing."""
 
 from collections import defaultdict
-from typing import Any
+from collections.abc import Callable
 
 from rns_dist.store import layout
+from rns_dist.store.block_index import BlockIndex, of_cells
 from rns_dist.store.location import DamageError
+from rns_dist.store.migration import bring_up_to_date
 from rns_dist.store.reader import Store
+from rns_dist.store.removal import keep_rows
 from rns_dist.store.writer import unique_name, writing
 
 
 def set_aside_damage(store: Store) -> list[str]:
-    """Moves every damaged file to `damaged/`, so that a run recomputes what it held."""
+    """Moves what is damaged to `damaged/`, so that a run recomputes it. Returns those files."""
     location, damaged = store.location, []
 
-    def check(path: str, read: Any) -> bool:
+    def copy_aside(path: str) -> None:
+        damaged.append(path)
+        location.write(f"{layout.DAMAGED}/{path}.{unique_name()}", location.read(path))
+
+    def is_sound(path: str, read: Callable[[str], object]) -> bool:
         try:
             read(path)
         except DamageError:
-            damaged.append(path)
+            copy_aside(path)
+            location.delete(path)
         return path not in damaged
 
     with writing(store):
         sound = defaultdict(list)
         for path, partition in store.result_files().items():
             if partition is None:
-                damaged.append(path)
-            elif check(path, store.read_file):
+                copy_aside(path)
+                location.delete(path)
+            elif is_sound(path, store.read_file):
                 sound[partition].append(path)
         for paths in sound.values():
-            damaged += store.repeating(paths)
+            _drop_repeats(store, paths, copy_aside)
         for path in store.json_files(layout.PROBLEMS):
-            check(path, store.read_problem)
-        for folder in (layout.NOTES, layout.PROPOSALS, layout.RUNS):
+            is_sound(path, store.read_problem)
+        for folder in (layout.NOTES, layout.PROPOSALS, layout.RULES, layout.RUNS):
             for path in store.json_files(folder):
-                check(path, location.read_json)
-        for path in damaged:
-            location.write(f"{layout.DAMAGED}/{path}.{unique_name()}", location.read(path))
-            location.delete(path)
+                is_sound(path, location.read_json)
+        bring_up_to_date(store, every_file=True)
     return damaged
+
+
+def _drop_repeats(store: Store, paths: list[str], copy_aside: Callable[[str], None]) -> None:
+    """As after one store was copied into another. A file keeps the rows that only it has."""
+    index = BlockIndex()
+    for path in sorted(paths, key=len):  # the name of a copy is the longer
+        rows = store.read_file(path)
+        kept = index.is_new(rows) & ~of_cells(rows, index.contradicted(rows))
+        if not kept.all():
+            copy_aside(path)
+            keep_rows(store, path, rows, kept)
+        index.add(rows.filter(kept))

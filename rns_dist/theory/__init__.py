@@ -6,7 +6,7 @@ With `log=True` a probability comes as its natural logarithm, which has no lower
 
 from typing import TYPE_CHECKING
 
-from rns_dist.lazy import lazy_names
+from rns_dist.support.lazy import lazy_names
 
 if TYPE_CHECKING:
     from rns_dist.theory.bounds import pfs_upper_bound, polynomial_exponent, variance_driven_bound

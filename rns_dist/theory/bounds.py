@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import log_ndtr, logsumexp
 
-from rns_dist import checks
+from rns_dist.support import checks
 from rns_dist.theory.designs import Numbers, designs, pair, probability
 
 

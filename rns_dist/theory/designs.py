@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from rns_dist.checks import refuse
+from rns_dist.support.checks import refuse
 
 Floats: TypeAlias = NDArray[np.float64]
 Numbers: TypeAlias = Any

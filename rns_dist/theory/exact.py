@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import betainc, betaln, gammaln, log_ndtr, logsumexp, xlogy
 
-from rns_dist import checks
+from rns_dist.support import checks
 from rns_dist.theory.designs import Floats, Numbers, designs, pair, per_design, probability
 
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(10)

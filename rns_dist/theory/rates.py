@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 from scipy.special import expit, rel_entr
 
-from rns_dist import checks
+from rns_dist.support import checks
 from rns_dist.theory.designs import Floats, Numbers, designs, pair, per_design
 
 

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from scipy.stats import chisquare
 
 from rns_dist import InputError
-from rns_dist.algorithms.registry import ALGORITHMS, rule_parameters
+from rns_dist.algorithms.registry import ALGORITHMS, rule_arguments
+from rns_dist.rules import Run
 from rns_dist.rules.program import trace
 from tests.helpers import SIGMAS, cells_of, outcomes
 
@@ -30,11 +31,11 @@ def awkward_problems(draw, two_designs):
 
 def watching_for_nan(cell):
     """The cell with the checks that users' rules get, so that any NaN score is an error."""
-    rule = ALGORITHMS[cell.algorithm].rule
+    rule = ALGORITHMS[cell.algorithm.name].rule
     if rule is None:
         return cell
-    taken = {name: cell.parameters[name] for name in rule_parameters(rule)}
-    program = trace(rule, cell.problem.k, taken, checked=True)
+    taken = {name: cell.parameters[name] for name in rule_arguments(rule)}
+    program = trace(rule, Run(cell.problem.k), taken, checked=True)
     return dataclasses.replace(cell, procedure=cell.procedure._replace(program=program))
 
 
@@ -62,7 +63,7 @@ def test_it_ends_spends_what_its_rule_says_and_makes_no_nan(name, data):
 
 
 def allowed_spend(cell):
-    name, budget, k = cell.algorithm, cell.procedure.budget, cell.problem.k
+    name, budget, k = cell.algorithm.name, cell.procedure.budget, cell.problem.k
     if name in ("ocba", "ocba_plus") and not cell.parameters["strict_budget"]:
         return budget - cell.parameters["delta"] - k, 2 * budget
     if name in FALLS_SHORT:

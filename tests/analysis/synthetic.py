@@ -4,7 +4,7 @@ import numpy as np
 
 from rns_dist.analysis.curves import Points, _resampled_ratios
 from rns_dist.analysis.estimates import Blocks
-from rns_dist.blocks import block_edges
+from rns_dist.model.blocks import block_edges
 
 BUDGETS = np.arange(200.0, 4001, 200)
 

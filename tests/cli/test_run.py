@@ -8,8 +8,8 @@ from omegaconf import OmegaConf
 import rns_dist
 from rns_dist.cli.hydra_app import compose
 from rns_dist.cli.main import main
-from rns_dist.files import shipped
 from rns_dist.plan.request import check_request
+from rns_dist.support.files import shipped
 from tests.helpers import command
 
 QUICK = "report=false cluster.workers=0 replications=20"
@@ -26,7 +26,7 @@ def run(line):
 
 def cells(line):
     composed = compose(shlex.split(line))
-    return [target.cell for target in check_request(*composed, line).targets]
+    return [cell for cell, _ in check_request(*composed, line).cells]
 
 
 @pytest.mark.filterwarnings("ignore:(?s).*version_base")
@@ -55,7 +55,9 @@ def test_range_and_glob_work():
     found = cells(
         "-m problem=glob(*_designs_*) algorithm=glob(ocba_?) n0=range(5,20,5) budgets=200"
     )
-    assert {(cell.problem.name, cell.algorithm, cell.parameters["n0"]) for cell in found} == set(
+    assert {
+        (cell.problem.name, cell.algorithm.name, cell.parameters["n0"]) for cell in found
+    } == set(
         itertools.product(["ten_designs_a", "ten_designs_b"], ["ocba_d", "ocba_r"], [5, 10, 15])
     )
 
@@ -85,7 +87,9 @@ def test_the_command_line_picks_among_a_sweeps_parts(tmp_path):
 
 def test_each_algorithm_keeps_the_budgets_of_its_own_parts():
     picked = {cell.id for cell in cells("sweep=crossing algorithm=ocba,ocba_plus")}
-    assert picked == {c.id for c in cells("sweep=crossing") if c.algorithm in ("ocba", "ocba_plus")}
+    assert picked == {
+        c.id for c in cells("sweep=crossing") if c.algorithm.name in ("ocba", "ocba_plus")
+    }
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

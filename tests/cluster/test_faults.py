@@ -25,20 +25,20 @@ from tests.helpers import (
 # The command with short shards and constant saves, slowed so that a kill can land in a write.
 DAWDLING = """
 import os, time
-from rns_dist import study
+from rns_dist.plan import run
 from rns_dist.cli.main import main
 from rns_dist.plan import planner
-study.SAVE_SECONDS, planner.LONGEST_SECONDS, fsync = 0, 0.15, os.fsync
+run.SAVE_SECONDS, planner.LONGEST_SECONDS, fsync = 0, 0.15, os.fsync
 os.fsync = lambda descriptor: (fsync(descriptor), time.sleep(0.04))
 main()
 """
 # The command with no saves on the way. It makes a file once it has results to lose.
 HOARDING = """
 import pathlib
-from rns_dist import study
+from rns_dist.plan import run
 from rns_dist.cli.main import main
 from rns_dist.store.writer import Writer
-study.SAVE_SECONDS, add = 1e9, Writer.add
+run.SAVE_SECONDS, add = 1e9, Writer.add
 Writer.add = lambda writer, rows: (add(writer, rows), pathlib.Path("computed").touch())
 main()
 """
@@ -81,8 +81,13 @@ def test_killing_actors_and_the_driver_changes_nothing(store, tmp_path, rounds):
             assert stored_replications(store) > saved
             time.sleep(rng.uniform(0, 0.5))
             helpers = psutil.Process(driver.pid).children(recursive=True)
-            while number % 2 == 0 and not is_writing() and driver.poll() is None:
-                pass
+            while number % 2 == 0 and driver.poll() is None:
+                if is_writing():  # frozen, so that the write cannot end before the kill lands
+                    driver.send_signal(signal.SIGSTOP)
+                    wait_until(lambda: psutil.Process(driver.pid).status() == "stopped")  # noqa: B023
+                    if is_writing():
+                        break
+                    driver.send_signal(signal.SIGCONT)
             driver.kill()
             assert driver.wait() == -signal.SIGKILL, "the sweep ended before it could be killed"
         finally:

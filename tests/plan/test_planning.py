@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 from rns_dist import InputError
-from rns_dist.engine.tally import run_shard
-from rns_dist.plan.grid import Target
-from rns_dist.plan.missing import find_needs
+from rns_dist.estimators.shards import run_shard
+from rns_dist.plan.grid import RequestedCell
+from rns_dist.plan.pending import find_pending
 from rns_dist.plan.planner import Planner
 from rns_dist.plan.precision import Goal
 from rns_dist.plan.settings import parse_budgets
@@ -19,8 +19,8 @@ PAIR = {"means": [0, 1], "stds": 4}
 
 
 def planner_for(store, cells, replications, precision=None, keep=lambda rows: None):
-    targets = [Target(cell, {Goal(replications, precision)}) for cell in cells]
-    return Planner(find_needs(targets, Store(store, must_exist=False)), keep, None)
+    targets = [RequestedCell(cell, {Goal(replications, precision)}) for cell in cells]
+    return Planner(find_pending(targets, Store(store, must_exist=False)), keep, None)
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import rns_dist
-from rns_dist.analysis.observations import FAILS, paper_verdicts
 from rns_dist.analysis.overview import Overview
+from rns_dist.analysis.wu_zhou.observations import FAILS, paper_verdicts
 from rns_dist.store.reader import Store
 from rns_dist.store.writer import writing
 from tests.helpers import INSTANCES, sweep

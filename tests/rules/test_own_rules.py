@@ -5,11 +5,10 @@ import pytest
 from scipy import special
 
 import rns_dist
-from rns_dist.cells import Procedure
-from rns_dist.engine.stepper import Stepper
-from rns_dist.rules import Batch, frame, gaps, rank
-from rns_dist.rules.program import trace
+from rns_dist.compiler import layout
+from rns_dist.rules import Batch, gaps, rank
 from rns_dist.rules.tools import log_normal_loss, log_normal_tail
+from tests.compiler.one_step import wanted_by
 from tests.helpers import assert_same, sweep
 
 SMALL = {"budgets": [60, 150], "replications": 200}
@@ -21,11 +20,9 @@ def evaluate(formula, means):
     def rule(run):
         return Batch(formula(run.mean), done=True)
 
-    stepper = Stepper(Procedure((1,) * len(means), trace(rule, len(means), {}, checked=True), 9), 0)
-    stepper.counts[:] = 1
-    stepper._planes[frame.MEAN], stepper._planes[frame.LISTED] = means, range(len(means))
-    stepper.wanted()
-    return stepper._planes[frame.WANTED][stepper._planes[frame.LISTED].argsort()]
+    return wanted_by(rule, {layout.MEAN: np.tile(np.array(means, float)[:, None], layout.WIDTH)})[
+        :, 0
+    ]
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rns_dist
-from rns_dist.blocks import block_edges, block_number, round_up
+from rns_dist.model.blocks import block_edges, block_number, round_up
 from rns_dist.store import writer
 from tests.helpers import DATA, assert_same, snapshot, sweep
 
@@ -104,7 +104,7 @@ def test_a_format_1_store_opens_whole_and_is_continued_exactly(store, tmp_path):
     )
 
 
-def test_a_proposal_without_steered_plans_is_continued_as_its_version_would_have(store):
+def test_a_proposal_without_steered_policies_is_continued_as_its_version_would_have(store):
     shutil.copytree(DATA / "store_format_1", store)
     problem = {"name": "pair", "means": [1, 0], "stds": [1, 2]}
     settings = {"budgets": 400, "estimator": "importance", "replications": 2000}
@@ -115,10 +115,10 @@ def test_a_proposal_without_steered_plans_is_continued_as_its_version_would_have
 
 def test_a_newer_format_is_refused_untouched(store):
     sweep(store, PAIR, "equal", budgets=4, replications=10)
-    (store / "format.json").write_text(json.dumps({"version": 2}))
+    (store / "format.json").write_text(json.dumps({"version": 3}))
     before = snapshot(store)
     for use in (rns_dist.load, rns_dist.write_report, lambda s: sweep(s, PAIR, "ocba")):
-        with pytest.raises(rns_dist.StoreError, match="format 2"):
+        with pytest.raises(rns_dist.StoreError, match="format 3"):
             use(store)
     assert snapshot(store) == before
 

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from rns_dist import checks
-from rns_dist.notices import log
 from rns_dist.problems.model import MAX_DESIGNS, Problem
 from rns_dist.problems.simulators.generators import restoring_global_generators
 from rns_dist.problems.simulators.identity import identify
 from rns_dist.problems.simulators.reproducibility import check_reproducible
 from rns_dist.problems.simulators.simulator import Simulator
 from rns_dist.problems.specs import Spec, name_of, numbers_of, required
-from rns_dist.user_code import Imports, load_function
+from rns_dist.support import checks
+from rns_dist.support.notices import log
+from rns_dist.support.user_code import Imports, load_function
 
 KEYS = ("simulate", "designs", "means", "pilot")
 # No sweep reaches this replication number, so the pilot's samples are its own.

@@ -10,10 +10,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from rns_dist.errors import SimulatorError
-from rns_dist.notices import log
 from rns_dist.problems.model import MAX_MAGNITUDE
-from rns_dist.user_code import is_users_source, users_place
+from rns_dist.support.errors import SimulatorError
+from rns_dist.support.notices import log
+from rns_dist.support.user_code import is_users_source, users_place
 
 Simulate: TypeAlias = Callable[[Any, np.random.Generator], Any]
 

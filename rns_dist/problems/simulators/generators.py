@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from rns_dist.user_code import is_users
+from rns_dist.support.user_code import is_users
 
 GENERATOR_TYPES = (
     random.Random, np.random.RandomState, np.random.Generator, np.random.BitGenerator,

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from types import FrameType
 from typing import Any
 
-from rns_dist.user_code import is_installed_file
+from rns_dist.support.user_code import is_installed_file
 
 SYSTEM_FOLDERS = (
     "/proc/",

@@ -14,7 +14,7 @@ import numpy as np
 
 from rns_dist.problems.simulators.fresh_process import ProcessDiedError, in_fresh_process
 from rns_dist.problems.simulators.survey import SCALARS, Survey
-from rns_dist.user_code import is_users
+from rns_dist.support.user_code import is_users
 
 # Nobody's model lives in these, and upgrading one should not discard every result.
 GENERAL_PURPOSE = sys.stdlib_module_names | {

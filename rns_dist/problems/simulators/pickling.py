@@ -22,7 +22,7 @@ import cloudpickle
 
 from rns_dist.problems.simulators import references
 from rns_dist.problems.simulators.generators import GENERATOR_TYPES, installed_generators
-from rns_dist.user_code import found_by_name, installed_home, is_users
+from rns_dist.support.user_code import found_by_name, installed_home, is_users
 
 FUNCTION_ATTRIBUTES = (
     "__defaults__", "__kwdefaults__", "__dict__", "__qualname__", "__module__", "__doc__",

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Iterator
 from types import CodeType, FunctionType, ModuleType
 
-from rns_dist.user_code import is_users
+from rns_dist.support.user_code import is_users
 
 # With these, code can reach any global by a name that it computes.
 INTROSPECTION = frozenset({"globals", "eval", "exec"})

@@ -4,7 +4,6 @@ import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from rns_dist.errors import SimulatorError
 from rns_dist.problems.simulators import generators
 from rns_dist.problems.simulators.calls import (
     SEED_ADVICE,
@@ -22,6 +21,7 @@ from rns_dist.problems.simulators.simulator import (
     Simulator,
     agree,
 )
+from rns_dist.support.errors import SimulatorError
 
 LEAST_PROBES, MOST_DESIGNS_PROBED = 8, 100
 # Two outputs that are counts may agree by chance, and a stray generator may seldom be reached.

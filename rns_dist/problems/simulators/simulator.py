@@ -10,11 +10,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
-from rns_dist.errors import InputError, SimulatorError
 from rns_dist.problems.simulators import leftovers, packages, pickling
 from rns_dist.problems.simulators.calls import Sampler, Simulate
 from rns_dist.problems.simulators.survey import Named, Survey
-from rns_dist.user_code import Imports
+from rns_dist.support.errors import InputError, SimulatorError
+from rns_dist.support.user_code import Imports
 
 # No sweep or pilot reaches this replication number.
 PROBE_REPLICATION = 2**62 + 1

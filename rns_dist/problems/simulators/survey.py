@@ -19,7 +19,7 @@ from typing import Any
 
 from rns_dist.problems.simulators import references
 from rns_dist.problems.simulators.generators import GENERATOR_TYPES
-from rns_dist.user_code import found_by_name, installed_home, is_users
+from rns_dist.support.user_code import found_by_name, installed_home, is_users
 
 SCALARS = (type(None), int, float, str, bytes)
 # Their closures are the methods of named tuples and dataclasses, which hold no settings.

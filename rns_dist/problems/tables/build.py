@@ -3,13 +3,13 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from rns_dist.checks import refuse
-from rns_dist.errors import InputError
-from rns_dist.notices import log
 from rns_dist.problems.model import Problem
 from rns_dist.problems.specs import Spec, name_of, required
 from rns_dist.problems.tables import options as table_options
 from rns_dist.problems.tables.options import Options, check_options
+from rns_dist.support.checks import refuse
+from rns_dist.support.errors import InputError
+from rns_dist.support.notices import log
 
 if TYPE_CHECKING:
     from rns_dist.problems.tables.grid import Grid

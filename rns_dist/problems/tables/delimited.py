@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from rns_dist.checks import refuse
-from rns_dist.errors import InputError, unknown_name
-from rns_dist.files import unicode_encoding
-from rns_dist.notices import counted, log
 from rns_dist.problems.tables.grid import MAX_CELLS, Grid, assemble, too_many_cells
+from rns_dist.support.checks import refuse
+from rns_dist.support.errors import InputError, unknown_name
+from rns_dist.support.files import unicode_encoding
+from rns_dist.support.notices import counted, log
 
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
 # What Windows and spreadsheets write. A few names are too little text to choose among more.

@@ -13,11 +13,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from rns_dist.errors import InputError, unknown_name
 from rns_dist.problems.tables import vocabulary
 from rns_dist.problems.tables.grid import Grid
 from rns_dist.problems.tables.heading import Heading
 from rns_dist.problems.tables.numerals import Numerals
+from rns_dist.support.errors import InputError, unknown_name
 
 MOST_OFFERED = 50
 

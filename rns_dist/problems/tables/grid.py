@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from rns_dist.checks import refuse
-from rns_dist.errors import InputError
+from rns_dist.support.checks import refuse
+from rns_dist.support.errors import InputError
 
 MAX_CELLS = 5_000_000
 SPACES = "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\ufeff\u200b"

@@ -7,13 +7,13 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from rns_dist import checks
-from rns_dist.errors import InputError
-from rns_dist.notices import counted
 from rns_dist.problems.tables import vocabulary
 from rns_dist.problems.tables.grid import Grid
 from rns_dist.problems.tables.numerals import MARKS, Numerals, to_numbers
 from rns_dist.problems.tables.options import AmbiguousTableError, Options
+from rns_dist.support import checks
+from rns_dist.support.errors import InputError
+from rns_dist.support.notices import counted
 
 LONGEST_PREAMBLE = 60
 ROWS_LOOKED_AT = 5000

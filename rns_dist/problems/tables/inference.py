@@ -6,8 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rns_dist.errors import InputError
-from rns_dist.notices import counted, log
 from rns_dist.problems.model import MAX_DESIGNS
 from rns_dist.problems.tables import pooling, vocabulary
 from rns_dist.problems.tables.factors import Evidence
@@ -18,6 +16,8 @@ from rns_dist.problems.tables.readings import Reading, Table, extract, reference
 from rns_dist.problems.tables.roles import Roles
 from rns_dist.problems.tables.rows_layout import RowsLayout
 from rns_dist.problems.tables.wide_layout import WideLayout
+from rns_dist.support.errors import InputError
+from rns_dist.support.notices import counted, log
 
 MOST_READINGS = 12
 MOST_COLUMNS_OF_DESIGNS = MAX_DESIGNS + 100

@@ -9,8 +9,8 @@ from typing import Any
 
 import yaml
 
-from rns_dist import checks
-from rns_dist.errors import InputError, unknown_name
+from rns_dist.support import checks
+from rns_dist.support.errors import InputError, unknown_name
 
 CHOICES = {
     "layout": ("wide", "long", "rows"),

@@ -9,8 +9,8 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from rns_dist.errors import InputError
 from rns_dist.problems.tables.grid import MAX_CELLS, Grid, assemble, too_many_cells
+from rns_dist.support.errors import InputError
 
 UNNAMED_INDEX = "__index"  # how the names that pandas makes up begin
 

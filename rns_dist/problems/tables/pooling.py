@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from rns_dist.errors import InputError
-from rns_dist.notices import log
 from rns_dist.problems.tables import vocabulary
 from rns_dist.problems.tables.factors import Evidence, repeats_levels
 from rns_dist.problems.tables.frame import Column, Frame, combinations, combine, first_rows
 from rns_dist.problems.tables.long_layout import metrics_among
 from rns_dist.problems.tables.readings import Reading, Table
 from rns_dist.problems.tables.roles import Roles
+from rns_dist.support.errors import InputError
+from rns_dist.support.notices import log
 
 # A summary row is rounded, perhaps to three digits.
 MEAN_TOLERANCE = 0.005

@@ -10,12 +10,12 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from rns_dist.errors import InputError
-from rns_dist.notices import counted
 from rns_dist.problems.model import MAX_DESIGNS, MAX_MAGNITUDE
 from rns_dist.problems.tables import vocabulary
 from rns_dist.problems.tables.frame import Column, Frame, combine, first_rows
 from rns_dist.problems.tables.options import AmbiguousTableError
+from rns_dist.support.errors import InputError
+from rns_dist.support.notices import counted
 
 VALUES_AT_A_TIME = 100_000
 

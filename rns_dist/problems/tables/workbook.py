@@ -15,8 +15,8 @@ import numpy as np
 import pyarrow as pa
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from rns_dist.errors import InputError, unknown_name
 from rns_dist.problems.tables.grid import MAX_CELLS, Grid, assemble, too_many_cells
+from rns_dist.support.errors import InputError, unknown_name
 
 DAMAGE = (
     CalamineError, zipfile.BadZipFile, zlib.error, ElementTree.ParseError, KeyError, OSError,

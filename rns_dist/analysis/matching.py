@@ -1,0 +1,52 @@
+"""Picks cells by their keys, as a user types them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from rns_dist.analysis.estimates import COLUMNS, CURVE_KEYS, JSON_COLUMNS
+from rns_dist.support import checks
+from rns_dist.support.errors import unknown_key, unknown_name
+
+KEYS = ["cell_id", "k", "budget", *(key for key in CURVE_KEYS if key not in JSON_COLUMNS)]
+IDS = ("cell_id", "problem_id", "algorithm_version")
+SHORTEST_ID = 6
+"""Labels show this many characters of an id, and they are enough to name it."""
+
+
+def matching(cells: pd.DataFrame, keys: Mapping[str, Any]) -> pd.DataFrame:
+    """The rows of `load` that have, for every key, one of its values.
+
+    A value that no cell has is refused, since it is most likely misspelt.
+    """
+    own = [column for column in cells.columns if column not in COLUMNS]
+    kept = pd.Series(True, cells.index)
+    for typed, given in keys.items():
+        name = typed.removeprefix("params.")
+        key = f"param_{name}" if name != typed and f"param_{name}" in own else name
+        key = "budget" if key == "budgets" else key
+        if key not in (*KEYS, *own):
+            raise unknown_key(typed, given, [*KEYS, *own])
+        present = cells[key].dropna().unique().tolist()
+        chosen = []
+        for value in checks.listed(given):
+            if not (found := [it for it in present if _means(key, value, it)]):
+                raise unknown_name(typed, value, map(str, present[:100]))
+            chosen += found
+        kept &= cells[key].isin(chosen)
+    return cells[kept]
+
+
+def _means(key: str, typed: Any, stored: Any) -> bool:
+    text = str(typed)
+    if isinstance(stored, bool):
+        return text.lower() == str(stored).lower()
+    if isinstance(stored, str):
+        return stored == text or (
+            key in IDS and len(text) >= SHORTEST_ID and stored.startswith(text)
+        )
+    try:
+        return bool((int(text) if text.isdigit() else float(text)) == stored)
+    except ValueError:
+        return False

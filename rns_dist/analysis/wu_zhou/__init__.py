@@ -1,0 +1,1 @@
+"""What holds for Wu and Zhou's paper alone."""

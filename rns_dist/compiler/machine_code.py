@@ -1,0 +1,49 @@
+"""Turns a rule's formula into machine code for this processor."""
+
+import functools
+from typing import NamedTuple
+
+from llvmlite import binding, ir
+
+from rns_dist.compiler.schedule import Schedule
+from rns_dist.compiler.step import write_step
+from rns_dist.rules.program import Code
+
+
+class Step(NamedTuple):
+    address: int
+    """Of the function that `compiler.step` describes."""
+    fields_per_slot: int
+    owner: object
+    """Keeps the machine code alive."""
+
+
+def has_avx512() -> bool:
+    return bool(binding.get_host_cpu_features().get("avx512f", False))
+
+
+@functools.cache
+def compile_step(code: Code) -> Step:
+    schedule = Schedule(code)
+    owner = to_machine_code(write_step(code, schedule, has_avx512()))
+    return Step(owner.get_function_address("step"), schedule.fields_per_slot, owner)
+
+
+def to_machine_code(source: ir.Module) -> binding.ExecutionEngine:
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
+        cpu=binding.get_host_cpu_name(),
+        features=binding.get_host_cpu_features().flatten(),
+        jit=True,
+    )
+    module = binding.parse_assembly(str(source))
+    # The full pipeline would merge masks into packed bits, which AVX2 is slow to unpack.
+    passes = binding.create_new_module_pass_manager()
+    passes.add_sroa_pass()
+    passes.add_aggressive_dce_pass()
+    tuning = binding.create_pipeline_tuning_options()
+    passes.run(module, binding.create_pass_builder(machine, tuning))
+    owner = binding.create_mcjit_compiler(module, machine)
+    owner.finalize_object()
+    return owner

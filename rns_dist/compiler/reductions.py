@@ -1,0 +1,91 @@
+"""The running sums and maxima of one loop over the designs."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+from rns_dist.compiler.function import Function
+from rns_dist.compiler.vectors import Pointer, Scalar, Vector
+from rns_dist.rules.program import Code
+
+
+class _Maximum(NamedTuple):
+    value: Pointer
+    slot: Pointer
+    nan: Pointer
+    """NaN if any term was, and otherwise 0."""
+
+
+class Reductions:
+    """`positions` are the loop's reductions and scans.
+
+    Variables are keyed by the instruction that gives their terms. So max and argmax share one
+    running maximum, and sum and the scans one running sum.
+    """
+
+    def __init__(self, function: Function, code: Code, positions: Sequence[int]) -> None:
+        self._builder, self._vectors, self._code = function.builder, function.vectors, code
+        self._sums: dict[int, Pointer] = {}
+        self._counts: dict[int, Pointer] = {}
+        """Sums of zeros and ones, as integers, which add with less delay."""
+        self._maxima: dict[int, _Maximum] = {}
+        vectors = function.vectors
+        for position in positions:
+            op, (terms,), _, _ = code.instructions[position]
+            if op in ("max", "argmax"):
+                initial = vectors.constant(-math.inf), vectors.bits(0), vectors.constant(0)
+                self._maxima[terms] = _Maximum(*map(function.variable, initial))
+            elif op == "sum" and self._is_indicator(terms):
+                self._counts[terms] = function.variable(vectors.bits(0))
+            else:
+                self._sums[terms] = function.variable(vectors.constant(0))
+
+    def _is_indicator(self, position: int) -> bool:
+        op, args, _, _ = self._code.instructions[position]
+        branches = [self._code.instructions[arg][:3] for arg in args[1:]]
+        return op == "where" and branches == [("constant", (), 1), ("constant", (), 0)]
+
+    def sum_so_far(self, terms: int) -> Vector:
+        return self._builder.load(self._sums[terms])
+
+    def update(
+        self, slot: Scalar, value: Callable[[int], Vector], computed: Mapping[int, Vector]
+    ) -> None:
+        """Takes in one design. `computed` are the values that this pass of the loop has made."""
+        builder, vectors = self._builder, self._vectors
+        for terms, total in self._sums.items():
+            builder.store(builder.fadd(builder.load(total), value(terms)), total)
+        for terms, count in self._counts.items():
+            test = computed.get(self._code.instructions[terms].args[0])
+            if test is None:
+                test = vectors.compare("!=", value(terms), vectors.constant(0))
+            ones = builder.zext(test, vectors.bits_type)
+            builder.store(builder.add(builder.load(count), ones), count)
+        for terms, maximum in self._maxima.items():
+            self._update_maximum(maximum, value(terms), slot)
+
+    def _update_maximum(self, maximum: _Maximum, term: Vector, slot: Scalar) -> None:
+        builder, vectors = self._builder, self._vectors
+        ahead = vectors.compare(">", term, builder.load(maximum.value))
+        builder.store(builder.select(ahead, term, builder.load(maximum.value)), maximum.value)
+        here = vectors.broadcast(slot)
+        builder.store(builder.select(ahead, here, builder.load(maximum.slot)), maximum.slot)
+        # A double with all its bits set is a NaN.
+        flags = builder.sext(vectors.is_nan(term), vectors.bits_type)
+        seen = builder.or_(builder.bitcast(builder.load(maximum.nan), vectors.bits_type), flags)
+        builder.store(builder.bitcast(seen, vectors.type), maximum.nan)
+
+    def result(self, position: int) -> Vector:
+        """After the loop."""
+        builder, vectors = self._builder, self._vectors
+        op, (terms,), _, _ = self._code.instructions[position]
+        if op == "sum" and terms in self._counts:
+            return vectors.from_integers(builder.load(self._counts[terms]))
+        if op == "sum":
+            return builder.load(self._sums[terms])
+        maximum = self._maxima[terms]
+        if op == "max":
+            result = builder.load(maximum.value)
+        else:
+            result = vectors.from_integers(builder.load(maximum.slot))
+        return builder.fadd(result, builder.load(maximum.nan)) if self._code.checked else result

@@ -1,0 +1,182 @@
+"""Arithmetic on explicit LLVM vectors of doubles, which LLVM lowers for any CPU.
+
+There is no fastmath or call to the platform's libm, and every operation is rounded as IEEE 754
+says, so a result depends neither on its lane nor on the processor.
+"""
+
+import math
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+
+# llvmlite is untyped, so these only tell the reader.
+Vector: TypeAlias = Any
+"""An LLVM value with an entry for each lane: doubles, 64-bit integers or truth values."""
+Scalar: TypeAlias = Any
+"""A single LLVM integer or double."""
+Pointer: TypeAlias = Any
+
+DOUBLE, INT64, INT32 = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
+BYTES = ir.IntType(8).as_pointer()
+ARITHMETIC = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
+INTRINSICS = {"sqrt": "sqrt", "floor": "floor", "ceil": "ceil", "absolute": "fabs"}
+# Bit patterns of doubles: an exponent, with its bias of 0x3FF, above 52 bits of fraction.
+ONE_BITS, TWO_TO_52_BITS = 0x3FF << 52, 0x433 << 52
+TINY_BITS, HUGE_BITS = (0x3FF - 900) << 52, (0x3FF + 900) << 52
+# ln 2 in two parts; whole multiples of the first are exact.
+LN2_HIGH, LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
+SPLITMIX_GAMMA = 0x9E3779B97F4A7C15
+
+
+def _intrinsic(builder: ir.IRBuilder, name: str, result: ir.Type, *args: ir.Value) -> ir.Value:
+    kind, name = ir.FunctionType(result, [arg.type for arg in args]), f"llvm.{name}"
+    function = builder.module.globals.get(name) or ir.Function(builder.module, kind, name)
+    return builder.call(function, args)
+
+
+def prefetch(builder: ir.IRBuilder, pointer: Pointer) -> None:
+    for_reading, keep_in_all_caches, is_data = INT32(0), INT32(3), INT32(1)
+    args = builder.bitcast(pointer, BYTES), for_reading, keep_in_all_caches, is_data
+    _intrinsic(builder, "prefetch.p0", ir.VoidType(), *args)
+
+
+class Vectors:
+    def __init__(self, builder: ir.IRBuilder, lanes: int) -> None:
+        self.builder, self.lanes = builder, lanes
+        self.type, self.bits_type = ir.VectorType(DOUBLE, lanes), ir.VectorType(INT64, lanes)
+
+    def constant(self, value: float) -> Vector:
+        return ir.Constant(self.type, [float(value)] * self.lanes)
+
+    def bits(self, value: int) -> Vector:
+        return ir.Constant(self.bits_type, [(value + 2**63) % 2**64 - 2**63] * self.lanes)
+
+    def broadcast(self, scalar: Scalar) -> Vector:
+        empty = ir.Constant(ir.VectorType(scalar.type, self.lanes), ir.Undefined)
+        first = self.builder.insert_element(empty, scalar, INT32(0))
+        everywhere = ir.Constant(ir.VectorType(INT32, self.lanes), [0] * self.lanes)
+        return self.builder.shuffle_vector(first, empty, everywhere)
+
+    def compare(self, op: str, a: Vector, b: Vector) -> Vector:
+        method = self.builder.fcmp_unordered if op == "!=" else self.builder.fcmp_ordered
+        return method(op, a, b)
+
+    def is_nan(self, x: Vector) -> Vector:
+        return self.compare("!=", x, x)
+
+    def apply(self, op: str, *args: Vector) -> Vector:
+        builder = self.builder
+        if op in ARITHMETIC:
+            return getattr(builder, ARITHMETIC[op])(*args)
+        if op in INTRINSICS:
+            return _intrinsic(builder, f"{INTRINSICS[op]}.v{self.lanes}f64", self.type, *args)
+        if op in ("<", "<=", "==", "!="):
+            return self.compare(op, *args)
+        if op in ("maximum", "minimum"):
+            first, second = args
+            second_wins = self.compare(">" if op == "maximum" else "<", second, first)
+            return builder.select(second_wins, second, first)
+        methods = {
+            "and": builder.and_, "or": builder.or_, "not": builder.not_, "where": builder.select,
+            "negative": builder.fneg, "log": self.log, "exp": self.exp, "broadcast": lambda x: x,
+        }  # fmt: skip
+        return methods[op](*args)
+
+    def lanes_where(self, test: Vector) -> Scalar:
+        """An integer with a bit for each lane."""
+        return self.builder.zext(self.builder.bitcast(test, ir.IntType(self.lanes)), INT64)
+
+    def pairs_at(self, addresses: Vector) -> tuple[Vector, Vector]:
+        """The first and second double at each address. Gather instructions are often slower."""
+        b, pair = self.builder, ir.VectorType(DOUBLE, 2).as_pointer()
+
+        def shuffled(first: Vector, second: Vector, lanes: range) -> Vector:
+            order = ir.Constant(ir.VectorType(INT32, len(lanes)), list(lanes))
+            return b.shuffle_vector(first, second, order)
+
+        pointers = (b.extract_element(addresses, INT32(lane)) for lane in range(self.lanes))
+        parts = [b.load(b.inttoptr(pointer, pair), align=8) for pointer in pointers]
+        while len(parts) > 2:
+            both = range(2 * parts[0].type.count)
+            parts = [shuffled(parts[at], parts[at + 1], both) for at in range(0, len(parts), 2)]
+        firsts, seconds = (range(start, 2 * self.lanes, 2) for start in (0, 1))
+        return shuffled(parts[0], parts[1], firsts), shuffled(parts[0], parts[1], seconds)
+
+    def inverse_of_square(self, square: Vector) -> Vector:
+        """The very bits of 1/square, unless it `is_extreme`. It needs AVX-512."""
+        name, every_lane = "x86.avx512.rcp14.pd.512", ir.IntType(self.lanes)(-1)
+        estimate = _intrinsic(self.builder, name, self.type, square, square, every_lane)
+        return self.refined_inverse(square, estimate)
+
+    def refined_inverse(self, square: Vector, inverse: Vector) -> Vector:
+        """1/square, from an estimate that is right to 14 bits.
+
+        Newton's step rounds correctly once within an ulp, unless the divisor's significand is
+        all ones (Markstein's theorem), and no rounded square's is.
+        """
+        b, fma = self.builder, f"fma.v{self.lanes}f64"
+        for _ in range(3):  # 14, 28 and 56 bits, and then the rounding
+            error = _intrinsic(b, fma, self.type, b.fneg(square), inverse, self.constant(1))
+            inverse = _intrinsic(b, fma, self.type, inverse, error, inverse)
+        return inverse
+
+    def is_extreme(self, x: Vector) -> Vector:
+        """Whether x is a NaN, or outside 2^-900 to 2^900."""
+        size = self.builder.sub(self.builder.bitcast(x, self.bits_type), self.bits(TINY_BITS))
+        return self.builder.icmp_unsigned(">", size, self.bits(HUGE_BITS - TINY_BITS))
+
+    def _polynomial(self, x: Vector, coefficients: list[float]) -> Vector:
+        total = self.constant(coefficients[-1])
+        for coefficient in coefficients[-2::-1]:
+            total = self.builder.fadd(self.builder.fmul(total, x), self.constant(coefficient))
+        return total
+
+    def log(self, x: Vector) -> Vector:
+        """With x = m·2^e and m near 1, log x = e ln 2 + 2 atanh((m-1)/(m+1))."""
+        b, number = self.builder, self.constant
+        subnormal = self.compare("<", x, number(2.0**-1022))
+        bits = b.bitcast(b.select(subnormal, b.fmul(x, number(2.0**54)), x), self.bits_type)
+        root_half = 0x3FE6A09E667F3BCD  # the bits of √½, so that m lies between √½ and √2
+        shifted = b.add(bits, self.bits(ONE_BITS - root_half))
+        biased = b.or_(b.lshr(shifted, self.bits(52)), self.bits(TWO_TO_52_BITS))
+        bias = b.select(subnormal, number(2**52 + 1023 + 54), number(2**52 + 1023))
+        exponent = b.fsub(b.bitcast(biased, self.type), bias)
+        fraction = b.add(b.and_(shifted, self.bits(2**52 - 1)), self.bits(root_half))
+        m = b.bitcast(fraction, self.type)
+        s = b.fdiv(b.fsub(m, number(1)), b.fadd(m, number(1)))
+        series = self._polynomial(b.fmul(s, s), [2 / (2 * i + 1) for i in range(10)])
+        result = b.fadd(b.fmul(exponent, number(math.log(2))), b.fmul(s, series))
+        result = b.select(self.compare("<", x, number(math.inf)), result, x)
+        edge = b.select(self.compare("==", x, number(0)), number(-math.inf), number(math.nan))
+        return b.select(self.compare(">", x, number(0)), result, edge)
+
+    def exp(self, x: Vector) -> Vector:
+        """With x = n ln 2 + r, exp x = 2^n exp r. Results below 1e-307 are 0."""
+        b, number = self.builder, self.constant
+        n = self.apply("floor", b.fadd(b.fmul(x, number(1 / math.log(2))), number(0.5)))
+        r = b.fsub(b.fsub(x, b.fmul(n, number(LN2_HIGH))), b.fmul(n, number(LN2_LOW)))
+        series = self._polynomial(r, [2 / math.factorial(i) for i in range(14)])
+        biased = b.bitcast(b.fadd(n, number(2**52 + 1022)), self.bits_type)
+        result = b.fmul(series, b.bitcast(b.shl(biased, self.bits(52)), self.type))
+        result = b.select(self.compare(">", x, number(709.8)), number(math.inf), result)
+        return b.select(self.compare("<", x, number(-707)), number(0), result)
+
+    def uniform(self, key: Vector, counter: Vector) -> Vector:
+        """Output number `counter` of SplitMix64 seeded with `key`, as a double in (0, 1)."""
+        b = self.builder
+        offset = b.mul(counter, self.bits(SPLITMIX_GAMMA))
+        z = b.add(b.bitcast(key, self.bits_type), offset)
+        for shift, multiplier in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+            z = b.mul(b.xor(z, b.lshr(z, self.bits(shift))), self.bits(multiplier))
+        z = b.xor(z, b.lshr(z, self.bits(31)))
+        from_one = b.bitcast(b.or_(b.lshr(z, self.bits(12)), self.bits(ONE_BITS)), self.type)
+        return b.fsub(from_one, self.constant(1 - 2.0**-53))
+
+    def to_integers(self, x: Vector) -> Vector:
+        """Whole numbers below 2^52, without the scalar conversions that AVX2 would need."""
+        shifted = self.builder.bitcast(self.builder.fadd(x, self.constant(2**52)), self.bits_type)
+        return self.builder.xor(shifted, self.bits(TWO_TO_52_BITS))
+
+    def from_integers(self, whole: Vector) -> Vector:
+        shifted = self.builder.or_(whole, self.bits(TWO_TO_52_BITS))
+        return self.builder.fsub(self.builder.bitcast(shifted, self.type), self.constant(2**52))

@@ -1,0 +1,42 @@
+"""The one way in which an estimator can alter a run: `Alteration`."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rns_dist.support.arrays import Floats, Integers
+
+TAPE_ENDED, RUN_ENDED = range(2)
+EVENT = np.dtype(
+    [
+        ("kind", "i8"),
+        # The replication's row in the alteration's arrays, and the design that it is about.
+        ("row", "i8"), ("design", "i8"),
+        # The address of the design's tape, how many entries it has, and how many the run needs
+        # (TAPE_ENDED) or took (RUN_ENDED).
+        ("tape", "i8"), ("written", "i8"), ("count", "i8"),
+        # The samples spent before this step, and the budget.
+        ("spent", "f8"), ("budget", "f8"),
+        # The address of this lane's first slot, and the distance from one slot to the next.
+        ("slots", "i8"), ("slot_bytes", "i8"),
+        ("accumulator", "f8"),
+    ]
+)  # fmt: skip
+
+
+class Alteration(NamedTuple):
+    """Each replication's own way to make samples: location + scale × the problem's draw."""
+
+    location_scale: Floats
+    """[replication, design, phase, 2]. A location is on the scale of `Problem.scores`."""
+    phase_ends: Integers
+    """A design's samples belong to the first phase whose end they have not reached."""
+    estimator_inputs: Floats
+    """[replication]: for the rule's formula; see `rules.state`."""
+    hook: int = 0
+    """The address of a `jit.c_function(context, event, 0, 0)`, if any. `event` is an EVENT's.
+
+    At TAPE_ENDED it may change `location_scale`, and returns the length to write the tape to.
+    RUN_ENDED comes for each design when a cell's selection is made.
+    """
+    context: int = 0

@@ -1,1 +1,0 @@
-"""Importance sampling. docs/rare-events.md gives the method and its reasons."""

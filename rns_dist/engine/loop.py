@@ -1,0 +1,252 @@
+"""The run loop, for sweeps and real selections alike.
+
+Each lane holds one replication, and all follow one rule in lockstep. The compiled rule takes steps
+until it needs help: a new leader swapped into slot 0, more of a tape written, or a fault reported.
+The loop gives that help, and records an outcome whenever a lane reaches a cell's budget.
+"""
+
+import math
+
+import numpy as np
+
+from rns_dist.compiler import layout
+from rns_dist.compiler.layout import LANES
+from rns_dist.engine import slots, streams
+from rns_dist.engine.jit import (
+    CPointer,
+    Record,
+    address_of,
+    call,
+    helper,
+    inlined,
+    integers_at,
+    kernel,
+)
+from rns_dist.engine.slots import read, slot_address, write
+from rns_dist.engine.tapes import Source, rewind
+from rns_dist.engine.workspace import (
+    ASKING,
+    FINISHING_A_STEP,
+    OPENING,
+    STARTING,
+    Outcomes,
+    Work,
+    Workspace,
+)
+from rns_dist.support.arrays import Integers
+
+OK, NO_SAMPLES, NO_SUCH_DESIGN, NEVER_ENDS, OVERSPENDS, NOT_A_NUMBER = range(6)
+SPARE_ROUNDS = 100
+"""Rounds that take no samples are allowed, but not without end."""
+
+
+@kernel
+def replicate(workspace: Workspace, source: Source, work: Work, first: int, out: Outcomes) -> int:
+    """Fills `out` for the replications from `first` on. Returns OK, or what went wrong.
+
+    After NO_SAMPLES, another call goes on from where this one stopped.
+    """
+    progress = workspace.progress[0]
+    while progress.row < len(out.selected):
+        lanes = min(len(workspace.tapes), len(out.selected) - progress.row)
+        if progress.stage == OPENING:
+            _open_replications(workspace, source, work, first, lanes)
+            progress.group, progress.stage = 0, STARTING
+        while progress.group < len(work.groups):
+            group = work.groups[progress.group]
+            if progress.stage == STARTING:
+                if not _start(workspace, source, work, group, work.starts[progress.group], lanes):
+                    return NO_SAMPLES
+                progress.stage = ASKING
+            if group.batch:
+                status = _run_in_batches(workspace, source, work, group, lanes, out)
+            else:
+                status = _run_sequentially(workspace, source, work, group, lanes, out)
+            if status != OK:
+                return status
+            progress.group, progress.stage = progress.group + 1, STARTING
+        progress.row, progress.stage = progress.row + lanes, OPENING
+    return OK
+
+
+@helper
+def _open_replications(
+    workspace: Workspace, source: Source, work: Work, first: int, lanes: int
+) -> None:
+    """Gives each lane its streams, its order of the designs, and empty tapes."""
+    keys = workspace.scalars[layout.RANDOM_KEY].view(np.uint64)
+    for lane in range(lanes):
+        row = workspace.progress[0].row + lane
+        source_row = row % len(work.estimator_inputs)  # there is one for all, or one each
+        keys[lane] = streams.shuffle(source.seed, first + row, workspace.order[lane])
+        workspace.scalars[layout.ESTIMATOR_INPUT, lane] = work.estimator_inputs[source_row]
+        rewind(workspace.tapes[lane], source, first + row, source_row)
+
+
+@helper
+def _start(
+    workspace: Workspace, source: Source, work: Work, group: Record, counts: Integers, lanes: int
+) -> bool:
+    """Puts each design in its slot, with its initial samples. False if they cannot be had."""
+    scalars = workspace.scalars
+    workspace.fields[:] = 0  # clears the memories, and what idle lanes would misread
+    _control(workspace)[layout.LANES_IN_USE] = 2**lanes - 1
+    for lane in range(lanes):
+        spent = 0
+        for number in range(len(counts)):
+            slot, design = (
+                slot_address(workspace, group, number, lane),
+                workspace.order[lane, number],
+            )
+            write(slot, layout.LISTED, design)
+            write(slot, layout.TIE_RANK, number)
+            if not slots.seek(slot, workspace.tapes[lane, design], source, counts[design]):
+                return False
+            spent += counts[design]
+        scalars[layout.SPENT, lane], scalars[layout.N0, lane] = spent, counts[0]
+        scalars[layout.STEP, lane] = scalars[layout.ACCUMULATOR, lane] = 0
+        scalars[layout.ORIGIN, lane] = work.origin[0]
+        scalars[layout.BUDGET, lane] = work.budgets[group.first_cell]
+        workspace.next_cell[lane] = group.first_cell
+    return True
+
+
+@inlined
+def _control(workspace: Workspace) -> CPointer:
+    return integers_at(address_of(workspace.scalars[layout.CONTROL]))
+
+
+@inlined
+def _ask_rule(workspace: Workspace, group: Record) -> None:
+    """Calls the compiled rule, again after each change of leader, and notes which lanes stall."""
+    fields, scalars = address_of(workspace.fields), address_of(workspace.scalars)
+    k = workspace.tapes.shape[1]
+    stop = call(group.step, fields, scalars, group.constants, k)
+    while 0 < stop < 2**LANES:
+        slots.swap_in_leaders(fields, k, group, stop)
+        stop = call(group.step, fields, scalars, group.constants, k)
+    progress = workspace.progress[0]
+    progress.stalled, progress.stage = stop >> LANES, FINISHING_A_STEP
+
+
+@inlined
+def _fault(workspace: Workspace, lane: int, status: int, bad_value: float) -> int:
+    progress = workspace.progress[0]
+    progress.replication, progress.bad_value = workspace.tapes[lane, 0].replication, bad_value
+    return status
+
+
+@helper
+def _run_sequentially(
+    workspace: Workspace, source: Source, work: Work, group: Record, lanes: int, out: Outcomes
+) -> int:
+    """One sample a step, so all lanes reach a budget together."""
+    progress, scalars = workspace.progress[0], workspace.scalars
+    while workspace.next_cell[0] < group.end_cell:
+        budget = work.budgets[workspace.next_cell[0]]
+        scalars[layout.BUDGET, :] = budget
+        while group.step:
+            if progress.stage == FINISHING_A_STEP:
+                status = _finish_sequential_step(workspace, source, work, group, lanes)
+                if status != OK:
+                    return status
+            steps = budget + group.surplus - int(scalars[layout.SPENT, 0])
+            if steps <= 0:
+                break
+            # Memories are committed here, so a rule that has any takes one step at a time.
+            _control(workspace)[layout.STEPS_LEFT] = 1 if group.memories else steps
+            _ask_rule(workspace, group)
+        for lane in range(lanes):
+            if not slots.record_outcome(workspace, work, group, lane, out):
+                return _fault(workspace, lane, NOT_A_NUMBER, math.nan)
+    return OK
+
+
+@inlined
+def _finish_sequential_step(
+    workspace: Workspace, source: Source, work: Work, group: Record, lanes: int
+) -> int:
+    progress, k = workspace.progress[0], workspace.tapes.shape[1]
+    for lane in range(lanes):
+        if progress.stalled >> lane & 1:
+            pick = workspace.scalars[layout.RESULT, lane]
+            if not (0 <= pick < k and np.floor(pick) == pick):
+                return _fault(workspace, lane, NO_SUCH_DESIGN, pick)
+            slot = slot_address(workspace, group, int(pick), lane)
+            count = int(read(slot, layout.COUNT)) + 1
+            spent = workspace.scalars[layout.SPENT, lane] - 1  # the step has counted its sample
+            if not slots.sample_up_to(workspace, source, work, group, lane, slot, count, spent):
+                return NO_SAMPLES
+            progress.stalled -= 1 << lane
+    if group.memories:
+        for lane in range(lanes):
+            slots.commit_memories(workspace, group, lane)
+    progress.stage = ASKING
+    return OK
+
+
+@helper
+def _run_in_batches(
+    workspace: Workspace, source: Source, work: Work, group: Record, lanes: int, out: Outcomes
+) -> int:
+    """A round a step. The rule says when a lane is done, and it then goes on to its next budget."""
+    progress, scalars, control = workspace.progress[0], workspace.scalars, _control(workspace)
+    while control[layout.LANES_IN_USE]:
+        if progress.stage == ASKING:
+            _ask_rule(workspace, group)
+        for lane in range(lanes):
+            if progress.stalled >> lane & 1:
+                status = _finish_batch(workspace, source, work, group, lane)
+                if status != OK:
+                    return status
+                progress.stalled -= 1 << lane
+        for lane in range(lanes):
+            if workspace.next_cell[lane] == group.end_cell:
+                continue
+            if scalars[layout.RESULT, lane] == 0:
+                scalars[layout.STEP, lane] += 1
+                if scalars[layout.STEP, lane] > spending_limit(workspace, lane) + SPARE_ROUNDS:
+                    return _fault(workspace, lane, NEVER_ENDS, scalars[layout.STEP, lane])
+                if group.memories:
+                    slots.commit_memories(workspace, group, lane)
+            elif not slots.record_outcome(workspace, work, group, lane, out):
+                return _fault(workspace, lane, NOT_A_NUMBER, math.nan)
+            elif workspace.next_cell[lane] == group.end_cell:
+                control[layout.LANES_IN_USE] -= 1 << lane
+            else:
+                scalars[layout.BUDGET, lane] = work.budgets[workspace.next_cell[lane]]
+        progress.stage = ASKING
+    return OK
+
+
+@inlined
+def spending_limit(workspace: Workspace, lane: int) -> float:
+    """OCBA as printed can spend nearly twice its budget. A rule that spends more is faulty."""
+    return 2 * (workspace.scalars[layout.BUDGET, lane] + workspace.tapes.shape[1])
+
+
+@inlined
+def _finish_batch(
+    workspace: Workspace, source: Source, work: Work, group: Record, lane: int
+) -> int:
+    """Takes the samples that the compiled rule could not, or finds the fault in its answer."""
+    k = workspace.tapes.shape[1]
+    total = spent = workspace.scalars[layout.SPENT, lane]
+    for number in range(k):
+        slot = slot_address(workspace, group, number, lane)
+        more = np.floor(read(slot, layout.WANTED)) - read(slot, layout.COUNT)
+        if math.isnan(more):
+            return _fault(workspace, lane, NOT_A_NUMBER, more)
+        total += max(more, 0)
+    if total > spending_limit(workspace, lane):
+        return _fault(workspace, lane, OVERSPENDS, total)
+    for number in range(k):
+        slot = slot_address(workspace, group, number, lane)
+        wanted, count = np.floor(read(slot, layout.WANTED)), read(slot, layout.COUNT)
+        if wanted > count:
+            if not slots.sample_up_to(
+                workspace, source, work, group, lane, slot, int(wanted), spent
+            ):
+                return NO_SAMPLES
+            workspace.scalars[layout.SPENT, lane] += wanted - count
+    return OK

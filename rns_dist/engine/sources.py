@@ -1,0 +1,89 @@
+"""Describes a problem's samples to the tapes."""
+
+import contextlib
+import ctypes
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from rns_dist.engine import tapes
+from rns_dist.engine.tapes import Source
+from rns_dist.problems.model import Problem
+
+FAMILIES = {
+    "normal": tapes.NORMAL,
+    "bernoulli": tapes.BERNOULLI,
+    "lognormal": tapes.LOGNORMAL,
+    "exponential": tapes.EXPONENTIAL,
+    "student_t": tapes.STUDENT_T,
+    "table": tapes.TABLE,
+}
+# Their draws are the outputs themselves. The others' have mean 0 and deviation 1.
+UNSTANDARDISED = ("bernoulli", "table")
+_SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 3, ctypes.POINTER(ctypes.c_double))
+
+
+class Callback:
+    """Lets compiled code call `sample(replication, design, number)`, which gives an output.
+
+    An exception cannot cross compiled code, so it waits in `error` while a NaN ends the run.
+    """
+
+    def __init__(self, sample: Callable[[int, int, int], float]) -> None:
+        self.error: BaseException | None = None
+
+        def call(
+            replication: int, design: int, number: int, out: "ctypes._Pointer[ctypes.c_double]"
+        ) -> None:
+            out[0] = np.nan
+            try:
+                out[0] = sample(replication, design, number)
+            except BaseException as error:
+                self.error = error
+
+        self._function = _SIGNATURE(call)
+
+    def source(self, k: int, seed: int, location: float, scale: float) -> Source:
+        """It asks for no sample before a rule does, since each may be dear."""
+        return Source(
+            tapes.CALLBACK,
+            seed,
+            np.tile([location, scale], (1, k, 1, 1)).astype(float),
+            np.array([tapes.ENDLESS]),
+            np.zeros(k),
+            np.zeros(0),
+            np.zeros(1, np.int64),
+            ctypes.cast(self._function, ctypes.c_void_p).value or 0,
+            lookahead=0,
+        )
+
+
+@contextlib.contextmanager
+def sampling(problem: Problem, seed: int) -> Iterator[Source]:
+    """Samples come as rules see them: from the problem's origin, and larger is better."""
+    location, scale = -problem.sign * problem.origin, problem.sign
+    if problem.simulator:
+        with problem.simulator.running(seed) as sampler:
+            callback = Callback(sampler.guarded)
+            yield callback.source(problem.k, seed, location, scale)
+        if callback.error:
+            raise callback.error
+        return
+    location_scale = np.empty((1, problem.k, 1, 2))
+    if problem.kind in UNSTANDARDISED:
+        location_scale[:] = location, scale
+    else:
+        location_scale[0, :, 0, 0] = problem.scores
+        location_scale[0, :, 0, 1] = scale * np.array(problem.stds)
+    shape = problem.means if problem.kind == "bernoulli" else problem.details.get("shape", 0)
+    yield Source(
+        FAMILIES[problem.kind],
+        seed,
+        location_scale,
+        np.array([tapes.ENDLESS]),
+        np.full(problem.k, shape, float),
+        np.concatenate([np.zeros(0), *problem.values]),
+        np.cumsum([0, *map(len, problem.values)]),
+        callback=0,
+        lookahead=tapes.LOOKAHEAD,
+    )

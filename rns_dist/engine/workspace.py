@@ -1,0 +1,95 @@
+"""What the run loop is given, works in and fills. See also `compiler.layout`."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rns_dist.compiler import layout
+from rns_dist.compiler.layout import LANES
+from rns_dist.engine.hook import EVENT
+from rns_dist.engine.tapes import TAPE
+from rns_dist.support.arrays import Floats, Integers, Records
+
+# A run group is the cells that one run of a rule serves: it passes each one's budget on its way.
+RUN_GROUP = np.dtype(
+    [
+        # The addresses of the compiled rule, 0 if there is none, and of its constants.
+        ("step", "i8"), ("constants", "i8"),
+        ("fields_per_slot", "i8"), ("memories", "i8"), ("batch", "i8"), ("score_field", "i8"),
+        ("surplus", "i8"), ("first_cell", "i8"), ("end_cell", "i8"),
+    ]
+)  # fmt: skip
+
+# Where the loop stands. It returns if a sample cannot be had, and can then be called again.
+OPENING, STARTING, ASKING, FINISHING_A_STEP = range(4)
+PROGRESS = np.dtype(
+    [
+        # The row of the outcomes that lane 0 fills, and the run group.
+        ("row", "i8"), ("group", "i8"), ("stage", "i8"),
+        # A bit for each lane that has yet to take the samples of the present step.
+        ("stalled", "i8"),
+        # After a fault.
+        ("replication", "i8"), ("bad_value", "f8"),
+    ]
+)  # fmt: skip
+
+
+class Work(NamedTuple):
+    groups: Records
+    starts: Integers
+    """[group, design]: the initial sample sizes."""
+    budgets: Integers
+    """[cell], ascending within each group."""
+    origin: Floats
+    """One number: what the samples are measured from."""
+    estimator_inputs: Floats
+    """[row], like `Source.location_scale`."""
+    hook: int
+    hook_context: int
+    """See `engine.hook`. Both are 0 if the samples are not altered."""
+
+
+class Workspace(NamedTuple):
+    """Memory that is reused from one set of lanes to the next."""
+
+    tapes: Records
+    """[lane, design]"""
+    order: Integers
+    """[lane, slot]: the design that is in each slot at first."""
+    fields: Floats
+    """Flat, since the number of fields in a slot depends on the run group."""
+    scalars: Floats
+    next_cell: Integers
+    """[lane]: the cell whose budget the run has yet to reach."""
+    progress: Records
+    event: Records
+    """Each of these two has one element."""
+
+    @classmethod
+    def allocate(cls, lanes: int, k: int, fields_per_slot: int) -> "Workspace":
+        return cls(
+            np.zeros((lanes, k), TAPE),
+            np.zeros((LANES, k), np.int64),
+            aligned_zeros(k * fields_per_slot * LANES),
+            aligned_zeros(layout.SCALARS, LANES),
+            np.zeros(LANES, np.int64),
+            np.zeros(1, PROGRESS),
+            np.zeros(1, EVENT),
+        )
+
+
+class Outcomes(NamedTuple):
+    """Designs are numbered as the problem lists them."""
+
+    selected: Integers
+    """[replication, cell]"""
+    counts: Integers
+    """[replication, cell, design]"""
+
+
+def aligned_zeros(*shape: int) -> Floats:
+    """They begin at a whole vector, as the compiled rule assumes."""
+    size, vector_bytes = int(np.prod(shape)), layout.WIDTH * layout.WORD_BYTES
+    padded = np.zeros(size + layout.WIDTH)
+    skip = -padded.ctypes.data % vector_bytes // layout.WORD_BYTES
+    return padded[skip : skip + size].reshape(shape)

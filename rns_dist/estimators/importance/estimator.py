@@ -1,0 +1,112 @@
+"""Importance sampling as an estimator. Weights are kept as logs, since they pass below 1e-308."""
+
+import itertools
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rns_dist.algorithms.registry import Algorithm, Parameters
+from rns_dist.estimators.importance import diagnostics
+from rns_dist.estimators.importance.choices import tilted_program
+from rns_dist.estimators.interface import Z95, Estimates, Estimator, register
+from rns_dist.estimators.plain import relative_error
+from rns_dist.model.measures import Measure, Totals
+from rns_dist.model.shard import Preparation, Shard
+from rns_dist.problems.model import Problem
+from rns_dist.rules.program import Program
+from rns_dist.support.arrays import Floats
+from rns_dist.support.errors import InputError
+
+if TYPE_CHECKING:
+    from rns_dist.engine.runner import Runner
+    from rns_dist.estimators.tally import Tally
+
+MOST_DESIGNS = 100
+ENTRIES_PER_DESIGN = 100
+"""About how many numbers a replication's drifts and statistics take."""
+
+
+@register
+class Importance(Estimator):
+    name = "importance"
+    own_measures = (
+        Measure("log_weight", np.logaddexp, empty=-math.inf),
+        Measure("log_weight_squared", np.logaddexp, empty=-math.inf),
+        Measure("log_weight_max", np.maximum, empty=-math.inf),
+        Measure("log_opportunity_cost", np.logaddexp, empty=-math.inf),
+    )
+    alters_samples = True
+    preparation_replications = 6000
+    nanoseconds_per_design = 8000.0
+
+    def check(self, problem: Problem) -> None:
+        is_normal = problem.kind == "normal" and min(problem.stds or ()) > 0
+        if not (is_normal and problem.k <= MOST_DESIGNS and problem.regrets.any()):
+            raise InputError(
+                f"estimator=importance is not allowed for {problem.name} ({problem.kind}): it "
+                f"needs at most {MOST_DESIGNS} normal designs, with deviations "
+                "above 0 and means that differ. Use estimator=plain."
+            )
+
+    def program(
+        self, algorithm: Algorithm, problem: Problem, parameters: Parameters
+    ) -> tuple[Program | None, object]:
+        return tilted_program(algorithm, problem, parameters)
+
+    def prepare(self, shard: Shard, runner: "Runner", pause: Callable[[], None]) -> Preparation:
+        from rns_dist.estimators.importance.tuning import tune
+
+        return tune(shard, runner, pause).as_data()
+
+    def tally(self, shard: Shard, runner: "Runner", tally: "Tally") -> None:
+        from rns_dist.estimators.importance.proposal import Proposal
+
+        assert shard.preparation is not None
+        proposal, parts = Proposal.from_data(shard.preparation), []
+        for chunk, blocks in tally.chunks(ENTRIES_PER_DESIGN):
+            draws = proposal.run(shard, runner, chunk)
+            tally.add_spending(blocks[draws.untilted], draws.outcomes.counts[draws.untilted])
+            regrets = shard.problem.regrets[draws.outcomes.selected[draws.wrong, 0]]
+            parts.append((blocks[draws.wrong], draws.log_weights, np.log(regrets)))
+        # Block by block, so that no sum depends on how the work was cut up.
+        blocks, log_weights, log_regrets = map(np.concatenate, zip(*parts, strict=True))
+        starts = blocks.searchsorted(np.arange(len(tally.rows) + 1))
+        for row, (low, high) in zip(tally.rows[:, 0], itertools.pairwise(starts), strict=True):
+            logs = log_weights[low:high]
+            row["errors"] = len(logs)
+            row["log_weight"] = np.logaddexp.reduce(logs)
+            row["log_weight_squared"] = np.logaddexp.reduce(2 * logs)
+            row["log_weight_max"] = logs.max(initial=-np.inf)
+            row["log_opportunity_cost"] = np.logaddexp.reduce(logs + log_regrets[low:high])
+
+    def estimate(self, totals: Totals) -> Estimates:
+        n, log_weight = totals["replications"], totals["log_weight"]
+        effective = diagnostics.effective_size(log_weight, totals["log_weight_squared"])
+        share = diagnostics.largest_share(log_weight, totals["log_weight_max"])
+        error = relative_error(effective, n)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            log_pfs = np.minimum(log_weight - np.log(n), 0)
+            rise = diagnostics.log_upper_margin(Z95 * error, share)
+            high = np.where(totals["errors"] > 0, np.exp(np.minimum(log_pfs + rise, 0)), 1)
+        return Estimates(
+            pfs=np.exp(log_pfs),
+            pfs_low=np.exp(log_pfs - Z95 * error),
+            pfs_high=high,
+            reliable=diagnostics.is_reliable(effective, share),
+            eoc=np.exp(totals["log_opportunity_cost"]) / n,
+            log_pfs=log_pfs,
+            relative_error=error,
+            effective_size=effective,
+            largest_share=share,
+        )
+
+    def trusted_error(self, totals: Totals) -> float:
+        estimates = self.estimate(totals)
+        return float(estimates.relative_error) if estimates.reliable else math.inf
+
+    def shares(self, blocks: Totals, totals: Totals) -> Floats:
+        if not totals["errors"]:
+            return np.zeros(len(blocks["errors"]))
+        return np.exp(blocks["log_weight"] - totals["log_weight"])

@@ -1,0 +1,90 @@
+"""The engine's hook for importance sampling: it steers drifts, and keeps what the weights need."""
+
+import numba
+import numpy as np
+
+from rns_dist.engine.hook import EVENT, TAPE_ENDED, Alteration
+from rns_dist.engine.jit import Record, c_function, doubles_at, pointer_to, viewing
+from rns_dist.engine.tapes import LOOKAHEAD, with_lookahead
+from rns_dist.estimators.importance.drift_control import (
+    PERIODS,
+    SEGMENT,
+    SIGNALS,
+    Controller,
+    close_segment,
+    open_segment,
+)
+from rns_dist.support.arrays import Floats, Integers
+
+# A hook is a C function, so its arrays reach it as sizes and addresses.
+_ARRAYS = ("phase_ends", "moments", "accumulators", *Controller._fields[:-1])
+CONTEXT = np.dtype([(name, "i8") for name in ("rows", "k", "phases", "controls", "best", *_ARRAYS)])
+
+
+class Observer:
+    """For one call of the engine. With no `controller`, nothing is steered."""
+
+    def __init__(
+        self, location_scale: Floats, phase_ends: Integers, controller: Controller | None
+    ) -> None:
+        rows, k, phases, _ = location_scale.shape
+        self.location_scale, self.phase_ends = location_scale, phase_ends
+        self.controller = controller
+        self.moments = np.empty((rows, k, phases, 2))
+        """The mean and variance of all of a design's samples up to the end of each phase."""
+        self.accumulators = np.empty(rows)
+        self._context = context = np.zeros(1, CONTEXT)
+        context["rows"], context["k"], context["phases"] = rows, k, phases
+        arrays = {name: getattr(self, name) for name in ("phase_ends", "moments", "accumulators")}
+        if controller:
+            arrays |= controller._asdict()
+            context["controls"], context["best"] = 1, arrays.pop("best")
+        for name, array in arrays.items():
+            assert array.flags.c_contiguous
+            context[name] = array.ctypes.data
+
+    def alteration(self, choice_odds: Floats) -> Alteration:
+        context = self._context.ctypes.data
+        return Alteration(self.location_scale, self.phase_ends, choice_odds, _hook.address, context)
+
+
+@viewing
+def _controller(context: Record) -> Controller:
+    rows, k = context.rows, context.k
+    return Controller(
+        numba.carray(doubles_at(context.gains), (rows, k, PERIODS, SIGNALS)),
+        numba.carray(pointer_to(context.steered), rows, np.bool_),
+        numba.carray(doubles_at(context.sums), (rows, k, PERIODS, SIGNALS, SIGNALS + 1)),
+        numba.carray(pointer_to(context.segments), (rows, k), SEGMENT),
+        numba.carray(doubles_at(context.location_scale), (rows, k, context.phases, 2)),
+        numba.carray(doubles_at(context.means), k),
+        numba.carray(doubles_at(context.stds), k),
+        numba.carray(doubles_at(context.gaps), k),
+        context.best,
+    )
+
+
+@viewing
+def _keep_moments(context: Record, event: Record) -> None:
+    shape = context.rows, context.k, context.phases, 2
+    moments = numba.carray(doubles_at(context.moments), shape)[event.row, event.design]
+    phase_ends = numba.carray(pointer_to(context.phase_ends), context.phases, np.int64)
+    entries = numba.carray(doubles_at(event.tape), (event.written, 2))
+    for phase in range(context.phases):
+        last = min(event.count, phase_ends[phase]) - 1
+        moments[phase, 0], moments[phase, 1] = entries[last, 0], entries[last, 1]
+    doubles_at(context.accumulators)[event.row] = event.accumulator
+
+
+@c_function
+def _hook(context_address: int, event_address: int, _: int, __: int) -> int:
+    context = numba.carray(pointer_to(context_address), 1, CONTEXT)[0]
+    event = numba.carray(pointer_to(event_address), 1, EVENT)[0]
+    if event.kind == TAPE_ENDED:
+        if context.controls:
+            return open_segment(_controller(context), event)
+        return with_lookahead(event.count, LOOKAHEAD)
+    if context.controls:
+        close_segment(_controller(context), event, event.count)
+    _keep_moments(context, event)
+    return 0

@@ -1,0 +1,128 @@
+"""Altered problems whose drifts are fixed before the run begins.
+
+Each design is altered with some chance of its own, so one component covers every subset of
+rivals. An altered design yields μ + σ(shift + scale·Z), with a shift and a scale for each phase
+of its samples.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rns_dist.engine.jit import kernel
+from rns_dist.estimators.importance.statistics import (
+    INERTIA,
+    NO_INFORMATION,
+    Statistics,
+    product,
+    refit_phases,
+    towards,
+)
+from rns_dist.support.arrays import Floats
+
+LEAST_CHANCE, MOST_CHANCE = 0.02, 0.98
+"""A fitted chance of being altered stays within these, so that no subset is ruled out. By trial."""
+PRIOR_FLIPS = 1e-3
+
+
+class Preset(NamedTuple):
+    weight: Floats
+    """[component]"""
+    chance: Floats
+    """[component, design]: the probability that the design is altered."""
+    shift: Floats
+    """[component, design, phase]"""
+    scale: Floats
+    jitter: Floats
+    """The deviation of a normal term that each replication adds to the shift."""
+    log_odds: Floats
+    """[component]: what is added to the log-odds of RS's coin, or of OCBA-R's best design."""
+
+    def unaltered(self, weight: float) -> "Preset":
+        """The true problem, as one component with the shape of these."""
+        true = Preset(*(array[:1] * 0 for array in self))
+        return true._replace(weight=true.weight + weight, scale=true.scale + 1)
+
+    def log_ratios(self, statistics: Statistics, coin: float | None) -> tuple[Floats, Floats]:
+        """Per replication and component: log(weight × density / true density), and for each
+        design the probability that it was altered."""
+        log_ratios = np.empty((len(statistics.counts), len(self.weight)))
+        altered = np.empty((*log_ratios.shape, self.chance.shape[1]))
+        parameters = self.chance, self.shift, self.scale**-2.0, np.log(self.scale), self.jitter**2
+        _log_density_ratios(*statistics[:3], *parameters, log_ratios, altered)
+        log_ratios += np.log(self.weight)
+        if coin is None:
+            log_ratios += np.outer(statistics.starving, self.log_odds != 0)
+        else:
+            heads, flips = (
+                statistics.counts[:, :1, 1],
+                statistics.counts[:, :, 1].sum(1, keepdims=True),
+            )
+            log_ratios += heads * self.log_odds - flips * np.log1p(coin * np.expm1(self.log_odds))
+        return log_ratios, altered
+
+    def refit(
+        self, statistics: Statistics, responsibility: Floats, altered: Floats, coin: float | None
+    ) -> "Preset":
+        """One EM step. `responsibility` is each component's part of each false selection."""
+        altered = altered * responsibility[..., None]
+        support, altered_support = responsibility.sum(axis=0), altered.sum(axis=0)
+        by_design = np.ascontiguousarray(altered.transpose(2, 0, 1))
+
+        def total(values: Floats) -> Floats:
+            sums = [product(values[:, i].T, shares).T for i, shares in enumerate(by_design)]
+            return np.stack(sums, axis=1)
+
+        present = self.shift, self.scale, self.jitter
+        phases = refit_phases(present, statistics[:3], total, altered_support[..., None])
+        seen = altered_support / (support[:, None] + NO_INFORMATION)
+        chance = towards(self.chance, seen, support[:, None]).clip(LEAST_CHANCE, MOST_CHANCE)
+        chance = np.where((self.chance == 0) | (self.chance == 1), self.chance, chance)
+        log_odds = self.log_odds
+        if coin is not None:
+            heads, tails = (
+                np.einsum("jc,ji->ic", responsibility, statistics.counts[:, :, 1]) + PRIOR_FLIPS
+            )
+            log_odds = towards(log_odds, np.log(heads / tails * (1 - coin) / coin), support)
+        return Preset(support + INERTIA * self.weight, chance, *phases, log_odds)
+
+
+@kernel
+def _log_density_ratios(
+    count: Floats, mean: Floats, squares: Floats,
+    chance: Floats, shift: Floats, precision: Floats, log_scale: Floats, jitter_variance: Floats,
+    log_ratios: Floats, altered: Floats,
+) -> None:  # fmt: skip
+    """Fills the last two, for replication j, component c and design i.
+
+    A design's ratio is a product over its phases, of a normal likelihood with the jitter integrated
+    out. The component's is a product over designs, of chance × that ratio + (1 - chance).
+    """
+    for j in range(len(count)):
+        for c in range(len(chance)):
+            log_part, factor = 0.0, 1.0
+            for i in range(chance.shape[1]):
+                altered[j, c, i] = 0
+                if chance[c, i] == 0:
+                    continue
+                log_ratio, widening = 0.0, 1.0
+                for phase in range(shift.shape[2]):
+                    n, m, ss = count[j, i, phase], mean[j, i, phase], squares[j, i, phase]
+                    wider = 1 + n * jitter_variance[c, i, phase] * precision[c, i, phase]
+                    tilted = ss + n * (m - shift[c, i, phase]) ** 2 / wider
+                    log_ratio += (ss + n * m * m - tilted * precision[c, i, phase]) / 2
+                    log_ratio -= n * log_scale[c, i, phase]
+                    widening *= wider
+                if widening > 1:
+                    log_ratio -= math.log(widening) / 2
+                if chance[c, i] == 1:
+                    log_part, altered[j, c, i] = log_part + log_ratio, 1
+                    continue
+                # With the larger of the ratio and 1 factored out, so that nothing overflows.
+                smaller = math.exp(-abs(log_ratio))
+                moved = chance[c, i] * (1 if log_ratio > 0 else smaller)
+                either = moved + (1 - chance[c, i]) * (smaller if log_ratio > 0 else 1)
+                log_part, factor = log_part + max(log_ratio, 0), factor * either
+                altered[j, c, i] = moved / either
+            log_ratios[j, c] = log_part + math.log(factor)

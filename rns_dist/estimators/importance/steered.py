@@ -1,0 +1,120 @@
+"""Altered problems whose drifts follow the run, by the signals of `drift_control`.
+
+A component is a policy and a challenger: the rival that is to win, or the best design itself where
+any rival may. A policy says what to do with the best design, the challenger and the other rivals.
+All challengers share it, so what tuning learns of one rival serves them all.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rns_dist.estimators.importance.drift_control import SIGNALS
+from rns_dist.estimators.importance.statistics import INERTIA, Statistics, product, refit_phases
+from rns_dist.problems.model import Problem
+from rns_dist.support.arrays import Floats, Integers
+
+BEST, CHALLENGER, OTHER = range(3)
+ROLES = 3
+# A refit takes a gain to be within about 1/√this of its present value. By trial.
+GAIN_PRECISION = 4.0
+NEGLIGIBLE_RESPONSIBILITY = 1e-6
+
+
+def gaps_or_lead(problem: Problem) -> Floats:
+    """Each rival's true gap to the best design, and for that design its lead."""
+    return np.maximum(problem.regrets, problem.lead)
+
+
+def roles(problem: Problem) -> Integers:
+    """[challenger, design]"""
+    table = np.where(np.eye(problem.k, dtype=bool), CHALLENGER, OTHER)
+    table[:, problem.regrets.argmin()] = BEST
+    return table
+
+
+class Steered(NamedTuple):
+    weight: Floats
+    """[policy, challenger]"""
+    shift: Floats
+    """[policy, role], for the initial samples. It and the jitter are in units of the true gap."""
+    scale: Floats
+    jitter: Floats
+    gains: Floats
+    """[policy, role, stage, signal], for all later samples."""
+    stage: Floats | Integers
+    """[policy, period]: periods of one stage share their gains."""
+
+    @property
+    def period_gains(self) -> Floats:
+        """[policy, role, period, signal]"""
+        return np.take_along_axis(self.gains, self.stage.astype(int)[:, None, :, None], axis=2)
+
+    def log_ratios(self, statistics: Statistics, problem: Problem) -> Floats:
+        """[replication, policy, challenger]: log(weight × density / true density)."""
+        if not len(self.weight):
+            return np.zeros((len(statistics.counts), 0, problem.k))
+        # The initial samples, as if preset. `logs` is [replication, design, policy, role].
+        count, mean, squares = (array[:, :, 0, None, None] for array in statistics[:3])
+        unit = (gaps_or_lead(problem) / np.array(problem.stds))[:, None, None]
+        wider = 1 + count * (unit * self.jitter / self.scale) ** 2
+        tilted = squares + count * (mean - unit * self.shift) ** 2 / wider
+        logs = (squares + count * mean**2 - tilted / self.scale**2 - np.log(wider)) / 2
+        logs -= count * np.log(self.scale)
+
+        # A later sample z with drift d adds d·z - d²/2, and d is linear in the signals.
+        gains = self.period_gains[..., None]
+        terms = np.concatenate([-gains * gains.swapaxes(-1, -2) / 2, gains], axis=-1)
+        terms = terms.reshape(self.shift.size, -1).T
+        logs += product(statistics.signal_sums.reshape(count.size, len(terms)), terms).reshape(
+            logs.shape
+        )
+
+        # Sum over the designs with every rival as OTHER, then let each be the challenger.
+        best = problem.regrets.argmin()
+        logs[:, best] = logs[:, best, :, BEST, None]
+        unchallenged = logs[..., OTHER].sum(axis=1, keepdims=True)
+        with np.errstate(divide="ignore"):
+            log_weight = np.log(self.weight)
+        return (unchallenged + logs[..., CHALLENGER] - logs[..., OTHER]).swapaxes(1, 2) + log_weight
+
+    def refit(self, statistics: Statistics, responsibility: Floats, problem: Problem) -> "Steered":
+        """One EM step. `responsibility` is each component's part of each false selection."""
+        if not len(self.weight):
+            return self
+        # Most policies fit most runs very badly, and leaving those out saves time.
+        kept = np.where(
+            responsibility
+            > NEGLIGIBLE_RESPONSIBILITY * responsibility.sum(axis=(1, 2), keepdims=True),
+            responsibility,
+            0,
+        )
+        # [policy, role, replication, design]: the responsibility with that design in that role.
+        in_role = product(
+            kept.reshape(-1, problem.k), np.eye(ROLES)[roles(problem)].reshape(problem.k, -1)
+        )
+        in_role = np.ascontiguousarray(
+            in_role.reshape(*responsibility.shape, ROLES).transpose(1, 3, 0, 2)
+        )
+        count, mean, squares = (array[:, :, 0] for array in statistics[:3])
+        start = refit_phases(
+            (self.shift, self.scale, self.jitter),
+            (count, mean, squares),
+            lambda values: np.einsum("frji,ji->fr", in_role, values),
+            in_role.sum(axis=(2, 3)),
+            gaps_or_lead(problem) / np.array(problem.stds),
+        )
+        # The gains are a ridge regression of the standardised samples on the signals.
+        sums = product(
+            in_role.reshape(-1, count.size), statistics.signal_sums.reshape(count.size, -1)
+        )
+        sums = sums.reshape(*self.shift.shape, *statistics.signal_sums.shape[2:])
+        in_stage = self.stage[..., None] == np.arange(self.gains.shape[2])
+        sums = np.einsum("frpab,fps->frsab", sums, in_stage)
+        products, moments = sums[..., :SIGNALS], sums[..., SIGNALS]
+        support = responsibility.sum(axis=(0, 2))
+        residuals = moments - np.einsum("frsab,frsb->frsa", products, self.gains)
+        step = np.linalg.solve(products + GAIN_PRECISION * np.eye(SIGNALS), residuals[..., None])
+        gains = self.gains + step[..., 0] * (support / (support + INERTIA))[:, None, None, None]
+        weight = responsibility.sum(axis=0) + INERTIA * self.weight
+        return Steered(weight, *start, gains, self.stage)

@@ -1,0 +1,60 @@
+"""The rows that a shard yields, while an estimator fills them."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from rns_dist.compiler.layout import LANES
+from rns_dist.model.blocks import block_edges
+from rns_dist.model.measures import Measure, allocation_starts, row_type
+from rns_dist.model.shard import Shard
+from rns_dist.support.arrays import Integers
+
+# A chunk is the replications of one call of the engine. These bound its memory, and the time until
+# the next pause.
+CHUNK_ENTRIES, CHUNK_SECONDS = 2**20, 0.5
+
+
+class Tally:
+    def __init__(
+        self, shard: Shard, measures: Sequence[Measure], pause: Callable[[], None]
+    ) -> None:
+        self._shard, self._pause = shard, pause
+        self._edges = edges = np.array(block_edges(shard.first, shard.end))
+        shape = len(edges) - 1, len(shard.procedures)
+        self.rows = rows = np.zeros(shape, row_type(shard.problem.k, measures))
+        """[block, cell]"""
+        for measure in measures:
+            rows[measure.name] = measure.empty
+        rows["cell"] = np.arange(len(shard.procedures))
+        rows["first_replication"], rows["replications"] = edges[:-1, None], np.diff(edges)[:, None]
+
+    def chunks(self, entries_per_design: int = 1) -> Iterator[tuple[range, Integers]]:
+        """Ranges of replications, with the block of each, counted from the shard's first.
+
+        `entries_per_design` is how many numbers the estimator holds for a design in a replication.
+        """
+        shard = self._shard
+        by_memory = CHUNK_ENTRIES / (len(shard.procedures) * shard.problem.k * entries_per_design)
+        by_time = CHUNK_SECONDS / shard.seconds * (shard.end - shard.first)
+        size = LANES * max(1, int(min(by_memory, by_time)) // LANES)
+        for first in range(shard.first, shard.end, size):
+            self._pause()
+            chunk = range(first, min(first + size, shard.end))
+            yield chunk, self._edges.searchsorted(np.arange(chunk.start, chunk.stop), "right") - 1
+
+    def add_spending(self, blocks: Integers, counts: Integers) -> None:
+        """For replications of the true problem: their blocks, and counts[replication, cell]."""
+        if not len(blocks):
+            return
+        rows = self.rows
+        touched, starts, sizes = np.unique(blocks, return_index=True, return_counts=True)
+        allocation = np.add.reduceat(counts, starts, dtype=np.int64)
+        spent = np.einsum("rcd->rc", counts).astype(np.int64)
+        groups = allocation_starts(self._shard.problem.k)
+        rows["untilted"][touched] += sizes[:, None]
+        rows["allocation"][touched] += np.add.reduceat(allocation, groups, axis=2)
+        rows["spent"][touched] += np.add.reduceat(spent, starts)
+        rows["spent_squared"][touched] += np.add.reduceat(spent * spent, starts)
+        most = np.maximum.reduceat(spent, starts)
+        rows["max_spent"][touched] = np.maximum(rows["max_spent"][touched], most)

@@ -1,0 +1,1 @@
+"""What a study consists of: cells, their blocks and measures, and shards of work."""

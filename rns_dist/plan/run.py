@@ -1,0 +1,139 @@
+"""Runs a sweep from start to end: plan, compute what is missing, save as it arrives."""
+
+import contextlib
+import signal
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from datetime import UTC, datetime
+from typing import TypeAlias
+
+from rns_dist.cluster.session import ray_session
+from rns_dist.cluster.work_queue import run_in_process
+from rns_dist.plan.own_rules import record_own_rules
+from rns_dist.plan.pending import PendingCell, find_pending
+from rns_dist.plan.planner import Planner
+from rns_dist.plan.request import Request
+from rns_dist.store.location import without_secrets
+from rns_dist.store.reader import Store
+from rns_dist.store.writer import Writer, writing
+from rns_dist.support.errors import ClusterError, RnsError, StoreError
+from rns_dist.support.notices import counted
+from rns_dist.support.version import all_versions
+
+Progress: TypeAlias = Callable[[float], None]
+"""Is told the fraction of the work that is done."""
+
+SAVE_SECONDS = 8.0
+
+
+class Stopped(KeyboardInterrupt):
+    """Ctrl-C or SIGTERM ended the run, after finished work was saved."""
+
+    def __init__(self, signal_number: int) -> None:
+        super().__init__("Stopped. Finished work is saved; the same command carries on from it.")
+        self.signal_number = signal_number
+
+
+def run_study(request: Request, progress: Progress = lambda done: None) -> list[PendingCell]:
+    store = Store(request.options.store, must_exist=False)
+    with writing(store) as lock:
+        pending_cells = find_pending(request.cells, store)
+        cells = [pending.cell for pending in pending_cells]
+        writer = Writer(store, lock, cells)
+        record_own_rules(store, cells)
+        planner = Planner(pending_cells, writer.add, writer.save_preparation)
+        if not planner.finished:
+            with _recording(request, writer) as shards_by_node:
+                _compute(request, planner, writer, progress, shards_by_node)
+    return pending_cells
+
+
+def _compute(
+    request: Request,
+    planner: Planner,
+    writer: Writer,
+    progress: Progress,
+    shards_by_node: Counter[str],
+) -> None:
+    next_save = time.monotonic() + SAVE_SECONDS
+    options = request.options
+
+    def pause() -> None:
+        nonlocal next_save
+        if signals:
+            raise Stopped(signals[0])
+        if time.monotonic() > next_save:
+            writer.save()
+            next_save = time.monotonic() + SAVE_SECONDS
+        progress(planner.cost_done / (planner.cost_done + planner.cost_left or 1))
+
+    with _deferred_signals() as signals, contextlib.ExitStack() as stack:
+        try:
+            if options.workers == 0:
+                run_in_process(planner, pause, shards_by_node)
+            else:
+                may_grow = stack.enter_context(ray_session(options.address, options.workers, pause))
+                from rns_dist.cluster.scheduler import Scheduler
+
+                Scheduler(planner, options.workers, may_grow, shards_by_node).run(pause)
+        finally:
+            writer.save()
+    progress(1.0)
+    if planner.failures:
+        first = planner.failures[0]
+        kind = type(first) if isinstance(first, RnsError) else ClusterError
+        summary = f"{counted(len(planner.failures), 'shard')} failed; all other results are saved."
+        raise kind(f"{summary} The first: {first}") from first
+
+
+@contextlib.contextmanager
+def _deferred_signals() -> Iterator[list[int]]:
+    """Notes Ctrl-C and SIGTERM, so that the run stops between writes and not within one."""
+    received: list[int] = []
+
+    def note(number: int, frame: object) -> None:
+        if received.count(signal.SIGINT) >= 2:  # a third Ctrl-C does not wait
+            raise Stopped(number)
+        received.append(number)
+
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    numbers: Sequence[int] = (signal.SIGINT, signal.SIGTERM) if in_main_thread else ()
+    usual = {number: signal.signal(number, note) for number in numbers}
+    try:
+        yield received
+    finally:
+        for number, handler in usual.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+
+@contextlib.contextmanager
+def _recording(request: Request, writer: Writer) -> Iterator[Counter[str]]:
+    """Keeps the run's provenance. A run that is killed stays marked as unfinished."""
+    shards_by_node: Counter[str] = Counter()
+    record = {
+        "command": without_secrets(request.command),
+        "started": _now(),
+        "ended": None,
+        "outcome": "unfinished",
+        "cells": len(request.cells),
+        "shards_by_node": shards_by_node,
+        "versions": all_versions(),
+        "jobs": [{**job, "store": without_secrets(request.options.store)} for job in request.jobs],
+    }
+    writer.save_run(record)
+    outcome = "failed"
+    try:
+        yield shards_by_node
+        outcome = "complete"
+    except KeyboardInterrupt:
+        outcome = "stopped"
+        raise
+    finally:
+        with contextlib.suppress(StoreError):  # must not hide the error that ended the run
+            writer.save_run(record | {"ended": _now(), "outcome": outcome})
+
+
+def _now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")

@@ -1,0 +1,81 @@
+"""Tells which of some rows a store already has, and which contradict it."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rns_dist.model.blocks import MAX_REPLICATIONS, block_number
+from rns_dist.store.rows import measures_of
+from rns_dist.support.arrays import Flags, Floats, Integers
+
+BLOCKS_PER_CELL = int(block_number(np.array(MAX_REPLICATIONS))) + 1
+ROUNDING = 1e-9
+"""Sums of weights may differ by this much between machines. Counts must be equal."""
+COUNTS = ("replications", "errors", "untilted", "spent", "max_spent", "allocation")
+
+
+class BlockIndex:
+    """The blocks of one partition, in about 100 bytes each."""
+
+    def __init__(self) -> None:
+        self._cells: dict[str, int] = {}
+        self._parts: list[tuple[pd.Index, dict[str, Floats]]] = []
+        self.cell_ids: set[str] = set()
+        """Of the cells that have a block here."""
+
+    def add(self, rows: pa.Table) -> None:
+        """They must all be new."""
+        if rows.num_rows:
+            self._parts.append((pd.Index(self._keys(rows)), _contents(rows)))
+            self.cell_ids.update(pc.unique(rows["cell_id"]).to_pylist())
+
+    def is_new(self, rows: pa.Table) -> Flags:
+        """Of rows that are repeated among these, only the first is."""
+        keys = self._keys(rows)
+        new = ~pd.Index(keys).duplicated()
+        for known, _ in self._parts:
+            new &= known.get_indexer(keys) < 0
+        return np.asarray(new)
+
+    def contradicted(self, rows: pa.Table) -> set[str]:
+        """The cells for which these rows and the index give one block different results."""
+        keys, contents = self._keys(rows), _contents(rows)
+        differs = np.zeros(rows.num_rows, bool)
+        for known, known_contents in self._parts:
+            positions = known.get_indexer(keys)
+            shared = positions >= 0
+            for name in contents.keys() & known_contents.keys():
+                ours, theirs = known_contents[name][positions[shared]], contents[name][shared]
+                close = np.isclose(ours, theirs, rtol=0 if name in COUNTS else ROUNDING, atol=0)
+                # A row from an earlier version may lack a measure.
+                differs[shared] |= ~(close | np.isnan(ours) | np.isnan(theirs))
+        return set(rows["cell_id"].filter(differs).to_pylist())
+
+    def _keys(self, rows: pa.Table) -> Integers:
+        ids = pc.dictionary_encode(rows["cell_id"].combine_chunks())
+        known = [
+            self._cells.setdefault(cell, len(self._cells)) for cell in ids.dictionary.to_pylist()
+        ]
+        cells = np.array(known, np.int64)[ids.indices.to_numpy()]
+        return cells * BLOCKS_PER_CELL + block_number(rows["first_replication"].to_numpy())
+
+
+def _contents(rows: pa.Table) -> dict[str, Floats]:
+    """The measures, and a hash of each allocation. They are copies, so the rows can be freed."""
+    lists = rows["allocation"].combine_chunks()
+    counts, lengths = lists.flatten().to_numpy(), pc.list_value_length(lists).to_numpy()
+    starts = np.cumsum(lengths) - lengths
+    designs = np.arange(len(counts)) - np.repeat(starts, lengths)
+    hashes = pd.util.hash_array(counts ^ pd.util.hash_array(designs).view(np.int64))
+    allocation = np.add.reduceat(hashes, starts) >> 12 if len(counts) else np.zeros(0)
+    measures = measures_of(rows) | {"allocation": allocation}
+    return {
+        name: values.astype(float)
+        for name, values in measures.items()
+        if not np.isnan(values).all()
+    }
+
+
+def of_cells(rows: pa.Table, cell_ids: set[str]) -> Flags:
+    return pc.is_in(rows["cell_id"], pa.array(list(cell_ids), pa.string())).to_numpy()

@@ -1,0 +1,57 @@
+"""Between the records that workers return and the Arrow tables that files hold."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from rns_dist.store import layout
+from rns_dist.support.arrays import Floats, Records
+
+NOT_MEASURES = ("cell", "first_replication", "allocation")
+MEASURE_COLUMNS = [field.name for field in layout.BLOCK_FIELDS if field.name not in NOT_MEASURES]
+
+
+def to_table(records: Records, cells: pa.Table) -> pa.Table:
+    """`cells` has the `layout.CELL_FIELDS` of the cells that the records index."""
+    count, names = len(records), records.dtype.names or ()
+    described = cells.take(np.ascontiguousarray(records["cell"]))
+    columns = dict(zip(described.column_names, described.columns, strict=True))
+    for field in layout.BLOCK_FIELDS:
+        if field.name not in names:
+            columns[field.name] = pa.nulls(count, field.type)
+        elif (values := np.ascontiguousarray(records[field.name])).ndim == 1:
+            columns[field.name] = pa.array(values, field.type)
+        else:
+            offsets = np.arange(count + 1, dtype=np.int32) * values.shape[1]
+            columns[field.name] = pa.ListArray.from_arrays(offsets, values.ravel(), field.type)
+    further = [name for name in names if name not in (*NOT_MEASURES, *MEASURE_COLUMNS)]
+    columns["measures"] = pa.MapArray.from_arrays(
+        np.arange(count + 1, dtype=np.int32) * len(further),
+        pa.array(further, pa.string()).take(np.tile(np.arange(len(further)), count)),
+        np.array([records[name] for name in further], float).T.ravel(),
+    )
+    return pa.table(columns, schema=layout.SCHEMA)
+
+
+def measures_of(rows: pa.Table) -> dict[str, Floats]:
+    """Every measure that any of the rows has; NaN in those that lack it."""
+    found = {name: rows[name].to_numpy() for name in MEASURE_COLUMNS if name in rows.column_names}
+    start = 0
+    for chunk in rows["measures"].chunks:
+        pairs = chunk.cast(pa.list_(pa.struct([chunk.type.key_field, chunk.type.item_field])))
+        owners, entries = pc.list_parent_indices(pairs).to_numpy(), pairs.flatten()
+        names = pc.dictionary_encode(entries.field(0))
+        values, codes = entries.field(1).to_numpy(zero_copy_only=False), names.indices.to_numpy()
+        for code, name in enumerate(names.dictionary.to_pylist()):
+            if name not in found:
+                found[name] = np.full(rows.num_rows, np.nan)
+            found[name][start + owners[codes == code]] = values[codes == code]
+        start += len(chunk)
+    return found
+
+
+def to_parquet(table: pa.Table) -> pa.Buffer:
+    sink = pa.BufferOutputStream()
+    pq.write_table(table, sink, compression="zstd", write_page_checksum=True)
+    return sink.getvalue()

@@ -1,0 +1,1 @@
+"""What every layer uses: errors, checks, notices, caches, and users' files."""

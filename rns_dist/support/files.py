@@ -1,0 +1,108 @@
+"""Finds the shipped configuration, and decodes text files as people save them."""
+
+import codecs
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from rns_dist.support.errors import InputError
+
+TEXT_KEYS = ("name", "store", "path", "sheet", "design_column", "value_column", "where")
+USERS_KEYS = ("designs", "params")
+"""Below these, the keys are the user's own."""
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def shipped(folder: str) -> Path:
+    """`conf` or `sweeps`: inside the package in a wheel, beside it in a checkout."""
+    package = Path(__file__).parent.parent
+    return package / folder if (package / folder).is_dir() else package.parent / folder
+
+
+def unicode_encoding(content: bytes) -> str:
+    """The encoding that a byte-order mark or the zero bytes of UTF-16 show; else UTF-8."""
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    even, odd = content[:1000:2].count(0), content[1:1000:2].count(0)
+    if max(even, odd) > len(content[:1000]) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8"
+
+
+def read_config_text(path: Path) -> str:
+    """YAML that any loader reads as it was meant."""
+    content = path.read_bytes()
+    try:
+        text = content.decode(unicode_encoding(content)).rstrip("\x1a")
+    except UnicodeDecodeError as error:
+        line = content[: error.start].count(b"\n") + 1
+        raise InputError(f"{path}, line {line}, is not UTF-8. Save the file as UTF-8.") from None
+    try:
+        names = set(_names(path, yaml.compose(text, yaml.SafeLoader)))
+    except RecursionError:
+        raise InputError(f"{path} is not allowed: it refers to itself.") from None
+    except yaml.YAMLError as error:
+        raise invalid_yaml(path, error) from None
+    # From the end, so that a pair of quotes does not move the places of those still to come.
+    for node in sorted(names, key=lambda node: -node.end_mark.index):
+        end = node.end_mark.index
+        if text[:end].endswith(node.value):
+            text = text[: end - len(node.value)] + json.dumps(node.value) + text[end:]
+    return text
+
+
+def _names(
+    path: Path, node: yaml.Node | None, is_text: bool = False, is_users: bool = False
+) -> Iterator[yaml.ScalarNode]:
+    """The unquoted names that YAML might take for something else, such as 007, 1E3 or no."""
+    if isinstance(node, yaml.MappingNode):
+        keys = [key.value for key, _ in node.value if isinstance(key.value, str)]
+        for key, value in node.value:
+            if keys.count(key.value) > 1 and key.value != "<<":
+                raise InputError(
+                    f"{path}, line {key.start_mark.line + 1}: {key.value} is set twice."
+                )
+            if is_text:
+                yield from _names(path, key, is_text)
+            names_text = key.value in TEXT_KEYS and not is_users
+            passes_on = is_users or key.value in USERS_KEYS
+            yield from _names(path, value, is_text or names_text, passes_on)
+    elif isinstance(node, yaml.SequenceNode):
+        for item in node.value:
+            yield from _names(path, item, is_text, is_users)
+    elif isinstance(node, yaml.ScalarNode) and node.style is None:
+        if is_text and re.fullmatch(r"[-+.:\w]+", node.value, re.ASCII) and node.value != "null":
+            yield node
+        elif not is_text and re.fullmatch(r"[-+]?(0+[1-7][0-7]+|[1-9]\d*(:[0-5]?\d)+)", node.value):
+            raise InputError(
+                f"{path}, line {node.start_mark.line + 1}: YAML reads {node.value} as "
+                f"{yaml.safe_load(node.value)}. Write the number plainly, or put text in quotes."
+            )
+
+
+def shipped_problems() -> dict[str, Path]:
+    return {path.stem: path for path in sorted((shipped("conf") / "problem").glob("*.yaml"))}
+
+
+def read_yaml(path: Path) -> Any:
+    try:
+        return yaml.safe_load(read_config_text(path))
+    except yaml.YAMLError as error:
+        raise invalid_yaml(path, error) from None
+
+
+def invalid_yaml(path: Path, error: Exception) -> InputError:
+    mark = getattr(error, "problem_mark", None)
+    line = f", line {mark.line + 1}," if mark else ""
+    return InputError(f"{path}{line} is not valid YAML: {getattr(error, 'problem', error)}.")

@@ -1,0 +1,141 @@
+"""Loads a function from a user's file, and tells the user's own code from installed code."""
+
+import contextlib
+import importlib
+import os
+import sys
+import sysconfig
+import traceback
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from types import FunctionType, ModuleType
+from typing import Any
+
+from rns_dist.support.checks import refuse
+from rns_dist.support.errors import InputError, unknown_name
+
+_LIBRARIES = (
+    sysconfig.get_path("stdlib") + os.sep,
+    str(Path(__file__).parent.parent) + os.sep,
+    "<frozen",
+)
+
+
+def is_installed_file(file: str) -> bool:
+    return "site-packages" in file or "dist-packages" in file or file.startswith(_LIBRARIES)
+
+
+def is_users_source(file: str) -> bool:
+    """Of a line in a traceback. Compiled libraries name their sources, which are nowhere."""
+    return not is_installed_file(file) and not file.endswith((".pyx", ".pxi", ".pxd", "<string>"))
+
+
+def is_users(module: ModuleType | None) -> bool:
+    """Whether workers cannot be expected to import `module`. None is a module that has gone."""
+    if module is None or module.__name__ == "__main__":
+        return True
+    if file := getattr(module, "__file__", None):
+        return not is_installed_file(file) and not file.endswith((".so", ".pyd"))
+    if folders := list(vars(module).get("__path__", ())):  # a package with no __init__.py
+        return not any(map(is_installed_file, folders))
+    # Made at run time, unless Python or an installed package provides it.
+    top = module.__name__.partition(".")[0]
+    if top != module.__name__:
+        return is_users(sys.modules.get(top))
+    return top not in sys.stdlib_module_names and getattr(module, "__spec__", None) is None
+
+
+def installed_home(function: FunctionType) -> ModuleType | None:
+    """The installed module whose globals `function` reads, if it is one."""
+    module = sys.modules.get(function.__globals__.get("__name__", ""))
+    if is_users(module) or vars(module) is not function.__globals__:
+        return None
+    return module
+
+
+def found_by_name(item: FunctionType | type) -> object:
+    """What an import of the module and name of `item` would give, if anything."""
+    found: object = sys.modules.get(item.__module__)
+    for name in item.__qualname__.split("."):
+        found = getattr(found, name, None)
+    return found
+
+
+@dataclass(eq=False)
+class Imports:
+    """What `import` finds while a user's code runs. Outside that, it finds what it did before.
+
+    So two folders can each have their `helpers.py`, and an edited one is read anew.
+    """
+
+    folder: str | None = None
+    modules: dict[str, ModuleType] = field(default_factory=dict)
+
+    @contextlib.contextmanager
+    def active(self) -> Iterator[None]:
+        with contextlib.ExitStack() as stack:
+            names = {name.partition(".")[0] for name in self.modules}
+            if self.folder and os.path.isdir(self.folder):
+                names |= _importable_names(Path(self.folder))
+                sys.path.insert(0, self.folder)
+                stack.callback(sys.path.remove, self.folder)
+                # Cached bytecode would hide an edit made within the same second.
+                stack.callback(setattr, sys, "dont_write_bytecode", sys.dont_write_bytecode)
+                sys.dont_write_bytecode = True
+            displaced = _take_modules(names)
+            sys.modules.update(self.modules)
+            try:
+                yield
+            finally:
+                self.modules |= _take_modules(names)
+                sys.modules.update(displaced)
+
+
+def _importable_names(folder: Path) -> set[str]:
+    return {path.stem for path in folder.iterdir() if path.suffix in (".py", "")} - {"__main__"}
+
+
+def _take_modules(top_names: set[str]) -> dict[str, ModuleType]:
+    """Removes the user's modules of these names from sys.modules, with their submodules."""
+    named = [name for name in list(sys.modules) if name.partition(".")[0] in top_names]
+    owned = [name for name in named if is_users(sys.modules[name])]
+    return {name: sys.modules.pop(name) for name in owned}
+
+
+def load_function(key: str, reference: str) -> tuple[Callable[..., Any], Imports]:
+    """The function named by `path/to/file.py:function`, and the neighbours that it imports."""
+    file, _, name = reference.rpartition(":")
+    path = Path(file).expanduser()
+    if not path.is_file():
+        raise refuse(key, reference, "FILE.py:FUNCTION, naming a function in a file that exists")
+    module = ModuleType(f"rns_dist_user_{path.stem}")
+    module.__file__ = str(path.resolve())
+    imports = Imports(str(path.resolve().parent), {module.__name__: module})
+    importlib.invalidate_caches()
+    try:
+        with imports.active():
+            exec(compile(path.read_bytes(), str(path), "exec", dont_inherit=True), vars(module))
+    except Exception as error:
+        place = users_place(error)
+        raise InputError(f"{key}={reference} cannot be loaded: {error!r}{place}") from error
+    functions = {name: item for name, item in vars(module).items() if callable(item)}
+    if name not in functions:
+        raise unknown_name(key, reference, [f"{file}:{name}" for name in functions])
+    return functions[name], imports
+
+
+def users_place(error: BaseException) -> str:
+    """The words ` at FILE:LINE` for the user's own line nearest to where `error` arose."""
+    if isinstance(error, SyntaxError) and error.filename:
+        return f" at {error.filename}:{error.lineno}"
+    frames: list[traceback.FrameSummary] = []
+    cause: BaseException | None = error
+    while cause and len(frames) < 10_000:  # SimPy raises a copy of a process's error
+        frames += traceback.extract_tb(cause.__traceback__)
+        cause = cause.__cause__
+    own = [frame for frame in frames if is_users_source(frame.filename)]
+    # The model may be in an installed package, or typed at a prompt.
+    outside = [frame for frame in frames if not frame.filename.startswith(_LIBRARIES)]
+    nearest = own[-1] if own else outside[0] if outside else None
+    return f" at {nearest.filename}:{nearest.lineno}" if nearest else ""
