@@ -1,4 +1,4 @@
-"""PFS against budget, with resampled copies that keep the cells' common random numbers."""
+"""PFS against budget, with resampled copies that keep the correlation of shared samples."""
 
 import functools
 from dataclasses import dataclass

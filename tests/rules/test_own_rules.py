@@ -9,7 +9,7 @@ from rns_dist.compiler import layout
 from rns_dist.rules import Batch, gaps, rank
 from rns_dist.rules.tools import log_normal_loss, log_normal_tail
 from tests.compiler.one_step import wanted_by
-from tests.helpers import assert_same, sweep
+from tests.helpers import assert_same, cells_of, sweep
 
 SMALL = {"budgets": [60, 150], "replications": 200}
 
@@ -195,3 +195,12 @@ def test_a_rule_that_misbehaves_is_pointed_to_while_the_others_finish(store, ans
         sweep(store, "slippage_a", [faulty, "ocba"], **SMALL)
     cells = rns_dist.load(store)
     assert cells[["algorithm", "replications"]].to_numpy().tolist() == [["ocba", 200]] * 2
+
+
+def test_a_rule_keeps_the_version_that_the_release_gave_it():
+    def remembering(run, delta):
+        run.remember("steps", run.recall("steps") + 1)
+        return Batch(run.count + delta * (rank(run.mean) < 2), done=run.spent >= run.budget)
+
+    (cell,) = cells_of("slippage_a", remembering, budgets=200)
+    assert cell.id == "73f3483341258a3d"

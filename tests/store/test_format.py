@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 
 import duckdb
@@ -8,28 +9,33 @@ import pyarrow.dataset as ds
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 
 import rns_dist
+from rns_dist.cli.main import main
+from rns_dist.model import measures
 from rns_dist.model.blocks import block_edges, block_number, round_up
 from rns_dist.store import writer
-from tests.helpers import DATA, assert_same, snapshot, sweep
+from tests.helpers import DATA, ROOT, assert_same, cells_of, outcomes, snapshot, sweep
 
 PAIR = {"means": [0, 1], "stds": 4}
 NAMES = ["plain", "a/b=c d", "Zürich 50%", "..", "it's"]
 
 
-def test_pandas_pyarrow_duckdb_and_polars_agree_after_a_top_up(store):
-    problems = [PAIR | {"name": name} for name in NAMES]
-    for replications in (50, 1200):
-        cells = sweep(
-            store, problems, ["equal", "ocba", "rs"], budgets=[20, 40], replications=replications
-        )
+def assert_all_four_readers_agree(store):
+    """With `load`, by the manual's query."""
     results = store / "results"
-    query = "FROM read_parquet($files, hive_partitioning = true)"
+    query = re.search(r"```sql\n(.*?)```", (ROOT / "docs/store.md").read_text("utf-8"), re.DOTALL)[
+        1
+    ]
+    cells = rns_dist.load(store).query("estimator == 'plain'")
+    found = duckdb.execute(query.replace("STORE", str(store))).fetchall()
+    assert dict(found) == dict(zip(cells["cell_id"], cells["pfs"], strict=True))
+    everything = "FROM read_parquet($files, hive_partitioning = true)"
     frames = [
         pd.read_parquet(results),
         ds.dataset(results, partitioning="hive").to_table().to_pandas(),
-        duckdb.execute(query, {"files": f"{results}/*/*/*.parquet"}).df(),
+        duckdb.execute(everything, {"files": f"{results}/*/*/*.parquet"}).df(),
         pl.read_parquet(results, hive_partitioning=True).to_pandas(),
     ]
     expected = {
@@ -42,10 +48,56 @@ def test_pandas_pyarrow_duckdb_and_polars_agree_after_a_top_up(store):
                 rows["algorithm"].iloc[0],
                 rows["errors"].sum() / rows["replications"].sum(),
             )
-            for cell, rows in frame.groupby("cell_id")
+            for cell, rows in frame.query("estimator == 'plain'").groupby("cell_id")
         }
         assert found == expected
-    assert len(list(results.rglob("*.parquet"))) == 15
+
+
+def test_pandas_pyarrow_duckdb_and_polars_agree_after_a_top_up(store):
+    problems = [PAIR | {"name": name} for name in NAMES]
+    for replications in (50, 1200):
+        sweep(store, problems, ["equal", "ocba", "rs"], budgets=[20, 40], replications=replications)
+    assert_all_four_readers_agree(store)
+    assert len(list(store.rglob("*.parquet"))) == 15
+
+
+def test_names_that_differ_only_in_case_get_paths_that_differ_in_more(store):
+    def rule(run):
+        return run.count.argmin()
+
+    def Rule(run):
+        return run.count.argmax()
+
+    for names in (["North"], ["NORTH", "north"], ["north", "North", "NORTH"]):
+        problems = [PAIR | {"name": name} for name in names]
+        cells = sweep(store, problems, [rule, Rule], budgets=30, replications=10 * len(names))
+    assert len(cells) == len(rns_dist.load(store)) == 6
+    paths = [str(path).lower() for path in store.rglob("*")]
+    assert len(paths) == len(set(paths))
+    assert (store / "results/problem=North/algorithm=rule").is_dir()
+    assert_all_four_readers_agree(store)
+
+
+def test_the_sum_of_squared_spends_gives_their_variance(store):
+    sweep(store, "ten_designs_b", "ocba", budgets=200, replications=1100)
+    rows = pd.read_parquet(store / "results")
+    squares = sum(dict(pairs)["spent_squared"] for pairs in rows["measures"])
+    spends = outcomes(cells_of("ten_designs_b", "ocba", budgets=200), 1100).counts.sum(axis=2)
+    assert squares / 1100 - (rows["spent"].sum() / 1100) ** 2 == pytest.approx(spends.var())
+
+
+def test_with_very_many_designs_the_allocation_is_kept_by_groups(store, tmp_path, monkeypatch):
+    settings = {"problem": "ten_designs_b", "algorithm": "ocba", "budgets": 200, "replications": 50}
+    (full,) = sweep(tmp_path / "full", **settings).itertuples()
+    monkeypatch.setattr(measures, "MOST_DESIGNS_ITEMISED", 9)
+    monkeypatch.setattr(measures, "ALLOCATION_GROUPS", 3)
+    (cell,) = sweep(store, **settings).itertuples()
+    each = full.allocation
+    assert cell.allocation == pytest.approx([sum(each[:3]), sum(each[3:6]), sum(each[6:])])
+    assert (cell.errors, cell.eoc) == (full.errors, full.eoc)
+    assert (
+        len(rns_dist.plots.allocation(store, ax=Figure().add_subplot()).lines[0].get_xdata()) == 3
+    )
 
 
 def test_a_name_of_digits_stays_text(store):
@@ -89,9 +141,30 @@ def test_round_counts_are_met_exactly():
     assert all(round_up(count) == count for count in (50, 2000, 250_000, 10**9))
 
 
-def test_a_format_1_store_opens_whole_and_is_continued_exactly(store, tmp_path):
+def test_a_format_1_store_is_read_as_it_is_and_migrated_by_its_first_write(store):
     shutil.copytree(DATA / "store_format_1", store)
-    expected = pd.read_csv(DATA / "store_format_1.csv", dtype={"cell_id": str})
+    files, before = snapshot(store), rns_dist.load(store)
+    assert_all_four_readers_agree(store)
+    assert snapshot(store) == files
+    added = sweep(store, PAIR, "ocba", budgets=40, replications=10)
+    assert json.loads((store / "format.json").read_text())["version"] == 2
+    assert_all_four_readers_agree(store)
+    after = rns_dist.load(store)
+    assert_same(after[after["cell_id"] != added["cell_id"][0]].reset_index(drop=True), before)
+
+
+def test_a_damaged_file_of_format_1_is_repaired_and_the_migration_then_ends(store):
+    shutil.copytree(DATA / "store_format_1", store)
+    next(store.glob("results/*/algorithm=ocba/*.parquet")).write_bytes(b"")
+    main(["repair", str(store)])
+    assert "migrating" not in (store / "format.json").read_text()
+    assert_all_four_readers_agree(store)
+
+
+@pytest.mark.parametrize("fixture", ["store_format_1", "store_format_2"])
+def test_a_released_store_opens_whole_and_is_continued_exactly(store, tmp_path, fixture):
+    shutil.copytree(DATA / fixture, store)
+    expected = pd.read_csv(DATA / f"{fixture}.csv", dtype={"cell_id": str})
     pd.testing.assert_frame_equal(rns_dist.load(store)[expected.columns], expected)
     settings = {
         "problem": "slippage_a",

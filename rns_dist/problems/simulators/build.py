@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from rns_dist.problems.model import MAX_DESIGNS, Problem
-from rns_dist.problems.simulators.generators import restoring_global_generators
 from rns_dist.problems.simulators.identity import identify
 from rns_dist.problems.simulators.reproducibility import check_reproducible
 from rns_dist.problems.simulators.simulator import Simulator
@@ -72,7 +71,7 @@ def _pilot(
             return problem.means, problem.details["pilot_errors"]
     samples = details["pilot"]
     log.info("Estimating the true means from a pilot of %s samples a design.", samples)
-    with restoring_global_generators(), simulator.running(0) as sampler:
+    with simulator.running_aside() as sampler:
         outputs = np.array(
             [
                 [sampler.guarded(PILOT_REPLICATION, design, r) for r in range(samples)]

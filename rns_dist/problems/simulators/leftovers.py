@@ -6,6 +6,7 @@ the same id, and can be sent to workers, as if it had never been called.
 
 import contextlib
 import operator
+import sys
 from collections import deque
 from collections.abc import Iterable, Iterator
 from types import CellType
@@ -67,29 +68,53 @@ def _put(holder: Any, key: Any, value: Any) -> None:
         setattr(holder, key, value)
 
 
-@contextlib.contextmanager
-def recording(objects: Iterable[Any]) -> Iterator[None]:
-    """Notes what changes meanwhile in these objects, and in their attributes."""
+def _snapshots(objects: Iterable[Any]) -> list[tuple[Any, dict[Any, Any]]]:
+    """Of these objects, and of their attributes."""
     holders: dict[int, Any] = {}
     for item in objects:
         attributes = getattr(item, "__dict__", None)
         holders |= {id(item): item, id(attributes): attributes}
-    snapshots = [(holder, _contents(holder)) for holder in holders.values()]
+    return [(holder, _contents(holder)) for holder in holders.values()]
+
+
+def _changes(snapshots: list[tuple[Any, dict[Any, Any]]]) -> Iterator[tuple[Any, Leftover]]:
+    for holder, before in snapshots:
+        after = _contents(holder)
+        for key in before | after:
+            old, new = before.get(key, ABSENT), after.get(key, ABSENT)
+            if not _same(key, old, new):
+                yield key, Leftover(holder, old, new)
+
+
+@contextlib.contextmanager
+def undoing(objects: Iterable[Any]) -> Iterator[None]:
+    """Takes back what changes meanwhile."""
+    snapshots = _snapshots(objects)
     try:
         yield
     finally:
-        for holder, before in snapshots:
-            _note_changes(holder, before, _contents(holder))
+        for key, (holder, before, _) in _changes(snapshots):
+            if not isinstance(holder, dict) or not _is_a_submodule(holder, key):
+                _put(holder, key, before)
 
 
-def _note_changes(holder: Any, before: dict[Any, Any], after: dict[Any, Any]) -> None:
-    for key in before | after:
-        old, new = before.get(key, ABSENT), after.get(key, ABSENT)
-        if not _same(key, old, new):
-            earlier = _LEFTOVERS.get((id(holder), key))
-            if earlier and _same(key, earlier.after, old):
-                old = earlier.before
-            _LEFTOVERS[id(holder), key] = Leftover(holder, old, new)
+def _is_a_submodule(namespace: dict[Any, Any], name: Any) -> bool:
+    """One that a call imported stays in sys.modules, so its package must keep it too."""
+    return f"{namespace.get('__name__')}.{name}" in sys.modules
+
+
+@contextlib.contextmanager
+def recording(objects: Iterable[Any]) -> Iterator[None]:
+    """Notes what changes meanwhile."""
+    snapshots = _snapshots(objects)
+    try:
+        yield
+    finally:
+        for key, leftover in _changes(snapshots):
+            earlier = _LEFTOVERS.get((id(leftover.holder), key))
+            if earlier and _same(key, earlier.after, leftover.before):
+                leftover = leftover._replace(before=earlier.before)
+            _LEFTOVERS[id(leftover.holder), key] = leftover
 
 
 @contextlib.contextmanager

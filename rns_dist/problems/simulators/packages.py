@@ -26,7 +26,7 @@ _MISSING = object()
 
 
 class Place(NamedTuple):
-    """A public attribute of an installed module, or of one of its classes."""
+    """An attribute of an installed module, or of one of its classes."""
 
     module: str
     class_name: str
@@ -64,9 +64,13 @@ def source_digests(packages: Iterable[str]) -> dict[str, str]:
     return digests
 
 
+def all_settings(packages: Iterable[str]) -> dict[Place, Any]:
+    return dict(_settings(loaded_modules(packages)))
+
+
 def changed_settings(packages: Iterable[str]) -> dict[Place, Any]:
     """Values, such as `simlib.NOISE = 5`, that are not what a new import would give."""
-    settings = dict(_settings(loaded_modules(packages)))
+    settings = all_settings(packages)
     if not settings:
         return {}
     here = {place: Survey(value).digest for place, value in settings.items()}
@@ -88,8 +92,15 @@ def _settings(modules: Mapping[str, ModuleType]) -> Iterator[tuple[Place, Any]]:
                 owners[name] = value
         for class_name, owner in owners.items():
             for name, value in list(vars(owner).items()):
-                if not name.startswith("_") and _is_setting(value, package, DEEPEST_SETTING):
+                # A private number or dict of names may have a setter. Others are caches.
+                depth = _private_depth(value) if name.startswith("_") else DEEPEST_SETTING
+                if not name.endswith("_") and _is_setting(value, package, depth):
                     yield Place(module_name, class_name, name), value
+
+
+def _private_depth(value: Any) -> int:
+    is_by_name = type(value) is dict and all(isinstance(key, str) for key in value)
+    return 1 if is_by_name else 0
 
 
 def _is_setting(value: Any, package: str, depth: int) -> bool:

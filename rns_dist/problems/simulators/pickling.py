@@ -6,6 +6,7 @@ home is shared in the copy, and what belongs to an installed module is that modu
 
 import builtins
 import contextlib
+import enum
 import functools
 import importlib
 import io
@@ -42,8 +43,19 @@ def dumps(model: object, own_modules: Iterable[ModuleType]) -> bytes:
                 cloudpickle.register_pickle_by_value(module)
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)
         file = io.BytesIO()
-        _Pickler(file).dump(model)
+        pickler = _Pickler(file)
+        pickler.dump(model)
+        # cloudpickle makes an enum's members anew, without their attributes.
+        pickler.dump([(it, references.enum_attributes(it)) for cls in pickler.enums for it in cls])
         return file.getvalue()
+
+
+def loads(content: bytes) -> Any:
+    unpickler = pickle.Unpickler(io.BytesIO(content))
+    model = unpickler.load()
+    for member, attributes in unpickler.load():
+        vars(member).update(attributes)
+    return model
 
 
 class Unsent:
@@ -80,6 +92,7 @@ class _Namespace:
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
+        self.enums: list[type[enum.Enum]] = []
         self._namespaces: dict[int, _Namespace] = {}
 
     @functools.cached_property
@@ -90,6 +103,10 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         if isinstance(item, FunctionType):
             return self._function(item)
         if isinstance(item, type):
+            if is_users(sys.modules.get(item.__module__)):
+                if jitted := references.jitted_class(item):
+                    return _new_jitted_class, tuple(jitted)
+                self.enums += [item] if issubclass(item, enum.Enum) else []
             return super().reducer_override(item)
         if isinstance(item, ModuleType) and is_users(item):
             names = {k: v for k, v in vars(item).items() if k not in IMPORT_MACHINERY}
@@ -159,6 +176,10 @@ def _new_lock(reentrant: bool) -> object:
 
 def _new_cached_function(function: FunctionType, parameters: dict[str, Any]) -> object:
     return functools.lru_cache(**parameters)(function)
+
+
+def _new_jitted_class(original: type, fields: list[tuple[str, Any]]) -> object:
+    return importlib.import_module("numba.experimental").jitclass(original, fields)
 
 
 def _new_module(about: dict[str, Any]) -> ModuleType:

@@ -1,17 +1,17 @@
-"""What a function's code refers to: its globals, and the modules that it imports as it runs."""
+"""What code refers to: a function's globals and imports, and the hidden parts of some classes."""
 
 import dis
+import enum
 import functools
 import importlib
 import importlib.util
+import re
 import sys
 from collections.abc import Iterator
 from types import CodeType, FunctionType, ModuleType
+from typing import Any, NamedTuple
 
 from rns_dist.support.user_code import is_users
-
-# With these, code can reach any global by a name that it computes.
-INTROSPECTION = frozenset({"globals", "eval", "exec"})
 
 
 def _with_nested(code: CodeType) -> Iterator[CodeType]:
@@ -47,12 +47,33 @@ def look_alike_globals(function: FunctionType) -> set[str]:
 
 def computed_globals(function: FunctionType) -> set[str]:
     """The other globals of a function that looks some up as it runs, as by globals()[name]."""
-    if INTROSPECTION.isdisjoint(_loaded_names(function.__code__)):
-        return set()
-    public = {name for name in function.__globals__ if not name.startswith("_")}
-    if "get_ipython" in public:
-        public -= {"In", "Out", "get_ipython", "exit", "quit", "open"}
-    return public - named_globals(function)
+    namespace, loaded = function.__globals__, _loaded_names(function.__code__)
+    named = named_globals(function)
+    constants = [it for code in _with_nested(function.__code__) for it in code.co_consts]
+    text = " ".join(it for it in [*constants, *map(namespace.get, named)] if isinstance(it, str))
+    # In a query of pandas, a variable follows an @.
+    pattern = r"@(\w+)" if {"eval", "exec"}.isdisjoint(loaded) else r"\w+"
+    mentioned = namespace.keys() & re.findall(pattern, text)
+    if "globals" in loaded or not ({"eval", "exec"}.isdisjoint(loaded) or mentioned):
+        mentioned = {name for name in namespace if not name.startswith("_")}
+        if "get_ipython" in mentioned:
+            mentioned -= {"In", "Out", "get_ipython", "exit", "quit", "open"}
+    return mentioned - named
+
+
+def enum_attributes(member: enum.Enum) -> dict[str, Any]:
+    return {name: value for name, value in vars(member).items() if not name.endswith("_")}
+
+
+class JittedClass(NamedTuple):
+    original: type
+    fields: list[tuple[str, Any]]
+
+
+def jitted_class(cls: type) -> JittedClass | None:
+    """What numba's `jitclass` made `cls` from, if it did. Its own state has a random id."""
+    fields = getattr(vars(cls).get("class_type"), "struct", None)
+    return None if fields is None else JittedClass(cls.__bases__[0], list(fields.items()))
 
 
 def _import_statements(function: FunctionType) -> Iterator[str]:

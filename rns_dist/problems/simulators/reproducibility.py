@@ -47,7 +47,7 @@ def check_reproducible(simulator: Simulator) -> Behaviour:
     keys = _probe_keys(len(simulator.designs), LEAST_PROBES)
     # The copy goes first: if the model ends its process, that should not be the user's.
     rehearsal = _rehearse(simulator, keys)
-    with generators.restoring_global_generators(), simulator.running(0) as sampler:
+    with simulator.running_aside() as sampler:
         home = _HomeCheck(simulator, sampler)
         probes = home.repeat(keys)
         if home.has_doubts(probes):

@@ -4,7 +4,6 @@ import contextlib
 import functools
 import math
 import os
-import pickle
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -12,6 +11,7 @@ from typing import Any, TypeAlias
 
 from rns_dist.problems.simulators import leftovers, packages, pickling
 from rns_dist.problems.simulators.calls import Sampler, Simulate
+from rns_dist.problems.simulators.generators import restoring_global_generators
 from rns_dist.problems.simulators.survey import Named, Survey
 from rns_dist.support.errors import InputError, SimulatorError
 from rns_dist.support.user_code import Imports
@@ -62,7 +62,7 @@ class Copy:
 def _open(copy: Copy) -> tuple[Any, ...]:
     sys.path += [path for path in copy.search_path if path not in sys.path and os.path.isdir(path)]
     try:
-        return *pickle.loads(copy.content), []
+        return *pickling.loads(copy.content), []
     except ImportError as error:
         raise SimulatorError(
             f"The simulator needs a package that a worker lacks: {error}"
@@ -89,7 +89,11 @@ class Simulator:
                 self.noisy_digest = self.look(self._settings, keep_noise=True).digest
             self._pack()
         modules = packages.loaded_modules(self.survey.packages)
-        self._changeable = [*self.survey.holders.values(), *modules.values()]
+        settings = packages.all_settings(self.survey.packages)
+        owners = {id(owner): owner for owner in map(packages.Place.owner, settings)}
+        self._changeable = [
+            *self.survey.holders.values(), *modules.values(), *owners.values(), *settings.values(),
+        ]  # fmt: skip
 
     def look(
         self, settings: Mapping[packages.Place, Any] | None = None, *, keep_noise: bool = False
@@ -135,3 +139,13 @@ class Simulator:
     def running(self, seed: int) -> Iterator[Sampler]:
         with self._imports.active(), leftovers.recording(self._changeable):
             yield Sampler(self.simulate, self.designs, seed)
+
+    @contextlib.contextmanager
+    def running_aside(self) -> Iterator[Sampler]:
+        """For checks and pilots, which leave the user's objects and generators as they were."""
+        with (
+            self._imports.active(),
+            leftovers.undoing(self._changeable),
+            restoring_global_generators(),
+        ):
+            yield Sampler(self.simulate, self.designs, 0)

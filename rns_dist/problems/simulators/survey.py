@@ -7,6 +7,7 @@ change: what the first walk passes over is described after it, and only where th
 
 import collections
 import copyreg
+import enum
 import functools
 import hashlib
 import inspect
@@ -22,8 +23,8 @@ from rns_dist.problems.simulators.generators import GENERATOR_TYPES
 from rns_dist.support.user_code import found_by_name, installed_home, is_users
 
 SCALARS = (type(None), int, float, str, bytes)
-# Their closures are the methods of named tuples and dataclasses, which hold no settings.
-METHOD_WRITERS = ("collections", "dataclasses")
+# Their closures are the methods of named tuples and data classes, which hold no settings.
+METHOD_WRITERS = ("collections", "dataclasses", "attr._make")
 HEAP_TYPE = 1 << 9  # the flag of a class that was made at run time
 
 
@@ -131,7 +132,7 @@ class Survey:
         added = {
             name: value
             for name, value in attributes.items()
-            if (own or not name.startswith("_")) and not name.endswith("_") and name != "data"
+            if own and not name.endswith("_") and name != "data" and not isinstance(item, enum.Enum)
         }
         has_methods = own and any(
             isinstance(value, FunctionType | property) and not name.endswith("_")
@@ -219,6 +220,18 @@ class Survey:
     def _class(self, cls: type) -> tuple[Any, ...]:
         if is_users(sys.modules.get(type(cls).__module__)):
             self._describe_later(type(cls))
+        # Libraries keep these where the walk of the namespace does not look.
+        for name, field in vars(cls).get("__pydantic_fields__", {}).items():
+            self._describe_later(
+                Named(f"{cls.__name__}.{name}", (field.default, field.default_factory))
+            )
+        for member in cls if issubclass(cls, enum.Enum) else ():
+            parts = member.value if isinstance(member.value, tuple) else (member.value,)
+            for name, value in references.enum_attributes(member).items():
+                if not any(value is part for part in parts):
+                    self._describe_later(Named(f"{member}.{name}", value))
+        if jitted := references.jitted_class(cls):
+            return jitted.original, str(jitted.fields)
         return cls.__bases__, self._namespace(cls, cls.__name__)
 
     def _namespace(self, owner: ModuleType | type, owner_name: str) -> tuple[Any, ...]:

@@ -14,7 +14,7 @@ SEED_SIZE, ODD_SEED_SIZE = 1000, 10
 def counts_replications(column: Column) -> bool:
     """Whether it says which replication a row is, so that a design has each value once."""
     if column.is_called(vocabulary.SEED):
-        return True
+        return column.is_whole or column.is_text or (column.words or "").endswith("seed")
     if column.is_called(vocabulary.REPLICATION):
         # Under such a name, a few words are more likely those of designs.
         return column.is_whole or (column.is_text and _labels_name_replications(column))
@@ -78,6 +78,8 @@ def _is_orderly(column: Column, is_odd_one: bool) -> bool:
         return False
     if rises and (steps == 1).all():
         return is_odd_one or numbers[0] in (0, 1) or len(numbers) >= SURE_COUNT
+    if rises and numbers[0] in (0, 1) and column is column.frame.columns[0]:
+        return len(numbers) > SUSPECT_RUN or is_odd_one  # a count with some rows missing
     return (rises and is_odd_one) or (len(numbers) >= SURE_COUNT and _counts_from_the_start(column))
 
 

@@ -44,7 +44,7 @@ class FactorTest:
 
     def __init__(self, columns: list[Column], named_like_designs: bool) -> None:
         rows = len(columns[0].values) if columns else 0
-        self._columns = columns
+        self._columns, self._named_like_designs = columns, named_like_designs
         self._binary = {c for c in columns if np.isin(c.numbers, (0, 1)).all()}
         self._alike = named_like_designs or len(self._binary) == len(columns)
         self._bar = (
@@ -57,16 +57,29 @@ class FactorTest:
 
     def evidence(self) -> dict[Column, Evidence]:
         found = dict.fromkeys(self._columns, Evidence.NONE)
-        return found | {c: self._judge(c) for c in self._few_levels if repeats_levels(c)}
+        found |= {c: self._judge(c) for c in self._few_levels if repeats_levels(c)}
+        if all(found.values()):  # some must be outputs, so they may all have been sorted
+            found |= {c: min(found[c], Evidence.STRONG) for c in found if not self._is_named(c)}
+        return found
+
+    def _is_named(self, column: Column) -> bool:
+        """As a factor. Beside a column just like it, `treatment` may be a design's own name."""
+        if is_label(column):
+            return True
+        return column.is_called(vocabulary.DESIGN) and not self._named_like_designs and (
+            self._differs(column)
+        )  # fmt: skip
 
     def _judge(self, column: Column) -> Evidence:
-        if is_label(column) or column.is_called(vocabulary.DESIGN):
+        if self._is_named(column):
             return Evidence.SURE
         if column.is_called(vocabulary.OUTCOME) and not column.is_called(vocabulary.TIME):
             return Evidence.NONE
         chance = _chance_of_order(column) * len(self._few_levels)
         if chance < BEYOND_DOUBT:
             return Evidence.SURE
+        if column.is_called(vocabulary.DESIGN) and not self._named_like_designs:
+            return Evidence.STRONG
         if (column.counts == 1).sum() > column.levels / 10:
             return Evidence.NONE
         if chance <= self._bar:
@@ -89,6 +102,9 @@ class FactorTest:
             )
             for other in others
         )
+        # Counts thin out towards their extremes, and a factor's levels are all common.
+        has_no_tail = rows > 2 * FEW_ROWS and column.counts.min() >= rows / (3 * column.levels)
+        is_finer |= has_no_tail and any(other.levels >= 4 * column.levels for other in others)
         beside_binary = bool(self._binary) and 0 not in column.numbers
         is_balanced = (
             rows > FEW_ROWS and len(set(column.counts)) == 1 and len(others) <= FEW_COLUMNS

@@ -76,7 +76,12 @@ class _Top:
         return self._grid.cell(row, int(self._grid.filled[row].argmax()))
 
     def _is_comment(self, row: int) -> bool:
-        return self._first_cell(row).startswith("# ")
+        first = self._first_cell(row)
+        return first.startswith("# ") or (
+            first == "#"
+            and self._grid.delimiter == "space"
+            and self._widths[row] != self._usual_width
+        )
 
     def _is_data(self, row: int) -> bool:
         """A title may hold a number too, as in `Seed,42`, but it is narrower than the table."""
@@ -113,9 +118,11 @@ class _Top:
             start -= 1
         is_wide = self._widths[:start] >= max(2, self._usual_width - 1)
         names = int(np.flatnonzero(is_wide)[-1]) if is_wide.any() else None
-        if names is None or self._is_comment(names):
+        if names is None or (self._is_comment(names) and not self._is_commented_header(names)):
             return start
-        if names == start - 1:
+        if names == start - 1 or (
+            self._is_upper_header(names - 1) and self._names_the_index(names + 1)
+        ):
             return names - self._is_upper_header(names - 1)
         if header is None:
             doubt = f"row {self._number(start - 1)} stands between the names and the outputs"
@@ -145,6 +152,17 @@ class _Top:
             if not alike or (below_a_title and self._grid.row(alike[0] - 1) != names):
                 return row
         return None
+
+    def _is_commented_header(self, row: int) -> bool:
+        """NumPy's savetxt writes the names after a #."""
+        names = self._widths[row] - (self._first_cell(row) == "#")
+        is_last = row + 1 < self._height and self._is_data(row + 1)
+        return bool(is_last and names == self._widths[row + 1] and self._options.header is None)
+
+    def _names_the_index(self, row: int) -> bool:
+        """Below two rows of names, pandas gives the index's name a row of its own."""
+        is_last = row + 1 < self._height and self._is_data(row + 1)
+        return bool(is_last and self._widths[row] == 1 and self._words[row, 0])
 
     def _is_units(self, row: int) -> bool:
         """Whether it stands below a row of names, and holds nothing but units."""
@@ -191,13 +209,19 @@ class _Top:
                 return True
         elif _names_the_rows(corner) and np.isnan(values[row, first]):
             return True
+        labels = used & ~numeric
+        if labels.any() and not corner and not self._grid.filled[row, labels].any():
+            return True  # nothing stands above the labels, as pandas leaves it
+        numbered = top[np.isnan(top).sum() :]
+        if np.isnan(top[0]) and len(numbered) > 2 and _counts_up(numbered):
+            return True
         if np.isnan(top).any():
             shown = ", ".join(self._grid.row(row)[:5])
             raise self._header_doubt(f"row {self._number(row)} mixes text and numbers ({shown})")
         body = np.nan_to_num(values[below][:, numeric])
         with_fractions = (body != np.floor(body)).any(axis=0).sum()
         if len(np.unique(top)) == len(top) > 1:
-            if _all_whole(top) and (with_fractions > 1 or (len(top) > 2 and _counts_up(top))):
+            if _all_whole(top) and (with_fractions > 1 or _is_a_scale(top)):
                 raise self._header_doubt(
                     f"the whole numbers in row {self._number(row)} may be names"
                 )
@@ -218,6 +242,12 @@ class _Top:
             body += 1
         elif not self._grid.names_first and self._is_upper_header(row):
             names, body = _joined(names, self._grid.row(body)), body + 1
+            if body < self._height and self._names_the_index(body):
+                names[0], body = self._grid.cell(body, 0), body + 1
+        elif self._is_comment(row) and not self._grid.names_first and self._options.header is None:
+            names = (
+                [*names[1:], ""] if names[0] == "#" else [names[0].removeprefix("# "), *names[1:]]
+            )
         if body < self._height and self._omits_row_names(row, body):
             names = ["", *names[:-1]]
         return names, body
@@ -237,6 +267,15 @@ def _names_the_rows(corner: str) -> bool:
         vocabulary.PERHAPS_A_COUNTER, vocabulary.DESIGN,
     )  # fmt: skip
     return any(pattern.fullmatch(corner) for pattern in patterns)
+
+
+def _is_a_scale(top: NDArray[np.float64]) -> bool:
+    """Such as 1, 2, 3 or 10, 20, 40."""
+    steps = np.diff(top)
+    is_even = len(set(steps)) == 1 and len(top) > 3
+    return len(top) > 2 and bool(
+        _counts_up(top) or ((steps > 0).all() and (is_even or not (top % 5).any()))
+    )
 
 
 def _stands_apart(top: NDArray[np.float64], body: NDArray[np.float64]) -> bool:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rns_dist.problems.model import MAX_DESIGNS
-from rns_dist.problems.tables import pooling, vocabulary
+from rns_dist.problems.tables import pooling, summaries, vocabulary
 from rns_dist.problems.tables.factors import Evidence
 from rns_dist.problems.tables.frame import Frame, combinations
 from rns_dist.problems.tables.long_layout import LongLayout
@@ -107,6 +107,11 @@ class _Inference:
             return _gathered(long)
         if by_rows.series and by_rows.has_names():
             return _gathered(by_rows)
+        summaries.refuse_if_only_summaries(self._frame)
+        if by_rows.may_hold_replications() and options.index is None and not roles.replications:
+            readings = _gathered(by_rows, WideLayout(roles, options)).readings
+            alike = [reading for reading in readings if reading.outputs == by_rows.numbered]
+            return Candidates(alike or readings, is_a_guess=True)
         layouts: list[Any] = [long, WideLayout(roles, options, is_preferred=prefers_wide)]
         if self._may_have_designs_in_rows():
             layouts.append(by_rows)
@@ -118,7 +123,9 @@ class _Inference:
         roles, by_rows = self._roles, self._rows_layout
         if self._options.index is not None or roles.replications:
             return False
-        names = [c for c in roles.rest if c.is_text or c.is_called(vocabulary.DESIGN)]
+        names = [
+            c for c in roles.rest if c.is_text or (c.is_whole and c.is_called(vocabulary.DESIGN))
+        ]
         has_factor = any(grade == Evidence.SURE for grade in roles.evidence.values())
         if len(roles.measured) > 1 and any(c.is_distinct for c in names) and not has_factor:
             return True
@@ -151,7 +158,8 @@ class _Inference:
         self, readings: list[Reading]
     ) -> tuple[list[tuple[dict[str, Any], str]], list[InputError]]:
         """The keys and a description of each reading that works, and the errors of the others."""
-        choices, errors = [], []
+        choices: list[tuple[dict[str, Any], str]] = []
+        errors = []
         for reading in readings[:MOST_READINGS]:
             try:
                 table = self._table(reading, self._options.spellings or "merge")
@@ -163,7 +171,8 @@ class _Inference:
                 given = {name: list(values) for name, values in self._options.where}
                 keys["where"] = given | {reference(c): it for c, it in reading.where.items()}
             designs = counted(len(table.labels), "design")
-            choices.append((keys, f"{designs}: {table.summary(most=4)}"))
+            if keys not in (known for known, _ in choices):
+                choices.append((keys, f"{designs}: {table.summary(most=4)}"))
         if choices and len(readings) > MOST_READINGS:
             keys, meaning = choices.pop()
             choices.append((keys, f"{meaning}\n  Other columns and values can be named likewise."))

@@ -55,6 +55,13 @@ class LongLayout:
         weak = [c for c in weak if combinations([*factors, c]) > combinations(factors)]
         if factors and roles.restarting:
             weak = []  # the replications show that the factors are complete
+        if not factors and len(roles.restarting) > 1:  # an optimiser's iterations are designs
+            self.is_a_guess = True
+            numbered = (
+                c for c in roles.restarting if not (c.words or "").startswith(("rep", "seed"))
+            )
+            yield from ([column] for column in numbered)
+            return
         if not factors and not weak and (self._is_asked_for or len(roles.measured) == 1):
             others = [c for c in roles.rest if 1 < c.levels < self._rows][:MOST_COLUMNS_TRIED]
             yield from ([column] for column in others if column.is_text or self._is_asked_for)
@@ -94,7 +101,7 @@ class LongLayout:
 
     def _is_balanced(self, columns: list[Column]) -> bool:
         counts = np.bincount(combine([column.codes for column in columns]))
-        return bool(counts.min() == counts.max() > 1)
+        return bool(counts.min() == counts.max() and (counts[0] > 1 or len(columns) > 1))
 
     def _outputs(self, factors: list[Column]) -> list[Column]:
         roles = self._roles

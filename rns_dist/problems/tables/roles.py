@@ -52,7 +52,7 @@ class Roles:
 
     @functools.cached_property
     def named_like_designs(self) -> bool:
-        return vocabulary.are_serial([column.heading for column in self._numeric_with_chosen])
+        return vocabulary.name_designs([column.heading for column in self._numeric_with_chosen])
 
     @functools.cached_property
     def restarting(self) -> list[Column]:
@@ -83,6 +83,12 @@ class Roles:
         """The columns that could hold outputs."""
         return [column for column in self.numeric if not is_label(column)]
 
+    @functools.cached_property
+    def quantities(self) -> list[Column]:
+        """Those of them that are named after what they measure, and not after a design."""
+        named = [column for column in self.measured if column.is_called(vocabulary.OUTCOME)]
+        return [] if self.named_like_designs else named
+
     def seen(self) -> str:
         """What was noticed, for a message."""
         said = [f"{column.name} numbers the rows" for column in self.counters[:4]]
@@ -94,4 +100,6 @@ class Roles:
         if rest:
             more = f" and {len(rest) - 6:,} more" if len(rest) > 6 else ""
             said.append(f"{', '.join(rest[:6])}{more} could hold outputs")
+        if self.quantities and len(self.measured) > 1 and not factors:
+            said.append(f"but {self.quantities[0].name} sounds like a quantity, not a design")
         return "; ".join(said)

@@ -28,26 +28,44 @@ class RowsLayout:
         """Whether even a single reading should be confirmed."""
 
     @functools.cached_property
-    def series(self) -> dict[str, list[Column]]:
-        """Columns named like seed1, seed2 and seed3, by their pattern."""
+    def _by_template(self) -> dict[str, list[Column]]:
         groups: dict[str, list[Column]] = {}
         for column in self._frame.columns:
             groups.setdefault(vocabulary.template(column.heading), []).append(column)
-        return {
-            pattern: columns
-            for pattern, columns in groups.items()
-            if len(columns) > 1 and vocabulary.is_replicate_series(pattern)
-        }
+        return {pattern: it for pattern, it in groups.items() if "*" in pattern and len(it) > 1}
+
+    @functools.cached_property
+    def series(self) -> dict[str, list[Column]]:
+        """Columns named like seed1, seed2 and seed3, by their pattern."""
+        return {p: it for p, it in self._by_template.items() if vocabulary.is_replicate_series(p)}
+
+    @functools.cached_property
+    def numbered(self) -> list[Column]:
+        """The most columns that differ only by a number, as r1, r2 and r3, whatever they are."""
+        return max(self._by_template.values(), key=len, default=[])
 
     @functools.cached_property
     def _others(self) -> list[Column]:
         """The columns that may name a design, or describe it."""
         outputs = {*self._outputs, *(c for columns in self.series.values() for c in columns)}
-        rest = [column for column in self._frame.columns if column not in outputs]
-        if not outputs:
-            ends = rest[:MOST_LABEL_COLUMNS]
-            rest = [c for c in ends if c is rest[0] or c.is_text or c.is_called(vocabulary.DESIGN)]
-        return rest[:MOST_LABEL_COLUMNS]
+        columns = self._frame.columns
+        if not outputs and self.numbered:  # labels stand before the numbered columns
+            columns = columns[: max(columns.index(self.numbered[0]), 1)]
+        elif not outputs:
+            first, *rest = columns[:MOST_LABEL_COLUMNS]
+            columns = [first, *(c for c in rest if c.is_text or c.is_called(vocabulary.DESIGN))]
+        return [column for column in columns if column not in outputs][:MOST_LABEL_COLUMNS]
+
+    def may_hold_replications(self) -> bool:
+        """Whether the numbered columns may be replications, of the settings to their left."""
+        labels, rows = self._others, len(self._frame.rows)
+        if len(self.numbered) < 3 or labels[0] in self.numbered or rows > 3 * len(self.numbered):
+            return False
+        labels = [c for c in labels if not c.is_called(vocabulary.ROW_INDEX) or c.is_text]
+        are_settings = all(
+            c.is_text or c.is_whole or (np.diff(c.numbers) > 0).all() for c in labels
+        )
+        return bool(labels) and are_settings and combinations(labels) == rows
 
     def has_names(self) -> bool:
         """Whether some column beside a series names the rows, and not as replications."""
@@ -119,10 +137,8 @@ class RowsLayout:
             described = {c for c in self._others if c.is_text or _is_a_name(c)} | taken
             rest = [column for column in columns if column not in described]
             outputs = [c for c in rest if not c.heading or not c.is_called(vocabulary.SUMMARY)]
-            patterns = [vocabulary.template(column.heading) for column in outputs]
-            usual = max(set(patterns[-50:]), key=patterns[-50:].count, default="")
-            numbered = [c for c, it in zip(outputs, patterns, strict=True) if it == usual]
-            if "*" in usual and 1 < len(numbered) < len(outputs):  # the rest may be settings
+            numbered = [column for column in self.numbered if column not in described]
+            if 1 < len(numbered) < len(outputs):  # the rest may be settings
                 self.is_a_guess = True
                 outputs = numbered
             if len(outputs) > 1:

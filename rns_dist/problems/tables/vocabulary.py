@@ -15,7 +15,7 @@ def _any_of(alternatives: str, before: str = "", after: str = "") -> Pattern:
 _NUMBERED = r"( ?(id|no|nr|num|number|index|idx|name|label))?"
 
 ROW_INDEX = re.compile(r"|unnamed \d+|index|idx|level \d|row" + _NUMBERED)
-SEED = re.compile(r"(\w+ )?seed( \w+)?|random state|rng( state)?|(random )?stream" + _NUMBERED)
+SEED = re.compile(r"(\w+ )*seed( \w+)?|random state|rng( state)?|(random )?stream" + _NUMBERED)
 REPLICATION = _any_of(
     "rep repl replica replicate replication repeat repetition run trial iteration iter "
     "episode fold split realization realisation draw sim simulation",
@@ -40,14 +40,18 @@ OUTCOME = _any_of(
     "wait waiting waits cost costs profit revenue score reward return loss accuracy error "
     "throughput utilization utilisation delay latency time runtime duration objective fitness "
     "yield makespan spend sales served bought converted conversion success clicked click "
+    "rmse mae mse r2 precision recall f1 auc wip queue.length number.out "
     "value result output outcome response y",
     before=r"((mean|avg|average|total|max|net|final|test|wait|waiting|cycle|flow) )?",
     after=r"( (time|rate|value|mean|s|ms|sec|min|h|usd|eur))?",
 )
 SUMMARY = re.compile(
     r"(row )?(mean|avg|average|total|sum|std|stdev|sd|se|sem|var|variance|median|min|max|count|n"
+    r"|minimum|maximum|overall|half width"
     r"|diff|difference|rank|ci)|(mean|std|rank) (test|train|fit|score) \w+"
 )
+SPREAD = re.compile(r"std|stdev|std dev|sd|se|sem|var|variance|half width|ci")
+BASELINE = re.compile(r"control|baseline|base|reference|default|current|status quo")
 TOTAL = re.compile(r"(grand )?totals?")
 # With # for its number: one replication of many, as in seed3 or split0_test_score.
 REPLICATE_IN_SERIES = re.compile(
@@ -81,8 +85,16 @@ def is_replicate_series(pattern: str) -> bool:
 def are_serial(names: Sequence[str]) -> bool:
     """Whether they differ only by a number or a letter, as the names of designs often do."""
     stems = {re.sub(r"\d+([. ]\d+)?|\b[a-z]\b", "#", words(name)) for name in names}
-    is_x_and_y = {"y"} < set(map(words, names)) and not {"a", "b"} <= set(map(words, names))
+    spelled = set(map(words, names))
+    is_x_and_y = "y" in spelled and not ({"a", "b"} <= spelled or {"x", "z"} <= spelled)
     return len(stems) == 1 and "#" in stems.pop() and not is_x_and_y
+
+
+def name_designs(names: Sequence[str]) -> bool:
+    """Whether they are serial, or are a control and its rivals."""
+    spelled = list(map(words, names))
+    has_control = any(map(BASELINE.fullmatch, spelled)) and not any(map(OUTCOME.fullmatch, spelled))
+    return has_control or are_serial(names)
 
 
 def canonical(name: str) -> str:

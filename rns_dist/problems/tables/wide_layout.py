@@ -13,6 +13,7 @@ from rns_dist.problems.tables.long_layout import each_filter
 from rns_dist.problems.tables.options import Options
 from rns_dist.problems.tables.readings import Reading, references
 from rns_dist.problems.tables.roles import Roles
+from rns_dist.problems.tables.summaries import derived_columns
 
 
 class WideLayout:
@@ -20,7 +21,9 @@ class WideLayout:
         self._roles, self._options, self._is_preferred = roles, options, is_preferred
         self._columns = roles.measured
         summaries = [column for column in self._columns if column.is_called(vocabulary.SUMMARY)]
-        if roles.named_like_designs:
+        self._derived = set(derived_columns(self._columns))
+        summaries = [c for c in self._columns if c in self._derived or c in summaries]
+        if vocabulary.are_serial([column.heading for column in self._columns]):
             summaries = []
         self._asked_about = roles.suspects + summaries
         """What layout=wide alone does not settle."""
@@ -37,12 +40,14 @@ class WideLayout:
         grades = roles.evidence
         sure = [column for column in roles.rest if grades[column] == Evidence.SURE]
         strong = [column for column in columns if grades[column] == Evidence.STRONG]
-        outcomes = [column for column in columns if column.is_called(vocabulary.OUTCOME)]
+        outcomes = roles.quantities
+        if outcomes == columns:
+            return
         left_out = {*sure, *strong, *self._settings()}
         kept = [column for column in columns if column not in left_out]
         is_likely = self._is_preferred or vocabulary.are_serial([c.heading for c in kept])
         if roles.restarting:  # perhaps a table of designs for each level of a factor
-            if len(kept) > 1 and is_likely and not outcomes:
+            if len(kept) > 1 and (is_likely or not (sure or strong)) and not outcomes:
                 for where in each_filter(sure + strong):
                     self.is_a_guess |= bool(where)
                     yield self._reading(kept, where)
@@ -57,7 +62,8 @@ class WideLayout:
         # Names such as cost are those of quantities, and text may be outputs that are misspelt.
         self.is_a_guess = bool(outcomes or sure or _has_namesakes(columns))
         self.is_a_guess |= any(column.levels > 1 for column in roles.texts)
-        self.is_a_guess |= any(column.is_called(vocabulary.DESIGN) for column in columns)
+        labels = [c for c in columns if c.is_called(vocabulary.DESIGN) and c.is_whole]
+        self.is_a_guess |= bool(labels) and not roles.named_like_designs
         doubtful = self._asked_about + strong + self._settings()
         yield from self._with_and_without(doubtful + sure, doubtful)
 
@@ -65,7 +71,8 @@ class WideLayout:
         self, doubtful: list[Column], possible: list[Column]
     ) -> Iterator[Reading]:
         """`possible` are those of the doubtful columns that might be designs after all."""
-        left_out, never = set(doubtful), set(doubtful) - set(possible)
+        left_out, never = set(doubtful), set(doubtful) - (set(possible) - self._derived)
+        self.is_a_guess |= bool(left_out & self._derived)
         fewest = [column for column in self._columns if column not in left_out]
         most = [column for column in self._columns if column not in never]
         if len(fewest) > 1 or not doubtful:

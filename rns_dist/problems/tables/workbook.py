@@ -27,6 +27,7 @@ XML_BYTES_AT_A_TIME = 2**22
 FILLED_CELL = re.compile(rb'r="([A-Z]+)\d+"[^>/]*>')
 ROW_NUMBER = re.compile(rb'r="[A-Z]+(\d+)"[^>/]*>')
 CELL = re.compile(rb"<(?:\w+:)?c ([^>/]*)>(.*?)</(?:\w+:)?c>", re.DOTALL)
+MERGED_DOWN = re.compile(rb'mergeCell ref="([A-Z]+)(\d+):\1(\d+)"')
 FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 VALUE = re.compile(rb"<(?:\w+:)?v(?: [^>/]*)?>([^<]+)")
 
@@ -47,8 +48,8 @@ def _read(path: Path, content: bytes, sheet: str | None) -> Grid:
     for page in book.sheets_metadata:
         shown = sheet is None and page.visible == SheetVisibleEnum.Visible
         if page.typ == SheetTypeEnum.WorkSheet and (page.name == sheet or shown):
-            faults = _scan(path, archive, parts[page.name])
-            grid = _grid(path, book.get_sheet_by_name(page.name), faults)
+            faults, merged = _scan(path, archive, parts[page.name])
+            grid = _grid(path, book.get_sheet_by_name(page.name), faults, merged)
             grid.described = f"xlsx, sheet {page.name}"
             if min(grid.filled.shape) > 1:
                 grids[page.name] = grid
@@ -76,22 +77,28 @@ def _whole_rows(archive: zipfile.ZipFile, part: str) -> Iterator[bytes]:
         while chunk := file.read(XML_BYTES_AT_A_TIME):
             rows, end, rest = (rest + chunk).rpartition(b"row>")
             yield rows + end
+    yield rest
 
 
 def _column_index(letters: bytes) -> int:
     return sum((letter - ord("@")) * 26**at for at, letter in enumerate(letters[::-1])) - 1
 
 
-def _scan(path: Path, archive: zipfile.ZipFile, part: str) -> dict[tuple[int, int], str]:
-    """The errors and unsaved formulas by row and column, which calamine reads as empty cells.
+def _scan(
+    path: Path, archive: zipfile.ZipFile, part: str
+) -> tuple[dict[tuple[int, int], str], list[tuple[int, int, int]]]:
+    """What calamine reads as empty cells: errors and unsaved formulas, by row and column; and cells
+    merged downwards, as a column with its first and last row.
 
     It also checks the sheet's extent, for all of which calamine would allocate memory.
     """
-    faults, columns, height = {}, set[bytes](), 0
+    faults, merged, columns, height = {}, [], set[bytes](), 0
     for xml in _whole_rows(archive, part):
         columns.update(FILLED_CELL.findall(xml))
         last_rows = ROW_NUMBER.findall(xml[-10_000:]) or ROW_NUMBER.findall(xml)
         height = max([height, *map(int, last_rows)])
+        for letters, first, last in MERGED_DOWN.findall(xml) if b"mergeCell" in xml else ():
+            merged.append((_column_index(letters), int(first) - 1, int(last) - 1))
         if b't="e"' in xml or b"f>" in xml or b"f " in xml or b"f/>" in xml:
             for attributes, body in CELL.findall(xml):
                 if fault := _fault(attributes, body):
@@ -102,7 +109,7 @@ def _scan(path: Path, archive: zipfile.ZipFile, part: str) -> dict[tuple[int, in
                     faults[int(place[2]) - 1, _column_index(place[1])] = named
     if height * (max(map(_column_index, columns), default=0) + 1) > 2 * MAX_CELLS:
         raise too_many_cells(path)
-    return faults
+    return faults, merged
 
 
 def _fault(attributes: bytes, body: bytes) -> str | None:
@@ -113,7 +120,9 @@ def _fault(attributes: bytes, body: bytes) -> str | None:
     return UNSAVED if not value and not gives_text and FORMULA.search(body) else None
 
 
-def _grid(path: Path, sheet: Any, faults: dict[tuple[int, int], str]) -> Grid:
+def _grid(
+    path: Path, sheet: Any, faults: dict[tuple[int, int], str], merged: list[tuple[int, int, int]]
+) -> Grid:
     last_row, last_column = sheet.end or (0, 0)
     height = max([last_row, *(row for row, _ in faults)]) + 1
     width = max([last_column, *(column for _, column in faults)]) + 1
@@ -130,5 +139,9 @@ def _grid(path: Path, sheet: Any, faults: dict[tuple[int, int], str]) -> Grid:
     texts |= {row * width + column: fault for (row, column), fault in faults.items()}
     which = np.zeros(height * width, np.int32)
     which[list(texts)] = np.arange(1, len(texts) + 1)
+    for column, first, last in merged:
+        if column < width and first < height:
+            for cells in (numbers, which.reshape(height, width)):
+                cells[first : last + 1, column] = cells[first, column]
     text = pa.array(["", *texts.values()], pa.string()).take(which)
     return assemble(path, text, numbers.ravel(), np.full(height, width), np.arange(height) + 1)

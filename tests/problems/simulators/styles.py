@@ -10,7 +10,6 @@ from pathlib import Path
 
 INSTALLED = """
 import numpy as np
-NOISE = 1.0
 STREAM = np.random.RandomState()
 
 def make(noise):
@@ -28,6 +27,9 @@ def reseed(rng):
     STREAM.seed(rng.integers(2**31))
 """
 CONFIGURED = "NOISE = 1.0\ndef model(design, rng):\n    return rng.normal(design, NOISE)\n"
+PRIVATE = (
+    CONFIGURED.replace("NOISE", "_noise") + "def set_noise(x):\n    globals().update(_noise=x)"
+)
 HELPER = """
 import numpy as np
 SPREAD = {noise}
@@ -137,6 +139,32 @@ STYLES = {
             return np.random.normal(d, NOISE)
         def f(d, rng): return draw(d, rng.integers(2**31))
     """,
+    "numba class": """
+        import numba
+        from numba.experimental import jitclass
+        @jitclass([("noise", numba.float64)])
+        class Shop:
+            def __init__(self): self.noise = NOISE
+        def f(d, rng): return rng.normal(d, Shop().noise)
+    """,
+    "attribute of an enum": """
+        import enum
+        class Kind(enum.Enum):
+            FAST = 1
+        Kind.FAST.noise = NOISE
+        def f(d, rng): return rng.normal(d, Kind.FAST.noise)
+    """,
+    "pydantic default": """
+        import pydantic
+        class Settings(pydantic.BaseModel):
+            noise: float = NOISE
+        def f(d, rng): return rng.normal(d, Settings().noise)
+    """,
+    "expression": """
+        import time
+        START = time.time()
+        def f(d, rng): return rng.normal(d, eval("NOISE"))
+    """,
     "simpy": """
         import simpy
         def customer(env, rng, d):
@@ -184,6 +212,7 @@ STYLES = {
         from plantlib import STREAM, reseed
         def f(d, rng): return reseed(rng) or STREAM.normal(d, NOISE)
     """,
+    "installed setter": "import private\nprivate.set_noise(NOISE)\nf = private.model",
     "installed setting": "import configured\nconfigured.NOISE = NOISE\nf = configured.model",
 }
 NOTEBOOK = ["NOISE = {noise}", STYLES["class"]]
@@ -197,6 +226,7 @@ def write_files(folder, noise):
     (folder / "site-packages").mkdir(parents=True, exist_ok=True)
     (folder / "site-packages/plantlib.py").write_text(INSTALLED)
     (folder / "site-packages/configured.py").write_text(CONFIGURED)
+    (folder / "site-packages/private.py").write_text(PRIVATE)
     (folder / "helper.py").write_text(HELPER.format(noise=noise))
     (folder / "noise.txt").write_text(str(noise))
     for style, source in STYLES.items():

@@ -55,11 +55,10 @@ def test_so_is_one_whose_copy_lacks_what_was_cached_at_home(store):
         sweep(store, {"simulate": namespace["f"], "designs": 2}, "equal", **QUICK)
 
 
-def test_the_check_is_cheap():
-    calls = []
-    counted = lambda design, rng: calls.append(design) or rng.normal()  # noqa: E731
-    build_problems({"simulate": counted, "designs": 3, "means": [0, 1, 2]})
-    assert len(calls) == 16
+def test_the_check_is_cheap(capsys):
+    noisy = {"simulate": lambda design, rng: print(design) or rng.normal(), "designs": 3}
+    build_problems(noisy | {"means": [0, 1, 2]})
+    assert len(capsys.readouterr().out.split()) == 16
 
 
 def test_a_model_that_cannot_travel_runs_here_and_is_refused_for_workers(store):

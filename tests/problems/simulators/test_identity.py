@@ -52,10 +52,8 @@ def test_the_function_itself_is_called_and_what_calls_leave_behind_keeps_its_id(
 
     clinic = Clinic()
     first = id_of(store, clinic.run)
-    calls = len(clinic.calls)
-    assert calls >= 40
     assert id_of(store, clinic.run) == first
-    assert calls < len(clinic.calls) < calls + 40
+    assert len(clinic.calls) == 40  # the sweep's own, and none of the checks'
     clinic.noise, fresh = 2, Clinic()
     fresh.noise = 2
     assert id_of(store, clinic.run) == id_of(store, fresh.run) != first

@@ -1,3 +1,5 @@
+import numpy as np
+import pandas as pd
 import pytest
 
 from rns_dist import InputError
@@ -92,6 +94,17 @@ def test_keys_that_would_pool_are_refused_with_keys_that_do_not(name, keys, mean
             [(2, 6), (20, 60)],
         ),
         ("algo,seed1,seed2,seed3|x,,1,3|y,5,6,7|z,1,2,6", [(2, 6, 3)]),
+        ("control,treatment|0,1|1,1|0,0|1,0|0,1|1,1", [(0.5, 4 / 6)]),
+        ("control,treatment|0.5,1.25|1.5,1.75", [(1, 1.5)]),
+        ("# fifo,lifo|1.5,2.5|2.5,4.5", [(2, 3.5)]),
+        ("# rep fifo lifo|1 1.5 2.5|2 2.5 4.5", [(2, 3.5)]),
+        (
+            ",wait,wait,cost,cost|policy,a,b,a,b|rep,,,,|0,1.5,3.5,10,30|1,2.5,4.5,20,40",
+            [(2, 4), (15, 35)],
+        ),
+        ("servers,r1,r2,r3|1,9.5,8.5,9|4,2.5,1.5,2", [(9, 2)]),
+        ("Iteration,Replication,root.w|1,1,1.5|1,2,2.5|2,1,4.5|2,2,5.5", [(2, 5)]),
+        ("a,lifo,Summe|1.5,2.5,4|2.5,4.5,7|2,0.5,2.5", [(2, 2.5)]),
         ("lr,seed1,seed2,mean|0.1,1,3,2|0.2,5,7,6", [(2, 6)]),
         ("name,a,b,c|x,1,2,6|y,4,5,9", [(2.5, 3.5, 7.5), (3, 6)]),
         ("old,new,total|1.5,2.5,4|2.5,4.5,7", [(2, 3.5), (2, 3.5, 5.5)]),
@@ -115,12 +128,32 @@ def test_each_sensible_reading_is_offered(table, text, means):
         ("A,B|1.5,2.5|x,y|3.5,4.5|4.5,5.5|1.5,2.5", r"row 3, column 1 \(A\): 'x'"),
         ('design,y,note|A,1,|A,2,|B,3,|B,4,"odd|A,5,|B,6,', "row 5: a quotation mark is never"),
         ("algo,run1,run2|x,1,2|y,3,6|Average,2,4", "'Average' is no design"),
-        ("design,mean,std|A,1.5,0.2|B,2.5,0.3", "ambiguous|no two designs"),
+        ("seed,rmse,mae|1,0.5,0.4|2,0.7,0.6", "sounds like a quantity"),
+        ("design,mean,std|A,1.5,0.2|B,2.5,0.3", "holds summaries"),
     ],
 )
 def test_what_would_be_misread_is_refused(table, text, message):
     with pytest.raises(InputError, match=message):
         read(table(text))
+
+
+def test_a_shuffled_unbalanced_log_of_counts_is_not_taken_for_a_wide_table(tmp_path):
+    rng = np.random.default_rng(0)
+    log = pd.DataFrame(
+        {"staff": (staff := rng.choice([2, 3, 5], 200)), "lost": rng.poisson(60 / staff)}
+    )
+    log.to_csv(tmp_path / "t.csv", index=False)
+    found = readings_of(tmp_path / "t.csv")
+    assert "" not in found
+    assert next(iter(found.values())).means == pytest.approx(
+        log.groupby("staff", sort=False)["lost"].mean().tolist()
+    )
+
+
+def test_labels_merged_downwards_in_a_workbook_name_each_row(tmp_path):
+    index = pd.MultiIndex.from_product([["fifo", "lifo"], [1, 2]], names=["policy", "rep"])
+    pd.Series([1.5, 2.5, 4.5, 5.5], index, name="wait").to_excel(tmp_path / "t.xlsx")
+    assert read(tmp_path / "t.xlsx").means == (2, 5)
 
 
 def test_pooling_over_what_may_be_a_circumstance_is_allowed_if_asked_for_with_a_warning(
