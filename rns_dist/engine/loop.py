@@ -230,23 +230,24 @@ def _finish_batch(
     workspace: Workspace, source: Source, work: Work, group: Record, lane: int
 ) -> int:
     """Takes the samples that the compiled rule could not, or finds the fault in its answer."""
-    k = workspace.tapes.shape[1]
-    total = spent = workspace.scalars[layout.SPENT, lane]
-    for number in range(k):
+    scalars, status = workspace.scalars, OK
+    total = spent = scalars[layout.SPENT, lane]
+    for number in range(workspace.tapes.shape[1]):
         slot = slot_address(workspace, group, number, lane)
-        more = np.floor(read(slot, layout.WANTED)) - read(slot, layout.COUNT)
-        if math.isnan(more):
-            return _fault(workspace, lane, NOT_A_NUMBER, more)
-        total += max(more, 0)
-    if total > spending_limit(workspace, lane):
-        return _fault(workspace, lane, OVERSPENDS, total)
-    for number in range(k):
-        slot = slot_address(workspace, group, number, lane)
-        wanted, count = np.floor(read(slot, layout.WANTED)), read(slot, layout.COUNT)
-        if wanted > count:
-            if not slots.sample_up_to(
-                workspace, source, work, group, lane, slot, int(wanted), spent
-            ):
-                return NO_SAMPLES
-            workspace.scalars[layout.SPENT, lane] += wanted - count
-    return OK
+        wanted = np.floor(read(slot, layout.WANTED))
+        more = wanted - read(slot, layout.COUNT)
+        if more <= 0:
+            continue
+        total += more
+        if math.isnan(wanted):
+            return _fault(workspace, lane, NOT_A_NUMBER, wanted)
+        if total > spending_limit(workspace, lane):
+            status = _fault(workspace, lane, OVERSPENDS, total)
+        # After a failure it only looks for a NaN, since a real selection goes on to read WANTED.
+        if status != OK:
+            continue
+        if slots.sample_up_to(workspace, source, work, group, lane, slot, int(wanted), spent):
+            scalars[layout.SPENT, lane] = total
+        else:
+            status = NO_SAMPLES
+    return status

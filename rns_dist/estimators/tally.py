@@ -52,8 +52,10 @@ class Tally:
         allocation = np.add.reduceat(counts, starts, dtype=np.int64)
         spent = np.einsum("rcd->rc", counts).astype(np.int64)
         groups = allocation_starts(self._shard.problem.k)
+        if len(groups) < allocation.shape[2]:
+            allocation = np.add.reduceat(allocation, groups, axis=2)
         rows["untilted"][touched] += sizes[:, None]
-        rows["allocation"][touched] += np.add.reduceat(allocation, groups, axis=2)
+        rows["allocation"][touched] += allocation
         rows["spent"][touched] += np.add.reduceat(spent, starts)
         rows["spent_squared"][touched] += np.add.reduceat(spent * spent, starts)
         most = np.maximum.reduceat(spent, starts)
