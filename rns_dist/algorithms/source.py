@@ -1,37 +1,61 @@
 """The text of a user's rule, with the helpers and constants of theirs that it reads."""
 
+import contextlib
 import inspect
 import sys
 import textwrap
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterator
+from types import FunctionType, ModuleType
+from typing import Any, NamedTuple
 
-from rns_dist.problems.simulators.references import named_globals
+from rns_dist.problems.simulators.references import all_names, named_globals
 from rns_dist.support.user_code import is_users
 
 PLAIN = (bool, int, float, str, tuple, list, dict)
 
 
-def source_of(rule: Callable[..., Any]) -> str:
+class Source(NamedTuple):
+    text: str
+    closure: str
+    """The variables that it takes from the function that made it."""
+
+
+def source_of(rule: Callable[..., Any]) -> Source:
     constants: dict[str, str] = {}
-    functions, waiting = [], [rule]
-    while waiting:
-        function: Any = waiting.pop()
-        if function in functions:
-            continue
-        functions.append(function)
-        used = {name: function.__globals__[name] for name in sorted(named_globals(function))}
-        for name, value in (used | dict(inspect.getclosurevars(function).nonlocals)).items():
-            if inspect.isfunction(value) and is_users(sys.modules.get(value.__module__)):
-                waiting.append(value)
-            elif isinstance(value, PLAIN):
+    variables: dict[str, str] = {}
+    functions: list[Any] = [rule]
+    for function in functions:  # it grows as helpers are found
+        for name, value in _variables(function):
+            shown = repr(value) if isinstance(value, PLAIN) else getattr(value, "__name__", "...")
+            variables[name] = f"{name} = {shown}\n"
+        for name, value in (*_globals(function), *_variables(function)):
+            is_helper = inspect.isfunction(value) and is_users(sys.modules.get(value.__module__))
+            if is_helper and value not in functions:
+                functions.append(value)
+            elif isinstance(value, PLAIN) and name not in variables:
                 constants[name] = f"{name} = {value!r}\n"
     texts = ["".join(constants.values()), *map(_text, reversed(functions))]
-    return "\n\n".join(filter(None, texts))
+    return Source("\n\n".join(filter(None, texts)), "".join(variables.values()))
 
 
-def _text(function: Callable[..., Any]) -> str:
+def _globals(function: FunctionType) -> Iterator[tuple[str, object]]:
+    for name in sorted(named_globals(function)):
+        value = function.__globals__[name]
+        if isinstance(value, ModuleType) and is_users(value):
+            for member in sorted(all_names(function) & vars(value).keys()):
+                yield f"{name}.{member}", vars(value)[member]
+        else:
+            yield name, value
+
+
+def _variables(function: FunctionType) -> Iterator[tuple[str, object]]:
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        with contextlib.suppress(ValueError):  # it was never given a value
+            yield name, cell.cell_contents
+
+
+def _text(function: FunctionType) -> str:
     try:
         return textwrap.dedent(inspect.getsource(function))
-    except (OSError, SyntaxError):  # it was typed at a prompt
+    except Exception:  # it was typed at a prompt, or its file has changed since
         return f"# The source of {function.__name__} was not available.\n"

@@ -1,7 +1,6 @@
 """The budget that a target probability of correct selection needs."""
 
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +10,7 @@ from rns_dist.analysis.curves import FEW_ERRORS, Curve, Points, as_frame, curves
 from rns_dist.analysis.estimates import read_results
 from rns_dist.store.location import Where
 from rns_dist.support import checks
+from rns_dist.support.arrays import Floats
 
 COLUMNS = {
     "pcs": float,
@@ -45,7 +45,7 @@ def budget_table(curves: list[Curve], pcs: float) -> pd.DataFrame:
     return as_frame(rows, COLUMNS)
 
 
-def budgets_to_reach(points: Points, pcs: float) -> Any:
+def budgets_to_reach(points: Points, pcs: float) -> Floats:
     """The estimate, then its resamples; 0 below the stored budgets, and infinite beyond them."""
     margins = math.log1p(-pcs) - np.vstack([points.log_pfs, points.log_pfs + points.noise])
     within = passage(points.budget, margins) if len(points.budget) > 1 else 0

@@ -24,6 +24,7 @@ from rns_dist.analysis.estimates import read_results
 from rns_dist.analysis.predictions import has_theory, static_log_pfs
 from rns_dist.estimators.interface import Z95
 from rns_dist.store.location import Where
+from rns_dist.support.arrays import Floats
 from rns_dist.support.errors import unknown_name
 
 COLUMNS = {
@@ -69,7 +70,7 @@ def _matches(curve: Curve, baseline: str) -> bool:
     )
 
 
-def exact_equal(curve: Curve, budgets: Any) -> Points:
+def exact_equal(curve: Curve, budgets: Floats) -> Points:
     counts = (max(1, int(budget) // curve.problem.k) for budget in budgets)
     return Points.exact(budgets, np.array([static_log_pfs(curve.problem, n) for n in counts]))
 
@@ -130,7 +131,7 @@ def _row(status: str, sign: int, *budgets: float) -> dict[str, Any]:
     return {"status": status, "sign": sign} | dict(zip(names, budgets, strict=False))
 
 
-def _critical_value(noise: Any) -> float:
+def _critical_value(noise: Floats) -> float:
     """Two equal curves stray this far to both sides, somewhere, one time in a hundred."""
     if not noise.size:
         return Z95
@@ -138,7 +139,7 @@ def _critical_value(noise: Any) -> float:
     return max(Z95, float(np.quantile(np.minimum(t.max(axis=1), -t.min(axis=1)), 0.99)))
 
 
-def passage(budgets: Any, gaps: Any) -> Any:
+def passage(budgets: Floats, gaps: Floats) -> Floats:
     """For each row of `gaps`, the budget at which it turns from negative to positive.
 
     That is the first budget plus the length over which it is negative, which is also a fair
@@ -151,7 +152,7 @@ def passage(budgets: Any, gaps: Any) -> Any:
     return budgets[0] + (negative / np.maximum(abs(left) + abs(right), 1e-300)) @ np.diff(fine)
 
 
-def _extrapolate(budgets: Any, gaps: Any, sign: int) -> dict[str, Any] | None:
+def _extrapolate(budgets: Floats, gaps: Floats, sign: int) -> dict[str, Any] | None:
     slope, intercept = np.polyfit(budgets, gaps.T, 1)
     if interval(slope[1:])[1] >= 0:
         return None

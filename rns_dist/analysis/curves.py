@@ -13,6 +13,7 @@ from rns_dist.analysis.labels import curve_labels, problem_labels
 from rns_dist.estimators.interface import ESTIMATORS
 from rns_dist.model.blocks import block_number
 from rns_dist.problems.model import Problem
+from rns_dist.support.arrays import Flags, Floats, Integers
 
 RESAMPLES, CLUSTERS = 1000, 512
 FEW_ERRORS = 10
@@ -25,12 +26,12 @@ DESCRIPTION = [*LEADING, *(key for key in CURVE_KEYS if key not in LEADING), "cu
 
 
 @functools.lru_cache(maxsize=8)
-def _multipliers(seed: int) -> Any:
+def _multipliers(seed: int) -> Floats:
     """A Bayesian bootstrap's weights. A block has the same one in every cell of its seed."""
     return np.random.default_rng([seed, 0xB007]).standard_exponential((RESAMPLES, CLUSTERS))
 
 
-def _resampled_ratios(blocks: list[Blocks], seed: int) -> Any:
+def _resampled_ratios(blocks: list[Blocks], seed: int) -> Floats:
     """[resample, cell]: each cell's resampled PFS over its PFS."""
     shares, sizes = np.zeros((2, CLUSTERS, len(blocks)))
     for column, (first, size, share) in enumerate(blocks):
@@ -45,25 +46,25 @@ def _resampled_ratios(blocks: list[Blocks], seed: int) -> Any:
 class Points:
     """Estimates at some budgets. Exact values have infinitely many replications."""
 
-    budget: Any
-    log_pfs: Any
+    budget: Floats
+    log_pfs: Floats
     """A cell with no errors stands at half an error, for drawing lines through it."""
-    noise: Any
+    noise: Floats
     """[resample, budget]: what resampling adds to log_pfs."""
-    errors: Any
-    replications: Any
+    errors: Floats
+    replications: Floats
     """NaN where samples are altered, and errors are not binomial."""
 
     @classmethod
-    def exact(cls, budget: Any, log_pfs: Any) -> "Points":
+    def exact(cls, budget: Floats, log_pfs: Floats) -> "Points":
         endless = np.full(len(budget), np.inf)
         floored = np.maximum(log_pfs, -1e6)
         return cls(budget, floored, np.zeros((RESAMPLES, len(budget))), endless, endless)
 
-    def take(self, index: Any) -> "Points":
+    def take(self, index: Integers | Flags | list[int]) -> "Points":
         return Points(*(array[..., index] for array in vars(self).values()))
 
-    def at(self, budgets: Any) -> "Points":
+    def at(self, budgets: Floats) -> "Points":
         """Interpolated on the log scale, at budgets within these."""
         position = np.interp(budgets, self.budget, np.arange(len(self.budget)))
         low = self.take(np.floor(position).astype(int))
@@ -78,15 +79,15 @@ class Points:
         )
 
     @property
-    def pfs(self) -> Any:
+    def pfs(self) -> Floats:
         return np.where(self.errors > 0, np.exp(self.log_pfs), 0)
 
     @property
-    def resampled_pfs(self) -> Any:
+    def resampled_pfs(self) -> Floats:
         return self.pfs * np.exp(self.noise)
 
 
-def z_scores(first: Points, second: Points) -> Any:
+def z_scores(first: Points, second: Points) -> Floats:
     """By how many standard errors the first PFS exceeds the second, budget by budget."""
     n1, n2, p1, p2 = first.replications, second.replications, first.pfs, second.pfs
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -103,7 +104,7 @@ def z_scores(first: Points, second: Points) -> Any:
     return np.nan_to_num(z, nan=0, posinf=40, neginf=-40)
 
 
-def _binomial_z(counted: Points, p: Any) -> Any:
+def _binomial_z(counted: Points, p: Floats) -> Floats:
     errors = np.nan_to_num(counted.errors, posinf=0)
     n = np.nan_to_num(counted.replications, posinf=0)
     above = np.where(errors > 0, betainc(errors, n - errors + 1, p), 1)
@@ -179,6 +180,6 @@ def as_frame(rows: list[dict[str, Any]], columns: dict[str, Any]) -> pd.DataFram
     return with_own_parameters(frame)
 
 
-def interval(resampled: Any) -> tuple[float, float]:
+def interval(resampled: Floats | list[float]) -> tuple[float, float]:
     low, high = np.quantile(resampled, (0.025, 0.975), method="closest_observation")
     return float(low), float(high)

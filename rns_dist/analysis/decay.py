@@ -12,6 +12,7 @@ from rns_dist.analysis.curves import FEW_ERRORS, Curve, Points, as_frame, curves
 from rns_dist.analysis.estimates import read_results
 from rns_dist.analysis.predictions import theory_exponent, theory_rate
 from rns_dist.store.location import Where
+from rns_dist.support.arrays import Floats
 
 COLUMNS = {
     "law": "str",
@@ -25,20 +26,20 @@ TAIL_SPAN = 8
 # The exponential term's share of the fitted fall decides the law.
 DECISIVE_SHARE, NEGLIGIBLE_SHARE = 0.3, 0.15
 
-Model = Callable[[Any], tuple[Any, Any]]
+Model = Callable[[Floats], tuple[Floats, Floats]]
 """From coefficients to log PFS and its Jacobian."""
 
 
 class Fit(NamedTuple):
-    coefficients: Any
-    resampled: Any
-    log_pfs: Any
+    coefficients: Floats
+    resampled: Floats
+    log_pfs: Floats
 
 
 class Decay(NamedTuple):
     columns: dict[str, Any]
-    budgets: Any = None
-    fitted: Any = None
+    budgets: Floats | None = None
+    fitted: Floats | None = None
     """The log PFS by the supported law, if there is one."""
 
 
@@ -108,10 +109,10 @@ def fit_decay(points: Points) -> Decay:
     )
 
 
-def _normal_tail(design: Any) -> Model:
+def _normal_tail(design: Floats) -> Model:
     """log PFS = a - b log t + log Q(√(2rt)), with Q's own power of t moved into b."""
 
-    def model(coefficients: Any) -> tuple[Any, Any]:
+    def model(coefficients: Floats) -> tuple[Floats, Floats]:
         rate = max(coefficients[2], 1e-9)
         z = np.sqrt(-2 * rate * design[:, 2])
         mills = math.sqrt(math.pi / 2) * erfcx(z / math.sqrt(2))
@@ -122,13 +123,13 @@ def _normal_tail(design: Any) -> Model:
     return model
 
 
-def _fit_linear(points: Points, design: Any) -> Fit | None:
+def _fit_linear(points: Points, design: Floats) -> Fit | None:
     root = np.sqrt(np.minimum(points.errors, 1e4) + 0.5)
-    start = np.linalg.lstsq(design * root[:, None], points.log_pfs * root)[0]
+    start = np.linalg.lstsq(design * root[:, None], points.log_pfs * root)[0].astype(float)
     return _fit(points, lambda coefficients: (design @ coefficients, design), start)
 
 
-def _fit(points: Points, model: Model, coefficients: Any) -> Fit | None:
+def _fit(points: Points, model: Model, coefficients: Floats) -> Fit | None:
     """Poisson quasi-likelihood for counts, so that a cell with no errors is a bound on the fit;
     least squares in logs under importance sampling. None if it does not settle."""
     counted = np.isfinite(points.replications)

@@ -2,13 +2,13 @@
 
 import json
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from rns_dist.algorithms.registry import ALGORITHMS
+from rns_dist.algorithms.registry import ALGORITHMS, SHARED
 from rns_dist.estimators.interface import ESTIMATORS, Estimates
 from rns_dist.model.measures import COMMON_MEASURES
 from rns_dist.problems.model import Problem
@@ -16,7 +16,7 @@ from rns_dist.store.layout import CELL_FIELDS, SCHEMA
 from rns_dist.store.location import Where
 from rns_dist.store.reader import Store
 from rns_dist.store.rows import measures_of
-from rns_dist.store.rule_records import rule_records, superseded_versions
+from rns_dist.store.rule_records import current_versions, rule_records, setting_key
 from rns_dist.support.arrays import Floats, Integers
 from rns_dist.support.notices import log
 
@@ -79,8 +79,8 @@ def read_results(
     problems = store.problems()  # read last, since a running sweep writes them first
     store.check_defined(cells["problem_id"], problems)
     cells["k"] = [problems[problem].k for problem in cells["problem_id"]]
-    cells["superseded"] = _is_superseded(store, cells)
-    cells = cells.astype(NULLABLE)[COLUMNS]
+    cells = cells.astype(NULLABLE)
+    cells = cells.assign(superseded=_is_superseded(store, cells))[COLUMNS]
     cells = cells.sort_values([*CURVE_KEYS, "budget"], key=_sortable, ignore_index=True)
     return Results(with_own_parameters(cells), blocks, problems)
 
@@ -92,16 +92,18 @@ def overspend(cells: pd.DataFrame) -> "pd.Series[float]":
 
 
 def _is_superseded(store: Store, cells: pd.DataFrame) -> "pd.Series[bool]":
-    own = {name: superseded_versions(records) for name, records in rule_records(store).items()}
+    own = {name: current_versions(records) for name, records in rule_records(store).items()}
 
-    def judge(algorithm: str, version: str) -> bool:
-        built_in = ALGORITHMS.get(algorithm)
-        if built_in and built_in.revision and version.isdigit():
-            return int(version) < built_in.revision
-        return version in own.get(algorithm, ())
+    def judge(cell: dict[Any, Any]) -> bool:
+        name, version = cell["algorithm"], cell["algorithm_version"]
+        if name in ALGORITHMS and version.isdigit():
+            return int(version) < (ALGORITHMS[name].revision or 0)
+        shared = {key: cell[key] for key in SHARED if not pd.isna(cell[key])}
+        setting = setting_key(cell["k"], shared | json.loads(cell["params"]))
+        return version not in own.get(name, {}).get(setting, [version])
 
-    verdicts = map(judge, cells["algorithm"], cells["algorithm_version"])
-    return pd.Series(list(verdicts), cells.index, bool)
+    described = cells[["algorithm", "algorithm_version", "k", "params", *SHARED]]
+    return pd.Series(list(map(judge, described.to_dict("records"))), cells.index, bool)
 
 
 def _sortable(column: pd.Series) -> pd.Series:

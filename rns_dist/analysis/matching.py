@@ -30,12 +30,19 @@ def matching(cells: pd.DataFrame, keys: Mapping[str, Any]) -> pd.DataFrame:
             raise unknown_key(typed, given, [*KEYS, *own])
         present = cells[key].dropna().unique().tolist()
         chosen = []
-        for value in checks.listed(given):
+        # Commas make a list, unless they are part of a name that is stored.
+        is_typed_list = isinstance(given, str) and given not in present
+        for value in _items(given) if is_typed_list else checks.listed(given):
             if not (found := [it for it in present if _means(key, value, it)]):
                 raise unknown_name(typed, value, map(str, present[:100]))
             chosen += found
         kept &= cells[key].isin(chosen)
     return cells[kept]
+
+
+def _items(text: str) -> list[str]:
+    inner = text[1:-1] if text.startswith("[") and text.endswith("]") else text
+    return [item.strip() for item in inner.split(",")]
 
 
 def _means(key: str, typed: Any, stored: Any) -> bool:

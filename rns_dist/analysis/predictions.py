@@ -3,7 +3,6 @@
 import functools
 import json
 import math
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from rns_dist.algorithms.registry import ALGORITHMS, SHARED, Setting
 from rns_dist.analysis.curves import Curve
 from rns_dist.analysis.wu_zhou import theorems
 from rns_dist.problems.model import Problem
+from rns_dist.support.arrays import Floats
 
 
 def has_theory(problem: Problem) -> bool:
@@ -23,7 +23,7 @@ def static_log_pfs(problem: Problem, counts: tuple[int, ...] | int) -> float:
     return theory.static_pfs(problem.scores, problem.stds, counts, log=True)
 
 
-def exact_log_pfs(curve: Curve, budgets: Any) -> Any:
+def exact_log_pfs(curve: Curve, budgets: Floats) -> Floats | None:
     """None where there is no formula."""
     problem, settings = curve.problem, curve.description
     algorithm = ALGORITHMS.get(curve.algorithm)

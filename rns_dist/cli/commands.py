@@ -1,6 +1,5 @@
 """What each command does and prints. Heavy imports wait until a command needs them."""
 
-import csv
 from typing import TYPE_CHECKING, Any
 
 from rns_dist.cli.terminal import confirmed, duration, print_table, progress_display
@@ -134,13 +133,13 @@ def remove_command(store: str, keys: list[str], superseded: bool, yes: bool) -> 
     from rns_dist.store.reader import Store
     from rns_dist.store.removal import remove_cells
 
-    wanted: dict[str, list[str]] = {}
+    wanted: dict[str, str] = {}
     for word in keys:
         key, equals, values = word.partition("=")
         if not equals:
             raise InputError(f"{word} is not allowed: write KEY=VALUE, such as algorithm=ocba.")
-        items = next(csv.reader([values.removeprefix("[").removesuffix("]")])) or [""]
-        wanted.setdefault(key, []).extend(items)
+        if wanted.setdefault(key, values) != values:
+            raise InputError(f"{key} is given twice. For either value, write {key}=A,B.")
     cells = cells_to_remove(store, wanted, superseded)
     if cells.empty:
         print("No cell matches.")

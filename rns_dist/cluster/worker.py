@@ -1,4 +1,4 @@
-"""The actor. It owns the streams of the shard it holds, and keeps nothing between shards."""
+"""The actor. It owns the streams of the shard it holds, and keeps only code between shards."""
 
 import gc
 import pickle

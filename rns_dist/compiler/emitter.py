@@ -14,7 +14,7 @@ from rns_dist.compiler.function import Function
 from rns_dist.compiler.layout import WIDTH
 from rns_dist.compiler.reductions import Reductions
 from rns_dist.compiler.schedule import Loop, Schedule
-from rns_dist.compiler.vectors import BYTES, DOUBLE, INT32, INT64, Scalar, Vector
+from rns_dist.compiler.vectors import BYTES, DOUBLE, INT32, INT64, LlvmNumber, Vector
 from rns_dist.rules.graph import REDUCTIONS, SCANS
 from rns_dist.rules.program import Code
 
@@ -35,28 +35,28 @@ class Emitter:
         """Stores the rule's answer. It changes nothing that the rule reads."""
         code, schedule = self._code, self._schedule
         self._must_check_leader = any(code.instructions[at].op == "leader" for at in schedule.live)
-        for stage, loop in enumerate(schedule.loops):
+        for depth, loop in enumerate(schedule.loops):
             for position in schedule.live:
                 op, _, _, per_design = code.instructions[position]
-                if schedule.stage[position] == stage and not per_design and op not in REDUCTIONS:
+                if schedule.depth[position] == depth and not per_design and op not in REDUCTIONS:
                     self._singles[position] = self._compute(position, self._singles.__getitem__)
-            self._loop(stage, loop)
+            self._loop(depth, loop)
         self._function.store_scalar(self._singles[code.result], layout.RESULT)
         if code.accumulator is not None:
             self._function.store_scalar(self._singles[code.accumulator], layout.NEXT_ACCUMULATOR)
 
-    def _loop(self, stage: int, loop: Loop) -> None:
+    def _loop(self, depth: int, loop: Loop) -> None:
         function, builder, vectors = self._function, self._builder, self._vectors
         code, schedule = self._code, self._schedule
-        writes = [(field, at) for field, at in code.writes if schedule.stage[at] == stage]
-        is_last_chance = self._must_check_leader and stage == len(schedule.loops) - 1
+        writes = [(field, at) for field, at in code.writes if schedule.depth[at] == depth]
+        is_last_chance = self._must_check_leader and depth == len(schedule.loops) - 1
         if not (loop.body or loop.reductions or writes or is_last_chance):
             return
         top_mean = function.variable(vectors.constant(-math.inf))
         scans = [position for position in loop.body if code.instructions[position].op in SCANS]
         reductions = Reductions(function, code, loop.reductions + scans)
 
-        def body(slot: Scalar) -> None:
+        def body(slot: LlvmNumber) -> None:
             computed: dict[int, Vector] = {}
 
             def value(position: int) -> Vector:
@@ -101,7 +101,7 @@ class Emitter:
             builder.ret(builder.shl(lanes, function.first_lane))
 
     def _compute(
-        self, position: int, value: Callable[[int], Vector], slot: Scalar | None = None
+        self, position: int, value: Callable[[int], Vector], slot: LlvmNumber | None = None
     ) -> Vector:
         """One instruction. `value` gives its arguments; `slot` is None outside the loops."""
         function, builder, vectors = self._function, self._builder, self._vectors
@@ -140,7 +140,7 @@ class Emitter:
         is_square = below.op == "multiply" and below.args[0] == below.args[1]
         return is_square and (above.op, above.detail) == ("constant", 1)
 
-    def _inverse_of_square(self, square: Vector, slot: Scalar) -> Vector:
+    def _inverse_of_square(self, square: Vector, slot: LlvmNumber) -> Vector:
         """The divider is slow, so it takes every other slot and the multipliers the rest."""
         function, builder, vectors = self._function, self._builder, self._vectors
         must_divide = builder.and_(slot, INT64(1))
@@ -154,7 +154,7 @@ class Emitter:
                 builder.store(vectors.inverse_of_square(square), inverse)
         return builder.load(inverse)
 
-    def _uniform(self, draw: int, slot: Scalar | None) -> Vector:
+    def _uniform(self, draw: int, slot: LlvmNumber | None) -> Vector:
         function, builder, vectors = self._function, self._builder, self._vectors
         offset = INT64(draw << DRAW_SHIFT)
         if slot is not None:
@@ -205,13 +205,13 @@ class Emitter:
             return gathered
         return builder.select(self.names_a_slot(index), gathered, vectors.constant(math.nan))
 
-    def _rank(self, field: int, slot: Scalar) -> Vector:
+    def _rank(self, field: int, slot: LlvmNumber) -> Vector:
         """How many slots are ahead of this one. In a tie, the earlier slot is."""
         function, builder, vectors = self._function, self._builder, self._vectors
         own = function.load_field(slot, field)
         rank = function.variable(builder.select(vectors.is_nan(own), own, vectors.constant(0)))
 
-        def count_if_ahead(other: Scalar) -> None:
+        def count_if_ahead(other: LlvmNumber) -> None:
             theirs = function.load_field(other, field)
             ahead = builder.select(
                 builder.icmp_signed("<", other, slot),

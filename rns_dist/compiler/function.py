@@ -6,7 +6,7 @@ from llvmlite import binding, ir
 
 from rns_dist.compiler import layout
 from rns_dist.compiler.layout import LANES, WIDTH
-from rns_dist.compiler.vectors import DOUBLE, INT64, Pointer, Scalar, Vector, Vectors
+from rns_dist.compiler.vectors import DOUBLE, INT64, LlvmNumber, Pointer, Vector, Vectors
 
 VECTOR_ALIGNMENT = WIDTH * layout.WORD_BYTES
 
@@ -29,9 +29,9 @@ class Function:
         self.builder = ir.IRBuilder(function.append_basic_block())
         self.vectors = Vectors(self.builder, WIDTH)
         self.words_per_slot = fields_per_slot * LANES
-        self.first_lane: Scalar = INT64(0)
+        self.first_lane: LlvmNumber = INT64(0)
 
-    def field_address(self, slot: Scalar, field: int) -> Pointer:
+    def field_address(self, slot: LlvmNumber, field: int) -> Pointer:
         builder = self.builder
         slot_start = builder.mul(slot, INT64(self.words_per_slot))
         lanes = builder.gep(self.fields, [self.first_lane])
@@ -45,13 +45,13 @@ class Function:
         address = self.builder.gep(self.scalars, [INT64(layout.CONTROL * LANES + entry)])
         return self.builder.bitcast(address, INT64.as_pointer())
 
-    def load_field(self, slot: Scalar, field: int) -> Vector:
+    def load_field(self, slot: LlvmNumber, field: int) -> Vector:
         return self._load(self.field_address(slot, field))
 
     def load_scalar(self, scalar: int) -> Vector:
         return self._load(self.scalar_address(scalar))
 
-    def store_field(self, value: Vector, slot: Scalar, field: int) -> None:
+    def store_field(self, value: Vector, slot: LlvmNumber, field: int) -> None:
         self._store(value, self.field_address(slot, field))
 
     def store_scalar(self, value: Vector, scalar: int) -> None:
@@ -65,17 +65,17 @@ class Function:
         pointer = self.builder.bitcast(address, value.type.as_pointer())
         self.builder.store(value, pointer, align=VECTOR_ALIGNMENT)
 
-    def variable(self, initial: Vector | Scalar) -> Pointer:
+    def variable(self, initial: Vector | LlvmNumber) -> Pointer:
         """A place on the stack, which LLVM turns into a register."""
         with self.builder.goto_entry_block():
             variable = self.builder.alloca(initial.type)
         self.builder.store(initial, variable)
         return variable
 
-    def is_nonzero(self, bits: Scalar) -> Scalar:
+    def is_nonzero(self, bits: LlvmNumber) -> LlvmNumber:
         return self.builder.icmp_unsigned("!=", bits, INT64(0))
 
-    def as_doubles(self, number: Scalar) -> Vector:
+    def as_doubles(self, number: LlvmNumber) -> Vector:
         """An integer in every lane."""
         return self.vectors.broadcast(self.builder.sitofp(number, DOUBLE))
 
@@ -83,8 +83,8 @@ class Function:
         self,
         first: int,
         stride: int,
-        body: Callable[[Scalar], None],
-        goes_on: Callable[[Scalar], Scalar],
+        body: Callable[[LlvmNumber], None],
+        goes_on: Callable[[LlvmNumber], LlvmNumber],
     ) -> None:
         """A counting loop that runs once, and again while `goes_on` holds of the next number."""
         builder = self.builder
@@ -99,5 +99,5 @@ class Function:
         builder.cbranch(goes_on(following), top, after)
         builder.position_at_end(after)
 
-    def for_each_slot(self, body: Callable[[Scalar], None], first: int) -> None:
+    def for_each_slot(self, body: Callable[[LlvmNumber], None], first: int) -> None:
         self.do_while(first, 1, body, lambda slot: self.builder.icmp_signed("<", slot, self.k))

@@ -22,11 +22,17 @@ def has_avx512() -> bool:
     return bool(binding.get_host_cpu_features().get("avx512f", False))
 
 
-@functools.cache
+_STEPS: dict[str, Step] = {}
+"""By the code's text, since a NaN in it would make it unequal to a copy."""
+
+
+@functools.lru_cache(maxsize=1024)  # spares most calls from writing that text
 def compile_step(code: Code) -> Step:
-    schedule = Schedule(code)
-    owner = to_machine_code(write_step(code, schedule, has_avx512()))
-    return Step(owner.get_function_address("step"), schedule.fields_per_slot, owner)
+    if (text := repr(code)) not in _STEPS:
+        schedule = Schedule(code)
+        owner = to_machine_code(write_step(code, schedule, has_avx512()))
+        _STEPS[text] = Step(owner.get_function_address("step"), schedule.fields_per_slot, owner)
+    return _STEPS[text]
 
 
 def to_machine_code(source: ir.Module) -> binding.ExecutionEngine:

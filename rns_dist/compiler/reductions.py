@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from rns_dist.compiler.function import Function
-from rns_dist.compiler.vectors import Pointer, Scalar, Vector
+from rns_dist.compiler.vectors import LlvmNumber, Pointer, Vector
 from rns_dist.rules.program import Code
 
 
@@ -49,7 +49,7 @@ class Reductions:
         return self._builder.load(self._sums[terms])
 
     def update(
-        self, slot: Scalar, value: Callable[[int], Vector], computed: Mapping[int, Vector]
+        self, slot: LlvmNumber, value: Callable[[int], Vector], computed: Mapping[int, Vector]
     ) -> None:
         """Takes in one design. `computed` are the values that this pass of the loop has made."""
         builder, vectors = self._builder, self._vectors
@@ -64,7 +64,7 @@ class Reductions:
         for terms, maximum in self._maxima.items():
             self._update_maximum(maximum, value(terms), slot)
 
-    def _update_maximum(self, maximum: _Maximum, term: Vector, slot: Scalar) -> None:
+    def _update_maximum(self, maximum: _Maximum, term: Vector, slot: LlvmNumber) -> None:
         builder, vectors = self._builder, self._vectors
         ahead = vectors.compare(">", term, builder.load(maximum.value))
         builder.store(builder.select(ahead, term, builder.load(maximum.value)), maximum.value)

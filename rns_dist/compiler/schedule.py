@@ -1,8 +1,8 @@
 """Fuses a rule's formula into as few loops over the designs as its reductions allow.
 
 A reduction, such as a sum over the designs, is known only when its loop has ended. So an
-instruction's stage is the longest chain of reductions that it depends on, and there is one loop
-for each stage. Single numbers are computed between the loops. A per-design value that a later
+instruction's depth is the longest chain of reductions that it depends on, and there is one loop
+for each depth. Single numbers are computed between the loops. A per-design value that a later
 loop needs again is kept in a temporary field.
 """
 
@@ -34,25 +34,25 @@ class Schedule:
         self.fields_per_slot = layout.first_temporary(code.memories)
         self.stored: dict[int, int] = {}
         """The field that holds each per-design value that is not computed where it is used."""
-        self.stage = self._stages()
+        self.depth = self._depths()
         """How many loops must have ended before each instruction can be computed."""
         outputs = [code.result, *(position for _, position in code.writes)]
         if code.accumulator is not None:
             outputs.append(code.accumulator)
         self.live = self._dependencies(outputs)
-        self.loops = [Loop() for _ in range(max(self.stage) + 1)]
+        self.loops = [Loop() for _ in range(max(self.depth) + 1)]
         self._fill_loops(self._roots_by_loop(code))
 
-    def _stages(self) -> list[int]:
-        stages: list[int] = []
+    def _depths(self) -> list[int]:
+        depths: list[int] = []
         for op, args, _, _ in self._instructions:
-            stage = max((stages[arg] for arg in args), default=0)
+            depth = max((depths[arg] for arg in args), default=0)
             if op in REDUCTIONS:
-                stage += 1
+                depth += 1
             elif op in RANDOM_ACCESS and self._instructions[args[0]].op != "field":
-                stage = max(stage, stages[args[0]] + 1)
-            stages.append(stage)
-        return stages
+                depth = max(depth, depths[args[0]] + 1)
+            depths.append(depth)
+        return depths
 
     def _dependencies(self, outputs: list[int]) -> list[int]:
         needed = set(outputs)
@@ -67,16 +67,16 @@ class Schedule:
         for position in self.live:
             op, args, _, _ = self._instructions[position]
             if op in REDUCTIONS:
-                self.loops[self.stage[position] - 1].reductions.append(position)
+                self.loops[self.depth[position] - 1].reductions.append(position)
             if op in SCANS:
                 # In the loop that makes its terms, a running sum hides behind their latency.
-                roots[self.stage[position]].append(position)
+                roots[self.depth[position]].append(position)
             if op in RANDOM_ACCESS:
                 self._store(args[0])
             if op in REDUCTIONS | RANDOM_ACCESS:
-                roots[self.stage[args[0]]].append(args[0])
+                roots[self.depth[args[0]]].append(args[0])
         for _, position in code.writes:
-            roots[self.stage[position]].append(position)
+            roots[self.depth[position]].append(position)
         return roots
 
     def _store(self, position: int) -> None:

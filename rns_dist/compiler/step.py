@@ -19,7 +19,7 @@ from rns_dist.compiler.emitter import Emitter
 from rns_dist.compiler.function import Function
 from rns_dist.compiler.layout import LANES, WIDTH
 from rns_dist.compiler.schedule import Schedule
-from rns_dist.compiler.vectors import BYTES, DOUBLE, INT64, Pointer, Scalar, Vector, prefetch
+from rns_dist.compiler.vectors import BYTES, DOUBLE, INT64, LlvmNumber, Pointer, Vector, prefetch
 from rns_dist.rules.program import Code
 
 ENTRY_WORDS = layout.ENTRY_BYTES // layout.WORD_BYTES
@@ -60,23 +60,23 @@ class _StepWriter:
         builder.ret(builder.shl(stalled, INT64(LANES)))
         return function.module
 
-    def _lanes_in_use(self) -> Scalar:
+    def _lanes_in_use(self) -> LlvmNumber:
         return self._builder.load(self._function.control_address(layout.LANES_IN_USE))
 
     def _for_each_vector(self, body: Callable[[], None]) -> None:
         """The first vector of lanes, and on to the last that has a lane in use."""
         function = self._function
 
-        def one_vector(first_lane: Scalar) -> None:
+        def one_vector(first_lane: LlvmNumber) -> None:
             function.first_lane = first_lane
             body()
 
-        def is_needed(first_lane: Scalar) -> Scalar:
+        def is_needed(first_lane: LlvmNumber) -> LlvmNumber:
             return function.is_nonzero(self._builder.lshr(self._lanes_in_use(), first_lane))
 
         function.do_while(0, WIDTH, one_vector, is_needed)
 
-    def _stall(self, lanes: Scalar) -> None:
+    def _stall(self, lanes: LlvmNumber) -> None:
         builder = self._builder
         lanes = builder.shl(lanes, self._function.first_lane)
         builder.store(builder.or_(builder.load(self._stalled), lanes), self._stalled)
@@ -138,7 +138,7 @@ class _StepWriter:
         limit = builder.fadd(half, half)
         function.for_each_slot(lambda slot: self._take_batch(slot, going, limit), first=0)
 
-    def _take_batch(self, slot: Scalar, going: Vector, spending_limit: Vector) -> None:
+    def _take_batch(self, slot: LlvmNumber, going: Vector, spending_limit: Vector) -> None:
         """Brings one slot up to its wanted count, in the lanes that are `going` and can."""
         function, builder, vectors = self._function, self._builder, self._vectors
 

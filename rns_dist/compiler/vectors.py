@@ -12,7 +12,7 @@ from llvmlite import ir
 # llvmlite is untyped, so these only tell the reader.
 Vector: TypeAlias = Any
 """An LLVM value with an entry for each lane: doubles, 64-bit integers or truth values."""
-Scalar: TypeAlias = Any
+LlvmNumber: TypeAlias = Any
 """A single LLVM integer or double."""
 Pointer: TypeAlias = Any
 
@@ -51,7 +51,7 @@ class Vectors:
     def bits(self, value: int) -> Vector:
         return ir.Constant(self.bits_type, [(value + 2**63) % 2**64 - 2**63] * self.lanes)
 
-    def broadcast(self, scalar: Scalar) -> Vector:
+    def broadcast(self, scalar: LlvmNumber) -> Vector:
         empty = ir.Constant(ir.VectorType(scalar.type, self.lanes), ir.Undefined)
         first = self.builder.insert_element(empty, scalar, INT32(0))
         everywhere = ir.Constant(ir.VectorType(INT32, self.lanes), [0] * self.lanes)
@@ -82,7 +82,7 @@ class Vectors:
         }  # fmt: skip
         return methods[op](*args)
 
-    def lanes_where(self, test: Vector) -> Scalar:
+    def lanes_where(self, test: Vector) -> LlvmNumber:
         """An integer with a bit for each lane."""
         return self.builder.zext(self.builder.bitcast(test, ir.IntType(self.lanes)), INT64)
 

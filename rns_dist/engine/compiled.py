@@ -30,22 +30,22 @@ class Compiled:
         order = list(itertools.chain.from_iterable(groups))
         self.positions = np.argsort(order)
         """Where each procedure stands among the loop's cells, which come group by group."""
-        self._leaders = [procedures[group[0]] for group in groups]
+        self._first_procedures = [procedures[group[0]] for group in groups]
         self._k = len(procedures[0].start)
         self._constants = []  # keeps alive what the groups point to
         table = np.zeros(len(groups), RUN_GROUP)
         table["end_cell"] = np.cumsum([len(group) for group in groups])
         table["first_cell"][1:] = table["end_cell"][:-1]
         table["fields_per_slot"], table["score_field"] = layout.MEMORY, layout.MEAN
-        for row, leader in zip(table, self._leaders, strict=True):
-            if program := leader.program:
+        for row, procedure in zip(table, self._first_procedures, strict=True):
+            if program := procedure.program:
                 step, constants = compile_step(program.code), np.array(program.constants, float)
                 self._constants.append(constants)
                 row["step"], row["constants"] = step.address, constants.ctypes.data
                 row["fields_per_slot"] = step.fields_per_slot
                 row["memories"], row["batch"] = program.code.memories, program.batch
-                row["score_field"], row["surplus"] = program.score_field, leader.surplus
-        starts = np.array([leader.start for leader in self._leaders])
+                row["score_field"], row["surplus"] = program.score_field, procedure.surplus
+        starts = np.array([procedure.start for procedure in self._first_procedures])
         budgets = np.array([procedures[cell].budget for cell in order])
         self.work = Work(table, starts, budgets, np.array([origin], float), np.ones(1), 0, 0)
 
@@ -61,7 +61,7 @@ class Compiled:
     def fault(self, workspace: Workspace, status: int, context: str) -> RuleError:
         """The error for a status that blames the rule."""
         progress = workspace.progress[0]
-        program, value = self._leaders[progress["group"]].program, progress["bad_value"]
+        program, value = self._first_procedures[progress["group"]].program, progress["bad_value"]
         assert program is not None
         message = f"Rule {program.source} {FAULTS[status].format(value=value, last=self._k - 1)}"
         message += f" ({context})."

@@ -1,4 +1,4 @@
-"""The one way in which an estimator can alter a run: `Alteration`."""
+"""The one way in which an estimator can alter a run's samples: `Alteration`."""
 
 from typing import NamedTuple
 
@@ -15,7 +15,8 @@ EVENT = np.dtype(
         # The address of the design's tape, how many entries it has, and how many the run needs
         # (TAPE_ENDED) or took (RUN_ENDED).
         ("tape", "i8"), ("written", "i8"), ("count", "i8"),
-        # The samples spent before this step, and the budget.
+        # The samples spent before this step, with those of this round that were on their tapes
+        # already; and the budget.
         ("spent", "f8"), ("budget", "f8"),
         # The address of this lane's first slot, and the distance from one slot to the next.
         ("slots", "i8"), ("slot_bytes", "i8"),
@@ -28,15 +29,17 @@ class Alteration(NamedTuple):
     """Each replication's own way to make samples: location + scale × the problem's draw."""
 
     location_scale: Floats
-    """[replication, design, phase, 2]. A location is on the scale of `Problem.scores`."""
+    """[replication, design, phase, 2]. A location is on the scale of `Problem.scores`, and a
+    scale is negative if the goal is to minimise."""
     phase_ends: Integers
     """A design's samples belong to the first phase whose end they have not reached."""
     estimator_inputs: Floats
     """[replication]: for the rule's formula; see `rules.state`."""
     hook: int = 0
-    """The address of a `jit.c_function(context, event, 0, 0)`, if any. `event` is an EVENT's.
+    """The address of a `jit.c_function(context, event, 0, 0)`, if any.
 
-    At TAPE_ENDED it may change `location_scale`, and returns the length to write the tape to.
-    RUN_ENDED comes for each design when a cell's selection is made.
+    `event` is the address of an EVENT. At TAPE_ENDED the hook may change `location_scale`, and
+    returns the length to write the tape to. The initial samples are written without it. RUN_ENDED
+    comes for each design when a cell's selection is made.
     """
     context: int = 0

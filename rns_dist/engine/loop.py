@@ -49,23 +49,23 @@ def replicate(workspace: Workspace, source: Source, work: Work, first: int, out:
     progress = workspace.progress[0]
     while progress.row < len(out.selected):
         lanes = min(len(workspace.tapes), len(out.selected) - progress.row)
-        if progress.stage == OPENING:
+        if progress.state == OPENING:
             _open_replications(workspace, source, work, first, lanes)
-            progress.group, progress.stage = 0, STARTING
+            progress.group, progress.state = 0, STARTING
         while progress.group < len(work.groups):
             group = work.groups[progress.group]
-            if progress.stage == STARTING:
+            if progress.state == STARTING:
                 if not _start(workspace, source, work, group, work.starts[progress.group], lanes):
                     return NO_SAMPLES
-                progress.stage = ASKING
+                progress.state = ASKING
             if group.batch:
                 status = _run_in_batches(workspace, source, work, group, lanes, out)
             else:
                 status = _run_sequentially(workspace, source, work, group, lanes, out)
             if status != OK:
                 return status
-            progress.group, progress.stage = progress.group + 1, STARTING
-        progress.row, progress.stage = progress.row + lanes, OPENING
+            progress.group, progress.state = progress.group + 1, STARTING
+        progress.row, progress.state = progress.row + lanes, OPENING
     return OK
 
 
@@ -126,7 +126,7 @@ def _ask_rule(workspace: Workspace, group: Record) -> None:
         slots.swap_in_leaders(fields, k, group, stop)
         stop = call(group.step, fields, scalars, group.constants, k)
     progress = workspace.progress[0]
-    progress.stalled, progress.stage = stop >> LANES, FINISHING_A_STEP
+    progress.stalled, progress.state = stop >> LANES, FINISHING_A_STEP
 
 
 @inlined
@@ -146,7 +146,7 @@ def _run_sequentially(
         budget = work.budgets[workspace.next_cell[0]]
         scalars[layout.BUDGET, :] = budget
         while group.step:
-            if progress.stage == FINISHING_A_STEP:
+            if progress.state == FINISHING_A_STEP:
                 status = _finish_sequential_step(workspace, source, work, group, lanes)
                 if status != OK:
                     return status
@@ -181,7 +181,7 @@ def _finish_sequential_step(
     if group.memories:
         for lane in range(lanes):
             slots.commit_memories(workspace, group, lane)
-    progress.stage = ASKING
+    progress.state = ASKING
     return OK
 
 
@@ -192,7 +192,7 @@ def _run_in_batches(
     """A round a step. The rule says when a lane is done, and it then goes on to its next budget."""
     progress, scalars, control = workspace.progress[0], workspace.scalars, _control(workspace)
     while control[layout.LANES_IN_USE]:
-        if progress.stage == ASKING:
+        if progress.state == ASKING:
             _ask_rule(workspace, group)
         for lane in range(lanes):
             if progress.stalled >> lane & 1:
@@ -215,7 +215,7 @@ def _run_in_batches(
                 control[layout.LANES_IN_USE] -= 1 << lane
             else:
                 scalars[layout.BUDGET, lane] = work.budgets[workspace.next_cell[lane]]
-        progress.stage = ASKING
+        progress.state = ASKING
     return OK
 
 

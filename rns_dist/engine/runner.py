@@ -27,6 +27,8 @@ class Runner:
         workspace.progress[:] = 0
         with sampling(self._problem, self._seed) as source:
             if alteration:
+                # A hook writes to the array itself, so a copy would go unaltered.
+                assert alteration.location_scale.flags.c_contiguous or not alteration.hook
                 source = source._replace(
                     location_scale=np.ascontiguousarray(alteration.location_scale),
                     phase_ends=alteration.phase_ends,

@@ -59,7 +59,7 @@ class SingleRun:
             return more
         if self._status not in (loop.NO_SAMPLES, loop.OVERSPENDS):
             raise self._compiled.fault(workspace, self._status, f"after {self.spent} samples")
-        if workspace.progress[0]["stage"] == STARTING:
+        if workspace.progress[0]["state"] == STARTING:
             return np.array(self._procedure.start)
         designs = self._field(layout.LISTED).astype(int)
         if self._compiled.work.groups[0]["batch"]:

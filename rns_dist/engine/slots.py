@@ -1,6 +1,6 @@
 """What the run loop does to one lane's slots, which the compiled rule cannot do itself.
 
-A slot is passed as the address of its first field in that lane.
+Here `slot` is always an address, that of its first field in that lane, and `number` counts slots.
 """
 
 import math
@@ -23,7 +23,8 @@ from rns_dist.engine.jit import (
 from rns_dist.engine.tapes import Source, extend
 from rns_dist.engine.workspace import Outcomes, Work, Workspace
 
-PREFETCH_ENTRIES = 5
+READ_AHEAD = 5
+"""Entries past the cursor to prefetch: into the next cache line but one."""
 
 
 @inlined
@@ -32,8 +33,8 @@ def slot_bytes(group: Record) -> int:
 
 
 @inlined
-def slot_address(workspace: Workspace, group: Record, slot: int, lane: int) -> int:
-    return address_of(workspace.fields) + slot * slot_bytes(group) + lane * WORD_BYTES
+def slot_address(workspace: Workspace, group: Record, number: int, lane: int) -> int:
+    return address_of(workspace.fields) + number * slot_bytes(group) + lane * WORD_BYTES
 
 
 @inlined
@@ -64,7 +65,7 @@ def seek(slot: int, tape: Record, source: Source, count: int) -> bool:
     write(slot, layout.INVERSE_COUNT, 1 / count)
     integers_at(slot)[layout.CURSOR * LANES] = cursor
     integers_at(slot)[layout.LIMIT * LANES] = tape.address + (tape.length - 1) * ENTRY_BYTES
-    prefetch(cursor + PREFETCH_ENTRIES * ENTRY_BYTES)
+    prefetch(cursor + READ_AHEAD * ENTRY_BYTES)
     return True
 
 
@@ -87,7 +88,7 @@ def sample_up_to(
     workspace: Workspace, source: Source, work: Work, group: Record, lane: int,
     slot: int, count: int, spent: float,
 ) -> bool:  # fmt: skip
-    """`seek`, with a word to the hook first. `spent` is the run's samples before this step."""
+    """`seek`, with a word to the hook first. `spent` is passed on in the event."""
     tape = tape_of(workspace, slot, lane)
     if work.hook and count > tape.length:
         length = _call_hook(workspace, work, group, lane, tape, TAPE_ENDED, count, spent)

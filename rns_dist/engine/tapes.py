@@ -31,7 +31,7 @@ ENDLESS = 2**31
 """More samples than any run takes."""
 LOOKAHEAD = 96
 """Tuned on the paper's sweep: more wastes samples, and fewer stalls the lanes more often."""
-PREFETCH_ENTRIES = 128
+WRITE_AHEAD = 128
 """How far ahead of the writing to fetch a tape's memory: 2 KiB, about the delay of main memory."""
 # A lane gives its memory back if it holds this many times what it last used, plus 1 MiB.
 HOARDING_FACTOR, HOARDING_ENTRIES = 4, 2**16
@@ -159,7 +159,7 @@ def _write_entries(tape: Record, normal: bool, location: float, scale: float, en
         total += x - first
         squares += (x - first) * (x - first)
         entries[2 * sample], entries[2 * sample + 1] = _running_moments(first, total, squares, n)
-        prefetch(address + (sample + PREFETCH_ENTRIES) * ENTRY_BYTES)
+        prefetch(address + (sample + WRITE_AHEAD) * ENTRY_BYTES)
     tape.a, tape.b, tape.c, tape.counter = state
     tape.total, tape.squares = total, squares
 

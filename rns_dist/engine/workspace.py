@@ -25,7 +25,7 @@ OPENING, STARTING, ASKING, FINISHING_A_STEP = range(4)
 PROGRESS = np.dtype(
     [
         # The row of the outcomes that lane 0 fills, and the run group.
-        ("row", "i8"), ("group", "i8"), ("stage", "i8"),
+        ("row", "i8"), ("group", "i8"), ("state", "i8"),
         # A bit for each lane that has yet to take the samples of the present step.
         ("stalled", "i8"),
         # After a fault.

@@ -1,7 +1,7 @@
-"""Tells the store which versions of a user's rule its present code still gives."""
+"""Tells the store which versions of a user's rule its present code gives."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from rns_dist.algorithms.registry import SHARED, Algorithm, Parameters
 from rns_dist.algorithms.source import source_of
@@ -9,9 +9,10 @@ from rns_dist.model.cell import Cell
 from rns_dist.store.reader import Store
 from rns_dist.store.rule_records import (
     RuleRecord,
+    current_versions,
     rule_records,
     save_rule_record,
-    superseded_versions,
+    setting_key,
 )
 from rns_dist.support.errors import RuleError
 from rns_dist.support.notices import log
@@ -26,40 +27,55 @@ def record_own_rules(store: Store, cells: Sequence[Cell]) -> None:
             by_name.setdefault(cell.algorithm.name, []).append(cell)
     records = rule_records(store) if by_name else {}
     for name, own in by_name.items():
-        # Several functions of one name, as from a factory, are all current if they run together.
-        algorithms = list(dict.fromkeys(cell.algorithm for cell in own))
-        current, stored = {cell.columns["algorithm_version"] for cell in own}, set()
-        for version, k, parameters in _stored_versions(store, name):
-            stored.add(version)
-            if version not in current and any(
-                _version_given(algorithm, k, parameters) == version for algorithm in algorithms
-            ):
-                current.add(version)
-        source = "\n\n".join(dict.fromkeys(source_of(it.rule) for it in algorithms if it.rule))
-        record = RuleRecord(name, source, sorted(current), sorted(stored - current))
-        earlier = records.get(name, [])
+        stored, earlier = _stored_versions(store, name), records.get(name, [])
+        record, before = _record(own, stored, earlier), current_versions(earlier)
         if record not in earlier[-1:]:
             save_rule_record(store, record)
-        if set(record.superseded) - (superseded_versions(earlier) if earlier else set()):
+        were_current = {key: found & set(before.get(key, found)) for key, found in stored.items()}
+        if any(found - set(record.versions[key]) for key, found in were_current.items()):
             log.warning(
                 f"{name} has changed. Its earlier results stay in the store, and the report leaves "
                 "them out. `rns-dist remove STORE --superseded` deletes them."
             )
 
 
-def _stored_versions(store: Store, name: str) -> Iterator[tuple[str, int, Parameters]]:
-    """Each with a number of designs and the parameters for which it was made."""
-    problems, seen = store.problems(), set()
+def _record(
+    cells: list[Cell], stored: dict[str, set[str]], earlier: list[RuleRecord]
+) -> RuleRecord:
+    """For the rules of one name in this run, of which there may be several."""
+    algorithms = list(dict.fromkeys(cell.algorithm for cell in cells))
+    versions: dict[str, set[str]] = {}
+    for cell in cells:
+        key = setting_key(cell.problem.k, cell.parameters)
+        versions.setdefault(key, set()).add(cell.columns["algorithm_version"])
+    for key in stored.keys() - versions.keys():
+        given = (_version_given(algorithm, *json.loads(key)) for algorithm in algorithms)
+        versions[key] = set(filter(None, given))
+    sources = []
+    for algorithm in algorithms:
+        with algorithm.imports.active():
+            sources += [source_of(algorithm.rule)] if algorithm.rule else []
+    text, closure = ("\n\n".join(dict.fromkeys(parts)) for parts in zip(*sources, strict=True))
+    # Another product of the same factory, or another nameless rule, is no edit of the last one.
+    name = algorithms[0].name
+    if earlier and (name == "<lambda>" or (closure and earlier[-1].source == text)):
+        for key, siblings in current_versions(earlier).items():
+            versions.setdefault(key, set()).update(siblings)
+    return RuleRecord(name, text, closure, {key: sorted(versions[key]) for key in sorted(versions)})
+
+
+def _stored_versions(store: Store, name: str) -> dict[str, set[str]]:
+    """By `setting_key`."""
+    problems, stored = store.problems(), dict[str, set[str]]()
     for (_, algorithm), paths in store.partitions().items():
         for path in paths if algorithm == name else ():
             settings = store.read_file(path, DESCRIPTION).group_by(DESCRIPTION).aggregate([])
             for row in settings.to_pylist():
-                shared = {key: row[key] for key in SHARED if row[key] is not None}
-                problem = problems.get(row["problem_id"])
-                key = row["algorithm_version"], problem and problem.k, row["params"], str(shared)
-                if problem and key not in seen:
-                    seen.add(key)
-                    yield row["algorithm_version"], problem.k, shared | json.loads(row["params"])
+                if problem := problems.get(row["problem_id"]):
+                    shared = {key: row[key] for key in SHARED if row[key] is not None}
+                    key = setting_key(problem.k, shared | json.loads(row["params"]))
+                    stored.setdefault(key, set()).add(row["algorithm_version"])
+    return stored
 
 
 def _version_given(algorithm: Algorithm, k: int, parameters: Parameters) -> str | None:

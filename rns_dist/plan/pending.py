@@ -27,7 +27,7 @@ class PendingCell:
     cap: int
     gaps: list[tuple[int, int]]
     """Ranges of replications below the cap that are not stored."""
-    rule: StoppingRule | None
+    stopping: StoppingRule | None
     preparation: Preparation | None = None
     abandoned: bool = False
 
@@ -37,12 +37,12 @@ class PendingCell:
 
     @property
     def closed(self) -> bool:
-        return self.abandoned or (self.rule is not None and self.rule.stopped)
+        return self.abandoned or (self.stopping is not None and self.stopping.stopped)
 
     @property
     def answer_replications(self) -> int:
         """How many replications make up the answer, though the store may hold more."""
-        return self.rule.replications if self.rule and self.rule.stopped else self.cap
+        return self.stopping.replications if self.stopping and self.stopping.stopped else self.cap
 
     def missing(self, start: int = 0) -> int:
         """How many replications from `start` on it may yet need."""
@@ -56,8 +56,8 @@ def find_pending(requested: Sequence[RequestedCell], store: Store) -> list[Pendi
     for index, (cell, goals) in enumerate(requested):
         cap = max(goal.replications for goal in goals)
         may_stop = Goal(cap, None) not in goals
-        rule = StoppingRule(goals, ESTIMATORS[cell.estimator]) if may_stop else None
-        cells[cell.id] = PendingCell(index, cell, cap, [(0, cap)], rule)
+        stopping = StoppingRule(goals, ESTIMATORS[cell.estimator]) if may_stop else None
+        cells[cell.id] = PendingCell(index, cell, cap, [(0, cap)], stopping)
     wanted = {(cell.problem.name, cell.algorithm.name) for cell, _ in requested}
     for partition, paths in store.partitions().items():
         if partition in wanted:
@@ -88,8 +88,8 @@ def _subtract(pending: PendingCell, blocks: Records) -> None:
     ends = np.append(blocks["first_replication"], pending.cap)
     is_gap = starts < ends
     pending.gaps = list(zip(starts[is_gap].tolist(), ends[is_gap].tolist(), strict=True))
-    if pending.rule:
+    if pending.stopping:
         for block in blocks:
-            pending.rule.offer(block, stored=True)
-            if pending.rule.stopped:
+            pending.stopping.offer(block, stored=True)
+            if pending.stopping.stopped:
                 break

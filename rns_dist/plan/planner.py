@@ -75,12 +75,12 @@ class Planner:
         rows = result.content.copy()
         owners = [pending_cells[cell] for cell in rows["cell"].tolist()]
         rows["cell"] = [pending.index for pending in owners]
-        if any(pending.rule for pending in pending_cells):
+        if any(pending.stopping for pending in pending_cells):
             open_before = sum(not pending.closed for pending in pending_cells)
             accepted = [
                 kept
                 for pending, row in zip(owners, rows, strict=True)
-                for kept in (pending.rule.offer(row) if pending.rule else [row])
+                for kept in (pending.stopping.offer(row) if pending.stopping else [row])
             ]
             rows = np.array(accepted, rows.dtype)
             if sum(not pending.closed for pending in pending_cells) < open_before:
@@ -104,7 +104,7 @@ class Planner:
             )
         if not guilty:
             # A cell with a stopping rule takes its blocks in order, so it ends at this hole.
-            for pending in (pending for pending in assignment.pending_cells if pending.rule):
+            for pending in (pending for pending in assignment.pending_cells if pending.stopping):
                 pending.gaps = [
                     (a, min(b, shard.first)) for a, b in pending.gaps if a < shard.first
                 ]

@@ -83,7 +83,7 @@ class ShardCutter:
             costs = seconds_per_replication([pending.cell for pending in self._active])
         self._costs, self._cost = costs, float(costs.sum())
         self._run_groups = group_into_runs([pending.cell.procedure for pending in self._active])
-        self._may_stop = any(pending.rule for pending in self._active)
+        self._may_stop = any(pending.stopping for pending in self._active)
 
     def observe(self, assignment: Assignment, seconds: float) -> None:
         self.failures = 0

@@ -116,7 +116,8 @@ def _draw_marks(overview: Overview, curve: Curve, ax: Axes) -> None:
         ax.plot(bounds["budget"], bounds["pfs_high"], marker="v", fillstyle="none", **mark)
     if len(doubtful := cells[~cells["reliable"] & (cells["pfs"] > 0)]):
         ax.plot(doubtful["budget"], doubtful["pfs"], marker="x", **mark)
-    if (decay := overview.decays[curve]).fitted is not None:
+    decay = overview.decays[curve]
+    if decay.budgets is not None and decay.fitted is not None:
         ax.plot(decay.budgets, np.exp(decay.fitted), ":", color=colour, linewidth=1.2)
     budgets = cells["budget"].to_numpy()[:: len(cells) // 40 + 1]
     if (exact := exact_log_pfs(curve, budgets)) is not None:

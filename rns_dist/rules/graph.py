@@ -2,11 +2,14 @@
 
 from collections.abc import Callable
 from numbers import Real
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 
 from rns_dist.rules import state
+
+Operand: TypeAlias = Any
+"""A `Value` or a Python number. `Value`'s operators are made at run time, out of mypy's sight."""
 
 COMPARISONS = {"<", "<=", "==", "!="}
 TESTS = COMPARISONS | {"and", "or", "not", "is_leader"}
@@ -72,7 +75,7 @@ class Value:
         raise TypeError("values cannot be put into a NumPy array")
 
 
-def as_value(item: Any) -> Value:
+def as_value(item: Operand) -> Value:
     if isinstance(item, Value):
         return item
     if isinstance(item, Real | np.bool_):
@@ -80,17 +83,17 @@ def as_value(item: Any) -> Value:
     raise TypeError(f"a rule computes with numbers and run's values, not {type(item).__name__}")
 
 
-def as_number(item: Any) -> Value:
+def as_number(item: Operand) -> Value:
     value = as_value(item)
     return Value("where", value, as_value(1), as_value(0)) if value.op in TESTS else value
 
 
-def as_test(item: Any) -> Value:
+def as_test(item: Operand) -> Value:
     value = as_value(item)
     return value if value.op in TESTS else Value("!=", value, as_value(0))
 
 
-def broadcast(item: Any) -> Value:
+def broadcast(item: Operand) -> Value:
     """`item` as one number per design."""
     value = as_number(item)
     return value if value.per_design else Value("broadcast", value, per_design=True)
@@ -104,8 +107,8 @@ def _logical(op: str) -> Callable[..., Value]:
     return lambda *args: Value(op, *map(as_test, args))
 
 
-def _over_designs(op: str) -> Callable[[Any], Value]:
-    def operation(item: Any) -> Value:
+def _over_designs(op: str) -> Callable[[Operand], Value]:
+    def operation(item: Operand) -> Value:
         value = as_number(item)
         if not value.per_design:
             raise TypeError(f"{op} needs one number per design, but this is a single number")
@@ -114,12 +117,12 @@ def _over_designs(op: str) -> Callable[[Any], Value]:
     return operation
 
 
-def _power(base: Any, exponent: Any) -> Any:
+def _power(base: Operand, exponent: Operand) -> Operand:
     """Whole exponents go by repeated squaring: 2**step is exact, and the base may be negative."""
     if isinstance(exponent, Value):
-        size: Any = abs(as_number(exponent))
-        whole: Any = 1
-        square: Any = as_number(base)
+        size: Operand = abs(as_number(exponent))
+        whole: Operand = 1
+        square: Operand = as_number(base)
         for bit in range(6):  # exponents below 64
             whole, square = whole * np.where(size // 2**bit % 2, square, 1), square * square
         whole = np.where(size == exponent, whole, 1 / whole)
@@ -140,7 +143,7 @@ def _is_field(value: Value, field: int) -> bool:
     return (value.op, value.detail) == ("field", field)
 
 
-def split_leader(value: Value) -> tuple[Any, Any, Any] | None:
+def split_leader(value: Value) -> tuple[Operand, Operand, Operand] | None:
     """(test, a, x) if `value` is np.where(run.design == run.mean.argmax(), a, x).
 
     Such an `a` often needs a sum over x. Setting it aside saves a second loop over the designs.
@@ -151,30 +154,32 @@ def split_leader(value: Value) -> tuple[Any, Any, Any] | None:
     return None if own.per_design or own.op == "constant" else (test, own, rivals)
 
 
-def _equal(first: Any, second: Any) -> Value:
+def _equal(first: Operand, second: Operand) -> Value:
     args = as_number(first), as_number(second)
     if {arg.op for arg in args} == {"design", "leader"}:
         return Value("is_leader", Value("leader"), per_design=True)
     return Value("==", *args)
 
 
-def _sum(item: Any) -> Any:
+def _sum(item: Operand) -> Operand:
     if parts := split_leader(as_number(item)):
         is_leader, own, rivals = parts
         return own + np.where(is_leader, 0, rivals).sum()
     return _over_designs("sum")(item)
 
 
-def _max(item: Any) -> Value:
+def _max(item: Operand) -> Value:
     value = as_number(item)
     return value[Value("leader")] if _is_field(value, state.MEAN) else _over_designs("max")(value)
 
 
-def _argmax(item: Any) -> Any:
+def _argmax(item: Operand) -> Operand:
+    """With three rewrites: that of the means is the leader; x / count becomes a product; and a
+    leader's own score (see `split_leader`) is compared with the best rival's after the loop."""
     value, leader = as_number(item), Value("leader")
     if _is_field(value, state.MEAN):
         return leader
-    factor: Any = None
+    factor: Operand = None
     if value.op == "divide" and _is_field(value.args[1], state.COUNT):
         # Divisions bound the speed, and only the order of these ratios matters.
         value, factor = value.args[0], Value("field", detail=state.INVERSE_COUNT, per_design=True)
@@ -183,16 +188,16 @@ def _argmax(item: Any) -> Any:
     is_leader, own, rivals = parts
     if factor is not None:
         own, rivals = own * factor[leader], rivals * factor
-    scores: Any = np.where(is_leader, -np.inf, rivals)
+    scores: Operand = np.where(is_leader, -np.inf, rivals)
     top = scores.max()
     return np.where(own < top, scores.argmax(), np.where(own >= top, leader, np.nan))
 
 
-def _mean(value: Any) -> Any:
+def _mean(value: Operand) -> Operand:
     return value.sum() / broadcast(1).sum()
 
 
-FUNCTIONS: dict[str, Callable[..., Any]] = {
+FUNCTIONS: dict[str, Callable[..., Operand]] = {
     **{op: _elementwise(op) for op in ("add", "subtract", "multiply", "divide", "negative")},
     **{op: _elementwise(op) for op in ("sqrt", "log", "exp", "floor", "ceil", "absolute")},
     **{op: _elementwise(op) for op in ("maximum", "minimum")},

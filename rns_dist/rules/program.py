@@ -47,7 +47,9 @@ class Code(NamedTuple):
     """How many things the rule remembers of each design."""
     batch: bool
     checked: bool
-    """Whether a NaN score makes argmax NaN, so that the engine can report it."""
+    """True for a user's rule, which is trusted less than a built-in: its picks and indices are
+    checked, a NaN score makes argmax NaN so that the engine can report it, its tracing must end,
+    and one run serves several budgets only if it never reads the budget."""
 
 
 @dataclass(frozen=True)
@@ -181,8 +183,10 @@ class _Listing:
         return self.positions.setdefault(instruction, len(self.positions))
 
     def _instruction(self, value: Value) -> Instruction:
+        # A "parameter" is a constant that is loaded as the rule runs. Others stay in the code: the
+        # compiler looks for 0 and 1 in counts and inverses, and doubling needs no multiplication.
         if value.op == "constant" and math.isfinite(value.detail) and value.detail not in (0, 1, 2):
-            slot = self.constants.setdefault(value.detail, len(self.constants))
-            return Instruction("parameter", (), slot, False)
+            index = self.constants.setdefault(value.detail, len(self.constants))
+            return Instruction("parameter", (), index, False)
         args = tuple(self._seen[id(arg)] for arg in value.args)
         return Instruction(value.op, args, value.detail, value.per_design)

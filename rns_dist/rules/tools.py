@@ -18,11 +18,11 @@ def gaps(run: Run) -> Array:
 
 def ocba_weights(run: Run) -> Array:
     """The β of Wu and Zhou's equation 3.1. Divided by their sum, they are the OCBA fractions."""
-    best = run.mean.argmax()
-    closeness = np.where(run.design == best, 0, 1 / gaps(run) ** 2)
+    leader = run.mean.argmax()
+    closeness = np.where(run.design == leader, 0, 1 / gaps(run) ** 2)
     weights = run.variance * closeness
-    best_weight = np.sqrt(run.variance[best] * (weights * closeness).sum())
-    return np.where(run.design == best, best_weight, weights)
+    leader_weight = np.sqrt(run.variance[leader] * (weights * closeness).sum())
+    return np.where(run.design == leader, leader_weight, weights)
 
 
 def rank(values: Array) -> Array:

@@ -1,11 +1,13 @@
 """The sources of users' own rules, and which of their stored versions are current.
 
-A version is the hash of one formula, so one source gives a version for each K and each setting.
-A run adds a record whenever it changes what is current. Records are never edited, so two stores'
-records merge by being put together, and the latest one decides.
+A version is the hash of one formula, so one source gives a version for each K and parameters. A
+run adds a record of the versions that its source gives, for every such setting in the store.
+Records are never edited, so two stores' records merge by being put together.
 """
 
-from typing import NamedTuple
+import json
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 from rns_dist.store import layout
 from rns_dist.store.location import DamageError
@@ -16,10 +18,14 @@ from rns_dist.store.writer import unique_name
 class RuleRecord(NamedTuple):
     algorithm: str
     source: str
-    current: list[str]
-    """The stored versions that this source gives."""
-    superseded: list[str]
-    """Those that it does not."""
+    closure: str
+    """The values that a factory gave it."""
+    versions: dict[str, list[str]]
+    """By `setting_key`. There are none if the rule no longer takes those parameters."""
+
+
+def setting_key(k: int, parameters: Mapping[str, Any]) -> str:
+    return json.dumps([k, parameters], sort_keys=True)
 
 
 def rule_records(store: Store) -> dict[str, list[RuleRecord]]:
@@ -39,11 +45,6 @@ def save_rule_record(store: Store, record: RuleRecord) -> None:
     store.location.write_json(f"{layout.RULES}/{unique_name()}.json", record._asdict())
 
 
-def superseded_versions(records: list[RuleRecord]) -> set[str]:
-    """Of one rule. A version that no record mentions is taken to be current."""
-    latest, current = records[-1], set[str]()
-    for record in records:
-        if record.source == latest.source:
-            current = (current - set(record.superseded)) | set(record.current)
-    mentioned = {version for record in records for version in record.current + record.superseded}
-    return mentioned - current
+def current_versions(records: list[RuleRecord]) -> dict[str, list[str]]:
+    """For each setting, by the latest record that has it. Of any other, nothing is known."""
+    return {key: versions for record in records for key, versions in record.versions.items()}

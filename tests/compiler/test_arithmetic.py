@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from llvmlite import ir
 
-from rns_dist.compiler import layout
+from rns_dist.compiler import layout, machine_code
 from rns_dist.compiler.machine_code import compile_step, has_avx512, to_machine_code
 from rns_dist.compiler.vectors import Vectors
 from rns_dist.rules import Batch
@@ -49,6 +49,7 @@ def test_an_inverse_square_has_the_bits_of_a_division(monkeypatch):
     refine, calls = Vectors.refined_inverse, []
     monkeypatch.setattr(Vectors, "refined_inverse", lambda *a: calls.append(a) or refine(*a))
     compile_step.cache_clear()
+    monkeypatch.setattr(machine_code, "_STEPS", {})
     values = awkward_values()
     for order in (values, np.roll(values, layout.WIDTH)):  # odd and even designs go different ways
         assert np.array_equal(inverse_squares(order), 1 / order**2)

@@ -165,3 +165,11 @@ def test_a_removal_that_is_unclear_is_refused(whole, keys, message):
     with pytest.raises(rns_dist.InputError, match=message):
         rns_dist.remove(whole, yes=True, **keys)
     assert len(rns_dist.load(whole)) == 4
+
+
+def test_remove_takes_a_stored_name_as_it_is(store):
+    names = ["a", "[a]", "b,c", "b"]
+    sweep(store, [PAIR | {"name": name} for name in names], "equal", budgets=4, replications=10)
+    for name in ("[a]", "b,c"):
+        main(["remove", str(store), f"problem={name}", "--yes"])
+    assert rns_dist.load(store)["problem"].tolist() == ["a", "b"]

@@ -41,7 +41,9 @@ def test_the_store_keeps_the_source_with_its_helpers_and_constants(store, run):
     (record,) = (json.loads(file.read_text()) for file in (store / "rules").iterdir())
     for line in ("BONUS = 1.5", "def error(run):", "def optimist(run, z=2):"):
         assert line in record["source"]
-    assert set(record["current"]) == set(rns_dist.load(store)["algorithm_version"])
+    assert {version for (version,) in record["versions"].values()} == set(
+        rns_dist.load(store)["algorithm_version"]
+    )
 
 
 def test_an_edit_supersedes_every_setting_and_problem_and_a_comment_does_not(store, run, caplog):
@@ -72,6 +74,30 @@ def test_the_report_leaves_superseded_versions_out_unless_asked_and_remove_takes
 def test_after_a_merge_the_latest_source_is_current_wherever_it_ran(store, run, tmp_path, order):
     stores = [tmp_path / name for name in "abc"]
     run(1.5, into=stores[0])
-    kept = {*run(2.5, into=stores[1], z=2)["cell_id"], *run(2.5, into=stores[2], z=3)["cell_id"]}
+    kept = {
+        *run(2.5, into=stores[1], z=2)["cell_id"],
+        *run(2.5, into=stores[2], z=3, comment="# a note")["cell_id"],
+    }
     rns_dist.merge(stores[::order], store)
     assert current(store) == kept
+
+
+def test_an_old_formula_that_the_new_code_gives_at_another_setting_is_superseded(store, run):
+    run(1, z=(2, 4))
+    assert set(run(2, z=(2, 4))["cell_id"]) == current(store)
+
+
+def test_rules_from_one_factory_do_not_supersede_each_other(store, caplog):
+    def make(bonus):
+        if bonus > 9:
+            extra = 1
+
+        def greedy(run):
+            return (run.mean + (extra if bonus > 9 else bonus) / run.count).argmax()
+
+        return greedy
+
+    for bonus in (3, 4, 5):
+        sweep(store, "slippage_a", make(bonus), budgets=120, replications=10)
+    assert len(current(store)) == 3
+    assert "has changed" not in caplog.text

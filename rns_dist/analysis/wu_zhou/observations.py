@@ -1,7 +1,7 @@
 """Verdicts on the four numerical observations of Wu and Zhou's section 5."""
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -9,6 +9,7 @@ from scipy.special import ndtri
 from rns_dist.analysis.budgets import budgets_to_reach
 from rns_dist.analysis.curves import Curve, Points, interval, z_scores
 from rns_dist.problems.build import build_problems
+from rns_dist.support.arrays import Floats
 
 INSTANCES = (
     "ten_designs_a", "ten_designs_b", "slippage_a", "slippage_b",
@@ -90,7 +91,7 @@ def _three_times(grid: Grid) -> Verdict:
     return Verdict(claim, verdict, f"Read as a ratio of at least 2.5: {'; '.join(parts)}.")
 
 
-def _gain(grid: Grid, problem: str, algorithm: str, over: str) -> Any:
+def _gain(grid: Grid, problem: str, algorithm: str, over: str) -> Floats:
     """The mean gain in PCS over all budgets, in percentage points: estimate, then resamples."""
     better, worse = grid[problem, algorithm], grid[problem, over]
     resampled = (worse.resampled_pfs - better.resampled_pfs).mean(axis=1)

@@ -24,8 +24,9 @@ class TiltedCoinRun(Run):
 class StarvingRun(Run):
     """For OCBA-R. One design's weight is multiplied by the replication's input.
 
-    Tilted by STARVING_ODDS, every choice would be likelier by 1/(the weights' shrinkage), and that
-    design's also by the odds. The accumulator adds up the logs of the first factor.
+    With odds = STARVING_ODDS and that design's true share of the weights, a choice of design i is
+    odds^[i is that design] / (1 - (1 - odds)·share) times as likely. The accumulator adds up the
+    logs of the second factor.
     """
 
     def __init__(self, k: int, starved: int) -> None:

@@ -30,8 +30,8 @@ ORDINARY_PERIODS = len(PERIOD_STARTS) + 1
 JUMP_SHARES = (0.04, 0.15, 1.0)
 PERIODS = ORDINARY_PERIODS + len(JUMP_SHARES)
 
-# A drift goes stale as the design's mean moves, and as the budget runs out. So a segment is at most
-# these fractions of the design's samples, of the budget (or SHORT_SEGMENT), and of what is left.
+# A drift goes stale as the design's mean moves, and as the budget runs out. So a segment has at
+# most min(the design's samples / 16, max(budget / 400, 8), what is left / 8) samples. By trial.
 SEGMENTS_PER_COUNT, SEGMENTS_PER_BUDGET, SEGMENTS_IN_THE_REST, SHORT_SEGMENT = 16, 400, 8, 8
 
 # For `_aim`, by trial. After a small jump it aims at one next batch, of this share of what is then
@@ -64,6 +64,7 @@ class Controller(NamedTuple):
     stds: Floats
     gaps: Floats
     best: int
+    """The truly best design."""
 
 
 @inlined

@@ -37,7 +37,8 @@ class Preset(NamedTuple):
     jitter: Floats
     """The deviation of a normal term that each replication adds to the shift."""
     log_odds: Floats
-    """[component]: what is added to the log-odds of RS's coin, or of OCBA-R's best design."""
+    """[component]: what is added to the log-odds of RS's coin, or of OCBA-R's best design.
+    For OCBA-R it is 0 or log(STARVING_ODDS), and no refit changes it."""
 
     def unaltered(self, weight: float) -> "Preset":
         """The true problem, as one component with the shape of these."""

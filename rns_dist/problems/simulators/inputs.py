@@ -32,6 +32,7 @@ class InputWatch:
     def __init__(self) -> None:
         self._began = time.time_ns()
         self._modules_before = set(sys.modules)
+        self._opened_by_numba: set[str] = set()
         self._read: set[str] = set()
         self._written: set[str] = set()
         self._variables: dict[str, str] = {}
@@ -45,7 +46,8 @@ class InputWatch:
     def add_imported_modules(self) -> None:
         """The user's modules that were imported by a computed name, and so read from disk."""
         for name in sys.modules.keys() - self._modules_before:
-            if file := getattr(getattr(sys.modules[name], "__spec__", None), "origin", None):
+            file = getattr(getattr(sys.modules[name], "__spec__", None), "origin", None)
+            if file and name.rpartition(".")[2] not in self._opened_by_numba:
                 self._add_file(file)
 
     def digests(self) -> dict[str, str]:
@@ -65,8 +67,10 @@ class InputWatch:
             path, _, flags = arguments
             if flags & (os.O_WRONLY | os.O_RDWR):
                 self._written.add(os.path.abspath(os.fsdecode(path)))
-            elif not any(_package_of(frame) in MACHINERY for frame in _callers()):
+            elif (packages := set(map(_package_of, _callers()))).isdisjoint(MACHINERY):
                 self._add_file(os.fsdecode(path))
+            elif "numba" in packages:  # it imports the module of each function that it compiles
+                self._opened_by_numba.add(os.path.basename(os.fsdecode(path)).partition(".")[0])
         elif event == "subprocess.Popen":  # a program, and the files among its arguments
             _, words, folder, _ = arguments
             for word in [words] if isinstance(words, str | bytes | os.PathLike) else words:

@@ -7,6 +7,8 @@ from rns_dist.problems.tables.frame import Column
 
 # Outputs come in order by chance once in n! tables of n rows.
 SURE_RUN, SURE_COUNT, SUSPECT_RUN = 8, 5, 3
+LEAST_DENSITY = 0.7
+"""The share of its range that a numbering fills."""
 SEED_SIZE, ODD_SEED_SIZE = 1000, 10
 """Whole numbers this many times the size of all other columns' may be seeds."""
 
@@ -17,7 +19,9 @@ def counts_replications(column: Column) -> bool:
         return column.is_whole or column.is_text or (column.words or "").endswith("seed")
     if column.is_called(vocabulary.REPLICATION):
         # Under such a name, a few words are more likely those of designs.
-        return column.is_whole or (column.is_text and _labels_name_replications(column))
+        if column.is_text:
+            return _labels_name_replications(column)
+        return column.is_whole and _is_a_numbering(column)
     if column.is_called(vocabulary.PERHAPS_A_COUNTER) and column.is_whole:
         return column.is_distinct or _restarts(column)
     return False
@@ -68,6 +72,19 @@ def suspects_among(columns: list[Column]) -> list[Column]:
     ]
 
 
+def _is_a_numbering(column: Column) -> bool:
+    """Unlike counts that were measured: a design may be called Run or Trial."""
+    values, counts = np.unique(column.numbers, return_counts=True)
+    if len(values) < 2 or (np.diff(column.numbers) > 0).all():
+        return True
+    if counts.min() == counts.max() > 1:
+        return True
+    is_dense = len(values) >= LEAST_DENSITY * (np.ptp(values) + 1)
+    # Designs may have different numbers of replications, or have lost a few.
+    is_even = (np.diff(counts) <= 0).all() or 2 * counts.min() >= counts.max()
+    return bool(is_dense and is_even and (values[0] <= 1 or column.is_distinct))
+
+
 def _is_orderly(column: Column, is_odd_one: bool) -> bool:
     numbers = column.numbers
     steps = np.diff(numbers)
@@ -76,6 +93,8 @@ def _is_orderly(column: Column, is_odd_one: bool) -> bool:
         return True
     if not column.is_whole:
         return False
+    if column.is_called(vocabulary.REPLICATION):
+        return True
     if rises and (steps == 1).all():
         return is_odd_one or numbers[0] in (0, 1) or len(numbers) >= SURE_COUNT
     if rises and numbers[0] in (0, 1) and column is column.frame.columns[0]:

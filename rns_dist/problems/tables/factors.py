@@ -36,7 +36,9 @@ def repeats_levels(column: Column) -> bool:
 def is_label(column: Column) -> bool:
     """Whether it cannot hold outputs."""
     is_index = column.number in column.frame.grid.index_columns
-    return column.is_text or is_index or column.is_called(vocabulary.IDENTIFIER)
+    return (
+        column.is_text or is_index or (column.is_whole and column.is_called(vocabulary.IDENTIFIER))
+    )
 
 
 class FactorTest:

@@ -270,9 +270,9 @@ def _names_the_rows(corner: str) -> bool:
 
 
 def _is_a_scale(top: NDArray[np.float64]) -> bool:
-    """Such as 1, 2, 3 or 10, 20, 40."""
+    """Such as 1, 2, 3, or 10, 20, 40, or years."""
     steps = np.diff(top)
-    is_even = len(set(steps)) == 1 and len(top) > 3
+    is_even = len(set(steps)) == 1 and (len(top) > 3 or top[0] >= 1000)
     return len(top) > 2 and bool(
         _counts_up(top) or ((steps > 0).all() and (is_even or not (top % 5).any()))
     )

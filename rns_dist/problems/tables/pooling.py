@@ -91,16 +91,17 @@ def check_summary_rows(reading: Reading, table: Table, numbering: Column, rows: 
 
 
 def check_no_total_is_a_design(reading: Reading, table: Table, frame: Frame) -> None:
-    """A design may be called mean, but not if its outputs are the means of the others'."""
-    means = np.array([values.mean() for values in table.values])
+    """A design may be called total or mean, but not if its outputs are those of the others'."""
     for at, label in enumerate(table.labels if reading.layout != "wide" else ()):
         name = vocabulary.words(label)
         if not (vocabulary.TOTAL.fullmatch(name) or vocabulary.SUMMARY.fullmatch(name)):
             continue
-        others = np.delete(means, at)
-        totals = np.array([others.mean(), others.sum()])
-        adds_up = (abs(totals - means[at]) <= MEAN_TOLERANCE * abs(totals)).any()
-        if adds_up or vocabulary.TOTAL.fullmatch(name):
+        own, others = table.values[at], table.values[:at] + table.values[at + 1 :]
+        is_summary = reading.layout == "rows" and bool(vocabulary.TOTAL.fullmatch(name))
+        if all(len(values) == len(own) for values in others):
+            totals = np.mean(others, axis=0), np.sum(others, axis=0)
+            is_summary |= any(np.allclose(own, total, MEAN_TOLERANCE, 0) for total in totals)
+        if is_summary:
             raise InputError(f"{frame.path}: {label!r} is no design; remove any summary row.")
 
 

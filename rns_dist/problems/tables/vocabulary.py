@@ -15,7 +15,10 @@ def _any_of(alternatives: str, before: str = "", after: str = "") -> Pattern:
 _NUMBERED = r"( ?(id|no|nr|num|number|index|idx|name|label))?"
 
 ROW_INDEX = re.compile(r"|unnamed \d+|index|idx|level \d|row" + _NUMBERED)
-SEED = re.compile(r"(\w+ )*seed( \w+)?|random state|rng( state)?|(random )?stream" + _NUMBERED)
+SEED = re.compile(
+    r"(\w+ )*seed( (id|no|number|value|used))?|random state|rng( state)?|(random )?stream"
+    + _NUMBERED
+)
 REPLICATION = _any_of(
     "rep repl replica replicate replication repeat repetition run trial iteration iter "
     "episode fold split realization realisation draw sim simulation",

@@ -167,3 +167,14 @@ def test_any_problem_with_a_new_id_says_what_changed(store, caplog):
         sweep(store, {"name": "pair", "means": [0, 1], "stds": stds}, "equal", **QUICK)
     assert caplog.text.count("has a new id") == 1
     assert "What changed: problem.stds." in caplog.text
+
+
+def test_the_file_of_an_imported_numba_model_is_not_taken_for_its_input(tmp_path, monkeypatch):
+    (tmp_path / "jitted_shop.py").write_text(
+        "import numba\nadd = numba.njit(lambda d, z: d + z)\n"
+        "f = lambda d, rng: add(d, rng.normal())"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    model = importlib.import_module("jitted_shop").f
+    (problem,) = build_problems({"simulate": model, "designs": 2, "means": [0, 1]})
+    assert problem.details["code"] == problem.simulator.survey.digest
