@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rns_dist.problems.simulators.fresh_process import ProcessDiedError, in_fresh_process
+from rns_dist.problems.simulators.references import loop_variables
 from rns_dist.problems.simulators.survey import SCALARS, Survey
 from rns_dist.support.user_code import is_users
 
@@ -73,14 +74,34 @@ def changed_settings(packages: Iterable[str]) -> dict[Place, Any]:
     settings = all_settings(packages)
     if not settings:
         return {}
-    here = {place: Survey(value).digest for place, value in settings.items()}
     with contextlib.suppress(ProcessDiedError):
         fresh = in_fresh_process(_fresh_digests, list(settings))
-        if changed := [place for place in fresh if fresh[place] != here[place]]:
+        changed = [place for place in fresh if _is_changed(place, settings[place], fresh[place])]
+        if changed:
             # One that differs at every import, such as a start time, is no setting.
             again = in_fresh_process(_fresh_digests, changed)
             return {place: settings[place] for place in changed if again.get(place) == fresh[place]}
     return {}
+
+
+def _is_changed(place: Place, value: Any, fresh: str | None) -> bool:
+    """Two imports can agree by chance on what follows from a set's order, so that is left out."""
+    if _digest(value) == fresh:
+        return False
+    is_a_filled_cache = place.attribute.startswith("_") and type(value) is dict
+    if is_a_filled_cache and fresh == _digest(None):
+        return False
+    return bool(place.class_name) or place.attribute not in loop_variables(
+        sys.modules[place.module]
+    )
+
+
+def _digest(value: Any) -> str:
+    """Whatever the order of its members."""
+    if type(value) in (list, tuple, dict):
+        members = value.items() if type(value) is dict else value
+        value = sorted(Survey(member).digest for member in members)
+    return Survey(value).digest
 
 
 def _settings(modules: Mapping[str, ModuleType]) -> Iterator[tuple[Place, Any]]:
@@ -126,7 +147,7 @@ def _fresh_digests(places: list[Place]) -> dict[Place, str | None]:
     for place in places:
         with contextlib.suppress(Exception):
             value = vars(place.owner()).get(place.attribute, _MISSING)
-            digests[place] = None if value is _MISSING else Survey(value).digest
+            digests[place] = None if value is _MISSING else _digest(value)
     return digests
 
 

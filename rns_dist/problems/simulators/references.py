@@ -61,6 +61,18 @@ def computed_globals(function: FunctionType) -> set[str]:
     return mentioned - named
 
 
+def loop_variables(module: ModuleType) -> set[str]:
+    """The names that its top-level loops leave behind."""
+    try:
+        code = module.__loader__.get_code(module.__name__)  # type: ignore[union-attr]
+        steps = list(dis.get_instructions(code))
+    except Exception:  # it has no Python source
+        return set()
+    loops = [range(step.offset, step.argval) for step in steps if step.opname == "FOR_ITER"]
+    stores = (step for step in steps if step.opname == "STORE_NAME")
+    return {step.argval for step in stores if any(step.offset in loop for loop in loops)}
+
+
 def enum_attributes(member: enum.Enum) -> dict[str, Any]:
     return {name: value for name, value in vars(member).items() if not name.endswith("_")}
 

@@ -12,6 +12,7 @@ from rns_dist.problems.tables.readings import Reading, references
 from rns_dist.problems.tables.roles import Roles
 
 MOST_COLUMNS_TRIED = 40
+USUAL_SHARE = 0.8
 
 
 class LongLayout:
@@ -139,6 +140,11 @@ class LongLayout:
             self.is_a_guess |= len(designs) > 1 or bool(filtered)
             for where in each_filter(filtered):
                 yield designs, where
+            # A status, such as whether a run failed, has one usual value.
+            for column in designs if len(designs) > 1 and not filtered else ():
+                if column.counts.max() >= USUAL_SHARE * self._rows:
+                    usual = {column: column.label(int(column.counts.argmax()))}
+                    yield [other for other in designs if other is not column], usual
             # If nothing else says what the outputs measure, a factor may.
             is_said = any(column.is_called(vocabulary.METRIC) for column in self._roles.rest)
             is_said |= not any(column.is_called(vocabulary.GENERIC_OUTPUT) for column in outputs)

@@ -8,6 +8,7 @@ import pytest
 
 import rns_dist
 from rns_dist.problems.build import build_problems
+from rns_dist.problems.simulators.packages import changed_settings
 from rns_dist.problems.simulators.survey import Survey
 from tests.helpers import sweep
 
@@ -178,3 +179,17 @@ def test_the_file_of_an_imported_numba_model_is_not_taken_for_its_input(tmp_path
     model = importlib.import_module("jitted_shop").f
     (problem,) = build_problems({"simulate": model, "designs": 2, "means": [0, 1]})
     assert problem.details["code"] == problem.simulator.survey.digest
+
+
+def test_what_differs_between_imports_of_a_package_is_not_taken_for_a_setting(
+    tmp_path, monkeypatch
+):
+    (folder := tmp_path / "site-packages").mkdir()
+    (folder / "restless.py").write_text(
+        "import time\nSTART, NOISE, _cache = time.time(), 1, None\n"
+        "KINDS = list({'a', 'b'})\nfor kind in KINDS: pass"
+    )
+    monkeypatch.syspath_prepend(folder)
+    package = importlib.import_module("restless")
+    package.KINDS, package.kind, package._cache, package.NOISE = ["b", "a"], "c", {}, 2
+    assert list(map(str, changed_settings(["restless"]))) == ["restless.NOISE"]

@@ -108,6 +108,7 @@ def test_keys_that_would_pool_are_refused_with_keys_that_do_not(name, keys, mean
         ("Walk,Run,Bike|52,21,9|47,25,12|54,17,9", [(51, 10), (51, 21, 10)]),
         ("ID,OOD|0.5,0.25|1.5,0.75", [(1, 0.5)]),
         ("lockdown,y|Total,1.5|Off,4.5|Total,2.5|Off,5.5", [(2, 5)]),
+        ("arm,status,y|a,ok,1|a,ok,3|a,failed,0|b,ok,4|b,ok,5|b,ok,6|b,ok,5|a,ok,2", [(2, 5)]),
         ("lr,seed1,seed2,mean|0.1,1,3,2|0.2,5,7,6", [(2, 6)]),
         ("name,a,b,c|x,1,2,6|y,4,5,9", [(2.5, 3.5, 7.5), (3, 6)]),
         ("old,new,total|1.5,2.5,4|2.5,4.5,7", [(2, 3.5), (2, 3.5, 5.5)]),
