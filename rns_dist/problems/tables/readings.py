@@ -97,6 +97,8 @@ def extract(reading: Reading, frame: Frame, spellings: str | None) -> Table:
         codes, labels = design_codes(frame, designs, spellings)
         _check_count(frame, len(labels))
         if reading.layout == "rows":
+            if len(labels) < len(codes):
+                raise InputError(f"{frame.path}: two rows spell one design's name differently.")
             values = _along_the_rows(frame, outputs)
         else:
             _check_numbers(outputs[0], np.ones(len(codes), bool))

@@ -59,7 +59,10 @@ class RowsLayout:
     def may_hold_replications(self) -> bool:
         """Whether the numbered columns may be replications, of the settings to their left."""
         labels, rows = self._others, len(self._frame.rows)
-        if len(self.numbered) < 3 or labels[0] in self.numbered or rows > 3 * len(self.numbered):
+        if self.series or len(self.numbered) < 3 or rows > 3 * len(self.numbered):
+            return False
+        rest = set(self._frame.columns) - {*labels, *self.numbered}
+        if labels[0] in self.numbered or not all(c.is_called(vocabulary.SUMMARY) for c in rest):
             return False
         labels = [c for c in labels if not c.is_called(vocabulary.ROW_INDEX) or c.is_text]
         are_settings = all(

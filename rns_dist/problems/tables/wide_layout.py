@@ -8,7 +8,7 @@ import numpy as np
 
 from rns_dist.problems.tables import vocabulary
 from rns_dist.problems.tables.factors import Evidence
-from rns_dist.problems.tables.frame import Column
+from rns_dist.problems.tables.frame import Column, combine
 from rns_dist.problems.tables.long_layout import each_filter
 from rns_dist.problems.tables.options import Options
 from rns_dist.problems.tables.readings import Reading, references
@@ -47,12 +47,16 @@ class WideLayout:
         kept = [column for column in columns if column not in left_out]
         is_likely = self._is_preferred or vocabulary.are_serial([c.heading for c in kept])
         if roles.restarting:  # perhaps a table of designs for each level of a factor
-            if len(kept) > 1 and (is_likely or not (sure or strong)) and not outcomes:
+            if len(kept) > 1 and (is_likely or not any(grades.values())) and not outcomes:
                 for where in each_filter(sure + strong):
                     self.is_a_guess |= bool(where)
                     yield self._reading(kept, where)
             return
         if any(column.is_called(vocabulary.DESIGN) for column in sure) and not is_likely:
+            return
+        # Settings that are crossed in a balanced plan are no designs' outputs.
+        weak = [column for column in columns if grades[column] == Evidence.WEAK]
+        if len(weak) > 1 and len(set(np.bincount(combine([c.codes for c in weak])))) == 1:
             return
         if (outcomes and any(grades.values())) or (sure and len(kept) < 2):
             return

@@ -93,7 +93,7 @@ class Experiment:
         return any(found == sorted(map(sorted, outputs)) for outputs in self.outputs.values())
 
 
-@pytest.mark.parametrize("seeds", [range(40), pytest.param(range(40, 400), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(40), pytest.param(range(40, 450), marks=pytest.mark.slow)])
 @pytest.mark.parametrize("layout", ["wide", "long", "stacked", "rows"])
 def test_it_is_read_right_or_refused_with_keys_that_read_it_right(tmp_path, layout, seeds):
     path, asked = tmp_path / "experiment.csv", 0

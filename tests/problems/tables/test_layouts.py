@@ -109,6 +109,7 @@ def test_keys_that_would_pool_are_refused_with_keys_that_do_not(name, keys, mean
         ("ID,OOD|0.5,0.25|1.5,0.75", [(1, 0.5)]),
         ("lockdown,y|Total,1.5|Off,4.5|Total,2.5|Off,5.5", [(2, 5)]),
         ("arm,status,y|a,ok,1|a,ok,3|a,failed,0|b,ok,4|b,ok,5|b,ok,6|b,ok,5|a,ok,2", [(2, 5)]),
+        ("seed1,seed2,seed3|1.5,2.5,2|4.5,5.5,5", [(3, 4, 3.5), (2, 5)]),
         ("lr,seed1,seed2,mean|0.1,1,3,2|0.2,5,7,6", [(2, 6)]),
         ("name,a,b,c|x,1,2,6|y,4,5,9", [(2.5, 3.5, 7.5), (3, 6)]),
         ("old,new,total|1.5,2.5,4|2.5,4.5,7", [(2, 3.5), (2, 3.5, 5.5)]),
@@ -152,6 +153,11 @@ def test_a_shuffled_unbalanced_log_of_counts_is_not_taken_for_a_wide_table(tmp_p
     assert next(iter(found.values())).means == pytest.approx(
         log.groupby("staff", sort=False)["lost"].mean().tolist()
     )
+
+
+def test_merged_spellings_cannot_make_two_rows_one_design(table):
+    with pytest.raises(InputError, match="spell one design"):
+        read(table("algo,run1,run2|a,1,2|A,3,4|b,5,6"), spellings="merge")
 
 
 def test_labels_merged_downwards_in_a_workbook_name_each_row(tmp_path):
