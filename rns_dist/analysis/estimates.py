@@ -9,14 +9,14 @@ import pandas as pd
 import pyarrow as pa
 
 from rns_dist.algorithms.registry import ALGORITHMS, SHARED
-from rns_dist.estimators.interface import ESTIMATORS, Estimates
+from rns_dist.estimators.interface import ESTIMATORS, Estimates, all_measures
 from rns_dist.model.measures import COMMON_MEASURES
 from rns_dist.problems.model import Problem
 from rns_dist.store.layout import CELL_FIELDS, SCHEMA
 from rns_dist.store.location import Where
 from rns_dist.store.reader import Store
 from rns_dist.store.rows import measures_of
-from rns_dist.store.rule_records import current_versions, rule_records, setting_key
+from rns_dist.store.rule_records import current_versions, rule_records, stored_setting_key
 from rns_dist.support.arrays import Floats, Integers
 from rns_dist.support.notices import log
 
@@ -74,8 +74,9 @@ def read_results(
         if rows.num_rows:
             summed = _by_cell(rows, blocks if keep_blocks else None)
             frames.append(summed.assign(problem=problem, algorithm=algorithm))
-    empty = _by_cell(SCHEMA.empty_table(), None).assign(problem="", algorithm="")
-    cells = pd.concat(frames or [empty], ignore_index=True)
+    if not frames:
+        frames = [_by_cell(SCHEMA.empty_table(), None).assign(problem="", algorithm="")]
+    cells = pd.concat(frames, ignore_index=True)
     problems = store.problems()  # read last, since a running sweep writes them first
     store.check_defined(cells["problem_id"], problems)
     cells["k"] = [problems[problem].k for problem in cells["problem_id"]]
@@ -98,9 +99,10 @@ def _is_superseded(store: Store, cells: pd.DataFrame) -> "pd.Series[bool]":
         name, version = cell["algorithm"], cell["algorithm_version"]
         if name in ALGORITHMS and version.isdigit():
             return int(version) < (ALGORITHMS[name].revision or 0)
-        shared = {key: cell[key] for key in SHARED if not pd.isna(cell[key])}
-        setting = setting_key(cell["k"], shared | json.loads(cell["params"]))
-        return version not in own.get(name, {}).get(setting, [version])
+        if name not in own:
+            return False
+        given = {key: value for key, value in cell.items() if not pd.isna(value)}
+        return version not in own[name].get(stored_setting_key(cell["k"], given), [version])
 
     described = cells[["algorithm", "algorithm_version", "k", "params", *SHARED]]
     return pd.Series(list(map(judge, described.to_dict("records"))), cells.index, bool)
@@ -132,13 +134,11 @@ def _by_cell(rows: pa.Table, blocks: dict[str, Blocks] | None) -> pd.DataFrame:
     cells = rows.select([field.name for field in CELL_FIELDS]).take(edges[:-1]).to_pandas()
     cells["settings"] = cells["settings"].fillna("{}").astype(cells["params"].dtype)
     measures = measures_of(rows)
-    wanted = {m.name: m for estimator in ESTIMATORS.values() for m in estimator.measures}
+    absent = np.full(len(ids), np.nan)
     with np.errstate(invalid="ignore"):
         totals = {
-            name: measure.combine.reduceat(
-                measures.get(name, np.full(len(ids), np.nan)), edges[:-1]
-            )
-            for name, measure in wanted.items()
+            name: measure.combine.reduceat(measures.get(name, absent), edges[:-1])
+            for name, measure in all_measures().items()
         }
         untilted = totals["untilted"]
         cells["mean_spent"] = totals["spent"] / untilted

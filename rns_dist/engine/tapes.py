@@ -77,9 +77,8 @@ def rewind(tapes: Records, source: Source, replication: int, row: int) -> None:
     for tape in tapes:
         held += tape.capacity
         used += tape.length
-    if (
-        held > HOARDING_FACTOR * used + HOARDING_ENTRIES
-    ):  # or every design would come to hold a whole budget
+    # Otherwise every design would come to hold a whole budget.
+    if held > HOARDING_FACTOR * used + HOARDING_ENTRIES:
         release(tapes)
     for design in range(len(tapes)):
         tape = tapes[design]

@@ -85,6 +85,11 @@ ESTIMATORS: dict[str, Estimator] = {}
 Kind = TypeVar("Kind", bound=type[Estimator])
 
 
+def all_measures() -> dict[str, Measure]:
+    """Those of every estimator, by name."""
+    return {m.name: m for estimator in ESTIMATORS.values() for m in estimator.measures}
+
+
 def register(kind: Kind) -> Kind:
     ESTIMATORS[kind.name] = kind()
     return kind

@@ -13,6 +13,7 @@ from rns_dist.store.rule_records import (
     rule_records,
     save_rule_record,
     setting_key,
+    stored_setting_key,
 )
 from rns_dist.support.errors import RuleError
 from rns_dist.support.notices import log
@@ -72,8 +73,7 @@ def _stored_versions(store: Store, name: str) -> dict[str, set[str]]:
             settings = store.read_file(path, DESCRIPTION).group_by(DESCRIPTION).aggregate([])
             for row in settings.to_pylist():
                 if problem := problems.get(row["problem_id"]):
-                    shared = {key: row[key] for key in SHARED if row[key] is not None}
-                    key = setting_key(problem.k, shared | json.loads(row["params"]))
+                    key = stored_setting_key(problem.k, row)
                     stored.setdefault(key, set()).add(row["algorithm_version"])
     return stored
 

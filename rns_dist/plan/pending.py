@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from rns_dist.estimators.interface import ESTIMATORS, Estimator
+from rns_dist.estimators.interface import ESTIMATORS, Estimator, all_measures
 from rns_dist.model.cell import Cell
 from rns_dist.model.shard import Preparation
 from rns_dist.plan.grid import RequestedCell
@@ -75,8 +75,7 @@ def find_pending(requested: Sequence[RequestedCell], store: Store) -> list[Pendi
 
 def _records(table: pa.Table) -> Records:
     """With every estimator's measures. One that the rows lack is NaN."""
-    names = {measure.name for estimator in ESTIMATORS.values() for measure in estimator.measures}
-    columns = dict.fromkeys(names, np.full(table.num_rows, np.nan)) | measures_of(table)
+    columns = dict.fromkeys(all_measures(), np.full(table.num_rows, np.nan)) | measures_of(table)
     columns["first_replication"] = table["first_replication"].to_numpy()
     kind = np.dtype([(name, values.dtype) for name, values in columns.items()])
     return np.asarray(np.rec.fromarrays(list(columns.values()), dtype=kind))

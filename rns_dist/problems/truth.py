@@ -1,9 +1,9 @@
 """Whether the means that are taken as the truth, if they are estimates, show the best design."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rns_dist.problems.model import Problem
+from rns_dist.support.arrays import Floats, Integers
 from rns_dist.support.notices import counted
 
 # The chance of calling a best design clear when it is not, shared among its rivals.
@@ -34,9 +34,7 @@ def doubt_about_best(problem: Problem) -> str | None:
     )
 
 
-def _close_rivals(
-    problem: Problem, errors: NDArray[np.float64], counts: NDArray[np.int64]
-) -> list[int]:
+def _close_rivals(problem: Problem, errors: Floats, counts: Integers) -> list[int]:
     """By Welch's one-sided test of the best design against each other one."""
     from scipy.special import stdtrit
 

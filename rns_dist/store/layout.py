@@ -56,6 +56,10 @@ def in_format_2(rows: pa.Table) -> pa.Table:
     return rows
 
 
+def preparation_path(cell_id: str) -> str:
+    return f"{PROPOSALS}/{cell_id}.json"
+
+
 def partition_path(problem: str, algorithm: str, existing: Iterable[str]) -> str:
     """The folder for these names, given the folders of the store's other partitions."""
     path, folders = RESULTS, list(existing)

@@ -106,7 +106,7 @@ class _Merge:
                 self._merged.added += rows.num_rows
 
     def _preparation(self, cell_id: str) -> Preparation | None:
-        is_prepared = f"{layout.PROPOSALS}/{cell_id}.json" in self._prepared
+        is_prepared = layout.preparation_path(cell_id) in self._prepared
         return self._source.preparation(cell_id) if is_prepared else None
 
     def _conflicts(self, paths: list[str], index: BlockIndex) -> dict[str, str]:

@@ -134,7 +134,7 @@ class Store:
             raise StoreError(f"{path} is missing. The sweep's own command writes it again.")
 
     def preparation(self, cell_id: str) -> Preparation | None:
-        return self.location.read_json(f"{layout.PROPOSALS}/{cell_id}.json")
+        return self.location.read_json(layout.preparation_path(cell_id))
 
     def runs(self) -> list[dict[str, Any]]:
         """Each run's provenance, oldest first."""

@@ -24,7 +24,7 @@ def remove_cells(store: Store, cell_ids: set[str]) -> None:
                 lock.verify()
                 keep_rows(store, path, rows, ~goes)
         # Last, so that no row is ever without them.
-        unused = {f"{layout.PROPOSALS}/{cell}.json" for cell in cell_ids}
+        unused = {layout.preparation_path(cell) for cell in cell_ids}
         for folder in (layout.PROBLEMS, layout.NOTES):
             unused |= {f"{folder}/{problem}.json" for problem in problems_touched - problems_left}
         for folder in (layout.PROPOSALS, layout.PROBLEMS, layout.NOTES):

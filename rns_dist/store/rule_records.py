@@ -9,6 +9,7 @@ import json
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from rns_dist.algorithms.registry import SHARED
 from rns_dist.store import layout
 from rns_dist.store.location import DamageError
 from rns_dist.store.reader import Store
@@ -26,6 +27,12 @@ class RuleRecord(NamedTuple):
 
 def setting_key(k: int, parameters: Mapping[str, Any]) -> str:
     return json.dumps([k, parameters], sort_keys=True)
+
+
+def stored_setting_key(k: int, row: Mapping[str, Any]) -> str:
+    """From a cell's columns, as the store has them."""
+    shared = {key: row[key] for key in SHARED if row.get(key) is not None}
+    return setting_key(k, shared | json.loads(row["params"]))
 
 
 def rule_records(store: Store) -> dict[str, list[RuleRecord]]:

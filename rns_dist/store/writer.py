@@ -57,7 +57,7 @@ def save_problem(store: Store, problem: Problem) -> None:
 
 
 def save_preparation(store: Store, cell_id: str, preparation: Preparation) -> None:
-    store.location.write_json(f"{layout.PROPOSALS}/{cell_id}.json", preparation, indent=None)
+    store.location.write_json(layout.preparation_path(cell_id), preparation, indent=None)
 
 
 class Appender:

@@ -35,8 +35,8 @@ class Copy:
 
     content: bytes
     search_path: tuple[str, ...]
-    expected: tuple[tuple[int, int, float], ...] = ()
-    """Designs, samples and their outputs at home, which a worker must reproduce."""
+    expected: tuple[int, int, float] | None = None
+    """A design, a sample and its output at home, which a worker must reproduce."""
 
     @contextlib.contextmanager
     def running(self, seed: int) -> Iterator[Sampler]:
@@ -48,13 +48,15 @@ class Copy:
             yield Sampler(simulate, designs, seed)
 
     def _check(self, sampler: Sampler) -> None:
-        for design, sample, expected in self.expected:
-            if not agree(output := sampler(PROBE_REPLICATION, design, sample), expected):
-                raise SimulatorError(
-                    f"With the same rng, the simulator gives {output!r} on a worker and "
-                    f"{expected!r} in the driver. Give every node the same packages, files and "
-                    "environment variables, and do not loop over a set of strings."
-                )
+        if self.expected is None:
+            return
+        design, sample, expected = self.expected
+        if not agree(output := sampler(PROBE_REPLICATION, design, sample), expected):
+            raise SimulatorError(
+                f"With the same rng, the simulator gives {output!r} on a worker and "
+                f"{expected!r} in the driver. Give every node the same packages, files and "
+                "environment variables, and do not loop over a set of strings."
+            )
 
 
 # One only: two copies in a process would share the classes that they have in common.
@@ -121,7 +123,7 @@ class Simulator:
         """Gives workers one call to check themselves by."""
         if self.copy:
             (design, sample), output = next(iter(probes.items()))
-            self.copy = replace(self.copy, expected=((design, sample, output),))
+            self.copy = replace(self.copy, expected=(design, sample, output))
 
     def for_workers(self) -> Copy:
         if self.copy is None or self.obstacle:

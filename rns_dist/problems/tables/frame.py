@@ -4,19 +4,19 @@ import fnmatch
 import functools
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
 from rns_dist.problems.tables import vocabulary
 from rns_dist.problems.tables.grid import Grid
 from rns_dist.problems.tables.heading import Heading
 from rns_dist.problems.tables.numerals import Numerals
+from rns_dist.support.arrays import Flags, Floats, Integers
 from rns_dist.support.errors import InputError, unknown_name
 
 MOST_OFFERED = 50
@@ -28,9 +28,9 @@ class Frame:
     grid: Grid
     numerals: Numerals
     heading: Heading
-    rows: NDArray[np.int64]
+    rows: Integers
 
-    def only(self, kept: NDArray[np.bool_]) -> "Frame":
+    def only(self, kept: Flags) -> "Frame":
         return self if kept.all() else replace(self, rows=self.rows[kept])
 
     @functools.cached_property
@@ -80,13 +80,20 @@ class Frame:
 
     def matching(self, filters: Sequence[tuple[str, Sequence[str]]]) -> "Frame":
         """The rows that `problem.where` keeps."""
-        kept = np.ones(len(self.rows), bool)
-        for name, values in filters:
-            for column in self.find("where", [name]):
-                levels = [level for value in values for level in column.levels_called(value)]
-                kept &= np.isin(column.codes, levels)
-        if not kept.any():
+        frame = self.having(
+            (column, values) for name, values in filters for column in self.find("where", [name])
+        )
+        if not len(frame.rows):
             raise InputError(f"{self.path}: no row matches all of problem.where.")
+        return frame
+
+    def having(self, filters: Iterable[tuple["Column", Sequence[str]]]) -> "Frame":
+        """The rows in which each of these columns has one of its values."""
+        kept = np.ones(len(self.rows), bool)
+        for column, values in filters:
+            own = self.same(column)
+            levels = [level for value in values for level in own.levels_called(value)]
+            kept &= np.isin(own.codes, levels)
         return self.only(kept)
 
 
@@ -114,17 +121,17 @@ class Column:
         return words is not None and any(pattern.fullmatch(words) for pattern in patterns)
 
     @functools.cached_property
-    def values(self) -> NDArray[np.float64]:
+    def values(self) -> Floats:
         return self.frame.heading.values[self.frame.rows, self.position]
 
     @functools.cached_property
-    def numbers(self) -> NDArray[np.float64]:
+    def numbers(self) -> Floats:
         """Its values, without the cells that have none."""
         missing = np.isnan(self.values)
         return self.values[~missing] if missing.any() else self.values
 
     @functools.cached_property
-    def padding(self) -> NDArray[np.bool_]:
+    def padding(self) -> Flags:
         return self.frame.numerals.padding[self.frame.rows, self.position]
 
     @functools.cached_property
@@ -141,7 +148,7 @@ class Column:
         return not self.is_text and bool((self.numbers == np.floor(self.numbers)).all())
 
     @functools.cached_property
-    def codes(self) -> NDArray[np.int64]:
+    def codes(self) -> Integers:
         """Each row's level."""
         grid, rows = self.frame.grid, self.frame.rows
         written, typed = grid.text_in(rows, self.position), grid.typed[rows, self.position]
@@ -150,7 +157,7 @@ class Column:
         return combine([_encode(written), _encode(pa.array(np.nan_to_num(typed, nan=math.pi)))])
 
     @functools.cached_property
-    def counts(self) -> NDArray[np.int64]:
+    def counts(self) -> Integers:
         return np.bincount(self.codes)
 
     @property
@@ -162,7 +169,7 @@ class Column:
         return self.levels == len(self.codes)
 
     @functools.cached_property
-    def first_rows(self) -> NDArray[np.int64]:
+    def first_rows(self) -> Integers:
         return first_rows(self.codes)
 
     def cell(self, row: int) -> str:
@@ -191,11 +198,11 @@ class Column:
         return InputError(f"{frame.path}, {place}: {self.cell(row)!r} {fault}.")
 
 
-def _encode(cells: pa.Array) -> NDArray[np.int64]:
+def _encode(cells: pa.Array) -> Integers:
     return pc.dictionary_encode(cells).indices.to_numpy().astype(np.int64)
 
 
-def combine(codes: Sequence[NDArray[np.int64]]) -> NDArray[np.int64]:
+def combine(codes: Sequence[Integers]) -> Integers:
     """A level for each combination of levels, in order of appearance."""
     combined = codes[0]
     for further in codes[1:]:
@@ -210,6 +217,6 @@ def combinations(columns: Sequence[Column]) -> int:
     return int(combine([column.codes for column in columns]).max()) + 1 if columns else 1
 
 
-def first_rows(codes: NDArray[np.int64]) -> NDArray[np.int64]:
+def first_rows(codes: Integers) -> Integers:
     """Where each level first appears."""
     return np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
+from rns_dist.support.arrays import Flags, Floats, Integers
 from rns_dist.support.checks import refuse
 from rns_dist.support.errors import InputError
 
@@ -19,7 +19,7 @@ def too_many_cells(path: Path) -> InputError:
     return refuse("problem.path", path, f"a table of at most {MAX_CELLS:,} cells")
 
 
-def as_mask(test: pa.Array) -> NDArray[np.bool_]:
+def as_mask(test: pa.Array) -> Flags:
     return np.asarray(test.to_numpy(zero_copy_only=False), bool)
 
 
@@ -29,12 +29,12 @@ class Grid:
 
     text: pa.Array
     """Row by row, and trimmed. A cell that is empty, or that holds a typed number, is ""."""
-    typed: NDArray[np.float64]
+    typed: Floats
     """[row, column]: the numbers that the file stores as such, and NaN elsewhere."""
-    filled: NDArray[np.bool_]
-    row_numbers: NDArray[np.int64]
-    column_numbers: NDArray[np.int64]
-    fields: NDArray[np.int64]
+    filled: Flags
+    row_numbers: Integers
+    column_numbers: Integers
+    fields: Integers
     """How many cells the file gives each row, empty ones too."""
     described: str = ""
     delimiter: str = ""
@@ -55,16 +55,16 @@ class Grid:
             cells[column] = f"{self.typed[row, column]:.15g}"
         return cells
 
-    def text_in(self, rows: NDArray[np.int64], column: int) -> pa.Array:
+    def text_in(self, rows: Integers, column: int) -> pa.Array:
         return self.text.take(rows * self.typed.shape[1] + column)
 
 
 def assemble(
     path: Path,
     text: pa.Array,
-    typed: NDArray[np.float64] | None,
-    fields: NDArray[np.int64],
-    row_numbers: NDArray[np.int64],
+    typed: Floats | None,
+    fields: Integers,
+    row_numbers: Integers,
 ) -> Grid:
     """From all cells in reading order, of which each row has `fields`."""
     text = pc.utf8_trim(text, SPACES)

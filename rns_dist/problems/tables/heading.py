@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
 from rns_dist.problems.tables import vocabulary
 from rns_dist.problems.tables.grid import Grid
 from rns_dist.problems.tables.numerals import MARKS, Numerals, to_numbers
 from rns_dist.problems.tables.options import AmbiguousTableError, Options
 from rns_dist.support import checks
+from rns_dist.support.arrays import Floats, Integers
 from rns_dist.support.errors import InputError
 from rns_dist.support.notices import counted
 
@@ -23,9 +23,9 @@ ROWS_LOOKED_AT = 5000
 class Heading(NamedTuple):
     names: list[str] | None
     """For each column of the grid; None if there is no header."""
-    rows: NDArray[np.int64]
+    rows: Integers
     """Those below it."""
-    values: NDArray[np.float64]
+    values: Floats
     """Every cell of the grid as a number, or NaN."""
     decimal: str
     notes: list[str]
@@ -35,11 +35,11 @@ def find_heading(path: Path, grid: Grid, numerals: Numerals, options: Options) -
     return _Top(path, grid, numerals, options).heading()
 
 
-def _all_whole(values: NDArray[np.float64]) -> bool:
+def _all_whole(values: Floats) -> bool:
     return bool((values == np.floor(values)).all())
 
 
-def _counts_up(values: NDArray[np.float64]) -> bool:
+def _counts_up(values: Floats) -> bool:
     return len(values) > 0 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
 
@@ -190,7 +190,7 @@ class _Top:
             self._notes.append("decimal commas")
         return mark
 
-    def _has_header(self, row: int, values: NDArray[np.float64]) -> bool:
+    def _has_header(self, row: int, values: Floats) -> bool:
         if self._options.header is not None or self._grid.names_first:
             return self._options.header is not False
         if self._has_a_label(row):
@@ -269,7 +269,7 @@ def _names_the_rows(corner: str) -> bool:
     return any(pattern.fullmatch(corner) for pattern in patterns)
 
 
-def _is_a_scale(top: NDArray[np.float64]) -> bool:
+def _is_a_scale(top: Floats) -> bool:
     """Such as 1, 2, 3, or 10, 20, 40, or years."""
     steps = np.diff(top)
     is_even = len(set(steps)) == 1 and (len(top) > 3 or top[0] >= 1000)
@@ -278,7 +278,7 @@ def _is_a_scale(top: NDArray[np.float64]) -> bool:
     )
 
 
-def _stands_apart(top: NDArray[np.float64], body: NDArray[np.float64]) -> bool:
+def _stands_apart(top: Floats, body: Floats) -> bool:
     """Whether the first row is ordered, as settings are, and unlike the rows below it."""
     steps = np.diff(top)
     if len(body) < 5 or not ((steps > 0).all() or (steps < 0).all()):

@@ -4,14 +4,12 @@ import itertools
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from rns_dist.problems.model import MAX_DESIGNS
 from rns_dist.problems.tables import pooling, summaries, vocabulary
 from rns_dist.problems.tables.factors import Evidence
 from rns_dist.problems.tables.frame import Frame, combinations
 from rns_dist.problems.tables.long_layout import LongLayout
-from rns_dist.problems.tables.options import AmbiguousTableError, Options, as_typed
+from rns_dist.problems.tables.options import AmbiguousTableError, Options, with_choices
 from rns_dist.problems.tables.readings import Reading, Table, extract, reference
 from rns_dist.problems.tables.roles import Roles
 from rns_dist.problems.tables.rows_layout import RowsLayout
@@ -38,9 +36,9 @@ class _Inference:
         self._all_rows, self._options = frame, options
         self._summary_rows: Frame | None = None
         self._choose_columns(frame)
+        self._numbering = self._roles.unnumbered
         if self._roles.summary_rows.any():
             self._summary_rows = frame.only(self._roles.summary_rows)
-            self._numbering = self._roles.unnumbered
             self._choose_columns(frame.only(~self._roles.summary_rows))
 
     def _choose_columns(self, frame: Frame) -> None:
@@ -139,19 +137,14 @@ class _Inference:
         )
 
     def _table(self, reading: Reading, spellings: str | None) -> Table:
-        def kept(frame: Frame) -> Frame:
-            rows = np.ones(len(frame.rows), bool)
-            for column, value in reading.where.items():
-                own = frame.same(column)
-                rows &= np.isin(own.codes, own.levels_called(value))
-            return frame.only(rows)
-
-        frame = kept(self._frame)
+        filters = [(column, [value]) for column, value in reading.where.items()]
+        frame = self._frame.having(filters)
         pooling.check_not_pooled(reading, self._roles, frame)
         table = extract(reading, frame, spellings)
         pooling.check_no_total_is_a_design(reading, table, frame)
         if self._summary_rows and self._numbering:
-            pooling.check_summary_rows(reading, table, self._numbering, kept(self._summary_rows))
+            summary_rows = self._summary_rows.having(filters)
+            pooling.check_summary_rows(reading, table, self._numbering, summary_rows)
         return table
 
     def _tried(
@@ -189,8 +182,7 @@ class _Inference:
         choices, _ = free._tried(
             free._candidates(prefers_wide=self._options.layout == "wide").readings
         )
-        lines = [f"  {as_typed(keys)}\n      {meaning}" for keys, meaning in choices]
-        advised = pooling.PoolingError("\n".join([f"{error} These keys do not pool:", *lines]))
+        advised = pooling.PoolingError(with_choices(f"{error} These keys do not pool:", choices))
         return advised if choices else error
 
     def _notes(self, reading: Reading) -> list[str]:

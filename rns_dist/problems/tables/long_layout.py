@@ -140,18 +140,26 @@ class LongLayout:
             self.is_a_guess |= len(designs) > 1 or bool(filtered)
             for where in each_filter(filtered):
                 yield designs, where
-            # A status, such as whether a run failed, has one usual value.
-            for column in designs if len(designs) > 1 and not filtered else ():
-                if column.counts.max() >= USUAL_SHARE * self._rows:
-                    usual = {column: column.label(int(column.counts.argmax()))}
-                    yield [other for other in designs if other is not column], usual
-            # If nothing else says what the outputs measure, a factor may.
-            is_said = any(column.is_called(vocabulary.METRIC) for column in self._roles.rest)
-            is_said |= not any(column.is_called(vocabulary.GENERIC_OUTPUT) for column in outputs)
-            for column in designs if len(designs) > 1 and not filtered and not is_said else ():
-                if column.is_text and not column.is_called(vocabulary.DESIGN):
-                    rest = [other for other in designs if other is not column]
-                    yield from ((rest, where) for where in each_filter([column]))
+            if len(designs) > 1 and not filtered:
+                yield from self._with_a_factor_as_filter(designs, outputs)
+
+    def _with_a_factor_as_filter(
+        self, designs: list[Column], outputs: list[Column]
+    ) -> Iterator[tuple[list[Column], dict[Column, str]]]:
+        # A status, such as whether a run failed, has one usual value.
+        for column in designs:
+            if column.counts.max() >= USUAL_SHARE * self._rows:
+                usual = {column: column.label(int(column.counts.argmax()))}
+                yield [other for other in designs if other is not column], usual
+        # If nothing else says what the outputs measure, a factor may.
+        is_said = any(column.is_called(vocabulary.METRIC) for column in self._roles.rest)
+        is_said |= not any(column.is_called(vocabulary.GENERIC_OUTPUT) for column in outputs)
+        if is_said:
+            return
+        for column in designs:
+            if column.is_text and not column.is_called(vocabulary.DESIGN):
+                rest = [other for other in designs if other is not column]
+                yield from ((rest, where) for where in each_filter([column]))
 
     def _without_replications(
         self, factors: list[Column], filtered: list[Column]

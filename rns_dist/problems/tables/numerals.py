@@ -3,9 +3,9 @@
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
 from rns_dist.problems.tables.grid import Grid, as_mask
+from rns_dist.support.arrays import Flags, Floats, Integers
 
 GROUPERS = " '\u2019\u00a0\u202f"
 MARKS = {"point": (".", ","), "comma": (",", ".")}
@@ -18,7 +18,7 @@ def _pattern(mark: str, group: str) -> str:
     return rf"^[-+{chr(0x2212)}]?({whole}([{mark}]\d*)?|[{mark}]\d+)([eE][-+]?\d+)?$"
 
 
-def to_numbers(text: pa.Array, decimal: str) -> NDArray[np.float64]:
+def to_numbers(text: pa.Array, decimal: str) -> Floats:
     """Of cells that fit that mark."""
     mark, group = MARKS[decimal]
     changes = dict.fromkeys(group + GROUPERS + "+", "") | {"\u2212": "-", mark: "."}
@@ -44,7 +44,7 @@ class Numerals:
         others = np.flatnonzero(grid.filled & ~numeral)
         words = pc.ascii_lower(grid.text.take(others))
 
-        def is_one_of(*allowed: str) -> NDArray[np.bool_]:
+        def is_one_of(*allowed: str) -> Flags:
             mask = np.zeros(shape, bool)
             mask.ravel()[others] = as_mask(pc.is_in(words, pa.array(allowed)))
             return mask
@@ -55,7 +55,7 @@ class Numerals:
         self.numeric = numeral | self.boolean
         """By either mark."""
 
-    def decimal_mark(self, rows: NDArray[np.int64]) -> tuple[str, str | None]:
+    def decimal_mark(self, rows: Integers) -> tuple[str, str | None]:
         """The mark that these rows show, and a cell such as 1,234 if they leave it in doubt."""
         point, comma = self._fits["point"][rows], self._fits["comma"][rows]
         for_point, for_comma = (point & ~comma).sum(), (comma & ~point).sum()
@@ -68,7 +68,7 @@ class Numerals:
         doubtful = cells.filter(pc.match_substring_regex(cells, marks))
         return "point", doubtful[-1].as_py() if len(doubtful) else None
 
-    def values(self, decimal: str) -> NDArray[np.float64]:
+    def values(self, decimal: str) -> Floats:
         """NaN where a cell is no number."""
         values, fits = np.array(self._grid.typed), self._fits[decimal]
         values[fits] = to_numbers(self._grid.text.filter(fits.ravel()), decimal)

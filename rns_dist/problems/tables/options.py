@@ -21,7 +21,7 @@ CHOICES = {
 
 @dataclass(frozen=True)
 class Options:
-    """docs/problems.md explains them. None leaves a matter to the file."""
+    """docs/tables.md explains them. None leaves a matter to the file."""
 
     layout: str | None = None
     header: bool | int | None = None
@@ -107,13 +107,17 @@ def _typed(value: Any) -> str:
     return '"' + value.replace("\\", "\\\\").replace('"', '\\"') + '"'
 
 
+def with_choices(message: str, choices: list[tuple[dict[str, Any], str]]) -> str:
+    lines = [f"  {as_typed(keys)}\n      {meaning}" for keys, meaning in choices]
+    return "\n".join([message, *lines])
+
+
 class AmbiguousTableError(InputError):
     """`choices` are the keys for each reading, with what it gives."""
 
     def __init__(self, path: Path, doubt: str, choices: list[tuple[dict[str, Any], str]]) -> None:
-        lines = [f"  {as_typed(keys)}\n      {meaning}" for keys, meaning in choices]
         ask = (
             "Add the keys that say what you mean:" if len(choices) > 1 else "If so, add these keys:"
         )
-        super().__init__("\n".join([f"{path} is ambiguous: {doubt}. {ask}", *lines]))
+        super().__init__(with_choices(f"{path} is ambiguous: {doubt}. {ask}", choices))
         self.choices = choices

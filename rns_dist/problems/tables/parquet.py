@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
-from numpy.typing import NDArray
 
 from rns_dist.problems.tables.grid import MAX_CELLS, Grid, assemble, too_many_cells
+from rns_dist.support.arrays import Floats
 from rns_dist.support.errors import InputError
 
 UNNAMED_INDEX = "__index"  # how the names that pandas makes up begin
@@ -38,7 +38,7 @@ def read_parquet(path: Path) -> Grid:
     return grid
 
 
-def _cells(column: pa.Array) -> tuple[NDArray[np.float64] | float, pa.Array]:
+def _cells(column: pa.Array) -> tuple[Floats | float, pa.Array]:
     """Its numbers, and its text."""
     if pa.types.is_dictionary(column.type):
         column = column.dictionary_decode()

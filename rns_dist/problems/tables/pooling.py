@@ -6,7 +6,7 @@ from rns_dist.problems.tables import vocabulary
 from rns_dist.problems.tables.factors import Evidence, repeats_levels
 from rns_dist.problems.tables.frame import Column, Frame, combinations, combine, first_rows
 from rns_dist.problems.tables.long_layout import metrics_among
-from rns_dist.problems.tables.readings import Reading, Table
+from rns_dist.problems.tables.readings import Reading, Table, design_label
 from rns_dist.problems.tables.roles import Roles
 from rns_dist.support.errors import InputError
 from rns_dist.support.notices import log
@@ -78,11 +78,7 @@ def check_summary_rows(reading: Reading, table: Table, numbering: Column, rows: 
     by_label = dict(zip(table.labels, table.values, strict=True))
     designs = [rows.same(column) for column in reading.designs]
     for row, value in enumerate(output.values):
-        cells = {column.name: vocabulary.canonical(column.cell(row)) for column in designs}
-        label = " ".join(
-            f"{name}={cell}" if len(cells) > 1 else cell for name, cell in cells.items()
-        )
-        outputs = by_label.get(label) if reading.layout == "long" else None
+        outputs = by_label.get(design_label(designs, row)) if reading.layout == "long" else None
         if outputs is None or not (
             output.padding[row]
             or abs(value - outputs.mean()) <= MEAN_TOLERANCE * np.abs(outputs).max()

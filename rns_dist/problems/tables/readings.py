@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
 from rns_dist.problems.model import MAX_DESIGNS, MAX_MAGNITUDE
 from rns_dist.problems.tables import vocabulary
 from rns_dist.problems.tables.frame import Column, Frame, combine, first_rows
 from rns_dist.problems.tables.options import AmbiguousTableError
+from rns_dist.support.arrays import Flags, Floats, Integers
 from rns_dist.support.errors import InputError
 from rns_dist.support.notices import counted
 
@@ -22,7 +22,7 @@ VALUES_AT_A_TIME = 100_000
 
 class Table(NamedTuple):
     labels: tuple[str, ...]
-    values: tuple[NDArray[np.float64], ...]
+    values: tuple[Floats, ...]
 
     def means(self) -> tuple[float, ...]:
         """Summed as decimals, so that designs whose records tie are both best."""
@@ -40,7 +40,7 @@ class Table(NamedTuple):
         return ", ".join(shown + ["..."] * (len(self.labels) > most))
 
 
-def _decimal_sum(values: NDArray[np.float64]) -> Decimal:
+def _decimal_sum(values: Floats) -> Decimal:
     """Of the shortest decimals that give these doubles."""
     # Most files hold under 15 digits, which whole numbers add exactly, and far more quickly.
     places = 15 - len(str(int(np.abs(values).max())))
@@ -116,7 +116,7 @@ def _check_count(frame: Frame, designs: int) -> None:
         raise InputError(f"{frame.path} needs 2 to {MAX_DESIGNS:,} designs, not {designs:,}.")
 
 
-def _check_numbers(column: Column, needed: NDArray[np.bool_]) -> None:
+def _check_numbers(column: Column, needed: Flags) -> None:
     bad = needed & ~(np.abs(column.values) <= MAX_MAGNITUDE)
     if bad.any():
         decimal = column.frame.heading.decimal
@@ -125,12 +125,12 @@ def _check_numbers(column: Column, needed: NDArray[np.bool_]) -> None:
         )
 
 
-def _before_the_padding(padding: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def _before_the_padding(padding: Flags) -> Flags:
     """Along the last axis. Only at the end does NA stand for an output that was never made."""
     return ~np.logical_and.accumulate(padding[..., ::-1], axis=-1)[..., ::-1]
 
 
-def _down_a_column(column: Column) -> NDArray[np.float64]:
+def _down_a_column(column: Column) -> Floats:
     frame = column.frame
     needed = frame.grid.filled[frame.rows, column.position] & _before_the_padding(column.padding)
     if frame.heading.names and not column.heading and needed.any():
@@ -139,7 +139,7 @@ def _down_a_column(column: Column) -> NDArray[np.float64]:
     return column.values[needed]
 
 
-def _along_the_rows(frame: Frame, outputs: list[Column]) -> list[NDArray[np.float64]]:
+def _along_the_rows(frame: Frame, outputs: list[Column]) -> list[Floats]:
     cells = np.ix_(frame.rows, np.array([column.position for column in outputs]))
     values = frame.heading.values[cells]
     needed = frame.grid.filled[cells] & _before_the_padding(frame.numerals.padding[cells])
@@ -150,7 +150,7 @@ def _along_the_rows(frame: Frame, outputs: list[Column]) -> list[NDArray[np.floa
 
 def design_codes(
     frame: Frame, columns: list[Column], spellings: str | None
-) -> tuple[NDArray[np.int64], list[str]]:
+) -> tuple[Integers, list[str]]:
     """Each row's design, and the designs' labels. With no columns, each row is a design."""
     if not columns:
         numbers = frame.grid.row_numbers[frame.rows[: MAX_DESIGNS + 1]]
@@ -162,16 +162,17 @@ def design_codes(
             _check_count(frame, column.levels)
     codes = combine([_one_spelling(column, spellings) for column in columns])
     _check_count(frame, int(codes.max()) + 1)
-
-    def label(row: int) -> str:
-        cells = {column.name: column.label(column.codes[row]) for column in columns}
-        pairs = (f"{name}={cell}" for name, cell in cells.items())
-        return " ".join(pairs) if len(columns) > 1 else next(iter(cells.values()))
-
-    return codes, [label(row) for row in first_rows(codes)]
+    return codes, [design_label(columns, row) for row in first_rows(codes)]
 
 
-def _one_spelling(column: Column, spellings: str | None) -> NDArray[np.int64]:
+def design_label(columns: list[Column], row: int) -> str:
+    """The cell that names a row's design, or for several factors, `policy=A beds=4`."""
+    cells = {column.name: vocabulary.canonical(column.cell(row)) for column in columns}
+    pairs = (f"{name}={cell}" for name, cell in cells.items())
+    return " ".join(pairs) if len(columns) > 1 else "".join(cells.values())
+
+
+def _one_spelling(column: Column, spellings: str | None) -> Integers:
     """The column's codes, with one for all that spell a name alike."""
     labels = [column.label(level) for level in range(column.levels)]
     numbers = column.values[column.first_rows].tolist()
