@@ -6,7 +6,9 @@ import sys
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-for name in sys.argv[1:] or ("peers", "scaling", "whole_runs", "driver", "tables", "merging"):
+PARTS = "peers", "scaling", "experiments", "whole_runs", "driver", "tables", "merging"
+
+for name in sys.argv[1:] or PARTS:
     module = importlib.import_module(f"benchmarks.{name}")
     print(f"\n== {name}: {module.__doc__.splitlines()[0]}", flush=True)
     module.main()

@@ -14,7 +14,11 @@ delta: 20
 p: 0.5
 strict_budget: false
 params: {}
+top: 1
+tolerance: 0
+confidence: 0.95
 budgets: 200..4000+200
+samples_per_design: null
 replications: 10000
 seed: 0
 estimator: plain

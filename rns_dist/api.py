@@ -5,12 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from rns_dist.analysis.estimates import load, load_cells
+from rns_dist.analysis.estimates import load, load_cells, with_own_parameters
 from rns_dist.analysis.matching import matching
 from rns_dist.plan.preview import preview
 from rns_dist.plan.request import check_request
 from rns_dist.plan.run import run_study
-from rns_dist.plan.settings import defaults
+from rns_dist.plan.settings import check_one_budget_key, defaults
 from rns_dist.store.location import Where
 from rns_dist.store.merging import Merged, merge_stores
 from rns_dist.store.reader import Store
@@ -29,6 +29,7 @@ def sweep(problem: Any, algorithm: Any, **settings: Any) -> pd.DataFrame:
     for those of `cluster`. The frame covers the replications asked for, even if the store holds
     more. With `dry_run=True` it tells what is stored and what is missing.
     """
+    check_one_budget_key([key for key, value in settings.items() if value is not None])
     cluster = settings.pop("cluster", {})
     if isinstance(cluster, Mapping):
         short = {key: settings.pop(key) for key in ("workers", "address") if key in settings}
@@ -42,9 +43,8 @@ def sweep(problem: Any, algorithm: Any, **settings: Any) -> pd.DataFrame:
         from rns_dist.report.writer import write_report
 
         write_report(request.options.store)
-    return load_cells(
-        request.options.store, {n.cell.id: n.answer_replications for n in pending_cells}
-    )
+    answers = {pending.cell.id: pending.answer_replications for pending in pending_cells}
+    return with_own_parameters(load_cells(request.options.store, answers))
 
 
 def merge(sources: Where | Iterable[Where], into: Where) -> Merged:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from rns_dist.algorithms.registry import algorithm
+from rns_dist.algorithms.top_m import aoam
 from rns_dist.rules import Run, gaps
 from rns_dist.rules.run import Array
 from rns_dist.rules.tools import log_normal_loss, log_normal_tail
@@ -13,6 +14,8 @@ REDRAWS = 3
 @algorithm("aoap")
 def aoap(run: Run) -> Array:
     """The sample that most raises the smallest separation from the leader (Peng et al.)."""
+    if run.top > 1:
+        return aoam(run)
     best = run.mean.argmax()
     now, after = run.variance / run.count, run.variance / (run.count + 1)
     squared_gaps = np.where(run.design == best, np.inf, gaps(run) ** 2)

@@ -25,12 +25,35 @@ def _reject_one_by_one(run: Run, count_when_left: Array) -> Batch:
     return Batch(np.where(dropped, 0, count_when_left), done=run.step == run.k - 1, select=~dropped)
 
 
+def _accept_or_reject_one_by_one(run: Run, count_when_left: Array) -> Batch:
+    """For the top m (Bubeck, Wang and Viswanathan). The design with the largest gap retires."""
+    accepted, rejected = run.recall("accepted") > 0, run.recall("rejected") > 0
+    alive = ~(accepted | rejected)
+    left, places = alive.sum(), run.top - accepted.sum()
+    position = rank(np.where(alive, run.mean, -np.inf))
+
+    def mean_at(place: Array) -> Array:
+        return np.where(position == place, run.mean, 0).sum()
+
+    # The largest gap is the best design's, to the first outside, or the worst's, to the last in.
+    best_gap, worst_gap = mean_at(0) - mean_at(places), mean_at(places - 1) - mean_at(left - 1)
+    # In a tie, it keeps both a place and a design to reject for the last round.
+    accepts = (places > 1) & ((best_gap > worst_gap) | (places == left - 1))
+    retired = (position == np.where(accepts, 0, left - 1)) & (run.step > 0)
+    rejected = rejected | (retired & ~accepts)
+    run.remember("accepted", accepted | (retired & accepts))
+    run.remember("rejected", rejected)
+    counts = np.where(alive & ~retired, count_when_left, 0)
+    return Batch(counts, done=run.step == run.k - 1, select=~rejected)
+
+
 @algorithm("successive_rejects", one_each)
 def successive_rejects(run: Run) -> Batch:
     """K-1 rounds, each dropping the worst design (Audibert, Bubeck and Munos)."""
     left = run.k - run.step
     log_bar = 0.5 + math.fsum(1 / i for i in range(2, run.k + 1))
-    return _reject_one_by_one(run, np.ceil((run.budget - run.k) / (left * log_bar) - SLACK))
+    count = np.ceil((run.budget - run.k) / (left * log_bar) - SLACK)
+    return (_reject_one_by_one if run.top == 1 else _accept_or_reject_one_by_one)(run, count)
 
 
 @algorithm("h1_successive_rejects", one_each)

@@ -1,11 +1,20 @@
 """Static allocations for any number of designs."""
 
 import functools
-import math
+
+import numpy as np
 
 from rns_dist import theory
-from rns_dist.algorithms.registry import Setting, UndefinedError, one_each, static
+from rns_dist.algorithms.registry import (
+    Setting,
+    TrueFractions,
+    UndefinedError,
+    counts_by_fractions,
+    one_each,
+    static,
+)
 from rns_dist.problems.model import Problem
+from rns_dist.support.arrays import Floats
 
 
 @static("equal")
@@ -14,30 +23,39 @@ def equal(setting: Setting) -> int:
     return max(one_each(setting), setting.budget // setting.k)
 
 
-@static("static_ocba")
-def static_ocba(setting: Setting) -> list[int]:
+# `theory` imports SciPy when one of its names is first used, so these two put that off.
+def _ocba_fractions(means: Floats, stds: Floats) -> Floats:
+    return theory.ocba_fractions(means, stds)
+
+
+def _optimal_fractions(means: Floats, stds: Floats) -> Floats:
+    return theory.optimal_fractions(means, stds)
+
+
+@static("static_ocba", true_fractions=_ocba_fractions)
+def static_ocba(setting: Setting) -> int | list[int]:
     """The OCBA fractions of the true means and variances (Wu and Zhou, equation 3.2)."""
-    return _by_true_fractions(setting, optimal=False)
+    return _by_true_fractions(setting, _ocba_fractions)
 
 
-@static("static_optimal")
-def static_optimal(setting: Setting) -> list[int]:
+@static("static_optimal", true_fractions=_optimal_fractions)
+def static_optimal(setting: Setting) -> int | list[int]:
     """The true fractions with the best large-deviations rate (Glynn and Juneja)."""
-    return _by_true_fractions(setting, optimal=True)
+    return _by_true_fractions(setting, _optimal_fractions)
 
 
-def _by_true_fractions(setting: Setting, optimal: bool) -> list[int]:
-    if setting.problem is None or setting.problem.stds is None:
+def _by_true_fractions(setting: Setting, fractions: TrueFractions) -> int | list[int]:
+    problem = setting.problem
+    if problem is None or (problem.stds is None and not problem.is_redrawn):
         raise UndefinedError("it needs the true means and deviations")
-    if not setting.problem.has_unique_best:
+    if not problem.has_unique_best:
         raise UndefinedError("it needs a single best design")
-    least = one_each(setting)
-    # A fraction that is exactly 1/2 may be computed an ulp short.
-    shares = (share * setting.budget + 1e-7 for share in _true_fractions(setting.problem, optimal))
-    return [max(least, math.floor(share)) for share in shares]
+    if problem.is_redrawn:  # see `Procedure.true_fractions`
+        return equal(setting)
+    one_each(setting)
+    return counts_by_fractions(_fractions_of(problem, fractions), setting.budget).tolist()
 
 
 @functools.lru_cache(maxsize=64)
-def _true_fractions(problem: Problem, optimal: bool) -> list[float]:
-    fractions = theory.optimal_fractions if optimal else theory.ocba_fractions
-    return list(fractions(problem.scores, problem.stds))
+def _fractions_of(problem: Problem, fractions: TrueFractions) -> Floats:
+    return fractions(problem.scores, np.array(problem.stds))

@@ -1,7 +1,7 @@
 """Finds the algorithm that a user means: a built-in name, `file.py:function`, or a function."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from rns_dist.algorithms.registry import (
@@ -15,6 +15,7 @@ from rns_dist.algorithms.registry import (
     rule_arguments,
     summary,
 )
+from rns_dist.rules.criterion import USUAL
 from rns_dist.support import checks
 from rns_dist.support.errors import InputError, unknown_name
 from rns_dist.support.user_code import Imports, load_function
@@ -46,6 +47,18 @@ def _own_algorithm(rule: Callable[..., Any], imports: Imports) -> Algorithm:
     return Algorithm(
         rule.__name__, summary(rule), parameters, start, rule, revision=None, imports=imports
     )
+
+
+def check_no_shadowed_key(
+    algorithm: Algorithm, criteria: Mapping[str, Sequence[Any]], params: Mapping[str, Any]
+) -> None:
+    """An argument called `top` is a rule's own, and would silently ignore the key of that name."""
+    for key, values in criteria.items():
+        if key in algorithm.own and key not in params and set(values) != {getattr(USUAL, key)}:
+            raise InputError(
+                f"algorithm={algorithm.name}: its argument {key} is set by params.{key}, not by "
+                f"the key {key}. To follow the key, remove the argument and read run.{key}."
+            )
 
 
 def own_values(algorithm: Algorithm, params: Mapping[str, Any]) -> dict[str, list[Any]]:

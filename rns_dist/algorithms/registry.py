@@ -7,10 +7,14 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
+import numpy as np
+
 from rns_dist.problems.model import Problem
+from rns_dist.rules.criterion import USUAL, Criterion
 from rns_dist.rules.program import Program, trace
 from rns_dist.rules.run import Run
 from rns_dist.support import checks
+from rns_dist.support.arrays import Floats, Integers
 from rns_dist.support.checks import decimal
 from rns_dist.support.user_code import Imports
 
@@ -18,6 +22,8 @@ Rule = TypeVar("Rule", bound=Callable[..., Any])
 Parameters: TypeAlias = Mapping[str, Any]
 
 MAX_BUDGET = 10**7
+MOST_PAIRED_DESIGNS = 1000
+"""For a rule that reads `run.paired_variance`, which takes 128 K² bytes."""
 REQUIRED = inspect.Parameter.empty
 
 
@@ -56,6 +62,8 @@ class Setting(NamedTuple):
 
 
 Start: TypeAlias = Callable[[Setting], int | Sequence[int]]
+TrueFractions: TypeAlias = Callable[[Floats, Floats], Floats]
+"""From the true means and deviations to each design's share of the budget."""
 
 
 class UndefinedError(Exception):
@@ -80,6 +88,11 @@ def one_each(setting: Setting) -> int:
     return 1
 
 
+def counts_by_fractions(fractions: Floats, budget: int) -> Integers:
+    """Rounded down, but at least 1. A fraction that is exactly 1/2 may be computed an ulp short."""
+    return np.maximum(np.floor(fractions * budget + 1e-7), 1).astype(np.int64)
+
+
 @dataclass(frozen=True, eq=False)
 class Algorithm:
     name: str
@@ -95,6 +108,9 @@ class Algorithm:
     surplus: int = 0
     """Samples that it takes beyond the budget, by its definition."""
     imports: Imports = field(default_factory=Imports)
+    true_fractions: TrueFractions | None = None
+    """For an allocation that knows the truth."""
+    needs_tolerance: bool = False
 
     @property
     def built_in(self) -> bool:
@@ -114,23 +130,40 @@ class Algorithm:
         counts = self.start(setting)
         return (counts,) * setting.k if isinstance(counts, int) else tuple(counts)
 
-    def program(self, k: int, parameters: Parameters, run: Run | None = None) -> Program | None:
+    def check(self, k: int, criterion: Criterion) -> None:
+        """Raises an UndefinedError if it cannot aim at that."""
+        if criterion.top >= k:
+            raise UndefinedError(f"top={criterion.top} must be below K")
+        if self.needs_tolerance and not criterion.tolerance:
+            raise UndefinedError("it needs a tolerance above 0")
+
+    def program(
+        self, k: int, parameters: Parameters, criterion: Criterion = USUAL, run: Run | None = None
+    ) -> Program | None:
         """`run` is what the rule is traced on, if that is not to be a plain `Run`."""
+        self.check(k, criterion)
         if self.rule is None:
             return None
         taken = {name: parameters[name] for name in rule_arguments(self.rule)}
         if self.built_in and run is None:
-            return _built_in_program(self.rule, k, tuple(taken.items()))
-        # A user's rule may read a global that changes between calls, so it is traced afresh.
-        with self.imports.active():
-            return trace(self.rule, run or Run(k), taken, checked=not self.built_in)
+            program = _built_in_program(self.rule, k, criterion, tuple(taken.items()))
+        else:
+            # A user's rule may read a global that changes between calls, so it is traced afresh.
+            with self.imports.active():
+                run = run or Run(k, criterion)
+                program = trace(self.rule, run, taken, checked=not self.built_in)
+        if k > MOST_PAIRED_DESIGNS and program.code.uses("paired_variance"):
+            raise UndefinedError(
+                f"it compares all pairs, of at most {MOST_PAIRED_DESIGNS:,} designs"
+            )
+        return program
 
 
 @functools.cache
 def _built_in_program(
-    rule: Callable[..., Any], k: int, parameters: tuple[tuple[str, Any], ...]
+    rule: Callable[..., Any], k: int, criterion: Criterion, parameters: tuple[tuple[str, Any], ...]
 ) -> Program:
-    return trace(rule, Run(k), dict(parameters), checked=False)
+    return trace(rule, Run(k, criterion), dict(parameters), checked=False)
 
 
 def rule_arguments(rule: Callable[..., Any]) -> dict[str, Any]:

@@ -9,24 +9,30 @@ import pandas as pd
 import pyarrow as pa
 
 from rns_dist.algorithms.registry import ALGORITHMS, SHARED
-from rns_dist.estimators.interface import ESTIMATORS, Estimates, all_measures
-from rns_dist.model.measures import COMMON_MEASURES
+from rns_dist.estimators.interface import ESTIMATORS, Z95, Estimates, all_measures
 from rns_dist.problems.model import Problem
+from rns_dist.rules.criterion import USUAL
 from rns_dist.store.layout import CELL_FIELDS, SCHEMA
 from rns_dist.store.location import Where
 from rns_dist.store.reader import Store
 from rns_dist.store.rows import measures_of
 from rns_dist.store.rule_records import current_versions, rule_records, stored_setting_key
-from rns_dist.support.arrays import Floats, Integers
+from rns_dist.support.arrays import Flags, Floats, Integers
 from rns_dist.support.notices import log
 
 SLIGHT_OVERSPEND = 0.005
-COLUMNS = [
+FIRST_COLUMNS = [
     "cell_id", "problem", "problem_id", "algorithm", "alpha0", "n0", "delta", "budget", "seed",
     "estimator", "replications", "errors", "pfs", "pfs_low", "pfs_high", "reliable", "eoc",
     "mean_spent", "max_spent", "allocation", "log_pfs", "relative_error", "effective_size",
-    "largest_share", "k", "p", "strict_budget", "params", "algorithm_version", "settings",
-    "superseded",
+    "largest_share", "k", "p", "strict_budget", "params", "algorithm_version",
+]  # fmt: skip
+"""Those of rns-dist 0.1.0. A rule's own parameter could then take any other name, and still can."""
+EXPERIMENT_KEYS = ["top", "tolerance", "confidence", "correlation", "crn"]
+"""Columns that repeat what `settings` and the problem's definition hold."""
+COLUMNS = [
+    *FIRST_COLUMNS, "settings", "superseded", *EXPERIMENT_KEYS, "samples_per_design", "stops",
+    "pgs", "pgs_low", "pgs_high", "mean_spent_low", "mean_spent_high", "capped",
 ]  # fmt: skip
 CURVE_KEYS = [
     "problem", "problem_id", "algorithm", "alpha0", "n0", "delta", "p", "strict_budget",
@@ -53,11 +59,11 @@ class Results(NamedTuple):
 
 def load(store: Where) -> pd.DataFrame:
     """One row per cell of the store; docs/analysis.md defines the columns."""
-    return read_results(store, keep_blocks=False).cells
+    return with_own_parameters(read_results(store, keep_blocks=False).cells)
 
 
 def load_cells(store: Where, replications: Mapping[str, int]) -> pd.DataFrame:
-    """The cells with these ids, each from its first so many replications."""
+    """The cells with these ids, each from its first so many replications; no own parameters."""
     return read_results(store, replications, keep_blocks=False).cells
 
 
@@ -79,11 +85,13 @@ def read_results(
     cells = pd.concat(frames, ignore_index=True)
     problems = store.problems()  # read last, since a running sweep writes them first
     store.check_defined(cells["problem_id"], problems)
-    cells["k"] = [problems[problem].k for problem in cells["problem_id"]]
+    for key, kind in (("k", int), ("correlation", float), ("crn", bool)):
+        cells[key] = np.array([getattr(problems[it], key) for it in cells["problem_id"]], kind)
+    cells["samples_per_design"] = cells["budget"] / cells["k"]
     cells = cells.astype(NULLABLE)
     cells = cells.assign(superseded=_is_superseded(store, cells))[COLUMNS]
     cells = cells.sort_values([*CURVE_KEYS, "budget"], key=_sortable, ignore_index=True)
-    return Results(with_own_parameters(cells), blocks, problems)
+    return Results(cells, blocks, problems)
 
 
 def overspend(cells: pd.DataFrame) -> "pd.Series[float]":
@@ -104,7 +112,7 @@ def _is_superseded(store: Store, cells: pd.DataFrame) -> "pd.Series[bool]":
         given = {key: value for key, value in cell.items() if not pd.isna(value)}
         return version not in own[name].get(stored_setting_key(cell["k"], given), [version])
 
-    described = cells[["algorithm", "algorithm_version", "k", "params", *SHARED]]
+    described = cells[["algorithm", "algorithm_version", "k", "params", "settings", *SHARED]]
     return pd.Series(list(map(judge, described.to_dict("records"))), cells.index, bool)
 
 
@@ -123,7 +131,9 @@ def _sortable(column: pd.Series) -> pd.Series:
 def with_own_parameters(frame: pd.DataFrame) -> pd.DataFrame:
     """Adds a column for each parameter that an algorithm declares for itself."""
     own = pd.DataFrame([json.loads(text) for text in frame["params"]], index=frame.index)
-    taken = {*COLUMNS, *frame.columns}
+    newer = [name for name in own if name in frame and name in set(COLUMNS) - set(FIRST_COLUMNS)]
+    frame = frame.rename(columns={name: f"cell_{name}" for name in newer})
+    taken = {*FIRST_COLUMNS, *frame.columns}
     return frame.join(own.rename(columns=lambda name: f"param_{name}" if name in taken else name))
 
 
@@ -140,12 +150,10 @@ def _by_cell(rows: pa.Table, blocks: dict[str, Blocks] | None) -> pd.DataFrame:
             name: measure.combine.reduceat(measures.get(name, absent), edges[:-1])
             for name, measure in all_measures().items()
         }
-        untilted = totals["untilted"]
-        cells["mean_spent"] = totals["spent"] / untilted
-    for measure in COMMON_MEASURES:
-        cells[measure.name] = totals[measure.name]
-    cells["max_spent"] = cells["max_spent"].where(untilted > 0)
-    cells["allocation"] = _mean_allocations(rows, edges, untilted)
+    cells = cells.assign(**_settings_columns(cells["settings"]))
+    cells = cells.assign(replications=totals["replications"], errors=totals["errors"])
+    cells = cells.assign(**_spending(totals, cells["stops"].to_numpy()))
+    cells["allocation"] = _mean_allocations(rows, edges, totals["untilted"])
     if blocks is not None:
         first = rows["first_replication"].to_numpy()
         for at, (cell, name) in enumerate(zip(cells["cell_id"], cells["estimator"], strict=True)):
@@ -155,7 +163,31 @@ def _by_cell(rows: pa.Table, blocks: dict[str, Blocks] | None) -> pd.DataFrame:
             if name in ESTIMATORS:
                 shares = ESTIMATORS[name].shares(own, {key: it[at] for key, it in totals.items()})
             blocks[cell] = Blocks(first[span], own["replications"].astype(np.int64), shares)
-    return cells.assign(**_estimates(cells["estimator"].to_numpy(), totals)._asdict())
+    return cells.assign(**_estimates(cells, totals))
+
+
+def _settings_columns(texts: "pd.Series[str]") -> dict[str, np.ndarray]:
+    parsed = {text: json.loads(text) for text in set(texts)}
+    usual = {"top": USUAL.top, "tolerance": USUAL.tolerance, "confidence": np.nan, "stops": False}
+    return {
+        key: np.array([parsed[text].get(key, default) for text in texts], type(default))
+        for key, default in usual.items()
+    }
+
+
+def _spending(totals: Mapping[str, Floats], stops: Flags) -> dict[str, Floats]:
+    n = np.where(totals["untilted"] > 0, totals["untilted"], np.nan)
+    mean = totals["spent"] / n
+    with np.errstate(divide="ignore", invalid="ignore"):
+        variance_of_mean = np.maximum(totals["spent_squared"] / n - mean**2, 0) / (n - 1)
+    margin = np.where(mean == totals["max_spent"], 0, Z95 * np.sqrt(variance_of_mean))
+    return {
+        "mean_spent": mean,
+        "mean_spent_low": mean - margin,
+        "mean_spent_high": mean + margin,
+        "max_spent": np.where(n > 0, totals["max_spent"], np.nan),
+        "capped": np.where(stops, totals["capped"] / n, np.nan),
+    }
 
 
 def _mean_allocations(rows: pa.Table, edges: Integers, untilted: Floats) -> pd.Series:
@@ -168,15 +200,20 @@ def _mean_allocations(rows: pa.Table, edges: Integers, untilted: Floats) -> pd.S
     return pd.Series(means, dtype=object)
 
 
-def _estimates(estimators: np.ndarray, totals: Mapping[str, Floats]) -> Estimates:
-    columns = {name: np.full(len(estimators), np.nan) for name in Estimates._fields}
-    found = Estimates(**columns)._replace(reliable=np.zeros(len(estimators), bool))
-    for name in set(estimators):
+def _estimates(cells: pd.DataFrame, totals: Mapping[str, Floats]) -> dict[str, np.ndarray]:
+    names = (*Estimates._fields, "pgs", "pgs_high", "pgs_low")
+    columns = {name: np.full(len(cells), np.nan) for name in names}
+    columns["reliable"] = np.zeros(len(cells), bool)
+    for name in set(cells["estimator"]):
         if name not in ESTIMATORS:
             log.warning(f"This rns-dist has no estimator {name}, so its cells have no estimates.")
             continue
-        own = estimators == name
-        parts = ESTIMATORS[name].estimate({key: values[own] for key, values in totals.items()})
-        for column, part in zip(found, parts, strict=True):
-            column[own] = part
-    return found
+        own = (cells["estimator"] == name).to_numpy()
+        own_totals = {key: values[own] for key, values in totals.items()}
+        false = ESTIMATORS[name].estimate(own_totals)
+        # With no tolerance, every false selection is bad. Older rows have no other count.
+        has_tolerance = cells["tolerance"].to_numpy()[own] > 0
+        bad = np.where(has_tolerance, ESTIMATORS[name].bad_selections(own_totals), false[:3])
+        for column, values in zip(names, (*false, *(1 - bad)), strict=True):
+            columns[column][own] = values
+    return columns

@@ -5,11 +5,14 @@ from typing import Any
 
 import pandas as pd
 
-from rns_dist.analysis.estimates import COLUMNS, CURVE_KEYS, JSON_COLUMNS
+from rns_dist.analysis.estimates import COLUMNS, CURVE_KEYS, EXPERIMENT_KEYS, JSON_COLUMNS
 from rns_dist.support import checks
 from rns_dist.support.errors import unknown_key, unknown_name
 
-KEYS = ["cell_id", "k", "budget", *(key for key in CURVE_KEYS if key not in JSON_COLUMNS)]
+KEYS = [
+    "cell_id", "k", "budget", "samples_per_design", *EXPERIMENT_KEYS,
+    *(key for key in CURVE_KEYS if key not in JSON_COLUMNS),
+]  # fmt: skip
 IDS = ("cell_id", "problem_id", "algorithm_version")
 SHORTEST_ID = 6
 """Labels show this many characters of an id, and they are enough to name it."""
@@ -23,7 +26,7 @@ def matching(cells: pd.DataFrame, keys: Mapping[str, Any]) -> pd.DataFrame:
     own = [column for column in cells.columns if column not in COLUMNS]
     kept = pd.Series(True, cells.index)
     for typed, given in keys.items():
-        name = typed.removeprefix("params.")
+        name = typed.removeprefix("params.").removeprefix("problem.")
         key = f"param_{name}" if name != typed and f"param_{name}" in own else name
         key = "budget" if key == "budgets" else key
         if key not in (*KEYS, *own):

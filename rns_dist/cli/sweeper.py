@@ -16,6 +16,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from rns_dist.algorithms.registry import ALGORITHMS
 from rns_dist.cli.config_source import GROUPS, option_name, options_of, read_config
+from rns_dist.plan.settings import BUDGET_KEYS, check_one_budget_key, defaults
 from rns_dist.support import checks
 from rns_dist.support.errors import InputError
 
@@ -43,6 +44,7 @@ class GridSweeper:
         lines = [f"{key}={value}" for key, value in self._params.items()] + arguments
         overrides = {o.key_or_group: o for o in parser.parse_overrides(lines)}  # the last one wins
         axes = {key: _values(override) for key, override in overrides.items()}
+        _let_typed_budgets_win(axes)
         if (count := math.prod(map(len, axes.values()))) > MAX_JOBS:
             raise _too_many_jobs(f"{count:,}")
         groups = {key: axes.pop(key) for key in GROUPS if key in axes}
@@ -62,6 +64,13 @@ class GridSweeper:
             for part in _parts(base, named, chosen.get("problem"), axes):
                 jobs += _jobs(part, _narrowed(axes, part) if in_parts else axes)
         COMPOSED.append(Composed(jobs, groups.get("sweep", [None])[0]))
+
+
+def _let_typed_budgets_win(axes: dict[str, list[Any]]) -> None:
+    """Either way to give the budgets replaces a sweep file's, in whichever way it gives them."""
+    if typed := [key for key in BUDGET_KEYS if axes.get(key, [None]) != [None]]:
+        check_one_budget_key(typed)
+        axes.update({key: [defaults()[key]] for key in BUDGET_KEYS if key not in typed})
 
 
 def _too_many_jobs(count: str) -> InputError:
@@ -149,7 +158,9 @@ def _narrowed(axes: dict[str, list[Any]], part: dict[str, Any]) -> dict[str, lis
 def _merged(base: Any, update: Any) -> Any:
     if not (isinstance(base, dict) and isinstance(update, dict)):
         return update
-    return base | {key: _merged(base.get(key), value) for key, value in update.items()}
+    # A distribution, such as {uniform: [0, 1]}, replaces another one.
+    kept = {key: value for key, value in base.items() if key not in ("means", "stds")}
+    return base | {key: _merged(kept.get(key), value) for key, value in update.items()}
 
 
 def _jobs(base: dict[str, Any], axes: dict[str, Sequence[Any]] | Any) -> Iterator[dict[str, Any]]:

@@ -19,9 +19,10 @@ class Outputs(NamedTuple):
     used_rng: bool
 
 
-def _simulate(copy: Copy, seed: int, samples: Samples) -> Outputs | SimulatorError:
+def _simulate(copy: Copy, seed: int, crn: bool, samples: Samples) -> Outputs | SimulatorError:
     try:
         with copy.running(seed) as sampler:
+            sampler.crn = crn
             return Outputs([sampler(0, *sample) for sample in samples], sampler.used_rng)
     except SimulatorError as error:
         return error
@@ -29,7 +30,7 @@ def _simulate(copy: Copy, seed: int, samples: Samples) -> Outputs | SimulatorErr
 
 @contextlib.contextmanager
 def on_ray(
-    copy: Copy, seed: int, address: str | None, workers: int | None
+    copy: Copy, seed: int, crn: bool, address: str | None, workers: int | None
 ) -> Iterator[Callable[[Samples], Outputs]]:
     with ray_session(address, workers):
         import ray
@@ -40,7 +41,8 @@ def on_ray(
             cpus = int(ray.cluster_resources().get("CPU", 1))
             size = -(-len(samples) // (workers or TASKS_PER_CPU * cpus))
             starts = range(0, len(samples), size)
-            parts = ray.get([task.remote(simulator, seed, samples[i : i + size]) for i in starts])
+            shares = (samples[start : start + size] for start in starts)
+            parts = ray.get([task.remote(simulator, seed, crn, share) for share in shares])
             for part in parts:
                 if isinstance(part, SimulatorError):
                     raise part

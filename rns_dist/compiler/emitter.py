@@ -1,7 +1,6 @@
 """Writes the LLVM instructions that evaluate a rule's formula once, in one vector of lanes.
 
-The leader is assumed to be in slot 0, which is nearly always so. The first loop checks that, and
-returns from the whole function with a bit for each lane where it is not.
+The first loop also checks the order of the slots, and may return: see `ordering`.
 """
 
 import math
@@ -12,13 +11,13 @@ from llvmlite import ir
 from rns_dist.compiler import layout
 from rns_dist.compiler.function import Function
 from rns_dist.compiler.layout import WIDTH
+from rns_dist.compiler.ordering import LEADERS_SLOT, OrderCheck
 from rns_dist.compiler.reductions import Reductions
 from rns_dist.compiler.schedule import Loop, Schedule
 from rns_dist.compiler.vectors import BYTES, DOUBLE, INT32, INT64, LlvmNumber, Vector
 from rns_dist.rules.graph import REDUCTIONS, SCANS
 from rns_dist.rules.program import Code
 
-LEADERS_SLOT = INT64(0)
 # Where a random draw's number and its slot stand in the counter, above the step: docs/store.md.
 DRAW_SHIFT, SLOT_SHIFT = 32, 40
 
@@ -29,12 +28,12 @@ class Emitter:
         self._code, self._schedule, self._avx512 = code, schedule, avx512
         self._singles: dict[int, Vector] = {}
         """The instructions so far that are not per design."""
-        self._must_check_leader = False
+        self._must_check_order = False
 
     def evaluate(self) -> None:
         """Stores the rule's answer. It changes nothing that the rule reads."""
         code, schedule = self._code, self._schedule
-        self._must_check_leader = any(code.instructions[at].op == "leader" for at in schedule.live)
+        self._must_check_order = code.uses("leader") or code.uses("is_top")
         for depth, loop in enumerate(schedule.loops):
             for position in schedule.live:
                 op, _, _, per_design = code.instructions[position]
@@ -46,13 +45,13 @@ class Emitter:
             self._function.store_scalar(self._singles[code.accumulator], layout.NEXT_ACCUMULATOR)
 
     def _loop(self, depth: int, loop: Loop) -> None:
-        function, builder, vectors = self._function, self._builder, self._vectors
+        function, builder = self._function, self._builder
         code, schedule = self._code, self._schedule
         writes = [(field, at) for field, at in code.writes if schedule.depth[at] == depth]
-        is_last_chance = self._must_check_leader and depth == len(schedule.loops) - 1
+        is_last_chance = self._must_check_order and depth == len(schedule.loops) - 1
         if not (loop.body or loop.reductions or writes or is_last_chance):
             return
-        top_mean = function.variable(vectors.constant(-math.inf))
+        order = OrderCheck(function, code) if self._must_check_order else None
         scans = [position for position in loop.body if code.instructions[position].op in SCANS]
         reductions = Reductions(function, code, loop.reductions + scans)
 
@@ -66,9 +65,8 @@ class Emitter:
                     return self._singles[position]
                 return function.load_field(slot, schedule.stored[position])
 
-            if self._must_check_leader:
-                mean = function.load_field(slot, layout.MEAN)
-                builder.store(vectors.apply("maximum", mean, builder.load(top_mean)), top_mean)
+            if order:
+                order.update(slot)
             for position in loop.body:
                 op, args, _, _ = code.instructions[position]
                 if op == "sum_before":
@@ -87,18 +85,11 @@ class Emitter:
 
         body(LEADERS_SLOT)  # apart, so that no test for the leader is left in the loop
         function.for_each_slot(body, first=1)
-        if self._must_check_leader:
-            self._must_check_leader = False
-            self._return_if_overtaken(builder.load(top_mean))
+        if order:
+            self._must_check_order = False
+            order.return_if_out_of_order()
         for position in loop.reductions:
             self._singles[position] = reductions.result(position)
-
-    def _return_if_overtaken(self, top_mean: Vector) -> None:
-        function, builder, vectors = self._function, self._builder, self._vectors
-        leading = function.load_field(LEADERS_SLOT, layout.MEAN)
-        lanes = vectors.lanes_where(vectors.compare(">", top_mean, leading))
-        with builder.if_then(function.is_nonzero(lanes), likely=False):
-            builder.ret(builder.shl(lanes, function.first_lane))
 
     def _compute(
         self, position: int, value: Callable[[int], Vector], slot: LlvmNumber | None = None
@@ -121,6 +112,10 @@ class Emitter:
             case "is_leader":
                 truth = ir.VectorType(ir.IntType(1), WIDTH)
                 return ir.Constant(truth, [slot is LEADERS_SLOT] * WIDTH)
+            case "is_top":
+                return vectors.broadcast(builder.icmp_signed("<", slot, INT64(int(detail))))
+            case "max_over_rivals":
+                return self._max_over_rivals(*args, value, slot)
             case "uniform":
                 return self._uniform(int(detail), slot)
             case "at":
@@ -129,11 +124,15 @@ class Emitter:
                 return self._rank(self._schedule.stored[args[0]], slot)
             case "divide" if self._avx512 and slot is not None and self._inverts_square(*args):
                 return self._inverse_of_square(value(args[1]), slot)
-            case "maximum" | "minimum" if self._code.checked:  # a NaN on either side must show
-                first, second = map(value, args)
-                result = vectors.apply(op, first, second)
-                return builder.select(vectors.is_nan(second), second, result)
+            case "maximum" | "minimum":
+                return self._extreme(op, *map(value, args))
         return vectors.apply(op, *map(value, args))
+
+    def _extreme(self, op: str, first: Vector, second: Vector) -> Vector:
+        result = self._vectors.apply(op, first, second)
+        if self._code.checked:  # a NaN on either side must show
+            return self._builder.select(self._vectors.is_nan(second), second, result)
+        return result
 
     def _inverts_square(self, numerator: int, divisor: int) -> bool:
         above, below = self._code.instructions[numerator], self._code.instructions[divisor]
@@ -223,3 +222,40 @@ class Emitter:
 
         function.for_each_slot(count_if_ahead, first=0)
         return builder.load(rank)
+
+    def _max_over_rivals(
+        self, terms: int, designs: int, rivals: int, own: Callable[[int], Vector], slot: LlvmNumber
+    ) -> Vector:
+        """The first three are instructions, as in `rules.pairs`. `own` gives this slot's values."""
+        function, builder, vectors = self._function, self._builder, self._vectors
+        stored, nothing = self._schedule.stored, vectors.constant(-math.inf)
+        largest = function.variable(nothing)
+        is_wanted = vectors.compare("!=", own(designs), vectors.constant(0))
+
+        def term_against(other: LlvmNumber) -> Vector:
+            computed: dict[int, Vector] = {}
+
+            def value(position: int) -> Vector:
+                return computed[position] if position in computed else own(position)
+
+            for position in self._schedule.inner_body(terms):
+                op, args, _, _ = self._code.instructions[position]
+                if op == "rival":
+                    computed[position] = function.load_field(other, stored[args[0]])
+                elif op == "paired_variance":
+                    computed[position] = function.load_paired_variance(slot, other)
+                else:
+                    computed[position] = self._compute(position, value)
+            return computed[terms]
+
+        def take_in(other: LlvmNumber) -> None:
+            mask = function.load_field(other, stored[rivals])
+            is_rival = vectors.compare("!=", mask, vectors.constant(0))
+            is_needed = function.is_nonzero(vectors.lanes_where(is_rival))
+            with builder.if_then(builder.and_(is_needed, builder.icmp_signed("!=", other, slot))):
+                term = builder.select(is_rival, term_against(other), nothing)
+                builder.store(self._extreme("maximum", builder.load(largest), term), largest)
+
+        with builder.if_then(function.is_nonzero(vectors.lanes_where(is_wanted))):
+            function.for_each_slot(take_in, first=0)
+        return builder.select(is_wanted, builder.load(largest), nothing)

@@ -51,6 +51,13 @@ class Function:
     def load_scalar(self, scalar: int) -> Vector:
         return self._load(self.scalar_address(scalar))
 
+    def load_paired_variance(self, slot: LlvmNumber, rival: LlvmNumber) -> Vector:
+        builder = self.builder
+        start = builder.inttoptr(builder.load(self.control_address(layout.PAIRS)), self.fields.type)
+        vector = builder.gep(start, [builder.mul(self.first_lane, builder.mul(self.k, self.k))])
+        pair = builder.add(builder.mul(slot, self.k), rival)
+        return self._load(builder.gep(vector, [builder.mul(pair, INT64(WIDTH))]))
+
     def store_field(self, value: Vector, slot: LlvmNumber, field: int) -> None:
         self._store(value, self.field_address(slot, field))
 

@@ -5,7 +5,8 @@ A lane is one replication. `fields[slot, field, lane]` holds what differs betwee
 
 A slot holds one design, but not the same one in every lane: each replication shuffles its designs
 into the slots. If the rule asks for the best sample mean, a design that takes the lead is swapped
-into slot 0. Loops then run over the rivals with no masks and no gathers.
+into slot 0, and likewise the top m into the first m slots. Loops then run over the rivals with no
+masks and no gathers.
 """
 
 from rns_dist.rules.state import (
@@ -51,8 +52,9 @@ RANDOM_KEY = 5
 RESULT = 7
 """The slot that a sequential rule picks, or whether a batch rule is done."""
 CONTROL = 8
-"""Not by lane, but two integers, at the next two positions."""
-STEPS_LEFT, LANES_IN_USE = range(2)
+"""Not by lane, but three integers, at the next three positions."""
+STEPS_LEFT, LANES_IN_USE, PAIRS = range(3)
+"""PAIRS is the address of `paired_variances[vector, slot, rival's slot, lane in the vector]`."""
 NEXT_ACCUMULATOR = 10
 PICKED_OFFSET = 11
 """As an integer: where the picked slot begins in the fields, in bytes."""

@@ -3,17 +3,16 @@
 A reduction, such as a sum over the designs, is known only when its loop has ended. So an
 instruction's depth is the longest chain of reductions that it depends on, and there is one loop
 for each depth. Single numbers are computed between the loops. A per-design value that a later
-loop needs again is kept in a temporary field.
+loop needs again is kept in a temporary field, and so is one that is read at random. Values per
+pair of designs are never kept: an inner loop over the rivals computes and reduces them.
 """
 
 from dataclasses import dataclass, field
 
 from rns_dist.compiler import layout
-from rns_dist.rules.graph import REDUCTIONS, SCANS, TESTS
+from rns_dist.rules.graph import PAIR_INPUTS, RANDOM_ACCESS, REDUCTIONS, SCANS, TESTS
 from rns_dist.rules.program import Code
 
-# These read a whole finished array, so it must have been stored by an earlier loop.
-RANDOM_ACCESS = {"at", "rank"}
 # Quicker to compute again than to store and load.
 CHEAP = TESTS | {"design", "broadcast"}
 
@@ -34,6 +33,10 @@ class Schedule:
         self.fields_per_slot = layout.first_temporary(code.memories)
         self.stored: dict[int, int] = {}
         """The field that holds each per-design value that is not computed where it is used."""
+        self._per_pair: set[int] = set()
+        for position, (op, args, _, _) in enumerate(code.instructions):
+            if op in PAIR_INPUTS or (op != "max_over_rivals" and self._per_pair & set(args)):
+                self._per_pair.add(position)
         self.depth = self._depths()
         """How many loops must have ended before each instruction can be computed."""
         outputs = [code.result, *(position for _, position in code.writes)]
@@ -49,10 +52,19 @@ class Schedule:
             depth = max((depths[arg] for arg in args), default=0)
             if op in REDUCTIONS:
                 depth += 1
-            elif op in RANDOM_ACCESS and self._instructions[args[0]].op != "field":
-                depth = max(depth, depths[args[0]] + 1)
+            for array in _read_at_random(op, args):
+                if self._instructions[array].op != "field":
+                    depth = max(depth, depths[array] + 1)
             depths.append(depth)
         return depths
+
+    def inner_body(self, position: int) -> list[int]:
+        """The values per pair that lead to the one at `position`, in order."""
+        needed = {position}
+        for at in sorted(self._per_pair, reverse=True):
+            if at in needed:
+                needed |= self._per_pair.intersection(self._instructions[at].args)
+        return sorted(needed)
 
     def _dependencies(self, outputs: list[int]) -> list[int]:
         needed = set(outputs)
@@ -68,13 +80,13 @@ class Schedule:
             op, args, _, _ = self._instructions[position]
             if op in REDUCTIONS:
                 self.loops[self.depth[position] - 1].reductions.append(position)
+                roots[self.depth[args[0]]].append(args[0])
             if op in SCANS:
                 # In the loop that makes its terms, a running sum hides behind their latency.
                 roots[self.depth[position]].append(position)
-            if op in RANDOM_ACCESS:
-                self._store(args[0])
-            if op in REDUCTIONS | RANDOM_ACCESS:
-                roots[self.depth[args[0]]].append(args[0])
+            for array in _read_at_random(op, args):
+                self._store(array)
+                roots[self.depth[array]].append(array)
         for _, position in code.writes:
             roots[self.depth[position]].append(position)
         return roots
@@ -102,5 +114,12 @@ class Schedule:
                 else:
                     body.add(position)
                     stack.extend(() if op in RANDOM_ACCESS else args)
-            loop.body = sorted(body)
-            computed |= body
+            loop.body = sorted(body - self._per_pair)
+            computed.update(loop.body)
+
+
+def _read_at_random(op: str, args: tuple[int, ...]) -> tuple[int, ...]:
+    """The arguments that an earlier loop must have stored."""
+    if op == "max_over_rivals":
+        return args[2:]
+    return args[:1] if op in RANDOM_ACCESS else ()

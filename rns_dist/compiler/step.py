@@ -5,7 +5,7 @@ samples is only to move a design's cursor along its tape, and copy the entry the
 
 It returns 0, or stops early and leaves the rest to `engine.loop`. Then the result has either
 
-- a bit for each lane whose leader has been overtaken, and must be swapped into slot 0 first; or,
+- a bit for each lane whose slots must first be put in order (see `ordering`); or,
 - LANES bits higher, a bit for each lane that has stalled: a tape ended, or the rule's answer is
   impossible. The other lanes have taken their samples.
 """

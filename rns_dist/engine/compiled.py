@@ -5,11 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rns_dist.algorithms.registry import counts_by_fractions
 from rns_dist.compiler import layout
 from rns_dist.compiler.machine_code import compile_step
 from rns_dist.engine import loop
+from rns_dist.engine.instances import Instances
+from rns_dist.engine.tapes import ENDLESS
 from rns_dist.engine.workspace import RUN_GROUP, Outcomes, Work, Workspace
 from rns_dist.model.procedure import Procedure, group_into_runs
+from rns_dist.support.arrays import Integers
 from rns_dist.support.errors import RuleError
 
 FAULTS = {
@@ -22,6 +26,7 @@ TAPE_BYTES = 400 * 2**20
 """Fewer lanes are filled when their tapes would outgrow this, to keep a worker under 1 GiB."""
 TAPE_ENTRIES_PER_SAMPLE = 1.5
 """A tape's memory doubles when it is full, so on average a third is spare."""
+TAPE_SAMPLES = int(TAPE_BYTES / (TAPE_ENTRIES_PER_SAMPLE * layout.ENTRY_BYTES))
 
 
 class Compiled:
@@ -32,6 +37,7 @@ class Compiled:
         """Where each procedure stands among the loop's cells, which come group by group."""
         self._first_procedures = [procedures[group[0]] for group in groups]
         self._k = len(procedures[0].start)
+        self._places = max(procedure.criterion.top for procedure in procedures)
         self._constants = []  # keeps alive what the groups point to
         table = np.zeros(len(groups), RUN_GROUP)
         table["end_cell"] = np.cumsum([len(group) for group in groups])
@@ -45,18 +51,34 @@ class Compiled:
                 row["fields_per_slot"] = step.fields_per_slot
                 row["memories"], row["batch"] = program.code.memories, program.batch
                 row["score_field"], row["surplus"] = program.score_field, procedure.surplus
-        starts = np.array([procedure.start for procedure in self._first_procedures])
+                row["top"], row["stops"] = program.code.top, program.stops
+                row["paired"] = program.code.uses("paired_variance")
+        starts = np.array([[procedure.start for procedure in self._first_procedures]])
         budgets = np.array([procedures[cell].budget for cell in order])
-        self.work = Work(table, starts, budgets, np.array([origin], float), np.ones(1), 0, 0)
+        self.work = Work(
+            table, starts, budgets, np.array([origin], float), np.ones(1), 0, 0, ENDLESS
+        )
 
-    def workspace(self) -> Workspace:
-        lane_bytes = TAPE_ENTRIES_PER_SAMPLE * layout.ENTRY_BYTES * self.work.budgets.max()
-        lanes = int(np.clip(TAPE_BYTES // lane_bytes, 1, layout.LANES))
-        return Workspace.allocate(lanes, self._k, self.work.groups["fields_per_slot"].max())
+    def workspace(self, samples: int) -> Workspace:
+        """With as many lanes as can hold so many samples each."""
+        lanes, groups = int(np.clip(TAPE_SAMPLES // samples, 1, layout.LANES)), self.work.groups
+        paired_n0 = self.work.starts[0, groups["paired"] > 0].max(initial=0)
+        return Workspace.allocate(lanes, self._k, groups["fields_per_slot"].max(), paired_n0)
+
+    def starts_for(self, instances: Instances) -> Integers:
+        """`Work.starts` for these replications, if some procedures know each one's truth."""
+        knowing = {procedure.true_fractions for procedure in self._first_procedures}
+        fractions = {f: np.array([*map(f, *instances)]) for f in knowing if f is not None}
+        starts = self.work.starts.repeat(len(instances.scores) if fractions else 1, axis=0)
+        for group, procedure in enumerate(self._first_procedures):
+            if procedure.true_fractions:
+                shares = fractions[procedure.true_fractions]
+                starts[:, group] = counts_by_fractions(shares, procedure.budget)
+        return starts
 
     def empty_outcomes(self, replications: int) -> Outcomes:
         shape = replications, len(self.work.budgets)
-        return Outcomes(np.empty(shape, np.int32), np.empty((*shape, self._k), np.int32))
+        return Outcomes(*(np.empty((*shape, size), np.int32) for size in (self._places, self._k)))
 
     def fault(self, workspace: Workspace, status: int, context: str) -> RuleError:
         """The error for a status that blames the rule."""

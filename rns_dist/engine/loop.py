@@ -1,7 +1,7 @@
 """The run loop, for sweeps and real selections alike.
 
 Each lane holds one replication, and all follow one rule in lockstep. The compiled rule takes steps
-until it needs help: a new leader swapped into slot 0, more of a tape written, or a fault reported.
+until it needs help: its slots put in order, more of a tape written, or a fault reported.
 The loop gives that help, and records an outcome whenever a lane reaches a cell's budget.
 """
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from rns_dist.compiler import layout
 from rns_dist.compiler.layout import LANES
-from rns_dist.engine import slots, streams
+from rns_dist.engine import pairs, slots, streams
 from rns_dist.engine.jit import (
     CPointer,
     Record,
@@ -33,9 +33,8 @@ from rns_dist.engine.workspace import (
     Work,
     Workspace,
 )
-from rns_dist.support.arrays import Integers
 
-OK, NO_SAMPLES, NO_SUCH_DESIGN, NEVER_ENDS, OVERSPENDS, NOT_A_NUMBER = range(6)
+OK, NO_SAMPLES, NO_SUCH_DESIGN, NEVER_ENDS, OVERSPENDS, NOT_A_NUMBER, OUTGROWS_LANE = range(7)
 SPARE_ROUNDS = 100
 """Rounds that take no samples are allowed, but not without end."""
 
@@ -47,15 +46,15 @@ def replicate(workspace: Workspace, source: Source, work: Work, first: int, out:
     After NO_SAMPLES, another call goes on from where this one stopped.
     """
     progress = workspace.progress[0]
-    while progress.row < len(out.selected):
-        lanes = min(len(workspace.tapes), len(out.selected) - progress.row)
+    while progress.row < len(out.counts):
+        lanes = min(len(workspace.tapes), len(out.counts) - progress.row)
         if progress.state == OPENING:
             _open_replications(workspace, source, work, first, lanes)
             progress.group, progress.state = 0, STARTING
         while progress.group < len(work.groups):
             group = work.groups[progress.group]
             if progress.state == STARTING:
-                if not _start(workspace, source, work, group, work.starts[progress.group], lanes):
+                if not _start(workspace, source, work, group, lanes):
                     return NO_SAMPLES
                 progress.state = ASKING
             if group.batch:
@@ -77,22 +76,22 @@ def _open_replications(
     keys = workspace.scalars[layout.RANDOM_KEY].view(np.uint64)
     for lane in range(lanes):
         row = workspace.progress[0].row + lane
-        source_row = row % len(work.estimator_inputs)  # there is one for all, or one each
         keys[lane] = streams.shuffle(source.seed, first + row, workspace.order[lane])
-        workspace.scalars[layout.ESTIMATOR_INPUT, lane] = work.estimator_inputs[source_row]
-        rewind(workspace.tapes[lane], source, first + row, source_row)
+        # Of these two, there is one for all replications, or one each.
+        estimator_input = work.estimator_inputs[row % len(work.estimator_inputs)]
+        workspace.scalars[layout.ESTIMATOR_INPUT, lane] = estimator_input
+        rewind(workspace.tapes[lane], source, first + row, row % len(source.location_scale))
 
 
 @helper
-def _start(
-    workspace: Workspace, source: Source, work: Work, group: Record, counts: Integers, lanes: int
-) -> bool:
+def _start(workspace: Workspace, source: Source, work: Work, group: Record, lanes: int) -> bool:
     """Puts each design in its slot, with its initial samples. False if they cannot be had."""
-    scalars = workspace.scalars
+    scalars, progress = workspace.scalars, workspace.progress[0]
     workspace.fields[:] = 0  # clears the memories, and what idle lanes would misread
     _control(workspace)[layout.LANES_IN_USE] = 2**lanes - 1
+    _control(workspace)[layout.PAIRS] = address_of(workspace.paired_variances)
     for lane in range(lanes):
-        spent = 0
+        spent, counts = 0, work.starts[(progress.row + lane) % len(work.starts), progress.group]
         for number in range(len(counts)):
             slot, design = (
                 slot_address(workspace, group, number, lane),
@@ -103,6 +102,8 @@ def _start(
             if not slots.seek(slot, workspace.tapes[lane, design], source, counts[design]):
                 return False
             spent += counts[design]
+        if group.paired:
+            pairs.measure(workspace, lane, counts[0])
         scalars[layout.SPENT, lane], scalars[layout.N0, lane] = spent, counts[0]
         scalars[layout.STEP, lane] = scalars[layout.ACCUMULATOR, lane] = 0
         scalars[layout.ORIGIN, lane] = work.origin[0]
@@ -118,12 +119,12 @@ def _control(workspace: Workspace) -> CPointer:
 
 @inlined
 def _ask_rule(workspace: Workspace, group: Record) -> None:
-    """Calls the compiled rule, again after each change of leader, and notes which lanes stall."""
+    """Calls the compiled rule, again whenever it finds slots out of order, and notes stalls."""
     fields, scalars = address_of(workspace.fields), address_of(workspace.scalars)
     k = workspace.tapes.shape[1]
     stop = call(group.step, fields, scalars, group.constants, k)
     while 0 < stop < 2**LANES:
-        slots.swap_in_leaders(fields, k, group, stop)
+        slots.put_in_order(workspace, group, stop)
         stop = call(group.step, fields, scalars, group.constants, k)
     progress = workspace.progress[0]
     progress.stalled, progress.state = stop >> LANES, FINISHING_A_STEP
@@ -243,6 +244,8 @@ def _finish_batch(
             return _fault(workspace, lane, NOT_A_NUMBER, wanted)
         if total > spending_limit(workspace, lane):
             status = _fault(workspace, lane, OVERSPENDS, total)
+        elif group.stops and total > work.lane_samples:
+            return OUTGROWS_LANE
         # After a failure it only looks for a NaN, since a real selection goes on to read WANTED.
         if status != OK:
             continue

@@ -5,9 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rns_dist.compiler.layout import LANES
 from rns_dist.engine import loop, tapes
-from rns_dist.engine.compiled import Compiled
+from rns_dist.engine.compiled import TAPE_SAMPLES, Compiled
 from rns_dist.engine.hook import Alteration
+from rns_dist.engine.instances import draw_instances
 from rns_dist.engine.sources import sampling
 from rns_dist.engine.workspace import Outcomes
 from rns_dist.model.procedure import Procedure
@@ -19,13 +21,24 @@ class Runner:
     def __init__(self, problem: Problem, seed: int, procedures: Sequence[Procedure]) -> None:
         self._problem, self._seed = problem, seed
         self._compiled = Compiled(procedures, problem.sign * problem.origin)
-        self._workspace = self._compiled.workspace()
+        # A procedure that stops mostly spends far less than its cap, so at first that is trusted.
+        sure = max(sum(it.start) if it.stops else it.budget for it in procedures)
+        self._make_room(max(sure, TAPE_SAMPLES // LANES))
+
+    def _make_room(self, lane_samples: int) -> None:
+        self._workspace, self._lane_samples = self._compiled.workspace(lane_samples), lane_samples
 
     def run(self, first: int, replications: int, alteration: Alteration | None = None) -> Outcomes:
-        compiled, workspace, work = self._compiled, self._workspace, self._compiled.work
+        compiled, workspace, instances = self._compiled, self._workspace, None
+        work = compiled.work._replace(lane_samples=self._lane_samples)
+        if self._problem.is_redrawn:
+            instances = draw_instances(
+                self._problem, self._seed, range(first, first + replications)
+            )
+            work = work._replace(starts=compiled.starts_for(instances))
         out = compiled.empty_outcomes(replications)
         workspace.progress[:] = 0
-        with sampling(self._problem, self._seed) as source:
+        with sampling(self._problem, self._seed, instances) as source:
             if alteration:
                 # A hook writes to the array itself, so a copy would go unaltered.
                 assert alteration.location_scale.flags.c_contiguous or not alteration.hook
@@ -43,6 +56,9 @@ class Runner:
                 status = loop.replicate(workspace, source, work, first, out)
             finally:
                 tapes.release(workspace.tapes.reshape(-1))
+        if status == loop.OUTGROWS_LANE:
+            self._make_room(4 * self._lane_samples)
+            return self.run(first, replications, alteration)
         if status == loop.NO_SAMPLES:
             raise RnsError("There is not enough memory for the samples of this budget.")
         if status != loop.OK:

@@ -20,10 +20,8 @@ class SingleRun:
     def __init__(self, procedure: Procedure, seed: int) -> None:
         self._procedure, self._k = procedure, len(procedure.start)
         self._compiled = Compiled([procedure], origin=0)
-        self._workspace, self._outcome = (
-            self._compiled.workspace(),
-            self._compiled.empty_outcomes(1),
-        )
+        self._workspace = self._compiled.workspace(procedure.budget)
+        self._outcome = self._compiled.empty_outcomes(1)
         self._outputs = outputs = [list[float]() for _ in procedure.start]
 
         def sample(replication: int, design: int, number: int) -> float:
@@ -69,13 +67,14 @@ class SingleRun:
             more[designs[int(workspace.scalars[layout.RESULT, 0])]] = 1
         return more
 
-    def selected(self) -> int:
-        """The rule's selection, or if it was cut short, the best sample mean."""
+    def selected(self) -> list[int]:
+        """The rule's selection from the best, or if it was cut short, the best sample means."""
         if self._status == loop.OK:
-            return int(self._outcome.selected[0, 0])
+            return self._outcome.ranking[0, 0].tolist()
         # The loop makes that choice too: with no rule, and these samples as the initial ones.
         counts = tuple(map(len, self._outputs))
-        by_mean = SingleRun(Procedure(counts, None, self.spent), self._source.seed)
+        no_rule = Procedure(counts, None, self.spent, criterion=self._procedure.criterion)
+        by_mean = SingleRun(no_rule, self._source.seed)
         by_mean._outputs[:] = self._outputs
         by_mean._source.location_scale[:] = self._source.location_scale
         by_mean.wanted()

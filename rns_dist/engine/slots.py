@@ -9,6 +9,7 @@ import numpy as np
 
 from rns_dist.compiler import layout
 from rns_dist.compiler.layout import ENTRY_BYTES, LANES, WORD_BYTES
+from rns_dist.engine import pairs
 from rns_dist.engine.hook import RUN_ENDED, TAPE_ENDED
 from rns_dist.engine.jit import (
     Record,
@@ -22,6 +23,7 @@ from rns_dist.engine.jit import (
 )
 from rns_dist.engine.tapes import Source, extend
 from rns_dist.engine.workspace import Outcomes, Work, Workspace
+from rns_dist.support.arrays import Integers
 
 READ_AHEAD = 5
 """Entries past the cursor to prefetch: into the next cache line but one."""
@@ -97,19 +99,42 @@ def sample_up_to(
     return seek(slot, tape, source, count)
 
 
-@helper
-def swap_in_leaders(fields: int, k: int, group: Record, overtaken: int) -> None:
-    """In each lane with a bit in `overtaken`, brings the best sample mean to slot 0."""
-    stride = slot_bytes(group)
+@inlined
+def _extreme_slot(lane_start: int, stride: int, first: int, end: int, sign: float) -> int:
+    """The number of the slot from `first` to `end` with the largest sign × mean; the earliest."""
+    found, largest = first, -math.inf
+    for number in range(first, end):
+        value = sign * read(lane_start + number * stride, layout.MEAN)
+        if value > largest:
+            found, largest = number, value
+    return found
+
+
+@inlined
+def _swap(workspace: Workspace, group: Record, lane: int, first: int, second: int) -> None:
+    one = integers_at(slot_address(workspace, group, first, lane))
+    other = integers_at(slot_address(workspace, group, second, lane))
+    for at in range(0, (layout.MEMORY + 2 * group.memories) * LANES, LANES):
+        one[at], other[at] = other[at], one[at]
+    if group.paired:
+        pairs.swap(workspace, lane, first, second)
+
+
+@inlined
+def put_in_order(workspace: Workspace, group: Record, lanes_out_of_order: int) -> None:
+    """In each lane with a bit, brings the top sample means to the front, and the best to slot 0."""
+    k, stride = workspace.tapes.shape[1], slot_bytes(group)
     for lane in range(LANES):
-        if overtaken >> lane & 1:
-            front = leader = fields + lane * WORD_BYTES
-            for slot in range(front + stride, front + k * stride, stride):
-                if read(slot, layout.MEAN) > read(leader, layout.MEAN):
-                    leader = slot
-            old, new = integers_at(front), integers_at(leader)
-            for at in range(0, (layout.MEMORY + 2 * group.memories) * LANES, LANES):
-                old[at], new[at] = new[at], old[at]
+        if lanes_out_of_order >> lane & 1:
+            start = slot_address(workspace, group, 0, lane)
+            while group.top > 1:
+                worst_in = _extreme_slot(start, stride, 0, group.top, -1.0)
+                best_out = _extreme_slot(start, stride, group.top, k, 1.0)
+                lowest = read(start + worst_in * stride, layout.MEAN)
+                if not read(start + best_out * stride, layout.MEAN) > lowest:
+                    break
+                _swap(workspace, group, lane, worst_in, best_out)
+            _swap(workspace, group, lane, 0, _extreme_slot(start, stride, 0, k, 1.0))
 
 
 @helper
@@ -125,20 +150,31 @@ def commit_memories(workspace: Workspace, group: Record, lane: int) -> None:
 def record_outcome(
     workspace: Workspace, work: Work, group: Record, lane: int, out: Outcomes
 ) -> bool:
-    """Selects a design for the lane's present cell, and moves on. False if a score is NaN."""
+    """Selects for the lane's present cell, and moves on. False if a score is NaN."""
     row, cell = workspace.progress[0].row + lane, workspace.next_cell[lane]
     workspace.next_cell[lane] += 1
-    top_score, top_rank = -math.inf, math.inf
     for number in range(workspace.tapes.shape[1]):
         slot = slot_address(workspace, group, number, lane)
-        score, tie_rank = read(slot, group.score_field), read(slot, layout.TIE_RANK)
         tape, count = tape_of(workspace, slot, lane), int(read(slot, layout.COUNT))
-        if math.isnan(score):
+        if math.isnan(read(slot, group.score_field)):
             return False
-        if score > top_score or (score == top_score and tie_rank < top_rank):
-            top_score, top_rank, out.selected[row, cell] = score, tie_rank, tape.design
         out.counts[row, cell, tape.design] = count
         if work.hook:
             spent = workspace.scalars[layout.SPENT, lane]
             _call_hook(workspace, work, group, lane, tape, RUN_ENDED, count, spent)
+    _rank(workspace, group, lane, out.ranking[row, cell])
     return True
+
+
+@inlined
+def _rank(workspace: Workspace, group: Record, lane: int, ranking: Integers) -> None:
+    """Fills `ranking` with the designs of the highest scores. In a tie, the lower rank is first."""
+    previous = math.inf, math.inf
+    for place in range(len(ranking)):
+        best = -math.inf, -math.inf
+        for number in range(workspace.tapes.shape[1]):
+            slot = slot_address(workspace, group, number, lane)
+            standing = read(slot, group.score_field), -read(slot, layout.TIE_RANK)
+            if best < standing < previous:
+                best, ranking[place] = standing, int(read(slot, layout.LISTED))
+        previous = best

@@ -7,11 +7,13 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from rns_dist.engine import tapes
+from rns_dist.engine.instances import Instances
 from rns_dist.engine.tapes import Source
 from rns_dist.problems.model import Problem
 
 FAMILIES = {
     "normal": tapes.NORMAL,
+    "random": tapes.NORMAL,
     "bernoulli": tapes.BERNOULLI,
     "lognormal": tapes.LOGNORMAL,
     "exponential": tapes.EXPONENTIAL,
@@ -59,25 +61,32 @@ class Callback:
 
 
 @contextlib.contextmanager
-def sampling(problem: Problem, seed: int) -> Iterator[Source]:
-    """Samples come as rules see them: from the problem's origin, and larger is better."""
+def sampling(problem: Problem, seed: int, instances: Instances | None) -> Iterator[Source]:
+    """Samples come as rules see them: from the problem's origin, and larger is better.
+
+    `instances` are those of the replications to be run, if the problem redraws them.
+    """
     location, scale = -problem.sign * problem.origin, problem.sign
     if problem.simulator:
         with problem.simulator.running(seed) as sampler:
+            sampler.crn = problem.crn
             callback = Callback(sampler.guarded)
             yield callback.source(problem.k, seed, location, scale)
         if callback.error:
             raise callback.error
         return
-    location_scale = np.empty((1, problem.k, 1, 2))
+    scores, stds = instances or (problem.scores[None], np.array([problem.stds]))
+    location_scale = np.empty((*scores.shape, 1, 2))
     if problem.kind in UNSTANDARDISED:
         location_scale[:] = location, scale
     else:
-        location_scale[0, :, 0, 0] = problem.scores
-        location_scale[0, :, 0, 1] = scale * np.array(problem.stds)
+        location_scale[..., 0, 0], location_scale[..., 0, 1] = scores, scale * stds
+    family = FAMILIES[problem.kind]
     shape = problem.means if problem.kind == "bernoulli" else problem.details.get("shape", 0)
+    if problem.correlation:
+        family, shape = tapes.CORRELATED, problem.correlation
     yield Source(
-        FAMILIES[problem.kind],
+        family,
         seed,
         location_scale,
         np.array([tapes.ENDLESS]),
@@ -86,4 +95,5 @@ def sampling(problem: Problem, seed: int) -> Iterator[Source]:
         np.cumsum([0, *map(len, problem.values)]),
         callback=0,
         lookahead=tapes.LOOKAHEAD,
+        one_stream=problem.crn,
     )

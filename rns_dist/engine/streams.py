@@ -16,7 +16,7 @@ from rns_dist.support.arrays import Floats, Integers
 Bits: TypeAlias = np.uint64
 State: TypeAlias = tuple[Bits, Bits, Bits, Bits]
 
-SAMPLES, ORDER, ESTIMATOR = range(3)
+SAMPLES, ORDER, ESTIMATOR, SHARED_NOISE, INSTANCE = range(5)
 """The purposes of streams."""
 
 

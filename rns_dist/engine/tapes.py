@@ -26,7 +26,7 @@ from rns_dist.engine.jit import (
 from rns_dist.rules.state import VANISHING_VARIANCE
 from rns_dist.support.arrays import Floats, Integers, Records
 
-NORMAL, BERNOULLI, LOGNORMAL, EXPONENTIAL, STUDENT_T, TABLE, CALLBACK = range(7)
+NORMAL, BERNOULLI, LOGNORMAL, EXPONENTIAL, STUDENT_T, TABLE, CALLBACK, CORRELATED = range(8)
 ENDLESS = 2**31
 """More samples than any run takes."""
 LOOKAHEAD = 96
@@ -44,6 +44,8 @@ TAPE = np.dtype(
         ("replication", "i8"), ("design", "i8"), ("row", "i8"),
         # The state of its random stream.
         ("a", "u8"), ("b", "u8"), ("c", "u8"), ("counter", "u8"),
+        # That of its own copy of the noise which correlated designs share.
+        ("shared_a", "u8"), ("shared_b", "u8"), ("shared_c", "u8"), ("shared_counter", "u8"),
         # Sums are of differences from the first sample, so that they do not cancel.
         ("first", "f8"), ("total", "f8"), ("squares", "f8"),
     ]
@@ -68,6 +70,8 @@ class Source(NamedTuple):
     """The address of `void(replication, design, sample, double *out)`. NaN means it has none."""
     lookahead: int
     """The most samples to write before they are asked for."""
+    one_stream: bool = False
+    """Whether every design draws what design 0 does, as a table's do by whole rows."""
 
 
 @helper
@@ -84,8 +88,12 @@ def rewind(tapes: Records, source: Source, replication: int, row: int) -> None:
         tape = tapes[design]
         tape.length, tape.total, tape.squares = 0, 0.0, 0.0
         tape.replication, tape.design, tape.row = replication, design, row
-        state = streams.open_stream(source.seed, streams.SAMPLES, replication, tape.design)
+        stream = 0 if source.one_stream else tape.design
+        state = streams.open_stream(source.seed, streams.SAMPLES, replication, stream)
         tape.a, tape.b, tape.c, tape.counter = state
+        if source.family == CORRELATED:
+            state = streams.open_stream(source.seed, streams.SHARED_NOISE, replication, 0)
+            tape.shared_a, tape.shared_b, tape.shared_c, tape.shared_counter = state
 
 
 @kernel
@@ -125,8 +133,23 @@ def _running_moments(first: float, total: float, squares: float, n: float) -> tu
 
 
 @helper
+def _write_correlated_draws(tape: Record, correlation: float, end: int) -> None:
+    entries, own = doubles_at(tape.address), (tape.a, tape.b, tape.c, tape.counter)
+    shared = tape.shared_a, tape.shared_b, tape.shared_c, tape.shared_counter
+    for sample in range(tape.length, end):
+        alone, own = streams.next_normal(own)
+        together, shared = streams.next_normal(shared)
+        entries[2 * sample] = math.sqrt(1 - correlation) * alone + math.sqrt(correlation) * together
+    tape.a, tape.b, tape.c, tape.counter = own
+    tape.shared_a, tape.shared_b, tape.shared_c, tape.shared_counter = shared
+
+
+@helper
 def _write_draws(tape: Record, source: Source, end: int) -> bool:
-    """For the families other than the normal. False if the callback has no sample."""
+    """For all but independent normal designs. False if the callback has no sample."""
+    if source.family == CORRELATED:
+        _write_correlated_draws(tape, source.shape[tape.design], end)
+        return True
     entries, state = doubles_at(tape.address), (tape.a, tape.b, tape.c, tape.counter)
     for sample in range(tape.length, end):
         if source.family == CALLBACK:

@@ -17,6 +17,8 @@ RUN_GROUP = np.dtype(
         ("step", "i8"), ("constants", "i8"),
         ("fields_per_slot", "i8"), ("memories", "i8"), ("batch", "i8"), ("score_field", "i8"),
         ("surplus", "i8"), ("first_cell", "i8"), ("end_cell", "i8"),
+        # As `Code.top`, whether it reads the paired variances, and `Program.stops`.
+        ("top", "i8"), ("paired", "i8"), ("stops", "i8"),
     ]
 )  # fmt: skip
 
@@ -37,7 +39,7 @@ PROGRESS = np.dtype(
 class Work(NamedTuple):
     groups: Records
     starts: Integers
-    """[group, design]: the initial sample sizes."""
+    """[row, group, design]: the initial sample sizes. One row serves all, or each has its own."""
     budgets: Integers
     """[cell], ascending within each group."""
     origin: Floats
@@ -47,6 +49,8 @@ class Work(NamedTuple):
     hook: int
     hook_context: int
     """See `engine.hook`. Both are 0 if the samples are not altered."""
+    lane_samples: int
+    """The most that the memory holds of one replication. Only a rule that stops is held to it."""
 
 
 class Workspace(NamedTuple):
@@ -64,9 +68,15 @@ class Workspace(NamedTuple):
     progress: Records
     event: Records
     """Each of these two has one element."""
+    paired_variances: Floats
+    """See `layout.PAIRS`."""
+    initial_samples: Floats
+    """[sample, slot]: room to work them out in. Both are empty if no rule reads them."""
 
     @classmethod
-    def allocate(cls, lanes: int, k: int, fields_per_slot: int) -> "Workspace":
+    def allocate(cls, lanes: int, k: int, fields_per_slot: int, paired_n0: int) -> "Workspace":
+        """`paired_n0` is the most initial samples of a rule that reads paired variances, or 0."""
+        paired = k if paired_n0 else 0
         return cls(
             np.zeros((lanes, k), TAPE),
             np.zeros((LANES, k), np.int64),
@@ -75,16 +85,23 @@ class Workspace(NamedTuple):
             np.zeros(LANES, np.int64),
             np.zeros(1, PROGRESS),
             np.zeros(1, EVENT),
+            aligned_zeros(LANES // layout.WIDTH, paired, paired, layout.WIDTH),
+            np.zeros((paired_n0 + 1, paired)),
         )
 
 
 class Outcomes(NamedTuple):
     """Designs are numbered as the problem lists them."""
 
-    selected: Integers
-    """[replication, cell]"""
+    ranking: Integers
+    """[replication, cell, place]: from the best, as many as any of the cells selects."""
     counts: Integers
     """[replication, cell, design]"""
+
+    @property
+    def selected(self) -> Integers:
+        """[replication, cell]: the first choice."""
+        return self.ranking[..., 0]
 
 
 def aligned_zeros(*shape: int) -> Floats:

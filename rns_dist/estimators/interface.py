@@ -4,10 +4,13 @@ import abc
 from collections.abc import Callable
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, TypeVar
 
+import numpy as np
+
 from rns_dist.algorithms.registry import Algorithm, Parameters
 from rns_dist.model.measures import COMMON_MEASURES, Measure, Totals
 from rns_dist.model.shard import Preparation, Shard
 from rns_dist.problems.model import Problem
+from rns_dist.rules.criterion import Criterion
 from rns_dist.rules.program import Program
 from rns_dist.support.arrays import Flags, Floats
 
@@ -48,14 +51,14 @@ class Estimator(abc.ABC):
 
     # In the driver, before a run
 
-    def check(self, problem: Problem) -> None:  # noqa: B027
-        """Raises an InputError if it cannot serve this problem."""
-
     def program(
-        self, algorithm: Algorithm, problem: Problem, parameters: Parameters
+        self, algorithm: Algorithm, problem: Problem, parameters: Parameters, criterion: Criterion
     ) -> tuple[Program | None, object]:
-        """The rule to run, and the `Procedure.for_estimator` that goes with it."""
-        return algorithm.program(problem.k, parameters), None
+        """The rule to run, and the `Procedure.for_estimator` that goes with it.
+
+        Raises an UndefinedError if it cannot serve these.
+        """
+        return algorithm.program(problem.k, parameters, criterion), None
 
     # On a worker
 
@@ -71,6 +74,11 @@ class Estimator(abc.ABC):
 
     @abc.abstractmethod
     def estimate(self, totals: Totals) -> Estimates: ...
+
+    def bad_selections(self, totals: Totals) -> tuple[Floats, Floats, Floats]:
+        """1 - PGS with its interval, for cells that have a tolerance."""
+        unknown = np.full(len(totals["errors"]), np.nan)
+        return unknown, unknown, unknown
 
     @abc.abstractmethod
     def trusted_error(self, totals: Totals) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from rns_dist.estimators.interface import Estimates, Estimator, register
 from rns_dist.model.measures import Measure, Totals
-from rns_dist.model.scoring import false_selections
+from rns_dist.model.scoring import judge, judge_each_design
 from rns_dist.model.shard import Shard
 from rns_dist.support.arrays import Floats
 
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from rns_dist.engine.runner import Runner
     from rns_dist.estimators.tally import Tally
 
+VERDICT_MEASURES = ("errors", "bad_selections", "opportunity_cost")
 LEAST_ERRORS = 10
 """With fewer, a run of luck could pass for precision."""
 
@@ -36,18 +37,31 @@ def relative_error(errors: Floats, replications: Floats) -> Floats:
 @register
 class Plain(Estimator):
     name = "plain"
-    own_measures = (Measure("opportunity_cost"),)
+    own_measures = (Measure("opportunity_cost"), Measure("bad_selections", type="i8"))
 
     def tally(self, shard: Shard, runner: "Runner", tally: "Tally") -> None:
+        from rns_dist.engine.instances import true_scores
+
         problem, rows = shard.problem, tally.rows
-        selections = np.zeros((*rows.shape, problem.k), np.int64)
+        tops = np.array([procedure.criterion.top for procedure in shard.procedures])
+        tolerances = np.array([procedure.criterion.tolerance for procedure in shard.procedures])
+        # One design of a fixed instance can be selected in only K ways, so those are counted.
+        counted = np.flatnonzero((tops == 1) & (not problem.is_redrawn))
+        selections = np.zeros((len(rows), len(counted), problem.k), np.int64)
         for chunk, blocks in tally.chunks():
             outcomes = runner.run(chunk.start, len(chunk))
             tally.add_spending(blocks, outcomes.counts)
-            np.add.at(selections, (blocks[:, None], rows["cell"][0], outcomes.selected), 1)
-        # From whole counts, so that no sum depends on how the work was cut up.
-        rows["errors"] = selections[..., false_selections(problem)].sum(axis=2)
-        rows["opportunity_cost"] = (selections * problem.regrets).sum(axis=2)
+            places = blocks[:, None], np.arange(len(counted)), outcomes.selected[:, counted]
+            np.add.at(selections, places, 1)
+            for top in set(np.delete(tops, counted)):
+                cells, scores = np.flatnonzero(tops == top), true_scores(problem, shard.seed, chunk)
+                verdicts = judge(scores, outcomes.ranking[:, cells, :top], tolerances[cells])
+                # It adds in the replications' order, however the work was cut up.
+                for name, values in zip(VERDICT_MEASURES, verdicts, strict=True):
+                    np.add.at(rows[name], (blocks[:, None], cells), values)
+        verdicts = judge_each_design(problem, tolerances[counted])
+        for name, values in zip(VERDICT_MEASURES, verdicts, strict=True):
+            rows[name][:, counted] = (selections * values.T).sum(axis=2)
 
     def estimate(self, totals: Totals) -> Estimates:
         errors, n = totals["errors"], totals["replications"]
@@ -63,6 +77,10 @@ class Plain(Estimator):
             effective_size=errors.astype(float),
             largest_share=np.full(len(n), np.nan),
         )
+
+    def bad_selections(self, totals: Totals) -> tuple[Floats, Floats, Floats]:
+        bad, n = totals["bad_selections"], totals["replications"]
+        return bad / n, *binomial_interval(bad, n)
 
     def trusted_error(self, totals: Totals) -> float:
         if totals["errors"] < LEAST_ERRORS:

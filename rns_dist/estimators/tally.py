@@ -21,6 +21,7 @@ class Tally:
     ) -> None:
         self._shard, self._pause = shard, pause
         self._edges = edges = np.array(block_edges(shard.first, shard.end))
+        self._caps = np.array([it.budget if it.stops else np.inf for it in shard.procedures])
         shape = len(edges) - 1, len(shard.procedures)
         self.rows = rows = np.zeros(shape, row_type(shard.problem.k, measures))
         """[block, cell]"""
@@ -58,5 +59,6 @@ class Tally:
         rows["allocation"][touched] += allocation
         rows["spent"][touched] += np.add.reduceat(spent, starts)
         rows["spent_squared"][touched] += np.add.reduceat(spent * spent, starts)
+        rows["capped"][touched] += np.add.reduceat(spent >= self._caps, starts, dtype=np.int64)
         most = np.maximum.reduceat(spent, starts)
         rows["max_spent"][touched] = np.maximum(rows["max_spent"][touched], most)

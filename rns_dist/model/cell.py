@@ -2,13 +2,13 @@
 
 import functools
 import json
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from rns_dist.algorithms.registry import SHARED, Algorithm, Parameters
 from rns_dist.model.procedure import Procedure
 from rns_dist.problems.model import Problem, content_hash
+from rns_dist.rules.criterion import USUAL, unusual_keys
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,8 +20,15 @@ class Cell:
     procedure: Procedure
     seed: int
     estimator: str
-    settings: Mapping[str, Any] = field(default_factory=dict)
-    """Keys that have no column of their own. One at its default is left out, to keep the id."""
+
+    @functools.cached_property
+    def settings(self) -> dict[str, Any]:
+        """Keys that have no column of their own. One at its default is left out, to keep the id."""
+        criterion, program = self.procedure.criterion, self.procedure.program
+        settings = unusual_keys(criterion._replace(confidence=USUAL.confidence))
+        if program and "confidence" in program.keys_read:
+            settings["confidence"] = criterion.confidence
+        return settings | ({"stops": True} if self.procedure.stops else {})
 
     @functools.cached_property
     def columns(self) -> dict[str, Any]:

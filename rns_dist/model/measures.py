@@ -33,6 +33,7 @@ COMMON_MEASURES = (
     Measure("spent", type="i8"),
     Measure("spent_squared", type="i8"),
     Measure("max_spent", np.maximum, "i8"),
+    Measure("capped", type="i8"),
 )
 
 

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from rns_dist.algorithms.registry import TrueFractions
+from rns_dist.rules.criterion import USUAL, Criterion
 from rns_dist.rules.program import Program
 
 
@@ -16,6 +18,14 @@ class Procedure(NamedTuple):
     """Samples that it takes beyond the budget, by its definition."""
     for_estimator: object = None
     """Whatever its estimator needs to know of it on a worker."""
+    criterion: Criterion = USUAL
+    true_fractions: TrueFractions | None = None
+    """If given, `start` is only typical: these give it anew for each replication's instance."""
+
+    @property
+    def stops(self) -> bool:
+        """Whether it stops by itself, with the budget as a cap."""
+        return self.program is not None and self.program.stops
 
 
 def group_into_runs(procedures: Sequence[Procedure]) -> list[list[int]]:

@@ -1,6 +1,7 @@
 """Estimates of running time. They size shards and progress bars, and never affect results."""
 
 import functools
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,28 +21,39 @@ DEAR_OPERATIONS = {"log": 50, "exp": 40, "uniform": 15, "divide": 5, "sqrt": 6, 
 
 @functools.cache
 def _operations(code: Code, k: int) -> float:
-    dear = DEAR_OPERATIONS | {"rank": 3 * k, "is_leader": 0, "design": 0}
+    dear = DEAR_OPERATIONS | {"rank": 3 * k, "max_over_rivals": k, "is_leader": 0, "design": 0}
     return sum(dear.get(op, 1) * (k if many else 0.5) for op, _, _, many in code.instructions)
+
+
+def _likely_spend(cell: Cell) -> float:
+    """A procedure that stops is taken to need Rinott's order of samples, within its cap."""
+    procedure, problem = cell.procedure, cell.problem
+    tolerance, alpha = procedure.criterion.tolerance, 1 - procedure.criterion.confidence
+    if not (procedure.stops and problem.stds and tolerance):
+        return procedure.budget
+    each = 2 * math.log(problem.k / alpha) * min(max(problem.stds) / tolerance, 1e9) ** 2
+    return min(procedure.budget, sum(procedure.start) + problem.k * each)
 
 
 def seconds_per_replication(cells: Sequence[Cell]) -> NDArray[np.float64]:
     """Each cell's share when these cells of one problem are run together."""
     problem = cells[0].problem
     nanoseconds = np.full(len(cells), RECORDING * problem.k)
+    spends = np.array([_likely_spend(cell) for cell in cells])
     for group in group_into_runs([cell.procedure for cell in cells]):
         start, program, *_ = cells[group[0]].procedure
         if program is None:
             continue
-        steps = np.diff([sum(start), *(cells[index].procedure.budget for index in group)]).clip(0)
+        steps = np.diff([sum(start), *spends[group]]).clip(0)
         step = STEP + OPERATION * _operations(program.code, problem.k)
         if program.batch:
-            delta = cells[group[0]].parameters.get("delta")
+            delta = problem.k if program.stops else cells[group[0]].parameters.get("delta")
             steps = steps / delta if delta else np.minimum(steps, problem.k)
             step += LOOK_UP * problem.k
         nanoseconds[group] += steps * step
     sample = SIMULATED_SAMPLE if problem.kind == "simulator" else SAMPLE
     # Cells share tapes, but each takes other designs furthest.
-    longest = max(cell.procedure.budget for cell in cells) * min(1.6, 0.9 + 0.1 * len(cells))
+    longest = spends.max() * min(1.6, 0.9 + 0.1 * len(cells))
     nanoseconds += sample * longest / len(cells)
     nanoseconds += ESTIMATORS[cells[0].estimator].nanoseconds_per_design * problem.k
     return nanoseconds * 1e-9

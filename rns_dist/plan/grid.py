@@ -8,16 +8,18 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from rns_dist.algorithms.lookup import find_algorithm, own_values
+from rns_dist.algorithms.lookup import check_no_shadowed_key, find_algorithm, own_values
 from rns_dist.algorithms.registry import ALGORITHMS, SHARED, Algorithm, Setting, UndefinedError
 from rns_dist.estimators.interface import ESTIMATORS
 from rns_dist.model.blocks import MAX_REPLICATIONS, round_up
 from rns_dist.model.cell import Cell
 from rns_dist.model.procedure import Procedure
 from rns_dist.plan.precision import Goal
-from rns_dist.plan.settings import Job, parse_budgets
+from rns_dist.plan.settings import BUDGET_KEYS, Budgets, Job, parse_budgets
 from rns_dist.problems.build import Known, build_problems
 from rns_dist.problems.model import Problem
+from rns_dist.rules import criterion as criteria
+from rns_dist.rules.criterion import Criterion
 from rns_dist.support import checks
 from rns_dist.support.errors import InputError, unknown_key, unknown_name
 from rns_dist.support.notices import log
@@ -38,15 +40,31 @@ class _Curve(NamedTuple):
     problem: Any
     algorithm: Algorithm
     parameters: dict[str, Any]
+    criterion: Criterion
     seed: int
     estimator: str
-    budgets: tuple[int, ...]
+    budgets: Budgets
     goals: frozenset[Goal]
 
     @property
     def key(self) -> tuple[object, ...]:
         curve = self.problem, self.algorithm, self.parameters, self.seed, self.estimator
-        return _identity(curve), self.budgets, self.goals
+        return _identity(curve), self.criterion, self.budgets, self.goals
+
+
+class _Skipped(NamedTuple):
+    algorithm: str
+    problem: str
+    budget: int | None
+    """None for all of them."""
+
+
+def _describe_skipped(reason: str, skipped: list[_Skipped]) -> str:
+    algorithms, problems, budgets = (dict.fromkeys(column) for column in zip(*skipped, strict=True))
+    where = f"algorithm={','.join(algorithms)} on {', '.join(problems)}"
+    if None not in budgets:
+        where += f" at T={min(budgets)}" + (f" to {max(budgets)}" if len(budgets) > 1 else "")
+    return f"{where}: {reason}"
 
 
 def too_many_cells(count: float) -> InputError:
@@ -103,7 +121,8 @@ class _Grid:
         self._problems = _remembering(self._build)
         self._stored = stored
         self._built: list[Problem] = []
-        self._skipped: dict[tuple[str, str], dict[str, set[int]]] = {}
+        self._skipped: dict[str, list[_Skipped]] = defaultdict(list)
+        """By the reason."""
         self._rounded: dict[int, int] = {}
 
     def cells(self, jobs: Sequence[Job]) -> list[RequestedCell]:
@@ -111,7 +130,7 @@ class _Grid:
         cells = 0
         for request in itertools.chain.from_iterable(map(self._curves, jobs)):
             key = request.key
-            cells += len(request.budgets) * (key not in requests)
+            cells += len(request.budgets.values) * (key not in requests)
             if cells > MAX_CELLS:
                 raise too_many_cells(cells)
             requests[key] = request
@@ -151,7 +170,11 @@ class _Grid:
             key: _axis(job, key, functools.partial(it.check, key)) for key, it in SHARED.items()
         }
         seeds = _axis(job, "seed", lambda seed: checks.whole("seed", seed, 0, 2**63 - 1))
-        estimators, budgets = _axis(job, "estimator", _estimator), self._budgets(job["budgets"])
+        estimators = _axis(job, "estimator", _estimator)
+        budgets = self._budgets({key: job[key] for key in BUDGET_KEYS})
+        aims = {
+            key: _axis(job, key, functools.partial(it, key)) for key, it in criteria.CHECKS.items()
+        }
         caps = _axis(job, "replications", self._replications)
         goals = frozenset(
             map(Goal._make, itertools.product(caps, _axis(job, "precision", _precision)))
@@ -160,12 +183,14 @@ class _Grid:
         for algorithm in _axis(job, "algorithm", self._algorithm):
             axes = {key: shared[key] for key in algorithm.parameters if key in SHARED}
             axes |= own_values(algorithm, job["params"])
-            outer = problems, seeds, estimators
-            if (count := math.prod(map(len, [*outer, budgets, *axes.values()]))) > MAX_CELLS:
+            check_no_shadowed_key(algorithm, aims, job["params"])
+            all_axes: list[Any] = [problems, seeds, estimators, *aims.values(), *axes.values()]
+            if (count := math.prod(map(len, [*all_axes, budgets.values]))) > MAX_CELLS:
                 raise too_many_cells(count)
-            for problem, seed, estimator, *values in itertools.product(*outer, *axes.values()):
-                parameters = dict(zip(axes, values, strict=True))
-                yield _Curve(problem, algorithm, parameters, seed, estimator, budgets, goals)
+            for problem, seed, estimator, *values in itertools.product(*all_axes):
+                criterion = Criterion(*values[: len(aims)])
+                own = dict(zip(axes, values[len(aims) :], strict=True))
+                yield _Curve(problem, algorithm, own, criterion, seed, estimator, budgets, goals)
 
     def _replications(self, given: Any) -> int:
         asked = checks.whole("replications", given, 1, MAX_REPLICATIONS)
@@ -173,35 +198,35 @@ class _Grid:
 
     @staticmethod
     def _check_size(curves: list[tuple[Problem, _Curve]]) -> None:
-        if (cells := sum(len(request.budgets) for _, request in curves)) > MAX_CELLS:
+        if (cells := sum(len(request.budgets.values) for _, request in curves)) > MAX_CELLS:
             raise too_many_cells(cells)
-        size = sum(problem.k * len(request.budgets) for problem, request in curves)
+        size = sum(problem.k * len(request.budgets.values) for problem, request in curves)
         if size > MAX_CELLS_TIMES_DESIGNS:
             allowed = f"at most {MAX_CELLS_TIMES_DESIGNS:,}; split the grid into several runs"
             raise checks.refuse("cells × designs", f"{size:,}", allowed)
-        for problem, request in curves:
-            ESTIMATORS[request.estimator].check(problem)
 
     def _cells(self, problem: Problem, request: _Curve) -> Iterator[Cell]:
-        algorithm, parameters = request.algorithm, request.parameters
+        algorithm, parameters, criterion = request.algorithm, request.parameters, request.criterion
         estimator = ESTIMATORS[request.estimator]
-        program, for_estimator = estimator.program(algorithm, problem, parameters)
-        for budget in request.budgets:
+        try:
+            program, extra = estimator.program(algorithm, problem, parameters, criterion)
+        except UndefinedError as reason:
+            self._skipped[str(reason)].append(_Skipped(algorithm.name, problem.name, None))
+            return
+        fractions = algorithm.true_fractions if problem.is_redrawn else None
+        for budget in request.budgets.for_designs(problem.k):
             try:
                 start = algorithm.initial_counts(Setting(problem.k, budget, parameters, problem))
             except UndefinedError as reason:
-                where = self._skipped.setdefault((algorithm.name, str(reason)), defaultdict(set))
-                where[problem.name].add(budget)
+                self._skipped[str(reason)].append(_Skipped(algorithm.name, problem.name, budget))
                 continue
-            procedure = Procedure(start, program, budget, algorithm.surplus, for_estimator)
+            procedure = Procedure(
+                start, program, budget, algorithm.surplus, extra, criterion, fractions
+            )
             yield Cell(problem, algorithm, parameters, procedure, request.seed, estimator.name)
 
     def _report_adjustments(self, anything_left: bool) -> None:
-        reasons = []
-        for (algorithm, reason), where in self._skipped.items():
-            budgets = set().union(*where.values())
-            span = f"{min(budgets)}" + f" to {max(budgets)}" * (len(budgets) > 1)
-            reasons.append(f"algorithm={algorithm} on {', '.join(where)} at T={span}: {reason}")
+        reasons = list(itertools.starmap(_describe_skipped, self._skipped.items()))
         if not anything_left:
             raise InputError(f"No cell is defined. {'; '.join(reasons)}.")
         if reasons:

@@ -3,9 +3,10 @@
 import json
 from collections.abc import Sequence
 
-from rns_dist.algorithms.registry import SHARED, Algorithm, Parameters
+from rns_dist.algorithms.registry import SHARED, Algorithm, Parameters, UndefinedError
 from rns_dist.algorithms.source import source_of
 from rns_dist.model.cell import Cell
+from rns_dist.rules.criterion import criterion_in
 from rns_dist.store.reader import Store
 from rns_dist.store.rule_records import (
     RuleRecord,
@@ -18,7 +19,7 @@ from rns_dist.store.rule_records import (
 from rns_dist.support.errors import RuleError
 from rns_dist.support.notices import log
 
-DESCRIPTION = ["algorithm_version", "problem_id", "params", *SHARED]
+DESCRIPTION = ["algorithm_version", "problem_id", "params", "settings", *SHARED]
 
 
 def record_own_rules(store: Store, cells: Sequence[Cell]) -> None:
@@ -47,7 +48,7 @@ def _record(
     algorithms = list(dict.fromkeys(cell.algorithm for cell in cells))
     versions: dict[str, set[str]] = {}
     for cell in cells:
-        key = setting_key(cell.problem.k, cell.parameters)
+        key = setting_key(cell.problem.k, cell.parameters, cell.settings)
         versions.setdefault(key, set()).add(cell.columns["algorithm_version"])
     for key in stored.keys() - versions.keys():
         given = (_version_given(algorithm, *json.loads(key)) for algorithm in algorithms)
@@ -78,10 +79,12 @@ def _stored_versions(store: Store, name: str) -> dict[str, set[str]]:
     return stored
 
 
-def _version_given(algorithm: Algorithm, k: int, parameters: Parameters) -> str | None:
+def _version_given(
+    algorithm: Algorithm, k: int, parameters: Parameters, settings: Parameters | None = None
+) -> str | None:
     if parameters.keys() != algorithm.parameters.keys():
         return None
     try:
-        return algorithm.version(algorithm.program(k, parameters))
-    except RuleError:
+        return algorithm.version(algorithm.program(k, parameters, criterion_in(settings or {})))
+    except (RuleError, UndefinedError):
         return None

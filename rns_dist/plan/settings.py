@@ -4,9 +4,9 @@ import functools
 import math
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from rns_dist.algorithms.registry import MAX_BUDGET
 from rns_dist.support import checks
@@ -17,6 +17,7 @@ Job: TypeAlias = Mapping[str, Any]
 """Every key with its value. A list of values is an axis of the grid."""
 
 MAX_BUDGETS = 10_000
+BUDGET_KEYS = ("budgets", "samples_per_design")
 _NUMBER = r"([\d_.]+?(?:e\+?\d+)?)"
 SPACED = re.compile(rf"{_NUMBER}\.\.{_NUMBER}([+x]){_NUMBER}")
 
@@ -44,36 +45,54 @@ def check_keys(job: Job) -> None:
         check_key(f"cluster.{key}", value)
 
 
-def parse_budgets(given: Any) -> tuple[int, ...]:
-    """Numbers, and the forms 200..4000+200 (even steps) and 1000..64000x2 (geometric)."""
-    budgets: set[int] = set()
-    for item in checks.listed(given):
+class Budgets(NamedTuple):
+    values: tuple[int, ...]
+    per_design: bool
+
+    def for_designs(self, k: int) -> list[int]:
+        budgets = [value * k for value in self.values] if self.per_design else list(self.values)
+        if budgets[-1] > MAX_BUDGET:
+            allowed = f"at most {MAX_BUDGET // k:,} for {k:,} designs"
+            raise checks.refuse("samples_per_design", self.values[-1], allowed)
+        return budgets
+
+
+def check_one_budget_key(given: Container[str]) -> None:
+    if all(key in given for key in BUDGET_KEYS):
+        raise InputError("samples_per_design stands in place of budgets, so give only one of them.")
+
+
+def parse_budgets(given: Mapping[str, Any]) -> Budgets:
+    """From the BUDGET_KEYS: numbers, 200..4000+200 (even steps) and 1000..64000x2 (geometric)."""
+    per_design = given["samples_per_design"] is not None
+    if per_design:
+        changed = [key for key in BUDGET_KEYS if str(given[key]) not in (defaults()[key], "None")]
+        check_one_budget_key(changed)
+    key, values = BUDGET_KEYS[per_design], set[int]()
+    for item in checks.listed(given[key]):
         if isinstance(item, str) and ".." in item:
-            budgets.update(_spaced(item))
+            values.update(_spaced(key, item))
         else:
-            budgets.add(checks.whole("budgets", item, 1, MAX_BUDGET))
-        if len(budgets) > MAX_BUDGETS:
+            values.add(checks.whole(key, item, 1, MAX_BUDGET))
+        if len(values) > MAX_BUDGETS:
             break
-    if not 1 <= len(budgets) <= MAX_BUDGETS:
-        raise checks.refuse("budgets", given, f"1 to {MAX_BUDGETS:,} budgets")
-    return tuple(sorted(budgets))
+    if not 1 <= len(values) <= MAX_BUDGETS:
+        raise checks.refuse(key, given[key], f"1 to {MAX_BUDGETS:,} budgets")
+    return Budgets(tuple(sorted(values)), per_design)
 
 
-def _spaced(text: str) -> Sequence[int]:
-    refusal = checks.refuse(
-        "budgets",
-        text,
-        f"like 200..4000+200 or 1000..64000x2, rising, with at most {MAX_BUDGETS:,}",
-    )
+def _spaced(key: str, text: str) -> Sequence[int]:
+    allowed = f"like 200..4000+200 or 1000..64000x2, rising, with at most {MAX_BUDGETS:,}"
+    refusal = checks.refuse(key, text, allowed)
     if not (match := SPACED.fullmatch(text.replace(" ", ""))):
         raise refusal
-    first, last = (checks.whole("budgets", match[group], 1, MAX_BUDGET) for group in (1, 2))
+    first, last = (checks.whole(key, match[group], 1, MAX_BUDGET) for group in (1, 2))
     if match[3] == "+":
-        even = range(first, last + 1, checks.whole("budgets", match[4], 1, MAX_BUDGET))
+        even = range(first, last + 1, checks.whole(key, match[4], 1, MAX_BUDGET))
         if not 1 <= len(even) <= MAX_BUDGETS:
             raise refusal
         return even
-    factor = checks.number("budgets", match[4])
+    factor = checks.number(key, match[4])
     if factor <= 1 or not 0 <= (steps := math.log(last / first, factor)) < MAX_BUDGETS:
         raise refusal
     return [round(first * factor**step) for step in range(math.floor(steps + 1e-9) + 1)]

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
-from rns_dist.problems import distributions
+from rns_dist.problems import dependence, distributions, redrawn
 from rns_dist.problems.model import MAX_MAGNITUDE, Problem
 from rns_dist.problems.simulators import build as simulators
 from rns_dist.problems.specs import Spec
@@ -29,33 +29,45 @@ def _location_scale(*further_keys: str) -> Kind:
     return Kind(keys, lambda spec, _: distributions.build_location_scale(spec))
 
 
-_GENERATED = Kind(("k", "gap", "std"), lambda spec, _: distributions.build_generated(spec))
+_GENERATED = Kind(
+    ("k", "gap", "std", "correlation"), lambda spec, _: distributions.build_generated(spec)
+)
 KINDS = {
-    "normal": _location_scale(),
+    "normal": _location_scale("correlation"),
     "bernoulli": Kind(("means",), lambda spec, _: distributions.build_bernoulli(spec)),
     "lognormal": _location_scale("shape"),
     "exponential": _location_scale(),
     "student_t": _location_scale("df"),
     "slippage": _GENERATED,
     "evenly_spaced": _GENERATED,
-    "table": Kind(tables.KEYS, lambda spec, _: tables.build_table(spec)),
+    "random": Kind((*redrawn.KEYS, "correlation"), lambda spec, _: redrawn.build_random(spec)),
+    "table": Kind((*tables.KEYS, "crn"), lambda spec, _: tables.build_table(spec)),
     "simulator": Kind(
-        simulators.KEYS, lambda spec, known: simulators.build_simulator(spec, known())
+        (*simulators.KEYS, "crn"), lambda spec, known: simulators.build_simulator(spec, known())
     ),
 }
+DEPENDENCE = "Normal designs take problem.correlation; tables and simulators take problem.crn."
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet")
 
 
 def build_problems(wanted: Any, known: Known = list) -> list[Problem]:
-    """One problem from a name, a YAML file or a mapping; several if `k` is a list."""
+    """One problem from a name, a YAML file or a mapping; several if an axis is a list."""
     spec = _complete(wanted)
     if spec["goal"] not in ("max", "min"):
         raise checks.refuse("problem.goal", spec["goal"], "max or min")
-    problems = checks.listed(KINDS[spec["kind"]].build(spec, known))
+    problems: list[Problem] = []
+
+    def known_so_far() -> list[Problem]:
+        return [*known(), *problems]
+
+    for variant in dependence.variants(spec):
+        keys = spec | dependence.INDEPENDENT | variant
+        built = KINDS[spec["kind"]].build(keys, known_so_far)
+        problems += [dependence.with_dependence(it, variant) for it in checks.listed(built)]
     for problem in problems:
         _check_range(problem)
-        if doubt := doubt_about_best(problem):
-            log.warning(doubt)
+    for doubt in dict.fromkeys(filter(None, map(doubt_about_best, problems))):
+        log.warning(doubt)
     return problems
 
 
@@ -80,10 +92,13 @@ def _complete(wanted: Any) -> dict[str, Any]:
         raise unknown_name("problem.kind", kind, KINDS)
     allowed = ("kind", "name", "goal", *KINDS[kind].keys)
     for key, value in given.items():
-        if key not in allowed:
+        if key in dependence.INDEPENDENT and key not in allowed:
+            if value is not False and value != 0:
+                raise InputError(f"problem.{key} is not allowed for a {kind} problem. {DEPENDENCE}")
+        elif key not in allowed:
             raise unknown_key(f"problem.{key}", value, [f"problem.{key}" for key in allowed])
     defaults = {key: value for key, value in read_yaml(shipped[kind]).items() if value is not None}
-    return {"goal": "max"} | defaults | given
+    return {"goal": "max"} | defaults | {key: given[key] for key in given if key in allowed}
 
 
 def _check_range(problem: Problem) -> None:

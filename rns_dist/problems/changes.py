@@ -2,11 +2,15 @@
 
 from collections.abc import Iterable, Mapping
 
+from rns_dist.problems.dependence import independent_id
 from rns_dist.problems.model import Problem
 from rns_dist.support.notices import log
 
 MOST_LISTED = 8
-DETAILS = {"shape": "its shape", "values_sha256": "the recorded outputs", "pilot": "problem.pilot"}
+DETAILS = {
+    "shape": "its shape", "values_sha256": "the recorded outputs",
+    **{key: f"problem.{key}" for key in ("pilot", "means", "stds", "lead", "correlation", "crn")},
+}  # fmt: skip
 
 
 def report_new_ids(problems: Iterable[Problem], stored: Mapping[str, Problem]) -> None:
@@ -14,8 +18,9 @@ def report_new_ids(problems: Iterable[Problem], stored: Mapping[str, Problem]) -
     for problem in stored.values():
         by_name.setdefault(problem.name, []).append(problem)
     for problem in problems:
-        if problem.id not in stored and problem.name in by_name:
-            compared = {old.id: differences(old, problem) for old in by_name[problem.name]}
+        namesakes = by_name.get(problem.name, [])
+        if namesakes and independent_id(problem) not in map(independent_id, namesakes):
+            compared = {old.id: differences(old, problem) for old in namesakes}
             nearest = min(compared, key=lambda old_id: len(compared[old_id]))
             changed = compared[nearest]
             rest = [f"{len(changed) - MOST_LISTED} more"] if len(changed) > MOST_LISTED else []
@@ -34,7 +39,9 @@ def differences(old: Problem, new: Problem) -> list[str]:
     ]
     if any(old.details.get(key) != new.details.get(key) for key in ("code", "variant")):
         changed += _model_differences(old, new)
-    if new.kind != "table" and "pilot" not in new.details:  # or they follow from the above
+    if (
+        new.kind not in ("table", "random") and "pilot" not in new.details
+    ):  # or they follow from the above
         changed += [f"problem.{k}" for k in ("means", "stds") if getattr(old, k) != getattr(new, k)]
     return changed or ["the pilot's means"]
 

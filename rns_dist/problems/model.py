@@ -25,8 +25,9 @@ class Problem:
     kind: str
     goal: str
     means: tuple[float, ...]
+    """If they are redrawn, the centre of their distribution."""
     stds: tuple[float, ...] | None
-    """None where they are unknown, as for a simulator."""
+    """None where they are unknown, as for a simulator, or redrawn."""
     details: dict[str, Any] = field(default_factory=dict)
     """Whatever else determines the samples, in a form that JSON can hold."""
     values: tuple[NDArray[np.float64], ...] = ()
@@ -45,6 +46,19 @@ class Problem:
     @property
     def sign(self) -> int:
         return 1 if self.goal == "max" else -1
+
+    @property
+    def is_redrawn(self) -> bool:
+        """Whether each replication has an instance of its own, with its own `scores`."""
+        return self.kind == "random"
+
+    @property
+    def correlation(self) -> float:
+        return self.details.get("correlation", 0.0)
+
+    @property
+    def crn(self) -> bool:
+        return self.details.get("crn", False)
 
     @functools.cached_property
     def origin(self) -> float:
@@ -74,6 +88,8 @@ class Problem:
 
     @property
     def has_unique_best(self) -> bool:
+        if self.is_redrawn:
+            return isinstance(self.details["means"], dict) or "lead" in self.details
         return int((self.regrets == 0).sum()) == 1
 
     def definition(self) -> dict[str, Any]:

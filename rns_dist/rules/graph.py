@@ -12,9 +12,18 @@ Operand: TypeAlias = Any
 """A `Value` or a Python number. `Value`'s operators are made at run time, out of mypy's sight."""
 
 COMPARISONS = {"<", "<=", "==", "!="}
-TESTS = COMPARISONS | {"and", "or", "not", "is_leader"}
+TESTS = COMPARISONS | {"and", "or", "not", "is_leader", "is_top"}
 REDUCTIONS = {"sum", "max", "argmax"}
 SCANS = {"cumsum", "sum_before"}
+PAIR_INPUTS = {"rival", "paired_variance"}
+RANDOM_ACCESS = {"at", "rank", "rival"}
+"""These read a whole finished array."""
+STILL_PER_PAIR = "this has a value for each pair: use max_over_rivals or min_over_rivals first"
+DISTRIBUTIONS_HINT = (
+    "For distributions, rns_dist.rules has normal_cdf, normal_pdf, normal_quantile, and the same "
+    "three of student"
+)
+_PER_DESIGN_ONLY = {*REDUCTIONS, *SCANS, *RANDOM_ACCESS, "max_over_rivals"}
 
 
 class Value:
@@ -24,11 +33,13 @@ class Value:
 
     - constant, field, scalar, uniform: an input, which `detail` gives or numbers;
     - design: each design's position; leader: that of the best sample mean; is_leader: their test;
+    - is_top: whether a design has one of the `detail` best sample means;
     - broadcast: a single number for every design; at: one design's entry;
-    - sum_before: the sum over earlier designs; rank: see `tools.rank`.
+    - sum_before: the sum over earlier designs; rank: see `tools.rank`;
+    - rival, paired_variance: one number per pair of designs; max_over_rivals: see `pairs`.
     """
 
-    __slots__ = ("args", "detail", "op", "per_design")
+    __slots__ = ("args", "detail", "op", "per_design", "per_pair")
 
     def __init__(
         self, op: str, *args: "Value", detail: float = 0, per_design: bool | None = None
@@ -37,6 +48,10 @@ class Value:
         self.per_design: bool = (
             any(a.per_design for a in args) if per_design is None else per_design
         )
+        of_pairs = [arg.per_pair for arg in args]
+        if any(of_pairs[1:] if op == "max_over_rivals" else of_pairs) and op in _PER_DESIGN_ONLY:
+            raise TypeError(STILL_PER_PAIR)
+        self.per_pair: bool = op in PAIR_INPUTS or (any(of_pairs) and op != "max_over_rivals")
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: Any, **options: Any) -> "Value":
         if method != "__call__" or options:
@@ -69,10 +84,14 @@ class Value:
         raise TypeError("values cannot be looped over: use .sum(), .max() or .argmax()")
 
     def __float__(self) -> NoReturn:
-        raise TypeError("this is not a Python number: use NumPy's functions, not math's")
+        raise TypeError(
+            f"use NumPy's functions on a run's values, not math's. {DISTRIBUTIONS_HINT}"
+        )
 
     def __array__(self, *args: Any, **options: Any) -> NoReturn:
-        raise TypeError("values cannot be put into a NumPy array")
+        raise TypeError(
+            f"values cannot be put into a NumPy array or scipy.stats. {DISTRIBUTIONS_HINT}"
+        )
 
 
 def as_value(item: Operand) -> Value:
@@ -197,6 +216,19 @@ def _mean(value: Operand) -> Operand:
     return value.sum() / broadcast(1).sum()
 
 
+def _log1p(x: Operand) -> Operand:
+    """Kahan's way: the quotient undoes the rounding of 1 + x."""
+    rounded = 1 + x
+    corrected = np.log(rounded) * (x / (rounded - 1))
+    return np.where(rounded == 1, x, np.where(x == np.inf, x, corrected))
+
+
+def _expm1(x: Operand) -> Operand:
+    power = np.exp(x)
+    corrected = np.where(power == 1, x, (power - 1) * (x / np.log(power)))
+    return np.where(abs(x) < 1, corrected, power - 1)
+
+
 FUNCTIONS: dict[str, Callable[..., Operand]] = {
     **{op: _elementwise(op) for op in ("add", "subtract", "multiply", "divide", "negative")},
     **{op: _elementwise(op) for op in ("sqrt", "log", "exp", "floor", "ceil", "absolute")},
@@ -216,6 +248,8 @@ FUNCTIONS: dict[str, Callable[..., Operand]] = {
     "greater_equal": lambda a, b: _call("less_equal", b, a),
     "where": lambda test, a, b: Value("where", as_test(test), as_number(a), as_number(b)),
     "power": _power,
+    "log1p": _log1p,
+    "expm1": _expm1,
     "square": lambda x: x * x,
     "floor_divide": lambda a, b: np.floor(a / b),
     "remainder": lambda a, b: a - b * np.floor(a / b),

@@ -4,6 +4,7 @@ A program can be hashed, so an edited rule gives new cells, and sent to workers 
 never seen the user's file.
 """
 
+import dataclasses
 import functools
 import hashlib
 import math
@@ -11,13 +12,15 @@ import pickle
 import sys
 import traceback
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from types import FrameType
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from rns_dist.rules import state
-from rns_dist.rules.graph import TESTS, Value, as_number, broadcast
+from rns_dist.rules.graph import STILL_PER_PAIR, TESTS, Value, as_number, broadcast
 from rns_dist.rules.run import Batch, Run
+from rns_dist.rules.tools import apportion
 from rns_dist.support.errors import RuleError
 
 MAX_TRACED_LINES = 1_000_000
@@ -51,8 +54,16 @@ class Code(NamedTuple):
     checked, a NaN score makes argmax NaN so that the engine can report it, its tracing must end,
     and one run serves several budgets only if it never reads the budget."""
 
+    def uses(self, op: str) -> bool:
+        return any(instruction.op == op for instruction in self.instructions)
 
-@dataclass(frozen=True)
+    @property
+    def top(self) -> int:
+        """How many of the best sample means it assumes to be in the first slots."""
+        return max((int(it.detail) for it in self.instructions if it.op == "is_top"), default=1)
+
+
+@dataclasses.dataclass(frozen=True)
 class Program:
     code: Code
     constants: tuple[float, ...]
@@ -60,6 +71,10 @@ class Program:
     """Whether the budget decides only when to stop, so that one run serves every budget."""
     source: str
     """The rule's name, file and line, for messages."""
+    stops: bool
+    """Whether it stops by itself, with the budget as a cap."""
+    keys_read: frozenset[str]
+    """Those of the `Criterion` that it depends on."""
 
     @property
     def batch(self) -> bool:
@@ -80,7 +95,7 @@ class Program:
 
     @functools.cached_property
     def _packed(self) -> bytes:
-        return pickle.dumps((self.code, self.constants, self.anytime, self.source))
+        return pickle.dumps([getattr(self, field.name) for field in dataclasses.fields(self)])
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickling the instructions anew for every shard would take most of the driver's time."""
@@ -128,20 +143,44 @@ def _call_with_limit(call: Callable[[], Any]) -> Any:
         sys.settrace(debugger)
 
 
+def _single(value: Any, need: str) -> Value:
+    if (number := as_number(value)).per_design:
+        raise TypeError(f"{need}, not a value per design")
+    return number
+
+
+def _pick(answer: Any) -> Value:
+    if answer is None or (isinstance(answer, Value) and answer.op in TESTS):
+        raise TypeError("it must return the design to sample, or a Batch")
+    return _single(answer, "it must return one design (.argmax())")
+
+
+def _within_the_cap(answer: Any, run: Run) -> Batch:
+    """The answer of a rule that stops by itself. A round that would pass the cap is cut to fit."""
+    if not isinstance(answer, Batch):
+        pick = _pick(answer)
+        # The last term is NaN if there is no such design, which the engine then reports.
+        answer = Batch(run.count + (run.design == pick) + 0 * run.count[pick])
+    asked = np.maximum(np.floor(broadcast(answer.counts)) - run.count, 0)
+    left = run.budget - run.spent
+    taken = np.where(asked.sum() > left, apportion(left, asked), asked)
+    return Batch(run.count + taken, run._stop | answer.done | (left <= 0), answer.select)
+
+
 def _program(answer: Any, run: Run, checked: bool, source: str) -> Program:
     outputs = {state.MEMORY + 2 * i + 1: value for i, value in enumerate(run._memory.values())}
-    batch = isinstance(answer, Batch)
-    if batch:
+    if stops := run._stop is not None:
+        answer = _within_the_cap(answer, run)
+    if batch := isinstance(answer, Batch):
         outputs[state.WANTED] = broadcast(answer.counts)
-        if answer.select is not None:
+        # A rule that aims at a single best is scored on its top means.
+        if answer.select is not None and (run._criterion.top == 1 or "top" in run._keys_read):
             outputs[state.SCORE] = broadcast(answer.select)
-        answer = answer.done
-    elif answer is None or (isinstance(answer, Value) and answer.op in TESTS):
-        raise TypeError("it must return the design to sample, or a Batch")
-    result = as_number(answer)
-    if result.per_design:
-        need = "Batch's done must be one test" if batch else "it must return one design (.argmax())"
-        raise TypeError(f"{need}, not a value per design")
+        result = _single(answer.done, "Batch's done must be one test")
+    else:
+        result = _pick(answer)
+    if any(value.per_pair for value in outputs.values()):
+        raise TypeError(STILL_PER_PAIR)
 
     listing = _Listing()
     writes = tuple((field, listing.add(value)) for field, value in outputs.items())
@@ -155,7 +194,9 @@ def _program(answer: Any, run: Run, checked: bool, source: str) -> Program:
     code = Code(
         tuple(listing.positions), position, writes, accumulator, len(run._memory), batch, checked
     )
-    return Program(code, tuple(listing.constants), anytime, source)
+    return Program(
+        code, tuple(listing.constants), anytime, source, stops, frozenset(run._keys_read)
+    )
 
 
 class _Listing:

@@ -7,7 +7,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from rns_dist.rules import state
-from rns_dist.rules.graph import Value, broadcast, split_leader
+from rns_dist.rules.criterion import USUAL, Criterion
+from rns_dist.rules.graph import Value, as_test, broadcast, split_leader
 
 # A symbolic number or per-design array. NumPy's stubs cannot describe it.
 Array: TypeAlias = Any
@@ -26,7 +27,7 @@ def scalar(row: int) -> Array:
 class Run:
     """A run in progress. Each replication shuffles the designs, so ties fall at random."""
 
-    def __init__(self, k: int) -> None:
+    def __init__(self, k: int, criterion: Criterion = USUAL) -> None:
         self.k = k
         """The number of designs, as a Python int."""
         self.design: Array = Value("design", per_design=True)
@@ -43,10 +44,46 @@ class Run:
         self.n0 = scalar(state.N0)
         self.step = scalar(state.STEP)
         """How many times the rule has been followed so far."""
+        self.paired_variance: Array = Value("paired_variance", per_design=True)
+        """Per pair: the sample variance of the differences between their initial samples."""
+        self._criterion, self._keys_read = criterion, set[str]()
+        self._stop: Array = None
         self._draws = 0
         self._accumulated: Array = None
         """The next value of `state.ACCUMULATOR`, if a subclass uses it."""
         self._memory: dict[str, Array] = {}
+
+    @property
+    def top(self) -> int:
+        """How many designs are to be selected."""
+        return self._read("top")
+
+    @property
+    def tolerance(self) -> float:
+        """The indifference zone: a design less than this below the best is good."""
+        return self._read("tolerance")
+
+    @property
+    def confidence(self) -> float:
+        """The PCS that a procedure with a guarantee must reach."""
+        return self._read("confidence")
+
+    def _read(self, key: str) -> Any:
+        self._keys_read.add(key)
+        return getattr(self._criterion, key)
+
+    @property
+    def in_top(self) -> Array:
+        """Per design: whether it has one of the `top` best sample means."""
+        if self.top == 1:
+            return self.design == self.mean.argmax()
+        return Value("is_top", detail=self.top, per_design=True)
+
+    def stop_if(self, test: Array) -> None:
+        """Ends the run when `test` holds. The budget is then only a cap, and never passed."""
+        if as_test(test).per_design:
+            raise TypeError("stop_if needs one test, not one per design: use .all() or .any()")
+        self._stop = as_test(test) if self._stop is None else self._stop | test
 
     def uniform(self, *, per_design: bool = False) -> Array:
         """A fresh draw from (0, 1), or one for each design."""
@@ -96,9 +133,10 @@ class Batch:
     """A rule's answer when it samples in rounds.
 
     If `done`, the run ends and selects the design with the largest `select` (by default the
-    sample mean). Otherwise each design is brought up to `counts`, and the rule is asked again.
+    sample mean), or the `run.top` largest if the rule reads that.
+    Otherwise each design is brought up to `counts`, and the rule is asked again.
     """
 
     counts: Array
-    done: Array
+    done: Array = False
     select: Array = None

@@ -12,8 +12,12 @@ from rns_dist.rules.state import VANISHING_GAP
 
 def gaps(run: Run) -> Array:
     """The leader's lead over each design. A tie is a vanishing gap, never zero."""
-    top = run.mean.max()
-    return (top + (abs(top) * 2**-52 + VANISHING_GAP)) - run.mean
+    return just_above(run.mean.max()) - run.mean
+
+
+def just_above(mean: Array) -> Array:
+    """So little more that it only turns a tie into a vanishing gap."""
+    return mean + (abs(mean) * 2**-52 + VANISHING_GAP)
 
 
 def ocba_weights(run: Run) -> Array:
@@ -51,7 +55,12 @@ def latest_batch_mean(run: Run) -> Array:
 
 def log_normal_tail(z: Array) -> Array:
     """log P(Z > z), for z ≥ 0."""
-    return -z * z / 2 - np.log(math.sqrt(math.tau) * (z + _mean_excess(z)))
+    return -z * z / 2 - np.log(math.sqrt(math.tau) * normal_hazard(z))
+
+
+def normal_hazard(z: Array) -> Array:
+    """The density over P(Z > z), for z ≥ 0."""
+    return z + _mean_excess(z)
 
 
 def log_normal_loss(z: Array) -> Array:

@@ -17,8 +17,10 @@ from rns_dist.model.procedure import Procedure
 from rns_dist.problems.simulators.build import check_designs
 from rns_dist.problems.simulators.calls import Sampler, is_usable, warn_if_outputs_never_vary
 from rns_dist.problems.simulators.simulator import Simulator
+from rns_dist.rules.criterion import CHECKS, criterion_in
 from rns_dist.support import checks
 from rns_dist.support.errors import InputError, unknown_key
+from rns_dist.support.notices import log
 from rns_dist.support.user_code import Imports
 
 
@@ -37,6 +39,15 @@ class Selection:
     low: tuple[float, ...]
     high: tuple[float, ...]
     counts: tuple[int, ...]
+    top_indices: tuple[int, ...] = ()
+    """The positions of all the selected designs, as many as `top` asked for."""
+    capped: bool = False
+    """Whether a procedure that stops by itself hit the budget, and so lost its guarantee."""
+
+    @property
+    def top(self) -> tuple[Any, ...]:
+        """All the selected designs, from the best sample mean down."""
+        return tuple(self.designs[index] for index in self.top_indices)
 
     @property
     def spent(self) -> int:
@@ -47,7 +58,8 @@ class Selector:
     """A selection whose samples you supply: `ask`, simulate, `tell`, until `done`.
 
     `designs` is a list, or a number K for 0 to K-1. `parameters` are the algorithm's own, such
-    as alpha0. It never asks for more than `budget` samples in all.
+    as alpha0, and `top`, `tolerance` and `confidence`. It never asks for more than `budget`
+    samples in all.
     """
 
     def __init__(
@@ -67,7 +79,7 @@ class Selector:
         self._sign = 1 if goal == "max" else -1
         self._seed = checks.whole("seed", seed, 0, 2**63 - 1)
         procedure = _procedure(algorithm, len(self.designs), self._budget, parameters)
-        self._run = SingleRun(procedure, self._seed)
+        self._run, self._stops = SingleRun(procedure, self._seed), procedure.stops
         self._outputs: list[list[float]] = [[] for _ in self.designs]
         self._cut_short = False
         self._plan()
@@ -107,9 +119,16 @@ class Selector:
             np.std(o, ddof=1) / len(o) ** 0.5 if len(o) > 1 else np.inf for o in self._outputs
         ]
         margins = stdtrit(np.maximum(counts - 1, 1), 0.975) * errors
-        best = self._run.selected()
+        top = self._run.selected()
+        if len(top) > 1:
+            top.sort(key=lambda design: -self._sign * means[design])
+        if capped := self._stops and self._run.spent >= self._budget:
+            log.warning(
+                f"The procedure hit its budget of {self._budget:,} samples, so its guarantee does "
+                "not hold. Raise the budget or the tolerance."
+            )
         columns = (tuple(a.tolist()) for a in (means, means - margins, means + margins, counts))
-        return Selection(self.designs[best], best, self.designs, *columns)
+        return Selection(self.designs[top[0]], top[0], self.designs, *columns, tuple(top), capped)
 
     def _plan(self) -> None:
         wanted = self._run.wanted()
@@ -123,7 +142,7 @@ class Selector:
 def _procedure(wanted: Any, k: int, budget: int, given: dict[str, Any]) -> Procedure:
     algorithm = find_algorithm(wanted)
     given = {**given.pop("params", {}), **given}  # as `sweep` takes them
-    allowed = [*(key for key in SHARED if key != "strict_budget"), *algorithm.own]
+    allowed = [*(key for key in SHARED if key != "strict_budget"), *algorithm.own, *CHECKS]
     for key, value in given.items():
         if key not in allowed:
             raise unknown_key(key, value, allowed)
@@ -132,15 +151,20 @@ def _procedure(wanted: Any, k: int, budget: int, given: dict[str, Any]) -> Proce
     shared = {key: check(key, given.get(key, usual)) for key, (usual, check) in SHARED.items()}
     own = {key: values[0] for key, values in own_values(algorithm, given).items()}
     parameters = shared | own | {"strict_budget": True}
+    # A rule's own argument of such a name comes first.
+    criterion = criterion_in(
+        {key: CHECKS[key](key, given[key]) for key in CHECKS.keys() & given.keys() - own.keys()}
+    )
     nominal = budget - algorithm.surplus
     try:
+        program = algorithm.program(k, parameters, criterion)
         start = algorithm.initial_counts(Setting(k, nominal, parameters))
     except UndefinedError as reason:
         setting = f"{k} designs and a budget of {budget}"
         raise InputError(
             f"algorithm={algorithm.name} is undefined for {setting}: {reason}."
         ) from None
-    return Procedure(start, algorithm.program(k, parameters), nominal, algorithm.surplus)
+    return Procedure(start, program, nominal, algorithm.surplus, criterion=criterion)
 
 
 def select(
@@ -153,12 +177,14 @@ def select(
     goal: str = "max",
     workers: int | None = 0,
     address: str | None = None,
+    crn: bool = False,
     **parameters: Any,
 ) -> Selection:
     """Picks the design with the best mean of `simulate(design, rng)`, in at most `budget` calls.
 
     With `workers` above 0 (None for all CPUs) or an `address`, batches run on Ray, to the same
-    result. That pays with a rule that samples in rounds, such as ocba_plus.
+    result. That pays with a rule that samples in rounds, such as ocba_plus. With `crn`, the r-th
+    call of every design gets the same `rng`.
     """
     if not callable(simulate):
         raise checks.refuse("simulate", simulate, "a function of a design and a generator")
@@ -166,6 +192,7 @@ def select(
     selector = Selector(designs, budget, algorithm, seed=seed, goal=goal, **parameters)
     designs, seed, taken = selector.designs, selector._seed, Counter[int]()
     sampler, used_rng = Sampler(simulate, designs, seed), False
+    sampler.crn = checks.flag("crn", crn)
 
     def here(samples: Samples) -> Outputs:
         return Outputs([sampler(0, *sample) for sample in samples], sampler.used_rng)
@@ -174,7 +201,7 @@ def select(
         run = here
         if workers != 0 or address:
             copy = Simulator(simulate, designs, Imports()).for_workers()
-            run = stack.enter_context(on_ray(copy, seed, address, workers or None))  # type: ignore[assignment]
+            run = stack.enter_context(on_ray(copy, seed, crn, address, workers or None))  # type: ignore[assignment]
         while asked := selector.ask():
             samples = []
             for design in asked:

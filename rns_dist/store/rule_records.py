@@ -1,6 +1,6 @@
 """The sources of users' own rules, and which of their stored versions are current.
 
-A version is the hash of one formula, so one source gives a version for each K and parameters. A
+A version is the hash of one formula, so one source gives a version for each K and setting. A
 run adds a record of the versions that its source gives, for every such setting in the store.
 Records are never edited, so two stores' records merge by being put together.
 """
@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from rns_dist.algorithms.registry import SHARED
+from rns_dist.rules.criterion import criterion_in, unusual_keys
 from rns_dist.store import layout
 from rns_dist.store.location import DamageError
 from rns_dist.store.reader import Store
@@ -25,14 +26,16 @@ class RuleRecord(NamedTuple):
     """By `setting_key`. There are none if the rule no longer takes those parameters."""
 
 
-def setting_key(k: int, parameters: Mapping[str, Any]) -> str:
-    return json.dumps([k, parameters], sort_keys=True)
+def setting_key(k: int, parameters: Mapping[str, Any], settings: Mapping[str, Any]) -> str:
+    """A list of these in JSON. The criterion's keys are left out if all are at their defaults."""
+    criterion = unusual_keys(criterion_in(settings))
+    return json.dumps([k, parameters, criterion] if criterion else [k, parameters], sort_keys=True)
 
 
 def stored_setting_key(k: int, row: Mapping[str, Any]) -> str:
     """From a cell's columns, as the store has them."""
     shared = {key: row[key] for key in SHARED if row.get(key) is not None}
-    return setting_key(k, shared | json.loads(row["params"]))
+    return setting_key(k, shared | json.loads(row["params"]), json.loads(row["settings"] or "{}"))
 
 
 def rule_records(store: Store) -> dict[str, list[RuleRecord]]:

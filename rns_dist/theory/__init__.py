@@ -23,12 +23,13 @@ if TYPE_CHECKING:
         static_rate,
         two_phase_rate,
     )
+    from rns_dist.theory.rinott import rinott_h
 
 __all__ = [
     "best_rs_p", "best_two_phase_alpha0", "ds_rate", "equal_rate", "ocba_fractions",
     "optimal_ds_rate", "optimal_fractions", "p_hat_density", "pfs_upper_bound",
-    "polynomial_exponent", "rs_pfs", "rs_rate", "static_pfs", "static_rate", "two_phase_pfs",
-    "two_phase_rate", "variance_driven_bound",
+    "polynomial_exponent", "rinott_h", "rs_pfs", "rs_rate", "static_pfs", "static_rate",
+    "two_phase_pfs", "two_phase_rate", "variance_driven_bound",
 ]  # fmt: skip
 
 # SciPy is slow to import, and most commands never need it.
@@ -36,5 +37,6 @@ __getattr__, __dir__ = lazy_names(
     __name__,
     dict.fromkeys(__all__, "rates")
     | dict.fromkeys(("pfs_upper_bound", "polynomial_exponent", "variance_driven_bound"), "bounds")
-    | dict.fromkeys(("p_hat_density", "rs_pfs", "static_pfs", "two_phase_pfs"), "exact"),
+    | dict.fromkeys(("p_hat_density", "rs_pfs", "static_pfs", "two_phase_pfs"), "exact")
+    | {"rinott_h": "rinott"},
 )

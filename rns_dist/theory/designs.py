@@ -4,11 +4,10 @@ import math
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
+from rns_dist.support.arrays import Floats
 from rns_dist.support.checks import refuse
 
-Floats: TypeAlias = NDArray[np.float64]
 Numbers: TypeAlias = Any
 
 

@@ -7,7 +7,8 @@ import numpy as np
 from scipy.special import betainc, betaln, gammaln, log_ndtr, logsumexp, xlogy
 
 from rns_dist.support import checks
-from rns_dist.theory.designs import Floats, Numbers, designs, pair, per_design, probability
+from rns_dist.support.arrays import Floats
+from rns_dist.theory.designs import Numbers, designs, pair, per_design, probability
 
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(10)
 MAX_TERMS = 10**7

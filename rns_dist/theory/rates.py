@@ -9,7 +9,8 @@ from scipy.optimize import brentq, minimize_scalar
 from scipy.special import expit, rel_entr
 
 from rns_dist.support import checks
-from rns_dist.theory.designs import Floats, Numbers, designs, pair, per_design
+from rns_dist.support.arrays import Floats
+from rns_dist.theory.designs import Numbers, designs, pair, per_design
 
 
 def static_rate(means: Numbers, stds: Numbers, fractions: Numbers, *, goal: str = "max") -> float:

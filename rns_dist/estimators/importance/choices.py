@@ -1,11 +1,14 @@
 """Two rules can fail by their own random choices, so importance sampling tilts those too."""
 
+import functools
+
 import numpy as np
 
 from rns_dist.algorithms.registry import Algorithm, Parameters
 from rns_dist.model.procedure import Procedure
 from rns_dist.problems.model import Problem
 from rns_dist.rules import state
+from rns_dist.rules.criterion import Criterion
 from rns_dist.rules.program import Program
 from rns_dist.rules.run import Array, Run, scalar
 
@@ -42,15 +45,16 @@ class StarvingRun(Run):
 
 
 def tilted_program(
-    algorithm: Algorithm, problem: Problem, parameters: Parameters
+    algorithm: Algorithm, problem: Problem, parameters: Parameters, criterion: Criterion
 ) -> tuple[Program | None, float | None]:
     """The rule with choices that can be tilted, and the true chance of its coin if it has one."""
     k = problem.k
+    program = functools.partial(algorithm.program, k, parameters, criterion)
     if algorithm.name == "rs":
-        return algorithm.program(k, parameters, TiltedCoinRun(k)), parameters["p"]
+        return program(TiltedCoinRun(k)), parameters["p"]
     if algorithm.name == "ocba_r":
-        return algorithm.program(k, parameters, StarvingRun(k, int(problem.regrets.argmin()))), None
-    return algorithm.program(k, parameters), None
+        return program(StarvingRun(k, int(problem.regrets.argmin()))), None
+    return program(), None
 
 
 def coin_of(procedure: Procedure) -> float | None:

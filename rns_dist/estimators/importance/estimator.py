@@ -7,17 +7,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rns_dist.algorithms.registry import Algorithm, Parameters
+from rns_dist.algorithms.registry import Algorithm, Parameters, UndefinedError
 from rns_dist.estimators.importance import diagnostics
 from rns_dist.estimators.importance.choices import tilted_program
 from rns_dist.estimators.interface import Z95, Estimates, Estimator, register
 from rns_dist.estimators.plain import relative_error
 from rns_dist.model.measures import Measure, Totals
+from rns_dist.model.scoring import judge_each_design
 from rns_dist.model.shard import Preparation, Shard
 from rns_dist.problems.model import Problem
+from rns_dist.rules.criterion import Criterion
 from rns_dist.rules.program import Program
 from rns_dist.support.arrays import Floats
-from rns_dist.support.errors import InputError
 
 if TYPE_CHECKING:
     from rns_dist.engine.runner import Runner
@@ -26,34 +27,43 @@ if TYPE_CHECKING:
 MOST_DESIGNS = 100
 ENTRIES_PER_DESIGN = 100
 """About how many numbers a replication's drifts and statistics take."""
+WEIGHT_MEASURES = (
+    Measure("log_weight", np.logaddexp, empty=-math.inf),
+    Measure("log_weight_squared", np.logaddexp, empty=-math.inf),
+    Measure("log_weight_max", np.maximum, empty=-math.inf),
+)
+OF_BAD_SELECTIONS = "bad_"
+"""Before those names, which otherwise cover all false selections."""
 
 
 @register
 class Importance(Estimator):
     name = "importance"
     own_measures = (
-        Measure("log_weight", np.logaddexp, empty=-math.inf),
-        Measure("log_weight_squared", np.logaddexp, empty=-math.inf),
-        Measure("log_weight_max", np.maximum, empty=-math.inf),
+        *WEIGHT_MEASURES,
         Measure("log_opportunity_cost", np.logaddexp, empty=-math.inf),
+        *(it._replace(name=OF_BAD_SELECTIONS + it.name) for it in WEIGHT_MEASURES),
     )
     alters_samples = True
     preparation_replications = 6000
     nanoseconds_per_design = 8000.0
 
-    def check(self, problem: Problem) -> None:
-        is_normal = problem.kind == "normal" and min(problem.stds or ()) > 0
-        if not (is_normal and problem.k <= MOST_DESIGNS and problem.regrets.any()):
-            raise InputError(
-                f"estimator=importance is not allowed for {problem.name} ({problem.kind}): it "
-                f"needs at most {MOST_DESIGNS} normal designs, with deviations "
-                "above 0 and means that differ. Use estimator=plain."
-            )
-
     def program(
-        self, algorithm: Algorithm, problem: Problem, parameters: Parameters
+        self, algorithm: Algorithm, problem: Problem, parameters: Parameters, criterion: Criterion
     ) -> tuple[Program | None, object]:
-        return tilted_program(algorithm, problem, parameters)
+        is_normal = problem.kind == "normal" and min(problem.stds or ()) > 0
+        is_simple = is_normal and not problem.correlation and problem.k <= MOST_DESIGNS
+        if not (is_simple and problem.regrets.any()):
+            raise UndefinedError(
+                f"estimator=importance needs at most {MOST_DESIGNS} fixed and independent normal "
+                "designs, with deviations above 0 and means that differ; use estimator=plain"
+            )
+        program, coin = tilted_program(algorithm, problem, parameters, criterion)
+        if criterion.top > 1 or (program and program.stops):
+            raise UndefinedError(
+                "estimator=importance needs top=1 and a fixed budget; use estimator=plain"
+            )
+        return program, coin
 
     def prepare(self, shard: Shard, runner: "Runner", pause: Callable[[], None]) -> Preparation:
         from rns_dist.estimators.importance.tuning import tune
@@ -65,21 +75,24 @@ class Importance(Estimator):
 
         assert shard.preparation is not None
         proposal, parts = Proposal.from_data(shard.preparation), []
+        tolerance = np.array([shard.procedures[0].criterion.tolerance])
+        _, is_bad, regrets = judge_each_design(shard.problem, tolerance)
         for chunk, blocks in tally.chunks(ENTRIES_PER_DESIGN):
             draws = proposal.run(shard, runner, chunk)
             tally.add_spending(blocks[draws.untilted], draws.outcomes.counts[draws.untilted])
-            regrets = shard.problem.regrets[draws.outcomes.selected[draws.wrong, 0]]
-            parts.append((blocks[draws.wrong], draws.log_weights, np.log(regrets)))
+            selected = draws.outcomes.selected[draws.wrong, 0]
+            parts.append((blocks[draws.wrong], draws.log_weights, selected))
         # Block by block, so that no sum depends on how the work was cut up.
-        blocks, log_weights, log_regrets = map(np.concatenate, zip(*parts, strict=True))
+        blocks, log_weights, selected = map(np.concatenate, zip(*parts, strict=True))
         starts = blocks.searchsorted(np.arange(len(tally.rows) + 1))
         for row, (low, high) in zip(tally.rows[:, 0], itertools.pairwise(starts), strict=True):
-            logs = log_weights[low:high]
+            logs, designs = log_weights[low:high], selected[low:high]
             row["errors"] = len(logs)
-            row["log_weight"] = np.logaddexp.reduce(logs)
-            row["log_weight_squared"] = np.logaddexp.reduce(2 * logs)
-            row["log_weight_max"] = logs.max(initial=-np.inf)
-            row["log_opportunity_cost"] = np.logaddexp.reduce(logs + log_regrets[low:high])
+            row["log_opportunity_cost"] = np.logaddexp.reduce(logs + np.log(regrets[designs, 0]))
+            for prefix, kept in (("", logs), (OF_BAD_SELECTIONS, logs[is_bad[designs, 0]])):
+                row[f"{prefix}log_weight"] = np.logaddexp.reduce(kept)
+                row[f"{prefix}log_weight_squared"] = np.logaddexp.reduce(2 * kept)
+                row[f"{prefix}log_weight_max"] = kept.max(initial=-np.inf)
 
     def estimate(self, totals: Totals) -> Estimates:
         n, log_weight = totals["replications"], totals["log_weight"]
@@ -101,6 +114,14 @@ class Importance(Estimator):
             effective_size=effective,
             largest_share=share,
         )
+
+    def bad_selections(self, totals: Totals) -> tuple[Floats, Floats, Floats]:
+        """The proposal aims at false selections. Where it finds too few bad ones, the interval
+        says only that they are no likelier than those."""
+        weights = {it.name: totals[OF_BAD_SELECTIONS + it.name] for it in WEIGHT_MEASURES}
+        false, bad = self.estimate(totals), self.estimate({**totals, **weights})
+        high = np.where(bad.reliable, bad.pfs_high, false.pfs_high)
+        return bad.pfs, np.where(bad.reliable, bad.pfs_low, 0), high
 
     def trusted_error(self, totals: Totals) -> float:
         estimates = self.estimate(totals)

@@ -30,6 +30,8 @@ class Sampler:
         self.simulate, self.designs, self._seed = simulate, designs, seed
         self.used_rng = False
         """Whether any call so far has drawn from its generator."""
+        self.crn = False
+        """Whether every design gets the generators that design 0 does."""
 
     def __call__(self, replication: int, design: int, sample: int) -> float:
         if self.used_rng:
@@ -50,8 +52,12 @@ class Sampler:
             )
         return output
 
+    def _spawn_key(self, key: tuple[int, ...]) -> tuple[int, ...]:
+        return (key[0], 0, key[2]) if self.crn else key
+
     def _generator(self, key: tuple[int, ...]) -> np.random.Generator:
-        return np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=key))
+        seeds = np.random.SeedSequence(self._seed, spawn_key=self._spawn_key(key))
+        return np.random.default_rng(seeds)
 
     def _watched(self, *key: int) -> tuple[float, bool]:
         """The output, and whether the call used its generator."""
@@ -76,7 +82,7 @@ class Sampler:
         return float(output)
 
     def _failure(self, trouble: str, key: tuple[int, ...], advice: str = "") -> SimulatorError:
-        design = self.designs[key[1]]
+        design, key = self.designs[key[1]], self._spawn_key(key)
         return SimulatorError(
             f"The simulator {trouble} on design {design!r}.{advice}\nTo reproduce it: "
             f"simulate({design!r}, "

@@ -22,7 +22,7 @@ OTHER_FORMATS = (b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF")  # xls, gzip and PDF
 
 def build_table(spec: Spec) -> Problem:
     path = Path(str(required(spec, "path"))).expanduser()
-    table = read_table(path, check_options(spec))
+    table = read_table(path, check_options(spec), spec["crn"])
     # They enter the id, which must not depend on the order of a machine's sums.
     stds = tuple(float(f"{values.std():.10g}") for values in table.values)
     return Problem(
@@ -38,7 +38,7 @@ def build_table(spec: Spec) -> Problem:
     )
 
 
-def read_table(path: Path, options: Options) -> "Table":
+def read_table(path: Path, options: Options, crn: bool) -> "Table":
     # Arrow is slow to import, and most runs read no table.
     from rns_dist.problems.tables.frame import Frame
     from rns_dist.problems.tables.heading import find_heading
@@ -50,7 +50,7 @@ def read_table(path: Path, options: Options) -> "Table":
     heading = find_heading(path, grid, numerals, options)
     if not len(heading.rows):
         raise InputError(f"{path} has no rows below its names.")
-    table, notes = read_designs(Frame(path, grid, numerals, heading, heading.rows), options)
+    table, notes = read_designs(Frame(path, grid, numerals, heading, heading.rows), options, crn)
     how = "; ".join([grid.described, *heading.notes, *notes])
     log.info(f"Read {len(table.labels):,} designs from {path} ({how}): {table.summary(most=12)}")
     return table

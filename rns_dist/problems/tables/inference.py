@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from rns_dist.problems.model import MAX_DESIGNS
-from rns_dist.problems.tables import pooling, summaries, vocabulary
+from rns_dist.problems.tables import pairing, pooling, summaries, vocabulary
 from rns_dist.problems.tables.factors import Evidence
-from rns_dist.problems.tables.frame import Frame, combinations
+from rns_dist.problems.tables.frame import Column, Frame, combinations
 from rns_dist.problems.tables.long_layout import LongLayout
 from rns_dist.problems.tables.options import AmbiguousTableError, Options, with_choices
 from rns_dist.problems.tables.readings import Reading, Table, extract, reference
@@ -26,9 +26,9 @@ class Candidates(NamedTuple):
     is_a_guess: bool = False
 
 
-def read_designs(frame: Frame, options: Options) -> tuple[Table, list[str]]:
-    """The designs, and notes on how they were found."""
-    return _Inference(frame.matching(options.where), options).settle()
+def read_designs(frame: Frame, options: Options, crn: bool) -> tuple[Table, list[str]]:
+    """The designs, and notes on how they were found. With `crn`, their outputs are in step."""
+    return _Inference(frame.matching(options.where), options).settle(crn)
 
 
 class _Inference:
@@ -58,7 +58,7 @@ class _Inference:
             chosen = frame.columns  # none of them is looked into
         self._roles = Roles(frame, options, chosen)
 
-    def settle(self) -> tuple[Table, list[str]]:
+    def settle(self, crn: bool) -> tuple[Table, list[str]]:
         readings, is_a_guess = self._candidates()
         if len(readings) == 1 and not is_a_guess:
             try:
@@ -67,7 +67,12 @@ class _Inference:
                 raise self._with_remedies(error) from None
             pooling.warn_of_pooled_factors(readings[0], self._roles)
             pooling.warn_of_a_total(readings[0], table, self._roles)
-            return table, self._notes(readings[0])
+            notes = self._notes(readings[0])
+            if crn:
+                rows = self._frame.having(_filters(readings[0]))
+                table, how = pairing.paired(table, readings[0], rows, self._options.spellings)
+                notes.append(how)
+            return table, notes
         choices, errors = self._tried(readings)
         if choices:
             raise AmbiguousTableError(self._frame.path, self._seen(), choices)
@@ -137,7 +142,7 @@ class _Inference:
         )
 
     def _table(self, reading: Reading, spellings: str | None) -> Table:
-        filters = [(column, [value]) for column, value in reading.where.items()]
+        filters = _filters(reading)
         frame = self._frame.having(filters)
         pooling.check_not_pooled(reading, self._roles, frame)
         table = extract(reading, frame, spellings)
@@ -195,6 +200,10 @@ class _Inference:
         if self._summary_rows:
             notes.append(f"{counted(len(self._summary_rows.rows), 'row')} of means skipped")
         return notes
+
+
+def _filters(reading: Reading) -> list[tuple[Column, list[str]]]:
+    return [(column, [value]) for column, value in reading.where.items()]
 
 
 def _gathered(*layouts: LongLayout | WideLayout | RowsLayout) -> Candidates:

@@ -167,9 +167,9 @@ def design_codes(
 
 def design_label(columns: list[Column], row: int) -> str:
     """The cell that names a row's design, or for several factors, `policy=A beds=4`."""
-    cells = {column.name: vocabulary.canonical(column.cell(row)) for column in columns}
-    pairs = (f"{name}={cell}" for name, cell in cells.items())
-    return " ".join(pairs) if len(columns) > 1 else "".join(cells.values())
+    cells = [vocabulary.canonical(column.cell(row)) for column in columns]
+    pairs = (f"{column.name}={cell}" for column, cell in zip(columns, cells, strict=True))
+    return " ".join(pairs) if len(columns) > 1 else "".join(cells)
 
 
 def _one_spelling(column: Column, spellings: str | None) -> Integers:

@@ -1,0 +1,55 @@
+"""Procedures that stop by themselves. For normal outputs, they select the best design with the
+stated confidence whenever it leads by the tolerance d or more."""
+
+import numpy as np
+
+from rns_dist import theory
+from rns_dist.algorithms.registry import algorithm
+from rns_dist.rules import Batch, Run, max_over_rivals, rival, student_quantile
+from rns_dist.rules.distributions import rounded_constant
+from rns_dist.rules.run import Array
+
+
+@algorithm("kn", needs_tolerance=True)
+def kn(run: Run, n0: int) -> Batch:
+    """Screens after every sample of each survivor, until one is left (Kim and Nelson)."""
+    d, alpha, r = run.tolerance, 1 - run.confidence, n0 + run.step
+    h2 = rounded_constant((n0 - 1) * ((2 * alpha / (run.k - 1)) ** (-2 / (n0 - 1)) - 1))
+    alive = run.recall("dropped") == 0
+    margin = np.maximum(0, h2 / (2 * d * r) * run.paired_variance - d / 2)
+    kept = alive & (run.mean >= max_over_rivals(rival(run.mean) - margin, alive, alive))
+    run.remember("dropped", ~kept)
+
+    # Once every margin has closed, only exact ties are left.
+    widest = np.maximum(run.recall("widest"), max_over_rivals(run.paired_variance, run.step == 0))
+    run.remember("widest", widest)
+    run.stop_if((kept.sum() == 1) | (r > h2 * widest.max() / d**2))
+    return Batch(np.where(kept, r + 1, 0), select=np.where(kept, run.mean, -np.inf))
+
+
+def _second_stage(run: Run, n0: int, confidence: float) -> Array:
+    """Rinott's sample sizes, from the first stage's variances."""
+    h = rounded_constant(theory.rinott_h(run.k, n0, confidence))
+    return np.maximum(n0, np.ceil(h**2 * run.variance / run.tolerance**2))
+
+
+@algorithm("rinott", needs_tolerance=True)
+def rinott(run: Run, n0: int) -> Batch:
+    """Two stages, the second in proportion to the first's variances (Rinott)."""
+    run.stop_if(run.step == 1)
+    return Batch(_second_stage(run, n0, run.confidence))
+
+
+@algorithm("nsgs", needs_tolerance=True)
+def nsgs(run: Run, n0: int) -> Batch:
+    """Screens once, then takes Rinott's second stage (Nelson, Swann, Goldsman and Song)."""
+    each_stage = 1 - (1 - run.confidence) / 2
+    t = student_quantile(each_stage ** (1 / (run.k - 1)), n0 - 1)
+    v, is_first_stage = run.variance / n0, run.step == 0
+    margin = np.maximum(0, t * np.sqrt(v + rival(v)) - run.tolerance)
+    bar = max_over_rivals(rival(run.mean) - margin, is_first_stage)
+    kept = (run.recall("dropped") == 0) & (run.mean >= bar)
+    run.remember("dropped", ~kept)
+    run.stop_if((kept.sum() == 1) | ~is_first_stage)
+    counts = np.where(kept, _second_stage(run, n0, each_stage), 0)
+    return Batch(counts, select=np.where(kept, run.mean, -np.inf))

@@ -1,0 +1,64 @@
+"""Rules that aim at the `top` best designs, by the boundary between them and the rest."""
+
+import numpy as np
+
+from rns_dist.algorithms.ocba import most_starving
+from rns_dist.algorithms.registry import algorithm
+from rns_dist.rules import Run, min_over_rivals, rival
+from rns_dist.rules.run import Array
+from rns_dist.rules.state import VANISHING_GAP
+
+
+def squared_gap(first: Array, second: Array) -> Array:
+    """A tie is a vanishing gap, never zero."""
+    return (first - second) ** 2 + VANISHING_GAP**2
+
+
+def least_separations(run: Run, designs: Array) -> Array:
+    """For each of `designs`, the least (x̄ᵢ - x̄ⱼ)²/(vᵢ + vⱼ) against the others; else inf."""
+    v = run.variance / run.count
+    separation = squared_gap(run.mean, rival(run.mean)) / (v + rival(v))
+    return min_over_rivals(separation, designs, ~designs)
+
+
+@algorithm("ocba_m")
+def ocba_m(run: Run) -> Array:
+    """Most starving, by distance from the boundary of the top m (Chen, He, Fu and Lee)."""
+    last_in = np.where(run.in_top, run.mean, np.inf).argmin()
+    first_out = np.where(run.in_top, -np.inf, run.mean).argmax()
+    error_in, error_out = (np.sqrt(run.variance[i] / run.count[i]) for i in (last_in, first_out))
+    # The boundary c is nearer the mean with the smaller error. Distances go through those two
+    # means, so that one which is all but known does not round to c itself.
+    width = run.mean[last_in] - run.mean[first_out] + VANISHING_GAP
+    above = run.mean - run.mean[last_in] + width * error_in / (error_in + error_out)
+    below = run.mean[first_out] - run.mean + width * error_out / (error_in + error_out)
+    weights = run.variance / np.where(run.in_top, above, below) ** 2
+    return most_starving(run, weights * (1 / weights.sum()))
+
+
+@algorithm("bold")
+def bold(run: Run) -> Array:
+    """The closest pair's member on the side with the less ΣN²/s² (Chen, Ryzhov; Gao, Chen)."""
+    v = run.variance / run.count
+    inside = run.mean.argmax() if run.top == 1 else least_separations(run, run.in_top).argmin()
+    separation = squared_gap(run.mean[inside], run.mean) / (v[inside] + v)
+    outside = np.where(run.in_top, np.inf, separation).argmin()
+    effort = run.count**2 / run.variance
+    is_top_behind = np.where(run.in_top, effort, 0).sum() < np.where(run.in_top, 0, effort).sum()
+    return np.where(is_top_behind, inside, outside)
+
+
+def aoam(run: Run) -> Array:
+    """AOAP for the top m. Only a member of the closest pair can raise the least separation."""
+    now, after = run.variance / run.count, run.variance / (run.count + 1)
+
+    def best_of(side: Array) -> tuple[Array, Array]:
+        """The side's member of the closest pair, and the least separation after its sample."""
+        separations = least_separations(run, side)
+        member = separations.argmin()
+        raised = squared_gap(run.mean[member], run.mean) / (after[member] + now)
+        others = np.where(run.design == member, np.inf, separations)
+        return member, np.where(side, others, raised).min()
+
+    (inside, if_inside), (outside, if_outside) = best_of(run.in_top), best_of(~run.in_top)
+    return np.where(if_inside > if_outside, inside, outside)

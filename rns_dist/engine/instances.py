@@ -1,0 +1,31 @@
+"""Each replication's true means and deviations, which only a random problem redraws."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rns_dist.engine import streams
+from rns_dist.problems.model import Problem
+from rns_dist.problems.redrawn import instances_from
+from rns_dist.support.arrays import Floats
+
+
+class Instances(NamedTuple):
+    """[replication, design]"""
+
+    scores: Floats
+    """As `Problem.scores`."""
+    stds: Floats
+
+
+def draw_instances(problem: Problem, seed: int, replications: range) -> Instances:
+    uniforms = np.empty((len(replications), 2 * problem.k))
+    streams.fill_uniforms(seed, streams.INSTANCE, replications.start, uniforms)
+    return Instances(*instances_from(problem, uniforms[:, 0::2], uniforms[:, 1::2]))
+
+
+def true_scores(problem: Problem, seed: int, replications: range) -> Floats:
+    """[replication, design], or one row for all."""
+    if problem.is_redrawn:
+        return draw_instances(problem, seed, replications).scores
+    return problem.scores[None]

@@ -1,0 +1,154 @@
+"""The normal and Student distributions, for plain numbers and for a run's values alike.
+
+Plain numbers go to SciPy. For a run's values each function is a formula with no loop.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from rns_dist.rules.graph import FUNCTIONS, Value, as_number
+from rns_dist.rules.run import Array
+from rns_dist.rules.tools import log_normal_tail, normal_hazard
+
+ROOT_TAU = math.sqrt(math.tau)
+NEWTON_STEPS = 4
+QUADRATURE_NODES = 24
+NEGLIGIBLE_LOG_DENSITY = 28
+"""Student's tail is integrated until the density has fallen by e to this power."""
+FAR = 1e100
+"""Stands for an infinite argument, whose square would make a NaN."""
+
+
+def _plain_numbers_by(special: str | None = None) -> Callable[[Any], Callable[..., Array]]:
+    """`special` names the function of scipy.special, which takes the arguments in reverse."""
+
+    def decorate(formula: Any) -> Callable[..., Array]:
+        @functools.wraps(formula)
+        def function(*args: Any, **named: Any) -> Array:
+            args += tuple(named.values())
+            if any(isinstance(arg, Value) for arg in args):
+                return formula(*map(as_number, args))
+            import scipy.special
+
+            value = getattr(scipy.special, special)(*args[::-1]) if special else formula(*args)
+            return rounded_constant(value)
+
+        return function
+
+    return decorate
+
+
+def rounded_constant(value: float) -> float:
+    """So that the last bits of a platform's functions do not reach a rule's hash or results."""
+    return float(f"{value:.12g}")
+
+
+@_plain_numbers_by()
+def normal_pdf(z: Array) -> Array:
+    """The standard normal density."""
+    return np.exp(-z * z / 2) / ROOT_TAU
+
+
+@_plain_numbers_by("ndtr")
+def normal_cdf(z: Array) -> Array:
+    """P(Z ≤ z). It keeps its relative accuracy far below 0."""
+    tail = np.exp(log_normal_tail(np.minimum(abs(z), FAR)))
+    return np.where(z < 0, tail, 1 - tail)
+
+
+@_plain_numbers_by("log_ndtr")
+def normal_log_cdf(z: Array) -> Array:
+    """log P(Z ≤ z), which does not underflow."""
+    log_tail = log_normal_tail(np.minimum(abs(z), FAR))
+    return np.where(z < 0, log_tail, np.log1p(-np.exp(log_tail)))
+
+
+@_plain_numbers_by("ndtri")
+def normal_quantile(p: Array) -> Array:
+    """The z with P(Z ≤ z) = p."""
+    log_tail = np.log(np.minimum(p, 1 - p))
+    z = _rough_normal_quantile(log_tail)
+    for _ in range(NEWTON_STEPS):
+        z = abs(z + (log_normal_tail(z) - log_tail) / normal_hazard(z))
+    return _on_the_side_of(p, z)
+
+
+def _rough_normal_quantile(log_tail: Array) -> Array:
+    """To 0.003: Abramowitz and Stegun, 26.2.22."""
+    t = np.sqrt(-2 * log_tail)
+    return abs(t - (2.30753 + 0.27061 * t) / (1 + t * (0.99229 + 0.04481 * t)))
+
+
+def _on_the_side_of(p: Array, size: Array) -> Array:
+    size = np.where((p == 0) | (p == 1), np.inf, np.where(p == 0.5, 0, size))
+    return np.where(p < 0.5, -size, size)
+
+
+@_plain_numbers_by()
+def student_pdf(t: Array, df: Array) -> Array:
+    """The density of Student's t with `df` degrees of freedom."""
+    return _student_peak(df) * np.exp(-(df + 1) / 2 * np.log1p(t * t / df))
+
+
+@_plain_numbers_by("stdtr")
+def student_cdf(t: Array, df: Array) -> Array:
+    """P(T ≤ t), for `df` of 1 or more."""
+    z = np.sqrt(df * np.log1p(np.minimum(abs(t), FAR) ** 2 / df))
+    tail = _student_peak(df) * np.exp(-z * z / 2) * _scaled_student_tail(z, df)
+    return np.where(t < 0, tail, 1 - tail)
+
+
+@_plain_numbers_by("stdtrit")
+def student_quantile(p: Array, df: Array) -> Array:
+    """The t with P(T ≤ t) = p, for `df` of 1 or more."""
+    log_tail = np.log(np.minimum(p, 1 - p))
+    z = _rough_normal_quantile(log_tail)
+    for _ in range(NEWTON_STEPS):
+        scaled = _scaled_student_tail(z, df)
+        excess = np.log(_student_peak(df) * scaled) - z * z / 2 - log_tail
+        z = abs(z + excess * scaled / _stretch(z, df))
+    return _on_the_side_of(p, np.sqrt(df * np.expm1(z * z / df)))
+
+
+def _student_peak(df: Array) -> Array:
+    """Γ((df+1)/2) / (Γ(df/2) √(π df)): Stirling's series, after 8 steps of Γ's recurrence."""
+    half, ratio = df / 2, 1.0
+    for _ in range(8):
+        half, ratio = half + 1, ratio * half / (half + 0.5)
+    x = 1 / (half * half)
+    series = (-1 / 8 + x * (1 / 192 + x * (-1 / 640 + x * 17 / 14336))) / half
+    return ratio * np.exp(series) * np.sqrt(half / (math.pi * df))
+
+
+def _stretch(z: Array, df: Array) -> Array:
+    """With z² = df log(1 + t²/df), Student's density is its peak × exp(-z²/2) × this."""
+    u = z * z / df
+    series = 1 + u * (1 / 2 + u * (1 / 12 - u * u / 720))
+    return np.sqrt(np.where(u < 0.02, series, u / (1 - np.exp(-u))))
+
+
+def _scaled_student_tail(z: Array, df: Array) -> Array:
+    """The integral of exp(-(x² - z²)/2) × `_stretch` over x above z, by Gauss and Legendre."""
+    width = 2 * NEGLIGIBLE_LOG_DENSITY / (np.sqrt(z * z + 2 * NEGLIGIBLE_LOG_DENSITY) + z)
+    total = 0.0
+    for node, weight in zip(*np.polynomial.legendre.leggauss(QUADRATURE_NODES), strict=True):
+        step = width * rounded_constant((node + 1) / 2)
+        density = np.exp(-step * (z + step / 2)) * _stretch(z + step, df)
+        total = total + rounded_constant(weight / 2) * density
+    return total * width
+
+
+# The names of scipy.special, whose functions reach a run's values as NumPy's do.
+FUNCTIONS.update(
+    ndtr=normal_cdf,
+    log_ndtr=normal_log_cdf,
+    ndtri=normal_quantile,
+    erf=lambda x: 1 - 2 * normal_cdf(-math.sqrt(2) * x),
+    erfc=lambda x: 2 * normal_cdf(-math.sqrt(2) * x),
+    stdtr=lambda df, t: student_cdf(t, df),
+    stdtrit=lambda df, p: student_quantile(p, df),
+)

@@ -1,0 +1,32 @@
+"""Comparisons of every design with every other, which take up to K² steps.
+
+lead = run.mean - rival(run.mean)   # a value for each pair
+min_over_rivals(lead)               # and again one for each design
+"""
+
+import numpy as np
+
+from rns_dist.rules.graph import Value, as_number, as_test, broadcast
+from rns_dist.rules.run import Array
+
+
+def rival(values: Array) -> Array:
+    """For each pair of a design and a rival, the rival's entry of `values`."""
+    return Value("rival", broadcast(values))
+
+
+def max_over_rivals(values: Array, designs: Array = True, rivals: Array = True) -> Array:
+    """For each of `designs`, the largest of its pairs' `values` among `rivals`; -inf if none.
+
+    `designs` and `rivals` are tests. A design is not its own rival. Pairs that no replication
+    needs are skipped, so narrow tests save time.
+    """
+    if not as_number(values).per_pair:
+        raise TypeError("this needs a value for each pair: make one with rival()")
+    masks = (broadcast(as_test(mask)) for mask in (designs, rivals))
+    return Value("max_over_rivals", as_number(values), *masks)
+
+
+def min_over_rivals(values: Array, designs: Array = True, rivals: Array = True) -> Array:
+    """As `max_over_rivals`, but the smallest; inf if none."""
+    return -max_over_rivals(np.negative(values), designs, rivals)
