@@ -3,6 +3,7 @@
 The first loop also checks the order of the slots, and may return: see `ordering`.
 """
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -13,6 +14,7 @@ from rns_dist.compiler.function import Function
 from rns_dist.compiler.layout import WIDTH
 from rns_dist.compiler.ordering import LEADERS_SLOT, OrderCheck
 from rns_dist.compiler.reductions import Reductions
+from rns_dist.compiler.rivals import RivalLoop
 from rns_dist.compiler.schedule import Loop, Schedule
 from rns_dist.compiler.vectors import BYTES, DOUBLE, INT32, INT64, LlvmNumber, Vector
 from rns_dist.rules.graph import REDUCTIONS, SCANS
@@ -28,6 +30,8 @@ class Emitter:
         self._code, self._schedule, self._avx512 = code, schedule, avx512
         self._singles: dict[int, Vector] = {}
         """The instructions so far that are not per design."""
+        self._rival_loops: dict[int, RivalLoop] = {}
+        """By the instruction that says which designs are rivals."""
         self._must_check_order = False
 
     def evaluate(self) -> None:
@@ -54,6 +58,9 @@ class Emitter:
         order = OrderCheck(function, code) if self._must_check_order else None
         scans = [position for position in loop.body if code.instructions[position].op in SCANS]
         reductions = Reductions(function, code, loop.reductions + scans)
+        for op, args, _, _ in (code.instructions[position] for position in loop.body):
+            if op == "max_over_rivals":
+                self._rival_loops[args[2]] = RivalLoop(function, schedule.stored[args[2]])
 
         def body(slot: LlvmNumber) -> None:
             computed: dict[int, Vector] = {}
@@ -227,10 +234,7 @@ class Emitter:
         self, terms: int, designs: int, rivals: int, own: Callable[[int], Vector], slot: LlvmNumber
     ) -> Vector:
         """The first three are instructions, as in `rules.pairs`. `own` gives this slot's values."""
-        function, builder, vectors = self._function, self._builder, self._vectors
-        stored, nothing = self._schedule.stored, vectors.constant(-math.inf)
-        largest = function.variable(nothing)
-        is_wanted = vectors.compare("!=", own(designs), vectors.constant(0))
+        function, vectors, stored = self._function, self._vectors, self._schedule.stored
 
         def term_against(other: LlvmNumber) -> Vector:
             computed: dict[int, Vector] = {}
@@ -248,14 +252,6 @@ class Emitter:
                     computed[position] = self._compute(position, value)
             return computed[terms]
 
-        def take_in(other: LlvmNumber) -> None:
-            mask = function.load_field(other, stored[rivals])
-            is_rival = vectors.compare("!=", mask, vectors.constant(0))
-            is_needed = function.is_nonzero(vectors.lanes_where(is_rival))
-            with builder.if_then(builder.and_(is_needed, builder.icmp_signed("!=", other, slot))):
-                term = builder.select(is_rival, term_against(other), nothing)
-                builder.store(self._extreme("maximum", builder.load(largest), term), largest)
-
-        with builder.if_then(function.is_nonzero(vectors.lanes_where(is_wanted))):
-            function.for_each_slot(take_in, first=0)
-        return builder.select(is_wanted, builder.load(largest), nothing)
+        is_wanted = vectors.compare("!=", own(designs), vectors.constant(0))
+        maximum = functools.partial(self._extreme, "maximum")
+        return self._rival_loops[rivals].largest(slot, is_wanted, term_against, maximum)

@@ -82,20 +82,23 @@ class Function:
     def is_nonzero(self, bits: LlvmNumber) -> LlvmNumber:
         return self.builder.icmp_unsigned("!=", bits, INT64(0))
 
+    def in_any_lane(self, test: Vector) -> LlvmNumber:
+        return self.is_nonzero(self.vectors.lanes_where(test))
+
     def as_doubles(self, number: LlvmNumber) -> Vector:
         """An integer in every lane."""
         return self.vectors.broadcast(self.builder.sitofp(number, DOUBLE))
 
     def do_while(
         self,
-        first: int,
+        first: LlvmNumber,
         stride: int,
         body: Callable[[LlvmNumber], None],
         goes_on: Callable[[LlvmNumber], LlvmNumber],
     ) -> None:
         """A counting loop that runs once, and again while `goes_on` holds of the next number."""
         builder = self.builder
-        counter = self.variable(INT64(first))
+        counter = self.variable(first)
         top, after = builder.append_basic_block(), builder.append_basic_block()
         builder.branch(top)
         builder.position_at_end(top)
@@ -107,4 +110,6 @@ class Function:
         builder.position_at_end(after)
 
     def for_each_slot(self, body: Callable[[LlvmNumber], None], first: int) -> None:
-        self.do_while(first, 1, body, lambda slot: self.builder.icmp_signed("<", slot, self.k))
+        self.do_while(
+            INT64(first), 1, body, lambda slot: self.builder.icmp_signed("<", slot, self.k)
+        )

@@ -74,7 +74,7 @@ class _StepWriter:
         def is_needed(first_lane: LlvmNumber) -> LlvmNumber:
             return function.is_nonzero(self._builder.lshr(self._lanes_in_use(), first_lane))
 
-        function.do_while(0, WIDTH, one_vector, is_needed)
+        function.do_while(INT64(0), WIDTH, one_vector, is_needed)
 
     def _stall(self, lanes: LlvmNumber) -> None:
         builder = self._builder
@@ -103,6 +103,19 @@ class _StepWriter:
             function.store_scalar(one_more, scalar)
         if self._code.accumulator is not None:
             function.store_scalar(function.load_scalar(layout.NEXT_ACCUMULATOR), layout.ACCUMULATOR)
+        self._commit_memories(self._vectors.broadcast(ir.IntType(1)(1)))
+
+    def _commit_memories(self, going: Vector) -> None:
+        """In those lanes, what the rule remembered in this step is what it recalls in the next."""
+        function = self._function
+
+        def commit(slot: LlvmNumber) -> None:
+            for field in range(layout.MEMORY, layout.first_temporary(self._code.memories), 2):
+                old, new = function.load_field(slot, field), function.load_field(slot, field + 1)
+                function.store_field(self._builder.select(going, new, old), slot, field)
+
+        if self._code.memories:
+            function.for_each_slot(commit, first=0)
 
     def _take_sample(self, slot: Pointer, lane: int) -> None:
         builder, pointer = self._builder, DOUBLE.as_pointer()
@@ -137,6 +150,7 @@ class _StepWriter:
         half = builder.fadd(function.load_scalar(layout.BUDGET), function.as_doubles(function.k))
         limit = builder.fadd(half, half)
         function.for_each_slot(lambda slot: self._take_batch(slot, going, limit), first=0)
+        self._commit_memories(going)
 
     def _take_batch(self, slot: LlvmNumber, going: Vector, spending_limit: Vector) -> None:
         """Brings one slot up to its wanted count, in the lanes that are `going` and can."""
@@ -151,7 +165,7 @@ class _StepWriter:
         wanted = vectors.apply("floor", old(layout.WANTED))
         more = builder.fsub(wanted, old(layout.COUNT))
         asks = builder.and_(going, builder.not_(vectors.compare("<=", more, vectors.constant(0))))
-        with builder.if_then(function.is_nonzero(vectors.lanes_where(asks))):
+        with builder.if_then(function.in_any_lane(asks)):
             spent = function.load_scalar(layout.SPENT)
             total = builder.fadd(spent, more)
             ahead = vectors.to_integers(builder.fmul(more, vectors.constant(layout.ENTRY_BYTES)))

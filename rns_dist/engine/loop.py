@@ -37,6 +37,8 @@ from rns_dist.engine.workspace import (
 OK, NO_SAMPLES, NO_SUCH_DESIGN, NEVER_ENDS, OVERSPENDS, NOT_A_NUMBER, OUTGROWS_LANE = range(7)
 SPARE_ROUNDS = 100
 """Rounds that take no samples are allowed, but not without end."""
+GATHERING_ROUNDS = 8
+"""How often survivors are brought together. Tuned on KN at K=100."""
 
 
 @kernel
@@ -154,8 +156,7 @@ def _run_sequentially(
             steps = budget + group.surplus - int(scalars[layout.SPENT, 0])
             if steps <= 0:
                 break
-            # Memories are committed here, so a rule that has any takes one step at a time.
-            _control(workspace)[layout.STEPS_LEFT] = 1 if group.memories else steps
+            _control(workspace)[layout.STEPS_LEFT] = steps
             _ask_rule(workspace, group)
         for lane in range(lanes):
             if not slots.record_outcome(workspace, work, group, lane, out):
@@ -179,9 +180,6 @@ def _finish_sequential_step(
             if not slots.sample_up_to(workspace, source, work, group, lane, slot, count, spent):
                 return NO_SAMPLES
             progress.stalled -= 1 << lane
-    if group.memories:
-        for lane in range(lanes):
-            slots.commit_memories(workspace, group, lane)
     progress.state = ASKING
     return OK
 
@@ -208,8 +206,8 @@ def _run_in_batches(
                 scalars[layout.STEP, lane] += 1
                 if scalars[layout.STEP, lane] > spending_limit(workspace, lane) + SPARE_ROUNDS:
                     return _fault(workspace, lane, NEVER_ENDS, scalars[layout.STEP, lane])
-                if group.memories:
-                    slots.commit_memories(workspace, group, lane)
+                if group.paired and int(scalars[layout.STEP, lane]) % GATHERING_ROUNDS == 0:
+                    slots.gather_survivors(workspace, group, lane)
             elif not slots.record_outcome(workspace, work, group, lane, out):
                 return _fault(workspace, lane, NOT_A_NUMBER, math.nan)
             elif workspace.next_cell[lane] == group.end_cell:

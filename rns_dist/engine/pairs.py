@@ -1,5 +1,7 @@
 """Keeps `Run.paired_variance`, which is a matrix over the slots of each lane."""
 
+from numpy import uint64
+
 from rns_dist.compiler.layout import WIDTH
 from rns_dist.engine.jit import doubles_at, helper
 from rns_dist.engine.workspace import Workspace
@@ -20,7 +22,7 @@ def measure(workspace: Workspace, lane: int, n0: int) -> None:
         squares[:] = 0
         for r in range(n0):
             own, others = samples[r, slot], samples[r]
-            for other in range(slot):
+            for other in range(uint64(slot)):  # unsigned, so that the loop becomes vectors
                 squares[other] += (own - others[other]) ** 2
         for other in range(slot):
             variance = squares[other] / (n0 - 1)

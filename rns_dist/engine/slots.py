@@ -138,12 +138,24 @@ def put_in_order(workspace: Workspace, group: Record, lanes_out_of_order: int) -
 
 
 @helper
-def commit_memories(workspace: Workspace, group: Record, lane: int) -> None:
-    """What the rule remembered in this step becomes what it recalls in the next."""
-    for number in range(workspace.tapes.shape[1]):
-        slot = slot_address(workspace, group, number, lane)
-        for field in range(layout.MEMORY, layout.MEMORY + 2 * group.memories, 2):
-            write(slot, field, read(slot, field + 1))
+def gather_survivors(workspace: Workspace, group: Record, lane: int) -> None:
+    """Moves the designs that the last round left out behind the others.
+
+    The lanes then have their survivors in the same slots, so most pairs of slots can be skipped.
+    """
+    front, back = 0, workspace.tapes.shape[1] - 1
+    while front < back:
+        if _was_left_out(slot_address(workspace, group, back, lane)):
+            back -= 1
+        elif _was_left_out(slot_address(workspace, group, front, lane)):
+            _swap(workspace, group, lane, front, back)
+        else:
+            front += 1
+
+
+@inlined
+def _was_left_out(slot: int) -> bool:
+    return read(slot, layout.WANTED) < read(slot, layout.COUNT)
 
 
 @helper

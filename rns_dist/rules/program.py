@@ -163,8 +163,8 @@ def _within_the_cap(answer: Any, run: Run) -> Batch:
         answer = Batch(run.count + (run.design == pick) + 0 * run.count[pick])
     asked = np.maximum(np.floor(broadcast(answer.counts)) - run.count, 0)
     left = run.budget - run.spent
-    taken = np.where(asked.sum() > left, apportion(left, asked), asked)
-    return Batch(run.count + taken, run._stop | answer.done | (left <= 0), answer.select)
+    counts = np.where(asked.sum() > left, run.count + apportion(left, asked), answer.counts)
+    return Batch(counts, run._stop | answer.done | (left <= 0), answer.select)
 
 
 def _program(answer: Any, run: Run, checked: bool, source: str) -> Program:
