@@ -9,9 +9,11 @@ from rns_dist.support.version import __version__
 if TYPE_CHECKING:
     from rns_dist import plots, rules, theory
     from rns_dist.analysis.budgets import budget_needed
+    from rns_dist.analysis.comparison import compare
     from rns_dist.analysis.crossing import crossings
     from rns_dist.analysis.decay import decay_rates
     from rns_dist.analysis.estimates import load
+    from rns_dist.analysis.league import league
     from rns_dist.analysis.tuning import best_parameters
     from rns_dist.api import merge, remove, sweep
     from rns_dist.report.writer import write_report
@@ -19,8 +21,9 @@ if TYPE_CHECKING:
 
 __all__ = [
     "ClusterError", "InputError", "RnsError", "Selection", "Selector", "SimulatorError",
-    "StoreError", "__version__", "best_parameters", "budget_needed", "crossings", "decay_rates",
-    "load", "merge", "plots", "remove", "rules", "select", "sweep", "theory", "write_report",
+    "StoreError", "__version__", "best_parameters", "budget_needed", "compare", "crossings",
+    "decay_rates", "league", "load", "merge", "plots", "remove", "rules", "select", "sweep",
+    "theory", "write_report",
 ]  # fmt: skip
 
 # Workers and `--help` import this package too, and need none of pandas, Ray or matplotlib.
@@ -30,6 +33,8 @@ __getattr__, __dir__ = lazy_names(
         **dict.fromkeys(("sweep", "merge", "remove"), "api"),
         "load": "analysis.estimates",
         "crossings": "analysis.crossing",
+        "compare": "analysis.comparison",
+        "league": "analysis.league",
         "decay_rates": "analysis.decay",
         "budget_needed": "analysis.budgets",
         "best_parameters": "analysis.tuning",

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from rns_dist.analysis.estimates import load, load_cells, with_own_parameters
+from rns_dist.analysis.estimates import load_cells, with_own_parameters
 from rns_dist.analysis.matching import matching
 from rns_dist.plan.preview import preview
 from rns_dist.plan.request import check_request
@@ -18,6 +18,7 @@ from rns_dist.store.removal import remove_cells
 from rns_dist.support import checks
 from rns_dist.support.errors import InputError
 from rns_dist.support.notices import counted, log
+from rns_dist.support.progress import notebook_progress
 
 
 def sweep(problem: Any, algorithm: Any, **settings: Any) -> pd.DataFrame:
@@ -38,7 +39,8 @@ def sweep(problem: Any, algorithm: Any, **settings: Any) -> pd.DataFrame:
     request = check_request([job], None, "rns_dist.sweep")
     if request.options.dry_run:
         return preview(request)
-    pending_cells = run_study(request)
+    with notebook_progress() as progress:
+        pending_cells = run_study(request, progress)
     if request.options.report:
         from rns_dist.report.writer import write_report
 
@@ -76,7 +78,7 @@ def remove(
     `keys` are columns of `load` that describe a cell, such as algorithm="ocba" or n0=[5, 10].
     With `superseded`, only earlier versions of a rule match.
     """
-    cells = cells_to_remove(store, keys, superseded)
+    cells = with_own_parameters(cells_to_remove(store, keys, superseded))
     if checks.flag("yes", yes) and len(cells):
         remove_cells(Store(store), set(cells["cell_id"]))
     elif len(cells):
@@ -87,5 +89,6 @@ def remove(
 def cells_to_remove(store: Where, keys: Mapping[str, Any], superseded: bool) -> pd.DataFrame:
     if not (keys or checks.flag("superseded", superseded)):
         raise InputError("Say what to remove, such as algorithm=ocba, or the superseded versions.")
-    cells = matching(load(store), keys)
+    cells = load_cells(store)
+    cells = cells.loc[matching(with_own_parameters(cells), keys).index]
     return (cells[cells["superseded"]] if superseded else cells).reset_index(drop=True)

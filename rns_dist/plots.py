@@ -1,74 +1,151 @@
-"""The report's figures, one problem at a time, on your own axes.
+"""The report's figures, one panel at a time, on your own axes.
 
-Each function takes a store, a problem's name (which may be left out if there is only one) and
-the axes (by default pyplot's current ones), and returns the axes.
+Each function takes a store, or in its place rows of `load`. Then come a problem's name, which may
+be left out if there is only one, and the axes, by default pyplot's current ones. Further keywords
+keep only the cells that match, as in algorithm=["ocba", "equal"] or n0=10. It returns the axes.
 """
 
-from typing import Any
+from collections.abc import Collection
+from typing import Any, TypeAlias
 
+import pandas as pd
 from matplotlib.axes import Axes
 
+from rns_dist.analysis.frames import chosen_results
+from rns_dist.analysis.matching import matching
 from rns_dist.analysis.overview import Overview
+from rns_dist.analysis.sizes import series_by_size
 from rns_dist.analysis.tuning import tuning_groups
-from rns_dist.report import panels
+from rns_dist.report import heat_map, league_panels, panels
 from rns_dist.report.figures import legend_entries
+from rns_dist.report.scene import Scene
 from rns_dist.store.location import Where
 from rns_dist.support.errors import InputError, unknown_name
 
-__all__ = ["allocation", "parameters", "pcs", "pfs", "spend"]
+__all__ = [
+    "allocation", "eoc", "league", "parameters", "pcs", "pcs_by_k", "pfs", "pfs_by_spend", "pgs",
+    "profile", "spend",
+]  # fmt: skip
+
+Source: TypeAlias = Where | pd.DataFrame
 
 
-def pcs(store: Where, problem: str | None = None, ax: Axes | None = None) -> Axes:
+def pcs(store: Source, problem: str | None = None, ax: Axes | None = None, **keys: Any) -> Axes:
     """The probability of correct selection against budget."""
-    return _draw(panels.draw_pcs, Overview(store), problem, ax)
+    return _draw(panels.draw_pcs, Overview(chosen_results(store, keys)), problem, ax)
 
 
 def pfs(
-    store: Where,
+    store: Source,
     problem: str | None = None,
     ax: Axes | None = None,
     *,
     log_budget: bool = False,
     baseline: str = "equal",
+    **keys: Any,
 ) -> Axes:
     """The PFS on a log axis, with bands, fits, theory and crossings."""
-    return _draw(panels.draw_pfs, Overview(store, baseline), problem, ax, log_budget=log_budget)
+    overview = Overview(chosen_results(store, keys), baseline)
+    return _draw(panels.draw_pfs, overview, problem, ax, log_budget=log_budget)
 
 
-def allocation(store: Where, problem: str | None = None, ax: Axes | None = None) -> Axes:
+def pgs(store: Source, problem: str | None = None, ax: Axes | None = None, **keys: Any) -> Axes:
+    """The probability of good selection against budget."""
+    return _draw(panels.draw_pgs, Overview(chosen_results(store, keys)), problem, ax)
+
+
+def eoc(store: Source, problem: str | None = None, ax: Axes | None = None, **keys: Any) -> Axes:
+    """The expected opportunity cost on a log axis, with bands."""
+    return _draw(panels.draw_eoc, Overview(chosen_results(store, keys)), problem, ax)
+
+
+def pfs_by_spend(
+    store: Source, problem: str | None = None, ax: Axes | None = None, **keys: Any
+) -> Axes:
+    """The PFS against the samples spent, with the procedures that stop by themselves."""
+    return _draw(panels.draw_pfs_by_spend, Overview(chosen_results(store, keys)), problem, ax)
+
+
+def allocation(
+    store: Source, problem: str | None = None, ax: Axes | None = None, **keys: Any
+) -> Axes:
     """Each design's share of the samples at the largest budget, beside the OCBA fractions."""
-    return _draw(panels.draw_allocation, Overview(store), problem, ax)
+    return _draw(panels.draw_allocation, Overview(chosen_results(store, keys)), problem, ax)
 
 
-def spend(store: Where, problem: str | None = None, ax: Axes | None = None) -> Axes:
+def spend(store: Source, problem: str | None = None, ax: Axes | None = None, **keys: Any) -> Axes:
     """Samples spent over budget."""
-    return _draw(panels.draw_spend, Overview(store), problem, ax)
+    return _draw(panels.draw_spend, Overview(chosen_results(store, keys)), problem, ax)
 
 
 def parameters(
-    store: Where,
+    store: Source,
     problem: str | None = None,
     ax: Axes | None = None,
     *,
     algorithm: str | None = None,
+    **keys: Any,
 ) -> Axes:
     """A heat map of one algorithm's PFS over its settings."""
-    overview = Overview(store)
+    overview = Overview(chosen_results(store, keys))
     curves = overview.problems[_chosen("problem", problem, overview.problems)]
     groups = {group[0].algorithm: group for group in reversed(tuning_groups(curves))}
     if not groups:
         raise InputError("No algorithm was run on this problem with more than one setting.")
     ax = _axes(ax)
-    panels.draw_parameters(groups[_chosen("algorithm", algorithm, groups)], ax)
+    heat_map.draw_parameters(groups[_chosen("algorithm", algorithm, groups)], ax)
     return ax
 
 
-def _chosen(key: str, name: str | None, names: Any) -> str:
-    if name is None and len(names) == 1:
-        return next(iter(names))
-    if name is None or name not in names:
-        raise unknown_name(key, name, names)
-    return name
+def pcs_by_k(
+    store: Source, problem: str | None = None, ax: Axes | None = None, **keys: Any
+) -> Axes:
+    """The PCS against K. `problem` is a family, such as "slippage"; keys may pick the budget."""
+    overview = Overview(chosen_results(store, keys))
+    if not (families := series_by_size(overview.curves)):
+        raise InputError(
+            "No algorithm was run at one budget, or samples_per_design, for several K."
+        )
+    title, ax = _chosen("problem", problem, families), _axes(ax)
+    panels.draw_pcs_by_size(Scene.of(overview), title, families[title], ax)
+    return _with_legend(ax)
+
+
+def league(store: Source, ax: Axes | None = None, *, pcs: float = 0.95, **keys: Any) -> Axes:
+    """Each curve's budget over the least, across problems. It also takes rows of `league`."""
+    scene, table = _league(store, pcs, keys)
+    league_panels.draw_league(scene, table, ax := _axes(ax))
+    return ax
+
+
+def profile(store: Source, ax: Axes | None = None, *, pcs: float = 0.95, **keys: Any) -> Axes:
+    """The share of problems on which a curve is within each ratio of the least budget."""
+    scene, table = _league(store, pcs, keys)
+    league_panels.draw_profile(scene, table, ax := _axes(ax))
+    return _with_legend(ax)
+
+
+def _league(store: Source, pcs: float, keys: dict[str, Any]) -> tuple[Scene, pd.DataFrame]:
+    if isinstance(store, pd.DataFrame) and "mean_ratio" in store:
+        table, obstacles = matching(store, keys), ["the frame has no counted row"]
+        algorithms = dict(zip(table["curve"], table["algorithm"], strict=True))
+        scene = Scene(algorithms, list(algorithms))
+    else:
+        overview = Overview(chosen_results(store, keys), pcs=pcs)
+        scene, (table, obstacles) = Scene.of(overview), overview.league
+    if not table["counted"].any():
+        raise InputError(f"There is no league to draw: {'; '.join(obstacles)}.")
+    return scene, table
+
+
+def _chosen(key: str, name: str | None, names: Collection[str]) -> str:
+    """`name` may leave out what follows it in a label, such as top=3, if that is not needed."""
+    starts = (f"{name} ", f"{name},")
+    found = [it for it in names if name is None or it.startswith(starts)]
+    found = [it for it in names if it == name] or found
+    if len(found) == 1:
+        return found[0]
+    raise unknown_name(key, name, names)
 
 
 def _axes(ax: Axes | None) -> Axes:
@@ -79,10 +156,14 @@ def _axes(ax: Axes | None) -> Axes:
     return pyplot.gca()
 
 
+def _with_legend(ax: Axes) -> Axes:
+    ax.legend(*legend_entries([ax]), fontsize="small", handlelength=3.2)
+    return ax
+
+
 def _draw(
     draw: Any, overview: Overview, problem: str | None, ax: Axes | None, **options: Any
 ) -> Axes:
     problem, ax = _chosen("problem", problem, overview.problems), _axes(ax)
-    draw(overview, problem, ax, **options)
-    ax.legend(*legend_entries([ax]), fontsize="small")
-    return ax
+    draw(overview, Scene.of(overview), problem, ax, **options)
+    return _with_legend(ax)

@@ -1,12 +1,21 @@
 """The budget that a target probability of correct selection needs."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from rns_dist.analysis.crossing import passage
-from rns_dist.analysis.curves import FEW_ERRORS, Curve, Points, as_frame, curves_of, interval
+from rns_dist.analysis.curves import (
+    FEW_ERRORS,
+    Curve,
+    Points,
+    as_frame,
+    curves_of,
+    fixed_budget,
+    interval,
+)
 from rns_dist.analysis.estimates import read_results
 from rns_dist.store.location import Where
 from rns_dist.support import checks
@@ -30,17 +39,53 @@ def budget_needed(store: Where, pcs: float = 0.95) -> pd.DataFrame:
     return budget_table(curves_of(read_results(store)), pcs)
 
 
+class Need(NamedTuple):
+    """The budget that one curve needs."""
+
+    resampled: Floats
+    """As `budgets_to_reach` gives it."""
+    low: float
+    high: float
+    stored: tuple[float, float]
+    """The least and the largest budget that were run."""
+    is_rough: bool
+    """Whether errors at the target are too few to resample."""
+
+    @property
+    def status(self) -> str:
+        return {0: BELOW, math.inf: BEYOND}.get(self.resampled[0], REACHED)
+
+    def ends(self) -> tuple[Floats, Floats]:
+        """The least and most that each of `resampled` may be. They differ outside the range."""
+        least = np.minimum(self.resampled, self.stored[1])
+        most = np.maximum(self.resampled, self.stored[0])
+        if self.is_rough:
+            unsure = slice(1 if self.status == REACHED else 0, None)
+            least[unsure], most[unsure] = self.low, self.high
+        return least, most
+
+
+def need_of(curve: Curve, pcs: float) -> Need:
+    """Its interval keeps to what was measured, and to the cells' own if errors are few."""
+    cells, target = curve.cells[curve.cells["reliable"]], 1 - pcs
+    resampled, stored = budgets_to_reach(curve.points, pcs), curve.points.budget[[0, -1]]
+    low, high = interval(resampled[1:])
+    low, high = min(low, stored[1]), max(high, stored[0])
+    if is_rough := curve.is_binomial and cells["replications"].min() * target < FEW_ERRORS:
+        short = cells["budget"][cells["pfs_low"] > target]
+        enough = cells["budget"][cells["pfs_high"] < target]
+        low, high = min(low, max(short, default=0)), max(high, min(enough, default=math.inf))
+    return Need(resampled, low, high, tuple(stored), is_rough)
+
+
 def budget_table(curves: list[Curve], pcs: float) -> pd.DataFrame:
     pcs = checks.share("pcs", pcs)
     rows = []
-    for curve in curves:
+    for curve in fixed_budget(curves):
         if len(curve.points.budget):
-            estimate, *resampled = budgets_to_reach(curve.points, pcs)
-            low, high = interval(resampled)
-            low, high = _widened(curve, 1 - pcs, low, high)
-            status = BELOW if estimate == 0 else BEYOND if estimate == math.inf else REACHED
-            budget = estimate if status == REACHED else math.nan
-            values = pcs, budget, low, high, status
+            need = need_of(curve, pcs)
+            budget = need.resampled[0] if need.status == REACHED else math.nan
+            values = pcs, budget, need.low, need.high, need.status
             rows.append(curve.description | dict(zip(COLUMNS, values, strict=True)))
     return as_frame(rows, COLUMNS)
 
@@ -50,14 +95,3 @@ def budgets_to_reach(points: Points, pcs: float) -> Floats:
     margins = math.log1p(-pcs) - np.vstack([points.log_pfs, points.log_pfs + points.noise])
     within = passage(points.budget, margins) if len(points.budget) > 1 else 0
     return np.where(margins[:, -1] < 0, np.inf, np.where((margins >= 0).all(axis=1), 0, within))
-
-
-def _widened(curve: Curve, target: float, low: float, high: float) -> tuple[float, float]:
-    """Keeps the ends to what was measured, and to the cells' own intervals if errors are few."""
-    cells = curve.cells[curve.cells["reliable"]]
-    low, high = min(low, cells["budget"].max()), max(high, cells["budget"].min())
-    if curve.is_binomial and cells["replications"].min() * target < FEW_ERRORS:
-        short = cells["budget"][cells["pfs_low"] > target]
-        enough = cells["budget"][cells["pfs_high"] < target]
-        low, high = min(low, max(short, default=0)), max(high, min(enough, default=math.inf))
-    return low, high

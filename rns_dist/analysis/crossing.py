@@ -1,7 +1,6 @@
 """Where curves cross a baseline. docs/analysis.md gives the method."""
 
 import itertools
-import json
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import PchipInterpolator
 
+from rns_dist.analysis.baselines import EQUAL, baselines_for, check_baseline, exact_equal, is_named
 from rns_dist.analysis.curves import (
     FEW_ERRORS,
     Curve,
@@ -17,15 +17,15 @@ from rns_dist.analysis.curves import (
     as_frame,
     by_problem,
     curves_of,
+    fixed_budget,
     interval,
     z_scores,
 )
 from rns_dist.analysis.estimates import read_results
-from rns_dist.analysis.predictions import has_theory, static_log_pfs
+from rns_dist.analysis.predictions import has_formulas
 from rns_dist.estimators.interface import Z95
 from rns_dist.store.location import Where
 from rns_dist.support.arrays import Floats
-from rns_dist.support.errors import unknown_name
 
 COLUMNS = {
     "baseline": "str", "budget": float, "budget_low": float, "budget_high": float,
@@ -47,54 +47,36 @@ def crossings(store: Where, baseline: str = "equal", *, complete: bool = False) 
 
 
 def crossing_table(curves: list[Curve], baseline: str) -> pd.DataFrame:
-    if baseline != "equal" and not any(_matches(curve, baseline) for curve in curves):
-        raise unknown_name("baseline", baseline, {"equal", *(curve.label for curve in curves)})
+    curves = fixed_budget(curves)
+    check_baseline(curves, baseline)
     rows = []
     for siblings in by_problem(curves).values():
+        named = [curve for curve in siblings if is_named(curve, baseline)]
         for curve in siblings:
-            for name, own, other in _comparisons(curve, siblings, baseline):
+            for name, own, other in _comparisons(curve, named, baseline):
                 names = {-1: curve.label, 0: None, 1: name}
-                for row in compare(own, other):
+                for row in crossings_of(own, other):
                     ahead = {"baseline": name, "ahead_after": names[row.pop("sign")]}
                     rows.append(curve.description | row | ahead)
     return as_frame(rows, COLUMNS)
 
 
-def _matches(curve: Curve, baseline: str) -> bool:
-    algorithm, *conditions = str(baseline).split() or [""]
-    settings = curve.description | json.loads(curve.description["params"])
-    settings |= json.loads(curve.description["settings"])
-    have = {f"{key}={value}".lower() for key, value in settings.items()}
-    return baseline == curve.label or (
-        curve.algorithm == algorithm and have.issuperset(map(str.lower, conditions))
-    )
-
-
-def exact_equal(curve: Curve, budgets: Floats) -> Points:
-    counts = (max(1, int(budget) // curve.problem.k) for budget in budgets)
-    return Points.exact(budgets, np.array([static_log_pfs(curve.problem, n) for n in counts]))
-
-
 def _comparisons(
-    curve: Curve, siblings: list[Curve], baseline: str
+    curve: Curve, named: list[Curve], baseline: str
 ) -> Iterator[tuple[str, Points, Points]]:
     own = curve.points
-    if baseline == "equal" and has_theory(curve.problem):
-        if curve.algorithm != "equal":
-            yield "equal", own, exact_equal(curve, own.budget)
+    if baseline == EQUAL and has_formulas(curve):
+        if curve.algorithm != EQUAL:
+            yield EQUAL, own, exact_equal(curve, own.budget)
         return
-    others = [other for other in siblings if _matches(other, baseline)]
-    others = [o for o in others if o.description["settings"] == curve.description["settings"]]
-    for key in ("seed", "estimator"):  # a paired comparison is the sharper one
-        others = [o for o in others if o.description[key] == curve.description[key]] or others
-    for other in others:
+    for other in baselines_for(curve, named):
         span = other.points.budget
         if other is not curve and len(span):
             shared = own.take((own.budget >= span[0]) & (own.budget <= span[-1]))
             yield other.label, shared, other.points.at(shared.budget)
 
 
-def compare(own: Points, other: Points) -> list[dict[str, Any]]:
+def crossings_of(own: Points, other: Points) -> list[dict[str, Any]]:
     """Crossings of two curves at the same budgets. `sign` is -1 where `own` ends up ahead."""
     gap, noise = own.log_pfs - other.log_pfs, own.noise - other.noise
     z = z_scores(own, other)

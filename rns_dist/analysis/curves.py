@@ -1,15 +1,24 @@
 """PFS against budget, with resampled copies that keep the correlation of shared samples."""
 
 import functools
+import zlib
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import betainc, ndtri
+from scipy.special import betainc, ndtri, stdtrit
 
-from rns_dist.analysis.estimates import CURVE_KEYS, Blocks, Results, with_own_parameters
-from rns_dist.analysis.labels import curve_labels, problem_labels
+from rns_dist.algorithms.registry import ALGORITHMS
+from rns_dist.analysis.estimates import (
+    CURVE_KEYS,
+    EXPERIMENT_KEYS,
+    Blocks,
+    Results,
+    overspend,
+    with_own_parameters,
+)
+from rns_dist.analysis.labels import problem_labels
 from rns_dist.estimators.interface import ESTIMATORS
 from rns_dist.model.blocks import block_number
 from rns_dist.problems.model import Problem
@@ -20,9 +29,12 @@ FEW_ERRORS = 10
 LEADING = ["problem", "algorithm", "alpha0", "n0", "delta"]
 NUMERIC = {
     "alpha0": float, "n0": "Int64", "delta": "Int64", "p": float, "strict_budget": "boolean",
-    "seed": "int64",
+    "seed": "int64", "top": "int64", "tolerance": float, "confidence": float, "correlation": float,
+    "crn": bool,
 }  # fmt: skip
-DESCRIPTION = [*LEADING, *(key for key in CURVE_KEYS if key not in LEADING), "curve"]
+DESCRIPTION = [
+    *LEADING, *(key for key in CURVE_KEYS if key not in LEADING), "curve", *EXPERIMENT_KEYS,
+]  # fmt: skip
 
 
 @functools.lru_cache(maxsize=8)
@@ -120,16 +132,31 @@ class Curve:
     cells: pd.DataFrame
     """All its cells by ascending budget, the unreliable ones too."""
     blocks: list[Blocks]
+    """For each cell; none if the cells come from a user's frame."""
 
     @functools.cached_property
     def description(self) -> dict[str, Any]:
         """The columns with which every analysis begins its rows."""
-        first = self.cells.iloc[0].to_dict() | {"curve": self.label}
+        first = self.cells.iloc[0].to_dict()
         return {key: first[key] for key in DESCRIPTION}
 
     @property
     def algorithm(self) -> str:
         return self.description["algorithm"]
+
+    @functools.cached_property
+    def stops(self) -> bool:
+        """Whether it stops by itself, so that its budgets are only caps."""
+        return bool(self.cells["stops"].iloc[0])
+
+    @functools.cached_property
+    def overspends(self) -> bool:
+        return bool(overspend(self.cells).any())
+
+    @property
+    def knows_truth(self) -> bool:
+        algorithm = ALGORITHMS.get(self.algorithm)
+        return algorithm is not None and algorithm.true_fractions is not None
 
     @property
     def is_binomial(self) -> bool:
@@ -144,26 +171,49 @@ class Curve:
         points = Points(
             cells["budget"].to_numpy(float),
             np.where(errors > 0, cells["log_pfs"], np.log(0.5 / n)),
-            np.log(np.maximum(_resampled_ratios(self.blocks, self.description["seed"]), 1e-300)),
+            self._noise(),
             cells["effective_size"].to_numpy(),
             n if self.is_binomial else np.full(len(n), np.nan),
         )
         return points.take(cells["reliable"].to_numpy())
 
+    def _noise(self) -> Floats:
+        if self.blocks:
+            ratios = _resampled_ratios(self.blocks, self.description["seed"])
+            return np.log(np.maximum(ratios, 1e-300))
+        # With no blocks to pair, curves count as independent, and one curve's cells as alike.
+        rng = np.random.default_rng(zlib.crc32(self.cells["cell_id"].iloc[0].encode()))
+        errors = np.nan_to_num(self.cells["relative_error"].to_numpy(float), posinf=0)
+        return np.outer(rng.standard_normal(RESAMPLES), errors)
+
 
 def curves_of(results: Results) -> list[Curve]:
     cells = results.cells
-    names, labels = problem_labels(cells), curve_labels(cells)
+    names = problem_labels(cells)
     return [
         Curve(
             results.problems[rows["problem_id"].iloc[0]],
-            names[rows["problem_id"].iloc[0]],
-            labels[rows.index[0]],
+            names[rows.index[0]],
+            rows["curve"].iloc[0],
             rows,
-            [results.blocks[cell] for cell in rows["cell_id"]],
+            [results.blocks[cell] for cell in rows["cell_id"] if results.blocks],
         )
         for _, rows in cells.groupby(CURVE_KEYS, dropna=False, sort=False)
     ]
+
+
+def fixed_budget(curves: list[Curve]) -> list[Curve]:
+    return [curve for curve in curves if not curve.stops]
+
+
+def critical_z(curves: list[Curve], comparisons: int) -> float:
+    """So many one-sided comparisons of these curves pass it by chance at most 5% of the time.
+
+    Among n curves there are n(n-1), since which is best is itself learnt from the data.
+    """
+    freedom = (blocks.degrees_of_freedom for curve in curves for blocks in curve.blocks)
+    least = max(min(freedom, default=np.inf), 1)
+    return float(-stdtrit(least, 0.05 / max(comparisons, 2)))
 
 
 def by_problem(curves: list[Curve]) -> dict[str, list[Curve]]:
@@ -177,7 +227,7 @@ def as_frame(rows: list[dict[str, Any]], columns: dict[str, Any]) -> pd.DataFram
     """A table whose rows begin with a curve's description, with the same types if it is empty."""
     text = {key: "str" for key in DESCRIPTION if key not in NUMERIC}
     frame = pd.DataFrame(rows, columns=[*DESCRIPTION, *columns]).astype(text | NUMERIC | columns)
-    return with_own_parameters(frame)
+    return with_own_parameters(frame, EXPERIMENT_KEYS)
 
 
 def interval(resampled: Floats | list[float]) -> tuple[float, float]:

@@ -8,7 +8,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import erfcx
 
-from rns_dist.analysis.curves import FEW_ERRORS, Curve, Points, as_frame, curves_of, interval
+from rns_dist.analysis.curves import (
+    FEW_ERRORS,
+    Curve,
+    Points,
+    as_frame,
+    curves_of,
+    fixed_budget,
+    interval,
+)
 from rns_dist.analysis.estimates import read_results
 from rns_dist.analysis.predictions import theory_exponent, theory_rate
 from rns_dist.store.location import Where
@@ -45,7 +53,7 @@ class Decay(NamedTuple):
 
 def decay_rates(store: Where) -> pd.DataFrame:
     """One row per curve: its law, and the r of exp(-rT) and the c of T^-c, with 95% intervals."""
-    curves = curves_of(read_results(store))
+    curves = fixed_budget(curves_of(read_results(store)))
     return decay_table(curves, [fit_decay(curve.points) for curve in curves])
 
 

@@ -1,7 +1,7 @@
 """Each cell's PFS with its 95% interval, from the blocks in a store."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from rns_dist.algorithms.registry import ALGORITHMS, SHARED
+from rns_dist.analysis.labels import curve_labels
 from rns_dist.estimators.interface import ESTIMATORS, Z95, Estimates, all_measures
 from rns_dist.problems.model import Problem
 from rns_dist.rules.criterion import USUAL
@@ -32,7 +33,8 @@ EXPERIMENT_KEYS = ["top", "tolerance", "confidence", "correlation", "crn"]
 """Columns that repeat what `settings` and the problem's definition hold."""
 COLUMNS = [
     *FIRST_COLUMNS, "settings", "superseded", *EXPERIMENT_KEYS, "samples_per_design", "stops",
-    "pgs", "pgs_low", "pgs_high", "mean_spent_low", "mean_spent_high", "capped",
+    "pgs", "pgs_low", "pgs_high", "mean_spent_low", "mean_spent_high", "capped", "pcs", "eoc_low",
+    "eoc_high", "curve",
 ]  # fmt: skip
 CURVE_KEYS = [
     "problem", "problem_id", "algorithm", "alpha0", "n0", "delta", "p", "strict_budget",
@@ -50,20 +52,42 @@ class Blocks(NamedTuple):
     share: Floats
     """Each block's part of the cell's estimate."""
 
+    @property
+    def degrees_of_freedom(self) -> float:
+        """Of a variance that is estimated from them. The largest blocks count most."""
+        return float(self.size.sum()) ** 2 / (self.size.astype(float) ** 2).sum() - 1
+
 
 class Results(NamedTuple):
     cells: pd.DataFrame
     blocks: dict[str, Blocks]
+    """By cell_id."""
     problems: dict[str, Problem]
+    left_out: pd.DataFrame | None = None
+    """The cells of code that has since been changed, if `current` took any out."""
+
+
+def current(results: Results, superseded: bool = False) -> Results:
+    """Without the earlier versions of rules, unless `superseded`."""
+    cells = results.cells
+    if superseded or not cells["superseded"].any():
+        return results
+    kept = labelled(cells[~cells["superseded"]].reset_index(drop=True))
+    return results._replace(cells=kept, left_out=cells[cells["superseded"]])
+
+
+def labelled(cells: pd.DataFrame) -> pd.DataFrame:
+    """With labels that tell these curves apart."""
+    return cells.assign(curve=curve_labels(cells).astype("str"))
 
 
 def load(store: Where) -> pd.DataFrame:
     """One row per cell of the store; docs/analysis.md defines the columns."""
-    return with_own_parameters(read_results(store, keep_blocks=False).cells)
+    return with_own_parameters(load_cells(store))
 
 
-def load_cells(store: Where, replications: Mapping[str, int]) -> pd.DataFrame:
-    """The cells with these ids, each from its first so many replications; no own parameters."""
+def load_cells(store: Where, replications: Mapping[str, int] | None = None) -> pd.DataFrame:
+    """With no columns for own parameters. `replications` keeps the first so many of these cells."""
     return read_results(store, replications, keep_blocks=False).cells
 
 
@@ -89,9 +113,24 @@ def read_results(
         cells[key] = np.array([getattr(problems[it], key) for it in cells["problem_id"]], kind)
     cells["samples_per_design"] = cells["budget"] / cells["k"]
     cells = cells.astype(NULLABLE)
-    cells = cells.assign(superseded=_is_superseded(store, cells))[COLUMNS]
+    cells = cells.assign(superseded=_is_superseded(store, cells), pcs=1 - cells["pfs"])
+    cells = labelled(cells.assign(**_eoc_interval(cells, problems)))[COLUMNS]
     cells = cells.sort_values([*CURVE_KEYS, "budget"], key=_sortable, ignore_index=True)
     return Results(cells, blocks, problems)
+
+
+def _eoc_interval(cells: pd.DataFrame, problems: Mapping[str, Problem]) -> dict[str, Floats]:
+    """The EOC is the PFS times the mean cost of an error, whose margins combine in logs."""
+    eoc, pfs, cost_margin = cells["eoc"], cells["pfs"], Z95 * cells["cost_error"]
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        down, up = (
+            np.hypot(np.log(cells[end] / pfs), cost_margin) for end in ("pfs_low", "pfs_high")
+        )
+        low, high = eoc * np.exp(-down), eoc * np.exp(up)
+    # With no error, all that is known of its cost is the most that it could be.
+    worst = {key: np.nan if it.is_redrawn else it.regrets.max() for key, it in problems.items()}
+    bound = cells["pfs_high"] * cells["top"] * cells["problem_id"].map(worst).astype(float)
+    return {"eoc_low": low.where(pfs != 0, 0), "eoc_high": high.where(pfs != 0, bound)}
 
 
 def overspend(cells: pd.DataFrame) -> "pd.Series[float]":
@@ -128,11 +167,15 @@ def _sortable(column: pd.Series) -> pd.Series:
     return column.map({text: rank for rank, text in enumerate(sorted(set(column), key=values))})
 
 
-def with_own_parameters(frame: pd.DataFrame) -> pd.DataFrame:
-    """Adds a column for each parameter that an algorithm declares for itself."""
+def with_own_parameters(
+    frame: pd.DataFrame, newer: Sequence[str] = COLUMNS[len(FIRST_COLUMNS) :]
+) -> pd.DataFrame:
+    """Adds a column for each parameter that an algorithm declares for itself.
+
+    It takes the name from any of the `newer` columns, which programs may not know of.
+    """
     own = pd.DataFrame([json.loads(text) for text in frame["params"]], index=frame.index)
-    newer = [name for name in own if name in frame and name in set(COLUMNS) - set(FIRST_COLUMNS)]
-    frame = frame.rename(columns={name: f"cell_{name}" for name in newer})
+    frame = frame.rename(columns={name: f"cell_{name}" for name in newer if name in own})
     taken = {*FIRST_COLUMNS, *frame.columns}
     return frame.join(own.rename(columns=lambda name: f"param_{name}" if name in taken else name))
 
@@ -154,15 +197,19 @@ def _by_cell(rows: pa.Table, blocks: dict[str, Blocks] | None) -> pd.DataFrame:
     cells = cells.assign(replications=totals["replications"], errors=totals["errors"])
     cells = cells.assign(**_spending(totals, cells["stops"].to_numpy()))
     cells["allocation"] = _mean_allocations(rows, edges, totals["untilted"])
-    if blocks is not None:
-        first = rows["first_replication"].to_numpy()
-        for at, (cell, name) in enumerate(zip(cells["cell_id"], cells["estimator"], strict=True)):
-            span = slice(edges[at], edges[at + 1])
-            own = {key: values[span] for key, values in measures.items()}
-            shares = np.zeros(len(own["errors"]))
-            if name in ESTIMATORS:
-                shares = ESTIMATORS[name].shares(own, {key: it[at] for key, it in totals.items()})
+    first, cost_errors = rows["first_replication"].to_numpy(), np.zeros(len(cells))
+    for at, (cell, name) in enumerate(zip(cells["cell_id"], cells["estimator"], strict=True)):
+        span = slice(edges[at], edges[at + 1])
+        own = {key: values[span] for key, values in measures.items()}
+        shares = np.zeros(len(own["errors"]))
+        if name in ESTIMATORS:
+            own_totals = {key: values[at] for key, values in totals.items()}
+            shares = ESTIMATORS[name].shares(own, own_totals)
+            # The relative standard error of the mean cost of an error.
+            cost_errors[at] = np.linalg.norm(ESTIMATORS[name].cost_shares(own, own_totals) - shares)
+        if blocks is not None:
             blocks[cell] = Blocks(first[span], own["replications"].astype(np.int64), shares)
+    cells["cost_error"] = cost_errors
     return cells.assign(**_estimates(cells, totals))
 
 

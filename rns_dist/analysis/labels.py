@@ -6,16 +6,29 @@ from typing import Any
 import pandas as pd
 
 from rns_dist.algorithms.registry import SHARED
+from rns_dist.rules.criterion import USUAL
+
+CONTEST_KEYS = ["problem_id", "top"]
+"""Curves can be compared if they agree in these."""
+_NAMING = ["problem", "correlation", "crn", "top"]
 
 
-def problem_labels(cells: pd.DataFrame) -> dict[str, str]:
-    """By problem_id. A name that has had several definitions shows the start of each id."""
-    pairs = cells[["problem", "problem_id"]].drop_duplicates()
-    shared = pairs["problem"].duplicated(keep=False)
-    return {
-        problem_id: f"{name} [{problem_id[:6]}]" if is_shared else name
-        for (name, problem_id), is_shared in zip(pairs.to_numpy(), shared, strict=True)
-    }
+def problem_labels(cells: pd.DataFrame) -> "pd.Series[str]":
+    """For each cell. A name that has had several definitions shows the start of each id."""
+    contests = cells[["problem_id", *_NAMING]].drop_duplicates()
+    labels = {}
+    for row, is_shared in zip(
+        contests.itertuples(), contests.duplicated(_NAMING, keep=False), strict=True
+    ):
+        keys = {
+            "correlation": row.correlation,
+            "crn": row.crn,
+            "top": row.top if row.top > 1 else 0,
+        }
+        words = [row.problem, *as_words({key: value for key, value in keys.items() if value})]
+        labels[row.problem_id, row.top] = " ".join(words + [f"[{row.problem_id[:6]}]"] * is_shared)
+    contest_of = zip(cells["problem_id"], cells["top"], strict=True)
+    return pd.Series([labels[contest] for contest in contest_of], cells.index, object)
 
 
 def curve_labels(cells: pd.DataFrame) -> "pd.Series[str]":
@@ -23,17 +36,21 @@ def curve_labels(cells: pd.DataFrame) -> "pd.Series[str]":
     labels = pd.Series("", index=cells.index, dtype=object)
     for algorithm, rows in cells.groupby("algorithm"):
         varying = [key for key in SHARED if rows[key].nunique() > 1]
-        within = rows.groupby("problem_id")
-        varying += [key for key in ("seed", "estimator") if within[key].nunique().max() > 1]
-        versions = rows.groupby(["problem_id", "params", *SHARED], dropna=False)[
-            "algorithm_version"
+        within = rows.groupby(CONTEST_KEYS)
+        varying += [
+            key
+            for key in ("seed", "estimator", "tolerance", "confidence")
+            if within[key].nunique(dropna=False).max() > 1
         ]
-        varying += ["algorithm_version"] * bool(versions.nunique().max() > 1)
+        setting = rows.groupby(["problem_id", "params", "settings", *SHARED], dropna=False)
+        if setting["algorithm_version"].nunique().max() > 1 or within["stops"].nunique().max() > 1:
+            varying.append("algorithm_version")
         own = rows["params"].nunique() > 1
-        labels[rows.index] = [
-            " ".join([str(algorithm), *_settings(row, varying, own)])
-            for row in rows[[*varying, "params", "settings"]].to_dict("records")
-        ]
+        described = rows[[*varying, "params", "settings"]]
+        curves = described.groupby(list(described), dropna=False, sort=False).ngroup()
+        firsts = described[~curves.duplicated()].to_dict("records")
+        names = [" ".join([str(algorithm), *_settings(row, varying, own)]) for row in firsts]
+        labels[rows.index] = [names[number] for number in curves]
     return labels
 
 
@@ -42,5 +59,11 @@ def _settings(row: Any, varying: list[str], own: bool) -> list[str]:
     if "algorithm_version" in values:
         values["version"] = values.pop("algorithm_version")[:6]
     values |= json.loads(row["params"]) if own else {}
-    values |= json.loads(row["settings"])
+    # Keys of a later version are always shown.
+    known = (*USUAL._fields, "stops")
+    values |= {key: it for key, it in json.loads(row["settings"]).items() if key not in known}
+    return as_words(values)
+
+
+def as_words(values: dict[str, Any]) -> list[str]:
     return [f"{key}={str(v).lower() if isinstance(v, bool) else v}" for key, v in values.items()]

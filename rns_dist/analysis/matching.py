@@ -10,7 +10,7 @@ from rns_dist.support import checks
 from rns_dist.support.errors import unknown_key, unknown_name
 
 KEYS = [
-    "cell_id", "k", "budget", "samples_per_design", *EXPERIMENT_KEYS,
+    "cell_id", "curve", "k", "budget", "samples_per_design", *EXPERIMENT_KEYS,
     *(key for key in CURVE_KEYS if key not in JSON_COLUMNS),
 ]  # fmt: skip
 IDS = ("cell_id", "problem_id", "algorithm_version")
@@ -29,8 +29,8 @@ def matching(cells: pd.DataFrame, keys: Mapping[str, Any]) -> pd.DataFrame:
         name = typed.removeprefix("params.").removeprefix("problem.")
         key = f"param_{name}" if name != typed and f"param_{name}" in own else name
         key = "budget" if key == "budgets" else key
-        if key not in (*KEYS, *own):
-            raise unknown_key(typed, given, [*KEYS, *own])
+        if key not in (*KEYS, *own) or key not in cells:
+            raise unknown_key(typed, given, [key for key in (*KEYS, *own) if key in cells])
         present = cells[key].dropna().unique().tolist()
         chosen = []
         # Commas make a list, unless they are part of a name that is stored.

@@ -1,67 +1,123 @@
 """Every analysis of one reading of a store, each computed when it is first wanted."""
 
 import functools
+from collections.abc import Callable
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from rns_dist.analysis.baselines import EQUAL, check_baseline
 from rns_dist.analysis.budgets import budget_table
+from rns_dist.analysis.comparison import comparison_table
 from rns_dist.analysis.crossing import crossing_table
-from rns_dist.analysis.curves import FEW_ERRORS, Curve, by_problem, curves_of
+from rns_dist.analysis.curves import FEW_ERRORS, Curve, by_problem, curves_of, fixed_budget
 from rns_dist.analysis.decay import Decay, decay_table, fit_decay
-from rns_dist.analysis.estimates import read_results
+from rns_dist.analysis.estimates import Results, with_own_parameters
+from rns_dist.analysis.guarantees import guarantee_table
+from rns_dist.analysis.league import League, league_of
 from rns_dist.analysis.tuning import Standing, standings, tuning_table
 from rns_dist.analysis.wu_zhou.observations import INSTANCES
-from rns_dist.store.location import Where
 
 MOST_FEATURED = 10
+Row = dict[Any, Any]
 
 
 class Overview:
-    def __init__(
-        self, store: Where, baseline: str = "equal", pcs: float = 0.95, *, superseded: bool = False
-    ) -> None:
-        results = read_results(store)
-        is_left_out = results.cells["superseded"] & (not superseded)
-        self.left_out = results.cells[is_left_out]
-        """The cells of code that has since been changed."""
-        results = results._replace(cells=results.cells[~is_left_out].reset_index(drop=True))
-        self.cells, self.curves = results.cells, curves_of(results)
+    def __init__(self, results: Results, baseline: str = EQUAL, pcs: float = 0.95) -> None:
+        self.cells, self.left_out = results.cells, results.left_out
         self.baseline, self.pcs = baseline, pcs
-        grouped = by_problem(self.curves)
-        order = [*(name for name in INSTANCES if name in grouped), *grouped]
-        self.problems = {name: grouped[name] for name in order}
-        self.featured = {name: _featured(curves) for name, curves in self.problems.items()}
-        """Per problem: all its curves if they are few, or else each algorithm's best."""
+        self.all_curves = curves_of(results)
+        self.curves = fixed_budget(self.all_curves)
+        check_baseline(self.curves, baseline)
+        grouped = by_problem(self.all_curves)
+        order = [name for name in INSTANCES if name in grouped]
+        order += sorted(grouped, key=lambda name: _natural_order(grouped[name][0]))
+        self.problems = {name: fixed_budget(grouped[name]) for name in order}
+        """Each one's curves of fixed budget."""
+        self.stopping = {name: [it for it in grouped[name] if it.stops] for name in order}
+        self._standings: dict[str, list[Standing]] = {}
+        self._tables: dict[str, pd.DataFrame] = {}
+        self._rows: dict[str, dict[tuple[str, ...], list[Row]]] = {}
+
+    def featured(self, problem: str) -> list[Curve]:
+        return [curve for curve in self.problems[problem] if curve.label in self.featured_labels]
 
     @functools.cached_property
-    def labels(self) -> list[str]:
-        return list(dict.fromkeys(curve.label for curve in self.curves))
+    def featured_labels(self) -> list[str]:
+        """All if they are few. Otherwise each algorithm's one best setting for all problems."""
+        by_label: dict[str, list[Curve]] = {}
+        for curve in self.curves:
+            by_label.setdefault(curve.label, []).append(curve)
+        if len(by_label) <= MOST_FEATURED:
+            return list(by_label)
 
-    @functools.cached_property
-    def algorithms(self) -> list[str]:
-        return sorted({curve.algorithm for curve in self.curves})
+        def merit(label: str) -> tuple[float, ...]:
+            own = by_label[label]
+            overall = next((row for curve in own for row in self.rows("league", curve)), {})
+            logs = np.concatenate([curve.points.log_pfs for curve in own])
+            ratio = np.nan_to_num(overall.get("mean_ratio", np.nan), nan=np.inf)
+            is_bound = bool(overall.get("mean_bound")) and not overall["tied_overall"]
+            return -len(own), is_bound, ratio, logs.mean() if len(logs) else 0
+
+        families: dict[tuple[str, str], list[str]] = {}
+        for label, (curve, *_) in by_label.items():
+            families.setdefault((curve.algorithm, curve.description["estimator"]), []).append(label)
+        return [min(labels, key=merit) for labels in families.values()]
+
+    def standings(self, problem: str) -> list[Standing]:
+        if problem not in self._standings:
+            self._standings[problem] = list(standings(self.problems[problem]))
+        return self._standings[problem]
+
+    def lowest(self, problem: str) -> dict[int, list[Curve]]:
+        """By budget, where there is a contest: the curves that are level for the lowest PFS."""
+        return {it.budget: it.level for it in self.standings(problem) if len(it.curves) > 1}
 
     @functools.cached_property
     def decays(self) -> dict[Curve, Decay]:
         return {curve: fit_decay(curve.points) for curve in self.curves}
 
     @functools.cached_property
-    def crossings(self) -> pd.DataFrame:
-        return crossing_table(self.curves, self.baseline)
+    def league(self) -> League:
+        return league_of(self.curves, self.pcs)
 
-    @functools.cached_property
-    def tables(self) -> dict[str, pd.DataFrame]:
-        return {
-            "cells": self.cells,
-            "crossings": self.crossings,
-            "decay_rates": decay_table(self.curves, list(self.decays.values())),
-            "budget_needed": budget_table(self.curves, self.pcs),
-            "best_parameters": tuning_table(self.curves),
-        }
+    def table(self, name: str) -> pd.DataFrame:
+        """One of TABLES."""
+        if name not in self._tables:
+            self._tables[name] = TABLES[name](self)
+        return self._tables[name]
+
+    def rows(self, table: str, curve: Curve) -> list[Row]:
+        if table not in self._rows:
+            by_curve = self._rows.setdefault(table, {})
+            frame = self.cells if table == "cells" else self.table(table)
+            for row in frame.to_dict("records"):
+                by_curve.setdefault(_identity(row), []).append(row)
+        return self._rows[table].get(_identity(curve.description), [])
 
 
-def rows_of(table: pd.DataFrame, curve: Curve) -> pd.DataFrame:
-    return table[(table["problem_id"] == curve.problem.id) & (table["curve"] == curve.label)]
+TABLES: dict[str, Callable[[Overview], pd.DataFrame]] = {
+    "league": lambda it: it.league.table,
+    "compare": lambda it: comparison_table(it.curves, it.baseline)[0],
+    "cells": lambda it: with_own_parameters(it.cells),
+    "crossings": lambda it: crossing_table(it.curves, it.baseline),
+    "decay_rates": lambda it: decay_table(it.curves, list(it.decays.values())),
+    "budget_needed": lambda it: budget_table(it.curves, it.pcs),
+    "best_parameters": lambda it: tuning_table(it.curves),
+    "guarantees": lambda it: guarantee_table(it.all_curves),
+}
+
+
+def _identity(row: Row) -> tuple[str, ...]:
+    return row["problem_id"], row["settings"], row["curve"]
+
+
+def _natural_order(curve: Curve) -> tuple[str, int, float, str]:
+    """So that slippage_k20 comes before slippage_k100."""
+    problem = curve.problem
+    stem = problem.name.removesuffix(f"_k{problem.k}")
+    return stem, problem.k, curve.description["top"], curve.problem_label
 
 
 def telling_standing(curves: list[Curve]) -> Standing | None:
@@ -75,14 +131,3 @@ def telling_standing(curves: list[Curve]) -> Standing | None:
         return bool(points.errors[points.budget == standing.budget][0] >= FEW_ERRORS)
 
     return next(filter(is_telling, reversed(found)), found[0] if found else None)
-
-
-def _featured(curves: list[Curve]) -> list[Curve]:
-    if len(curves) <= MOST_FEATURED:
-        return curves
-    featured = []
-    for algorithm in dict.fromkeys(curve.algorithm for curve in curves):
-        family = [curve for curve in curves if curve.algorithm == algorithm]
-        standing = telling_standing(family) if len(family) > 1 else None
-        featured.append(standing.curves[0] if standing else family[0])
-    return featured

@@ -14,8 +14,12 @@ from rns_dist.problems.model import Problem
 from rns_dist.support.arrays import Floats
 
 
-def has_theory(problem: Problem) -> bool:
-    return problem.kind == "normal" and bool(problem.regrets.any()) and max(problem.stds or ()) > 0
+def has_formulas(curve: Curve) -> bool:
+    """Whether `theory` applies: to the single best of fixed and independent normal designs."""
+    problem = curve.problem
+    is_normal = problem.kind == "normal" and max(problem.stds or ()) > 0
+    is_plain = not problem.correlation and curve.description["top"] == 1 and not curve.stops
+    return is_normal and is_plain and bool(problem.regrets.any())
 
 
 @functools.lru_cache(maxsize=20_000)
@@ -27,7 +31,7 @@ def exact_log_pfs(curve: Curve, budgets: Floats) -> Floats | None:
     """None where there is no formula."""
     problem, settings = curve.problem, curve.description
     algorithm = ALGORITHMS.get(curve.algorithm)
-    if not has_theory(problem) or algorithm is None:
+    if not has_formulas(curve) or algorithm is None:
         return None
     designs, parameters = (problem.scores, problem.stds), {key: settings[key] for key in SHARED}
     parameters |= json.loads(settings["params"])
@@ -44,7 +48,7 @@ def exact_log_pfs(curve: Curve, budgets: Floats) -> Floats | None:
 
 def theory_rate(curve: Curve) -> float:
     problem, name, settings = curve.problem, curve.algorithm, curve.description
-    if not has_theory(problem):
+    if not has_formulas(curve):
         return math.nan
     designs = problem.scores, problem.stds
     match name:
@@ -64,4 +68,4 @@ def theory_rate(curve: Curve) -> float:
 
 
 def theory_exponent(curve: Curve) -> float:
-    return theorems.exponent_ceiling(curve) if has_theory(curve.problem) else math.nan
+    return theorems.exponent_ceiling(curve) if has_formulas(curve) else math.nan

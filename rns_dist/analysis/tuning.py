@@ -1,14 +1,14 @@
 """Which of several curves is best at a budget, and which cannot be told apart from it."""
 
+import functools
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
-from rns_dist.analysis.curves import Curve, as_frame, curves_of, z_scores
+from rns_dist.analysis.curves import Curve, as_frame, critical_z, curves_of, fixed_budget, z_scores
 from rns_dist.analysis.estimates import read_results
 from rns_dist.store.location import Where
 
@@ -22,6 +22,11 @@ class Standing(NamedTuple):
     pfs: list[float]
     as_good: list[bool]
 
+    @property
+    def level(self) -> list[Curve]:
+        """The best, and all that are not clearly worse."""
+        return [curve for curve, good in zip(self.curves, self.as_good, strict=True) if good]
+
 
 def best_parameters(store: Where) -> pd.DataFrame:
     """Each algorithm's settings, compared at each problem and budget.
@@ -34,7 +39,7 @@ def best_parameters(store: Where) -> pd.DataFrame:
 
 def tuning_groups(curves: list[Curve]) -> list[list[Curve]]:
     groups = defaultdict(list)
-    for curve in curves:
+    for curve in fixed_budget(curves):
         fixed = ("problem_id", "algorithm", "seed", "estimator", "strict_budget", "settings")
         groups[tuple(str(curve.description[key]) for key in fixed)].append(curve)
     return [group for group in groups.values() if len(group) > 1]
@@ -53,13 +58,14 @@ def tuning_table(curves: list[Curve]) -> pd.DataFrame:
 def standings(curves: list[Curve]) -> Iterator[Standing]:
     """At each budget, by paired one-sided tests against the best, at 5% for all of them."""
     entries = defaultdict(list)
+    critical_for = functools.cache(functools.partial(critical_z, curves))
     for curve in curves:
         for index, budget in enumerate(curve.points.budget):
             entries[int(budget)].append((curve, index))
     for budget in sorted(entries):
         ranked = [(curve, curve.points.take([index])) for curve, index in entries[budget]]
         ranked.sort(key=lambda entry: (entry[1].errors[0] > 0, entry[1].log_pfs[0]))
-        critical = -ndtri(0.05 / max(len(ranked) - 1, 2))
+        critical = critical_for(len(ranked) * (len(ranked) - 1))
         z = np.array([z_scores(points, ranked[0][1])[0] for _, points in ranked])
         pfs = [float(points.pfs[0]) for _, points in ranked]
         yield Standing(budget, [curve for curve, _ in ranked], pfs, (z < critical).tolist())

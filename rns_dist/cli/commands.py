@@ -1,17 +1,18 @@
 """What each command does and prints. Heavy imports wait until a command needs them."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rns_dist.cli.terminal import confirmed, duration, print_table, progress_display
+from rns_dist.cli.terminal import confirmed, print_table, progress_display
 from rns_dist.support.errors import InputError, RnsError, StoreError
 from rns_dist.support.notices import counted
+from rns_dist.support.progress import duration
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from rns_dist.plan.request import Request
 
-SHOWN_BUDGETS, SHOWN_ROWS = 5, 60
+
+GUARANTEE_KEYS = ("tolerance", "confidence")
 
 
 def run_command(request: "Request") -> None:
@@ -24,9 +25,10 @@ def run_command(request: "Request") -> None:
     with progress_display() as progress:
         pending_cells = run_study(request, progress)
     from rns_dist.analysis.estimates import load_cells
+    from rns_dist.cli.results import print_results
     from rns_dist.store.location import Location
 
-    _print_results(
+    print_results(
         load_cells(
             store, {pending.cell.id: pending.answer_replications for pending in pending_cells}
         )
@@ -39,37 +41,6 @@ def run_command(request: "Request") -> None:
     print(f"\n{counted(len(pending_cells), 'cell')} in {where}; {computed:,} needed computing.")
     if request.options.report:
         report_command(store)
-
-
-def _print_results(cells: "pd.DataFrame") -> None:
-    from rns_dist.analysis.estimates import overspend
-    from rns_dist.analysis.labels import curve_labels, problem_labels
-
-    cells = cells.assign(curve=curve_labels(cells), overspend=overspend(cells))
-    names, rows_left = problem_labels(cells), SHOWN_ROWS
-    for problem_id, rows in cells.groupby("problem_id", sort=False):
-        budgets = sorted(set(rows["budget"]))
-        last = len(budgets) - 1
-        budgets = sorted({budgets[i * last // (SHOWN_BUDGETS - 1)] for i in range(SHOWN_BUDGETS)})
-        table = []
-        for label, curve in list(rows.groupby("curve", sort=False))[:rows_left]:
-            shown = {cell.budget: _format_pfs(cell) for cell in curve.itertuples()}
-            table.append([label, *(shown.get(budget, "") for budget in budgets)])
-        if table:
-            header = ["algorithm", *(f"T={budget:,}" for budget in budgets)]
-            print_table(f"PFS on {names[str(problem_id)]}", header, table)
-        rows_left -= len(table)
-    print("\nrns_dist.load gives every cell, with its interval.")
-    if most := cells["overspend"].max():
-        print(f"* spent more than T on average, by up to {most:.0%}; see strict_budget.")
-    if not cells["reliable"].all():
-        print("? is unreliable: a few weights carry the estimate.")
-
-
-def _format_pfs(cell: Any) -> str:
-    value = f"{cell.pfs:.4f}" if cell.pfs >= 0.001 else f"{cell.pfs:.1e}"
-    value = value if cell.errors or not cell.reliable else f"<{cell.pfs_high:.1e}"
-    return value + "*" * (cell.overspend > 0) + "?" * (not cell.reliable)
 
 
 def _print_preview(request: "Request") -> None:
@@ -100,20 +71,30 @@ def report_command(
     print(f"Report: {write_report(store, baseline=baseline, pcs=pcs, superseded=superseded)}")
 
 
-def _print_cells(title: str, cells: "pd.DataFrame") -> None:
-    from rns_dist.analysis.labels import problem_labels
+def export_command(
+    store: str, keys: list[str], table: str, format: str, output: str | None, **options: Any
+) -> None:
+    from rns_dist.report.export import exported
 
-    def span(values: "pd.Series[int]") -> str:
-        least, most = values.min(), values.max()
-        return f"{least:,} to {most:,}" if most > least else f"{least:,}"
+    text = exported(store, table, format, _as_mapping(keys), **options)
+    if output is None:
+        print(text, end="")
+        return
+    try:
+        Path(output).expanduser().write_text(text, "utf-8")
+    except OSError as error:
+        raise InputError(f"--output {output} cannot be written: {error.strerror}.") from None
 
-    names, rows = problem_labels(cells), []
-    for keys, group in cells.groupby(["problem_id", "algorithm", "superseded"], sort=False):
-        problem, algorithm, is_superseded = keys
-        label = f"{algorithm} (superseded)" if is_superseded else algorithm
-        spans = span(group["budget"]), span(group["replications"])
-        rows.append((names[str(problem)], label, len(group), *spans))
-    print_table(title, ("problem", "algorithm", "cells", "budgets", "replications"), rows)
+
+def _as_mapping(words: list[str]) -> dict[str, str]:
+    keys: dict[str, str] = {}
+    for word in words:
+        key, equals, values = word.partition("=")
+        if not equals:
+            raise InputError(f"{word} is not allowed: write KEY=VALUE, such as algorithm=ocba.")
+        if keys.setdefault(key, values) != values:
+            raise InputError(f"{key} is given twice. For either value, write {key}=A,B.")
+    return keys
 
 
 def merge_command(sources: list[str], into: str) -> None:
@@ -130,21 +111,15 @@ def merge_command(sources: list[str], into: str) -> None:
 
 def remove_command(store: str, keys: list[str], superseded: bool, yes: bool) -> None:
     from rns_dist.api import cells_to_remove
+    from rns_dist.cli.results import print_cells
     from rns_dist.store.reader import Store
     from rns_dist.store.removal import remove_cells
 
-    wanted: dict[str, str] = {}
-    for word in keys:
-        key, equals, values = word.partition("=")
-        if not equals:
-            raise InputError(f"{word} is not allowed: write KEY=VALUE, such as algorithm=ocba.")
-        if wanted.setdefault(key, values) != values:
-            raise InputError(f"{key} is given twice. For either value, write {key}=A,B.")
-    cells = cells_to_remove(store, wanted, superseded)
+    cells = cells_to_remove(store, _as_mapping(keys), superseded)
     if cells.empty:
         print("No cell matches.")
         return
-    _print_cells("To be removed", cells)
+    print_cells("To be removed", cells)
     if not (yes or confirmed(f"Remove {counted(len(cells), 'cell')} for good?")):
         raise RnsError("Nothing was removed. Answer y, or add --yes.")
     remove_cells(Store(store), set(cells["cell_id"]))
@@ -152,12 +127,13 @@ def remove_command(store: str, keys: list[str], superseded: bool, yes: bool) -> 
 
 
 def status_command(store: str) -> None:
-    from rns_dist.analysis.estimates import load
+    from rns_dist.analysis.estimates import load_cells
+    from rns_dist.cli.results import print_cells
     from rns_dist.store.lock import describe_holder, holder
     from rns_dist.store.reader import Store
 
-    opened, cells = Store(store), load(store)
-    _print_cells(f"{opened.location.shown}: {counted(len(cells), 'cell')}", cells)
+    opened, cells = Store(store), load_cells(store)
+    print_cells(f"{opened.location.shown}: {counted(len(cells), 'cell')}", cells)
     runs = [(run["started"], run["outcome"], run["command"]) for run in opened.runs()[-5:]]
     print_table("Latest runs", ("started", "outcome", "command"), runs)
     if claim := holder(opened.location):
@@ -184,7 +160,12 @@ def list_command() -> None:
 
     print_table("Problems", ("problem=", "what it is"), described(shipped("conf") / "problem"))
     algorithms = [
-        (a.name, ", ".join(a.parameters), a.summary) for _, a in sorted(ALGORITHMS.items())
+        (
+            name,
+            ", ".join([*a.parameters, *(GUARANTEE_KEYS if a.needs_tolerance else ())]),
+            a.summary,
+        )
+        for name, a in sorted(ALGORITHMS.items())
     ]
     print_table("Algorithms", ("algorithm=", "uses", "what it samples"), algorithms)
     print_table("Sweeps", ("sweep=", "what it is"), described(shipped("sweeps")))

@@ -17,12 +17,16 @@ MATPLOTLIB_FOLDERS = ("~/.config/matplotlib", "~/.matplotlib")
 COMMANDS = {
     "run": "run a sweep, computing only what its store lacks (see rns-dist run --help)",
     "report": "write a store's report.html, figures and tables",
+    "export": "print one of a store's tables as LaTeX, Markdown or CSV",
     "status": "show what a store holds, and who is writing it",
     "merge": "add the results of some stores to another",
     "remove": "delete some of a store's cells, after showing them",
     "repair": "set a store's damaged files aside, so that a run recomputes them",
     "list": "list the problems, algorithms and named sweeps",
 }
+TABLES = (
+    "league, compare, cells, crossings, decay_rates, budget_needed, best_parameters, guarantees"
+)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -34,9 +38,17 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary)
-        if name in ("report", "status", "remove", "repair"):
+        if name in ("report", "export", "status", "remove", "repair"):
             command.add_argument("store", help="a folder or a URI")
-        if name == "report":
+        if name == "export":
+            command.add_argument("--table", default="league", help=f"one of {TABLES}")
+            command.add_argument("--format", default="markdown", help="markdown, latex or csv")
+            command.add_argument("--output", "-o", metavar="FILE", help="in place of printing it")
+        if name in ("export", "remove"):
+            command.add_argument(
+                "keys", nargs="*", metavar="KEY=VALUE", help="such as algorithm=ocba n0=5,10"
+            )
+        if name in ("report", "export"):
             command.add_argument("--baseline", default="equal", help="such as 'ocba n0=10'")
             command.add_argument("--pcs", type=float, default=0.95, help="the target PCS")
             command.add_argument(
@@ -46,9 +58,6 @@ def _parser() -> argparse.ArgumentParser:
             command.add_argument("sources", nargs="+", metavar="SOURCE", help="a store to read")
             command.add_argument("--into", required=True, metavar="STORE", help="made if need be")
         if name == "remove":
-            command.add_argument(
-                "keys", nargs="*", metavar="KEY=VALUE", help="such as algorithm=ocba n0=5,10"
-            )
             command.add_argument(
                 "--superseded", action="store_true", help="only earlier versions of rules"
             )
@@ -64,9 +73,13 @@ def _dispatch(arguments: Sequence[str]) -> None:
 
         run(arguments[1:])
         return
-    if arguments and arguments[0] == "remove":  # argparse cannot take flags among a list's words
-        arguments = sorted(arguments, key=lambda word: word.startswith("-"))
-    options = vars(_parser().parse_args(arguments))
+    parser = _parser()
+    known, rest = parser.parse_known_args(arguments)
+    options = vars(known)
+    if "keys" in options and not any(word.startswith("-") for word in rest):
+        options["keys"] += rest  # argparse ends a list of words at the first flag
+    elif rest:
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
     from rns_dist.cli import commands
 
     getattr(commands, f"{options.pop('command')}_command")(**options)

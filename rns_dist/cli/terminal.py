@@ -4,10 +4,10 @@ import contextlib
 import logging
 import math
 import sys
-import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from rns_dist.support.notices import log
+from rns_dist.support.progress import Clock, Progress
 
 PLAIN_SECONDS = 10.0
 
@@ -30,35 +30,17 @@ def confirmed(question: str) -> bool:
         return False
 
 
-def duration(seconds: float) -> str:
-    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * size:
-            return f"{seconds / size:,.1f} {unit}"
-    return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.1f} s"
-
-
 @contextlib.contextmanager
-def progress_display() -> Iterator[Callable[[float], None]]:
+def progress_display() -> Iterator[Progress]:
     """A bar on a terminal, and a line now and then elsewhere."""
-    began = last_idle = time.monotonic()
-    next_line = began + PLAIN_SECONDS
-
-    def time_left(done: float) -> str:
-        nonlocal last_idle
-        now = time.monotonic()
-        if done == 0:
-            last_idle = now  # start-up says nothing of the pace
-        if done == 0 or now < last_idle + 1:
-            return "starting"
-        return f"about {duration((now - last_idle) * (1 - done) / done)} left"
+    clock, next_line = Clock(), PLAIN_SECONDS
 
     def print_line(done: float) -> None:
         nonlocal next_line
-        left, now = time_left(done), time.monotonic()
+        line, now = clock.line(done), clock.elapsed
         if now > next_line or (done == 1 and next_line < math.inf):
-            next_line = math.inf if done == 1 else now + max(PLAIN_SECONDS, (now - began) / 20)
-            ending = "" if done == 1 else f", {left}"
-            print(f"{done:.0%} after {duration(now - began)}{ending}", file=sys.stderr, flush=True)
+            next_line = math.inf if done == 1 else now + max(PLAIN_SECONDS, now / 20)
+            print(line, file=sys.stderr, flush=True)
 
     if not sys.stderr.isatty():
         yield print_line
@@ -72,7 +54,7 @@ def progress_display() -> Iterator[Callable[[float], None]]:
         *columns, "{task.description}", console=console, transient=True, refresh_per_second=4
     ) as bar:
         task = bar.add_task("starting", total=1)
-        yield lambda done: bar.update(task, completed=done, description=time_left(done))
+        yield lambda done: bar.update(task, completed=done, description=clock.time_left(done))
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -122,7 +122,7 @@ class Emitter:
             case "is_top":
                 return vectors.broadcast(builder.icmp_signed("<", slot, INT64(int(detail))))
             case "max_over_rivals":
-                return self._max_over_rivals(*args, value, slot)
+                return self._max_over_rivals(args, value, slot)
             case "uniform":
                 return self._uniform(int(detail), slot)
             case "at":
@@ -231,9 +231,10 @@ class Emitter:
         return builder.load(rank)
 
     def _max_over_rivals(
-        self, terms: int, designs: int, rivals: int, own: Callable[[int], Vector], slot: LlvmNumber
+        self, args: tuple[int, ...], own: Callable[[int], Vector], slot: LlvmNumber
     ) -> Vector:
-        """The first three are instructions, as in `rules.pairs`. `own` gives this slot's values."""
+        """`own` gives this slot's values."""
+        terms, designs, rivals = args
         function, vectors, stored = self._function, self._vectors, self._schedule.stored
 
         def term_against(other: LlvmNumber) -> Vector:

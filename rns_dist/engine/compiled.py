@@ -78,7 +78,8 @@ class Compiled:
 
     def empty_outcomes(self, replications: int) -> Outcomes:
         shape = replications, len(self.work.budgets)
-        return Outcomes(*(np.empty((*shape, size), np.int32) for size in (self._places, self._k)))
+        places, designs = (*shape, self._places), (*shape, self._k)
+        return Outcomes(np.empty(places, np.int32), np.empty(designs, np.int32))
 
     def fault(self, workspace: Workspace, status: int, context: str) -> RuleError:
         """The error for a status that blames the rule."""

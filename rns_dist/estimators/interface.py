@@ -88,6 +88,10 @@ class Estimator(abc.ABC):
     def shares(self, blocks: Totals, totals: Totals) -> Floats:
         """Each block's part of one cell's estimate, for resampling. They add up to 1, or are 0."""
 
+    def cost_shares(self, blocks: Totals, totals: Totals) -> Floats:
+        """Likewise of its EOC."""
+        return self.shares(blocks, totals)
+
 
 ESTIMATORS: dict[str, Estimator] = {}
 Kind = TypeVar("Kind", bound=type[Estimator])

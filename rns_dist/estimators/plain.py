@@ -61,7 +61,7 @@ class Plain(Estimator):
                     np.add.at(rows[name], (blocks[:, None], cells), values)
         verdicts = judge_each_design(problem, tolerances[counted])
         for name, values in zip(VERDICT_MEASURES, verdicts, strict=True):
-            rows[name][:, counted] = (selections * values.T).sum(axis=2)
+            rows[name][:, counted] = np.multiply(selections, np.transpose(values)).sum(axis=2)
 
     def estimate(self, totals: Totals) -> Estimates:
         errors, n = totals["errors"], totals["replications"]
@@ -89,3 +89,6 @@ class Plain(Estimator):
 
     def shares(self, blocks: Totals, totals: Totals) -> Floats:
         return blocks["errors"] / np.maximum(totals["errors"], 1)
+
+    def cost_shares(self, blocks: Totals, totals: Totals) -> Floats:
+        return blocks["opportunity_cost"] / (totals["opportunity_cost"] or 1)

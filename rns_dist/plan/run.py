@@ -5,9 +5,8 @@ import signal
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
-from typing import TypeAlias
 
 from rns_dist.cluster.session import ray_session
 from rns_dist.cluster.work_queue import run_in_process
@@ -20,10 +19,8 @@ from rns_dist.store.reader import Store
 from rns_dist.store.writer import Writer, writing
 from rns_dist.support.errors import ClusterError, RnsError, StoreError
 from rns_dist.support.notices import counted
+from rns_dist.support.progress import Progress
 from rns_dist.support.version import all_versions
-
-Progress: TypeAlias = Callable[[float], None]
-"""Is told the fraction of the work that is done."""
 
 SAVE_SECONDS = 8.0
 
@@ -36,7 +33,7 @@ class Stopped(KeyboardInterrupt):
         self.signal_number = signal_number
 
 
-def run_study(request: Request, progress: Progress = lambda done: None) -> list[PendingCell]:
+def run_study(request: Request, progress: Progress) -> list[PendingCell]:
     store = Store(request.options.store, must_exist=False)
     with writing(store) as lock:
         pending_cells = find_pending(request.cells, store)
@@ -70,6 +67,7 @@ def _compute(
         progress(planner.cost_done / (planner.cost_done + planner.cost_left or 1))
 
     with _deferred_signals() as signals, contextlib.ExitStack() as stack:
+        progress(0.0)
         try:
             if options.workers == 0:
                 run_in_process(planner, pause, shards_by_node)

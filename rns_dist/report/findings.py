@@ -1,66 +1,209 @@
-"""A store's findings as plain sentences."""
+"""A store's findings as plain sentences. A claim names everyone that it holds for."""
 
-import math
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator
 
-from rns_dist.analysis.budgets import BELOW, BEYOND
-from rns_dist.analysis.crossing import CROSSING, EXTRAPOLATED
+from rns_dist.algorithms.registry import ALGORITHMS
+from rns_dist.analysis import guarantees
+from rns_dist.analysis.crossing import CROSSING
 from rns_dist.analysis.curves import Curve
 from rns_dist.analysis.estimates import overspend
-from rns_dist.analysis.overview import Overview, rows_of, telling_standing
-from rns_dist.analysis.tuning import Standing, standings, tuning_groups
-from rns_dist.analysis.wu_zhou.theorems import GROWING_START
+from rns_dist.analysis.overview import Overview, Row
 from rns_dist.problems.truth import doubt_about_best
-from rns_dist.support.notices import counted
+from rns_dist.report.league_sheet import Standing, overall, standings_by_label
+from rns_dist.report.sheets import budget_entry
+from rns_dist.report.wording import name_of, names_of, percent
+from rns_dist.support.notices import counted, in_words
 
-MOST_NAMED = 5
-
-
-def rounded_budget(budget: float) -> str:
-    return f"{float(f'{budget:.3g}'):,.0f}" if math.isfinite(budget) else "∞"
-
-
-def _budget_with_interval(row: Any) -> str:
-    low, high = rounded_budget(row.budget_low), rounded_budget(row.budget_high)
-    return f"T={rounded_budget(row.budget)} ({low} to {high})"
+MOST_HEADLINES = 5
 
 
-def _listed(names: Sequence[str]) -> str:
-    shown = [*names[:MOST_NAMED], *[f"{len(names) - MOST_NAMED} more"] * (len(names) > MOST_NAMED)]
-    return " and ".join([", ".join(shown[:-1]), shown[-1]] if len(shown) > 1 else shown)
+def headlines(overview: Overview) -> list[str]:
+    """Those that matter most come first. What they might leave out is elsewhere on the page."""
+    if overview.cells.empty:
+        return ["The store holds no results yet."]
+    standings = list(standings_by_label(overview).values())
+    sentences = [
+        *_winners(overview, standings),
+        *_own_rules(overview, standings),
+        *_guarantees(overview),
+        *_what_is_not_compared(overview),
+        *_doubts(overview),
+        *_overtaken(overview),
+    ]
+    return sentences[:MOST_HEADLINES]
 
 
-def overspends(curve: Curve) -> bool:
-    return bool(overspend(curve.cells).any())
+def _curve_of(standing: Standing) -> Curve:
+    """One that overspends, if any does, so that its name gets the star."""
+    return max((curve for curve, _ in standing.values()), key=lambda curve: curve.overspends)
 
 
-def name_of(curve: Curve) -> str:
-    return curve.label + "*" * overspends(curve)
+def _times_the_least(row: Row) -> str:
+    bound = f"{row['mean_bound']} " if row["mean_bound"] else ""
+    spread = "" if bound else f" ({row['mean_ratio_low']:.2f} to {row['mean_ratio_high']:.2f})"
+    return f"{bound}{row['mean_ratio']:.2f}{spread}"
 
 
-def general_findings(overview: Overview) -> Iterator[str]:
-    cells = overview.cells
-    if len(left_out := overview.left_out):
+def _winners(overview: Overview, standings: list[Standing]) -> Iterator[str]:
+    tied = [standing for standing in standings if overall(standing)["tied_overall"]]
+    opening = f"For a PCS of {percent(overview.pcs)}"
+    if not tied:
+        if any(overall(standing)["problems"] for standing in standings):
+            yield "No curve was run on all the problems, so there is no overall winner."
+        return
+    names, rows = names_of(map(_curve_of, tied)), list(map(overall, tied))
+    problems = [name for name, (_, row) in tied[0].items() if row["counted"]]
+    where = f"on {problems[0]}" if len(problems) == 1 else f"over {len(problems)} problems"
+    most = max(overall(standing)["problems"] for standing in standings)
+    rivals = [
+        it for it in standings if overall(it)["problems"] == most and not overall(it)["knows_truth"]
+    ]
+    if len(rivals) == 1:
+        yield f"{opening} {where}, there is no full rival to compare {names} with."
+    elif len(tied) > 1:
+        yield f"{opening} {where}, {names} cannot be told apart for the least budget."
+    elif len(problems) == 1:
+        yield f"{opening} {where}, {names} needs the least budget."
+    else:
+        yield (
+            f"{opening} {where}, {names} needs the least budget: on average "
+            f"{_times_the_least(rows[0])} times each problem's least."
+        )
+
+
+def _own_rules(overview: Overview, standings: list[Standing]) -> Iterator[str]:
+    """Those that are behind; the others are among the winners."""
+    behind = [
+        f"{name_of(curve)} needs {_times_the_least(row)}"
+        for curve, row in ((_curve_of(it), overall(it)) for it in standings)
+        if curve.algorithm not in ALGORITHMS and curve.label in overview.featured_labels
+        if row["problems"] and not row["tied_overall"]
+    ]
+    if behind:
+        yield f"Of your own rules, {in_words(behind)} times the least budget."
+
+
+def _guarantees(overview: Overview) -> Iterator[str]:
+    verdicts: dict[str, list[Curve]] = {}
+    for curve in (curve for curve in overview.all_curves if curve.stops):
+        for row in overview.rows("guarantees", curve):
+            verdicts.setdefault(row["verdict"], []).append(curve)
+    clauses = []
+    if missed := verdicts.get(guarantees.MISSED):
+        where = in_words(list(dict.fromkeys(curve.problem_label for curve in missed)))
+        clauses.append(f"{names_of(missed)} fell short of the confidence on {where}")
+    if capped := verdicts.get(guarantees.CAPPED):
+        cells = counted(len(capped), "cell")
+        clauses.append(f"{names_of(capped)} hit the cap in {cells}, which voids a guarantee")
+    kept = verdicts.get(guarantees.KEPT, []) + verdicts.get(guarantees.WITHIN_NOISE, [])
+    if kept:
+        where = "elsewhere" if clauses else "in every cell that promises one"
+        clauses.append(f"{names_of(kept)} reached the confidence {where}, within sampling error")
+    if clauses:
+        yield f"Of the procedures that stop, {'; '.join(clauses)}."
+
+
+def _what_is_not_compared(overview: Overview) -> Iterator[str]:
+    clauses = list(overview.league.obstacles) if overview.curves else []
+    unshared, unpaired = [], []
+    for problem, curves in overview.problems.items():
+        if len(curves) > 1 and all(len(it.curves) < 2 for it in overview.standings(problem)):
+            unshared.append(problem)
+        if len({curve.description["seed"] for curve in curves}) > 1:
+            unpaired.append(problem)
+    if unshared:
+        clauses.append(
+            f"on {in_words(unshared)}, no two curves share a budget, so no PFS is compared directly"
+        )
+    if unpaired:
+        clauses.append(f"on {in_words(unpaired)}, curves with different seeds are not paired")
+    if clauses:
+        yield f"Not everything can be compared: {'; '.join(clauses)}."
+
+
+def _doubts(overview: Overview) -> Iterator[str]:
+    doubtful = {
+        it.problem_label: None for it in overview.all_curves if _doubt(overview, it.problem_label)
+    }
+    if doubtful:
+        yield f"On {in_words(list(doubtful))}, the best design may be best only by chance."
+
+
+def _doubt(overview: Overview, problem: str) -> str | None:
+    return doubt_about_best([*overview.problems[problem], *overview.stopping[problem]][0].problem)
+
+
+def _overtaken(overview: Overview) -> Iterator[str]:
+    """Counts the problems on which a curve's last crossing leaves it behind the baseline."""
+    problems: dict[str, list[Curve]] = {}
+    for curve in (curve for curve in overview.curves if curve.label in overview.featured_labels):
+        crossed = [row for row in overview.rows("crossings", curve) if row["status"] == CROSSING]
+        if crossed and crossed[-1]["ahead_after"] != curve.label:
+            problems.setdefault(curve.label, []).append(curve)
+    by_count: dict[int, list[Curve]] = {}
+    for curves in problems.values():
+        by_count.setdefault(len(curves), []).append(max(curves, key=lambda curve: curve.overspends))
+    if parts := [
+        f"{names_of(by_count[n])} on {counted(n, 'problem')}"
+        for n in sorted(by_count, reverse=True)
+    ]:
+        baseline = "equal allocation" if overview.baseline == "equal" else overview.baseline
+        yield f"As the budget grows, {baseline} overtakes {'; '.join(parts)}."
+
+
+def problem_findings(overview: Overview, problem: str) -> Iterator[str]:
+    doubt = _doubt(overview, problem)
+    if doubt:
+        yield doubt
+    ranked = [(it, row) for it in overview.problems[problem] for row in overview.rows("league", it)]
+    ranked.sort(key=lambda pair: pair[1]["budget"])
+    rivals = [(curve, row) for curve, row in ranked if not row["knows_truth"]]
+    caveat = " That is for a best design that may be best by chance." if doubt else ""
+    target = f"a PCS of {percent(overview.pcs)}"
+    if best := [(curve, row) for curve, row in rivals if row["tied"] and row["counted"]]:
+        least = budget_entry(min((row for _, row in best), key=lambda row: row["bound"] != ""))
+        budget = f"T = {least.text} ({least.interval})" if least.interval else f"T {least.text}"
+        verb = "need the least budget, within noise," if len(best) > 1 else "needs the least budget"
+        yield f"{names_of(curve for curve, _ in best)} {verb} for {target}: {budget}.{caveat}"
+    elif len(rivals) == 1:
+        needed = budget_entry(rivals[0][1])
+        spread = f" ({needed.interval})" if needed.interval else ""
+        name = name_of(rivals[0][0])
+        yield f"For {target}, {name} needs a budget of {needed.text}{spread}.{caveat}"
+    elif shared := [it for it in overview.standings(problem) if len(it.curves) > 1 and any(it.pfs)]:
+        names = names_of(shared[-1].level)
+        yield f"At T = {shared[-1].budget:,}, the lowest PFS, within noise, is that of {names}."
+
+
+def about(overview: Overview) -> Iterator[str]:
+    """What a reader should know of the store as a whole."""
+    cells, left_out = overview.cells, overview.left_out
+    if left_out is not None:
         yield (
             f"Left out: {counted(len(left_out), 'cell')} of earlier versions of "
-            f"{_listed(sorted(set(left_out['algorithm'])))}. "
+            f"{in_words(sorted(set(left_out['algorithm'])))}. "
             "`rns-dist report --superseded` shows them."
         )
     if cells.empty:
-        yield "The store holds no results yet."
         return
     least, most = cells["replications"].min(), cells["replications"].max()
+    replications = f"{least:,} to {most:,}" if most > least else f"{least:,}"
     yield (
         f"{counted(len(cells), 'cell')} on {counted(len(overview.problems), 'problem')}, with "
-        f"{least:,}{f' to {most:,}' * bool(most > least)} replications each. PFS is the "
-        "probability of false selection at budget T. Brackets hold 95% intervals."
+        f"{replications} replications each. PFS is the probability of false selection at budget "
+        "T, and PCS is 1 − PFS. Brackets hold 95% intervals."
     )
-    if over := sorted({curve.algorithm for curve in overview.curves if overspends(curve)}):
+    if over := sorted({curve.algorithm for curve in overview.curves if curve.overspends}):
         yield (
-            f"* marks a curve that spends more than T: {_listed(over)}, by up to "
+            f"* marks a curve that spends more than T: {in_words(over)}, by up to "
             f"{overspend(cells).max():.0%} on average. Comparisons favour it. "
             "For ocba and ocba_plus, strict_budget=true spends exactly T."
+        )
+    if any(curve.label not in overview.featured_labels for curve in overview.curves):
+        yield (
+            "Each algorithm is shown at the one setting that does best over all the problems, "
+            "which the legend names. Its other settings are the faint lines. Picking among "
+            "settings flatters it a little, against an algorithm that was run with only one."
         )
     if clean := int((cells["reliable"] & (cells["errors"] == 0)).sum()):
         yield f"Cells with no error ({clean:,}) count as upper bounds, and are drawn as triangles."
@@ -69,111 +212,8 @@ def general_findings(overview: Overview) -> Iterator[str]:
             f"Unreliable cells ({unreliable:,}) are drawn as crosses, "
             "and take no part in fits, crossings or rankings."
         )
-
-
-def problem_findings(overview: Overview, problem: str) -> list[str]:
-    featured = overview.featured[problem]
-    doubt = doubt_about_best(featured[0].problem)
-    caveat = " That is for a best design that may be best by chance." if doubt else ""
-    return [
-        *([doubt] if doubt else []),
-        *_winners(featured),
-        *_crossings(overview, featured),
-        *_laws(overview, featured),
-        *(sentence + caveat for sentence in _budgets(overview, featured)),
-        *_best_settings(overview.problems[problem]),
-    ]
-
-
-def _winners(curves: list[Curve]) -> Iterator[str]:
-    found = [standing for standing in standings(curves) if len(standing.curves) > 1]
-    if not found:
-        return
-    # The lead changes hands only when the leader is clearly beaten.
-    spans: list[tuple[list[Curve], list[Standing]]] = []
-    for standing in found:
-        level = [c for c, good in zip(standing.curves, standing.as_good, strict=True) if good]
-        kept = [curve for curve in spans[-1][0] if curve in level] if spans else []
-        if kept:
-            spans[-1] = kept, [*spans[-1][1], standing]
-        else:
-            spans.append((level, [standing]))
-    parts = [
-        f"{_listed([name_of(curve) for curve in leaders])} at T={span[0].budget:,}"
-        + f" to {span[-1].budget:,}" * (len(span) > 1)
-        for leaders, span in spans
-    ]
-    yield f"Lowest PFS, or within noise of it: {'; '.join(parts)}."
-
-
-def _crossings(overview: Overview, curves: list[Curve]) -> Iterator[str]:
-    never: dict[tuple[str, str], list[str]] = {}
-    for curve in curves:
-        for row in rows_of(overview.crossings, curve).itertuples():
-            ahead = row.ahead_after == curve.label
-            if row.status == CROSSING:
-                verb = "overtakes" if ahead else "is overtaken by"
-                yield f"{name_of(curve)} {verb} {row.baseline} at {_budget_with_interval(row)}."
-            elif row.status == EXTRAPOLATED:
-                yield (
-                    f"{name_of(curve)} stays {'behind' if ahead else 'ahead of'} {row.baseline} in "
-                    "this range. Extrapolated, they would cross near "
-                    f"T={rounded_budget(row.budget)}."
-                )
-            else:
-                behind = row.ahead_after == row.baseline
-                place = "ahead of" if ahead else "behind" if behind else "within noise of"
-                never.setdefault((place, row.baseline), []).append(name_of(curve))
-    for (place, baseline), names in never.items():
-        yield f"No crossing in this range, and {place} {baseline}: {_listed(names)}."
-
-
-def _laws(overview: Overview, curves: list[Curve]) -> Iterator[str]:
-    laws: dict[str, list[str]] = {"exponential": [], "polynomial": [], "undecided": []}
-    for curve in curves:
-        row = next(rows_of(overview.tables["decay_rates"], curve).itertuples())
-        detail = ""
-        if row.law == "exponential":
-            theory = "" if math.isnan(row.theory_rate) else f"; in the limit {row.theory_rate:.3g}"
-            detail = f" at rate {row.rate:.3g} ({row.rate_low:.3g} to {row.rate_high:.3g}{theory})"
-        elif row.law == "polynomial":
-            span = f"{row.exponent_low:.2f} to {row.exponent_high:.2f}"
-            span += "; exponential in the limit" * (curve.algorithm in GROWING_START)
-            detail = f" with exponent {row.exponent:.2f} ({span})"
-        laws[row.law].append(name_of(curve) + detail)
-    openings = (
-        "Falling exponentially at these budgets",
-        "Falling polynomially at these budgets",
-        "Law undecided",
-    )
-    for opening, names in zip(openings, laws.values(), strict=True):
-        if names:
-            yield f"{opening}: {_listed(names)}."
-
-
-def _budgets(overview: Overview, curves: list[Curve]) -> Iterator[str]:
-    needs: list[tuple[float, str]] = []
-    for curve in curves:
-        for row in rows_of(overview.tables["budget_needed"], curve).itertuples():
-            if row.status == BELOW:
-                needs.append((0, f"{name_of(curve)} at most {rounded_budget(row.budget_high)}"))
-            elif row.status == BEYOND:
-                needs.append((math.inf, f"{name_of(curve)} over {rounded_budget(row.budget_low)}"))
-            else:
-                needs.append((row.budget, f"{name_of(curve)} {_budget_with_interval(row)}"))
-    if needs:
-        texts = [text for _, text in sorted(needs, key=lambda need: need[0])]
-        yield f"Budget for a PCS of {100 * overview.pcs:.10g}%: {_listed(texts)}."
-
-
-def _best_settings(curves: list[Curve]) -> Iterator[str]:
-    for group in tuning_groups(curves):
-        if (standing := telling_standing(group)) and len(standing.curves) > 1:
-            best, *others = standing.curves
-            level = [
-                curve.label.removeprefix(f"{curve.algorithm} ")
-                for curve, good in zip(others, standing.as_good[1:], strict=True)
-                if good
-            ]
-            rest = f"Within noise of it: {_listed(level)}." if level else "All others are worse."
-            yield f"Best setting at T={standing.budget:,}: {name_of(best)}. {rest}"
+    if any(curve.stops for curve in overview.all_curves):
+        yield (
+            "A guarantee is for normal outputs and a best design that leads by the tolerance. It "
+            "is judged by the PGS, and called missed only beyond all reasonable sampling error."
+        )

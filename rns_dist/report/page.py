@@ -1,113 +1,157 @@
-"""report.html: one file with no scripts, and nothing to fetch."""
+"""report.html: one file, with nothing to fetch. It reads the same with scripts off."""
 
-import base64
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from html import escape
-from typing import Any
-
-import pandas as pd
+from importlib import resources
 
 from rns_dist.analysis.overview import Overview
 from rns_dist.analysis.wu_zhou.observations import paper_verdicts
-from rns_dist.report.figures import Picture
-from rns_dist.report.findings import general_findings, name_of, problem_findings, rounded_budget
+from rns_dist.report import findings
+from rns_dist.report.figures import CAPTIONS, MOST_PANELS_OF_A_KIND, Panel
+from rns_dist.report.formats import as_html
+from rns_dist.report.league_sheet import league_sheet
+from rns_dist.report.scene import OTHER_SETTINGS, Scene
+from rns_dist.report.sheets import Sheet, lowest_sheet, sheet_of, tabulated
+from rns_dist.report.svg import as_svg, swatch
 from rns_dist.support.version import __version__
 
-MOST_ROWS, MOST_PROBLEMS = 600, 54
-STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #1c2128; background: #fff;
-       max-width: 76rem; margin: 0 auto; padding: 1rem 1.5rem 4rem; overflow-wrap: anywhere }
-h2 { margin-top: 2.2rem; border-bottom: 1px solid #d0d7de }
-h3 { margin: 1.2rem 0 .2rem }
-p, ul { max-width: 58rem; margin: .4rem 0 }
-img { max-width: 100% }
-figure { margin: 0 }
-figcaption, footer { color: #57606a; font-size: .9rem }
-footer { margin-top: 2rem }
-summary { cursor: pointer; font-weight: 600; margin: .6rem 0 }
-.wide { overflow-x: auto }
-table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums }
-th, td { text-align: left; vertical-align: top; padding: .25rem .9rem .25rem 0;
-         border-bottom: 1px solid #e4e8ec; overflow-wrap: normal }
-"""
-TABLES = {
-    "crossings": ("Crossings", ("baseline", "status", "budget", "ahead_after")),
-    "decay_rates": (
-        "Decay rates",
-        ("law", "rate", "theory_rate", "exponent", "theory_exponent", "cells_without_errors"),
-    ),
-    "budget_needed": ("Budget for the target PCS", ("pcs", "status", "budget")),
-    "best_parameters": ("Best settings, and those as good", ("budget", "pfs", "best")),
-}
+LEADING_KINDS = ("pfs_by_spend", "pfs")
+"""A problem's section shows these panels, and folds the rest away."""
 
 
-def page(overview: Overview, pictures: Iterable[Picture], store: str) -> str:
-    title = escape(f"rns-dist report: {store}")
-    head = (
+def document(title: str, body: Iterable[str]) -> str:
+    style, script = (
+        resources.files(__package__).joinpath(name).read_text("utf-8")
+        for name in ("page.css", "page.js")
+    )
+    return (
         '<!doctype html><html lang="en"><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{title}</title><style>{STYLE}</style><h1>{title}</h1>"
+        f"<title>{escape(title)}</title><style>{style}</style><h1>{escape(title)}</h1>"
+        + "\n".join(body)
+        + f"<script>{script}</script></html>"
     )
-    footer = (
-        f"<footer>Written by rns-dist {__version__}. The store's figures/ holds each figure as PNG "
-        "and PDF, and analysis/ each table as Parquet.</footer></html>"
-    )
-    figures = (part for picture in pictures for part in _figure(picture))
-    return "\n".join([head, *_findings(overview), *figures, *_tables(overview), footer])
 
 
-def _findings(overview: Overview) -> Iterator[str]:
-    yield "<h2>Findings</h2>"
-    yield from (f"<p>{escape(sentence)}</p>" for sentence in general_findings(overview))
-    for problem in list(overview.problems)[:MOST_PROBLEMS]:
-        items = (f"<li>{escape(sentence)}</li>" for sentence in problem_findings(overview, problem))
-        yield f"<h3>{escape(problem)}</h3><ul>{''.join(items)}</ul>"
-    if len(overview.problems) > MOST_PROBLEMS:
-        yield f"<p>The tables cover {len(overview.problems) - MOST_PROBLEMS:,} more problems.</p>"
-    if verdicts := paper_verdicts(overview.curves):
-        yield "<h2>Wu and Zhou's four observations</h2>"
-        yield _table(("claim", "verdict", "evidence"), verdicts)
+def paragraphs(sentences: Iterable[str]) -> str:
+    return "".join(f"<p>{escape(sentence)}</p>" for sentence in sentences)
 
 
-def _figure(picture: Picture) -> Iterator[str]:
-    source = f"data:image/png;base64,{base64.b64encode(picture.png).decode()}"
-    yield f'<h2>{picture.title}</h2><figure><img alt="{picture.title}" src="{source}">'
-    yield f"<figcaption>{escape(picture.caption)}</figcaption></figure>"
+def _folded(title: str, content: str) -> str:
+    return f"<details><summary>{escape(title)}</summary>{content}</details>" if content else ""
 
 
-def _tables(overview: Overview) -> Iterator[str]:
-    yield "<h2>Tables</h2>"
-    curves = {(curve.problem.id, curve.label): curve for curve in overview.curves}
-    for name, (title, columns) in TABLES.items():
-        frame = overview.tables[name]
-        frame = frame[frame["as_good"]] if "as_good" in frame else frame
-        rows = []
-        for row in frame.head(MOST_ROWS).to_dict("records"):
-            curve = curves[row["problem_id"], row["curve"]]
-            rows.append(
-                [curve.problem_label, name_of(curve), *(_cell(row, key) for key in columns)]
+def _table(sheet: Sheet) -> str:
+    return as_html(sheet) if sheet.rows else ""
+
+
+class Page:
+    def __init__(self, overview: Overview, scene: Scene, panels: Sequence[Panel]) -> None:
+        self._overview, self._scene, self._panels = overview, scene, panels
+        self._drawn = {panel: as_svg(panel, scene) for panel in panels}
+
+    def html(self, store: str) -> str:
+        overview = self._overview
+        about = list(findings.about(overview))
+        if len(overview.problems) > MOST_PANELS_OF_A_KIND:
+            about.append(
+                f"Only {MOST_PANELS_OF_A_KIND} problems have figures; rns_dist.plots draws any."
             )
-        if rows:
-            cut = f" (the first {MOST_ROWS} of {len(frame):,} rows)" * (len(frame) > MOST_ROWS)
-            header = ["problem", "curve", *(column.replace("_", " ") for column in columns)]
-            yield f"<details><summary>{title}{cut}</summary>{_table(header, rows)}</details>"
+        about.append(
+            f"Written by rns-dist {__version__}. The store's figures/ holds each figure as PNG "
+            "and PDF, and `rns-dist export` writes each table as LaTeX, Markdown or CSV."
+        )
+        body = [
+            f"<header>{''.join(self._first_screen())}</header>",
+            *self._across_problems(),
+            *(
+                f"<section>{''.join(self._section(problem))}</section>"
+                for problem in overview.problems
+            ),
+            *self._paper(),
+            f"<h2>About these results</h2>{paragraphs(about)}",
+        ]
+        return document(f"rns-dist report: {store}", body)
 
+    def _figure(self, panel: Panel) -> str:
+        caption = f"<figcaption>{escape(CAPTIONS[panel.kind])}</figcaption>"
+        return f'<figure data-kind="{panel.kind}">{self._drawn[panel]}{caption}</figure>'
 
-def _cell(row: dict[Any, Any], key: str) -> str:
-    def text(value: Any) -> str:
-        if pd.isna(value):
-            return ""
-        if isinstance(value, float):
-            return rounded_budget(value) if key == "budget" else f"{value:.3g}"
-        return {True: "yes", False: "no"}[value] if isinstance(value, bool) else str(value)
+    def _figures(self, panels: Iterable[Panel]) -> str:
+        figures = "".join(map(self._figure, panels))
+        return f'<div class="figures">{figures}</div>' if figures else ""
 
-    low, high = row.get(f"{key}_low"), row.get(f"{key}_high")
-    return text(row[key]) + ("" if pd.isna(low) else f" ({text(low)} to {text(high)})")
+    def _legend(self, problem: str | None = None) -> str:
+        """Every legend acts on every figure."""
+        scene = self._scene
+        curves = [it for it in self._overview.all_curves if problem in (None, it.problem_label)]
+        names = {scene.entry(curve.label): curve.label for curve in curves}
+        items = []
+        for entry, label in sorted(names.items()):
+            shown = (
+                swatch(scene.styles[label]) + escape(label)
+                if label in scene.featured
+                else OTHER_SETTINGS
+            )
+            items.append(
+                f'<li data-legend="{entry}"><button class="toggle" aria-pressed="true" '
+                f'title="Hide or show">{shown}</button>'
+                '<button class="only" title="Show this alone, or all again">only</button></li>'
+            )
+        return f'<ul class="legend">{"".join(items)}</ul>'
 
+    def _leading(self, problem: str) -> list[Panel]:
+        own = [panel for panel in self._panels if panel.problem == problem]
+        return [panel for kind in LEADING_KINDS for panel in own if panel.kind == kind][:1]
 
-def _table(header: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
-    def line(tag: str, cells: Iterable[str]) -> str:
-        return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
+    def _first_screen(self) -> Iterator[str]:
+        overview = self._overview
+        yield f'<div><div class="headlines">{paragraphs(findings.headlines(overview))}</div>'
+        if not overview.table("league").empty:
+            sheet = league_sheet(overview, overview.featured_labels)
+            yield f'<div class="league">{as_html(sheet, compact=True)}</div>'
+        yield "</div>"
+        if drawn := [problem for problem in overview.problems if self._leading(problem)]:
+            options = "".join(f"<option>{escape(problem)}</option>" for problem in drawn)
+            chooser = (
+                f'<select aria-label="Problem" hidden>{options}</select>' if len(drawn) > 1 else ""
+            )
+            figure = self._figure(self._leading(drawn[0])[0])
+            yield f'<div class="main">{chooser}{figure}{self._legend()}</div>'
 
-    body = "".join(line("td", row) for row in rows)
-    return f'<div class="wide"><table>{line("th", header)}{body}</table></div>'
+    def _across_problems(self) -> Iterator[str]:
+        overview = self._overview
+        if figures := self._figures(panel for panel in self._panels if panel.problem is None):
+            yield f"<h2>Across the problems</h2>{figures}{self._legend()}"
+        if not overview.table("league").empty:
+            yield _folded("The whole league, with intervals", _table(league_sheet(overview)))
+
+    def _section(self, problem: str) -> Iterator[str]:
+        overview, leading = self._overview, self._leading(problem)
+        curves, featured = overview.problems[problem], overview.featured(problem)
+        yield f"<h2>{escape(problem)}</h2>"
+        yield paragraphs(findings.problem_findings(overview, problem))
+        yield '<div class="problem"><div class="leading">'
+        yield "".join(self._figure(panel) + self._legend(problem) for panel in leading)
+        yield '</div><div class="tables">'
+        yield _table(sheet_of(overview, "guarantees", overview.stopping[problem]))
+        yield from (
+            _table(sheet_of(overview, name, featured)) for name in ("crossings", "decay_rates")
+        )
+        yield "</div></div>"
+        others = (it for it in self._panels if it.problem == problem and it not in leading)
+        yield _folded("More figures", self._figures(others))
+        yield _folded("The lowest PFS at each budget", _table(lowest_sheet(overview, problem)))
+        yield _folded(
+            "The budget that each needs", _table(sheet_of(overview, "budget_needed", curves))
+        )
+        if rest := [curve for curve in curves if curve not in featured]:
+            tables = (
+                _table(sheet_of(overview, name, rest)) for name in ("crossings", "decay_rates")
+            )
+            yield _folded("Crossings and decay rates of the other settings", "".join(tables))
+
+    def _paper(self) -> Iterator[str]:
+        if verdicts := paper_verdicts(self._overview.curves):
+            table = as_html(tabulated(verdict._asdict() for verdict in verdicts))
+            yield f'<h2>Wu and Zhou\'s four observations</h2><div class="prose">{table}</div>'

@@ -1,210 +1,229 @@
 """Draws one problem's panel of each figure on given axes."""
 
-import itertools
-import json
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
-import matplotlib
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from rns_dist import theory
-from rns_dist.algorithms.registry import SHARED
-from rns_dist.analysis.crossing import CROSSING, exact_equal
+from rns_dist.analysis.baselines import exact_equal
+from rns_dist.analysis.crossing import CROSSING
 from rns_dist.analysis.curves import Curve
-from rns_dist.analysis.overview import MOST_FEATURED, Overview, rows_of, telling_standing
-from rns_dist.analysis.predictions import exact_log_pfs, has_theory
+from rns_dist.analysis.overview import Overview
+from rns_dist.analysis.predictions import exact_log_pfs, has_formulas
+from rns_dist.analysis.sizes import Series
 from rns_dist.analysis.wu_zhou.theorems import GROWING_START
 from rns_dist.model.measures import allocation_starts
-from rns_dist.report.findings import name_of
+from rns_dist.report.scene import Scene, label_log_axis, literal, name_axes, small
+from rns_dist.report.wording import whole
 
-_PAIRED = matplotlib.colormaps["tab20"](range(20))
-COLOURS = [*_PAIRED[::2], *_PAIRED[1::2]]
-MOST_BANDS = 10
+MOST_BANDS, MOST_EXACT_POINTS = 10, 40
+EXACT_EQUAL: dict[str, Any] = {
+    "color": "black", "linestyle": "--", "linewidth": 0.9, "label": "equal (exact)",
+}  # fmt: skip
+AXIS_NAMES = {"budget": "budget T", "mean_spent": "mean samples spent", "k": "designs K"}
+SYMBOLS = {"budget": "T=", "mean_spent": "spent ", "k": "K="}
 
-
-def literal(text: str) -> str:
-    """Users' text, which matplotlib must not take for a formula or a hidden label."""
-    return ("\u200b" * text.startswith("_") + text).replace("$", r"\$")
-
-
-def _style(overview: Overview, curve: Curve) -> tuple[Any, str]:
-    """A curve has one colour and one name in the legend, in every panel."""
-    if len(overview.labels) <= MOST_FEATURED:
-        return COLOURS[overview.labels.index(curve.label)], literal(curve.label)
-    colour = COLOURS[overview.algorithms.index(curve.algorithm) % len(COLOURS)]
-    return colour, literal(curve.algorithm)
+Draw: TypeAlias = Callable[[Overview, Scene, str, Axes], None]
 
 
-def _lines(overview: Overview, problem: str, ax: Axes, value: Any, ends: Any = None) -> None:
-    """`value` and `ends` map a curve's cells to what is drawn. Featured curves stand out."""
-    featured = overview.featured[problem]
+def _with_interval(cells: pd.DataFrame, measure: str) -> list["pd.Series[float]"]:
+    if measure == "pcs":
+        return [cells["pcs"], 1 - cells["pfs_high"], 1 - cells["pfs_low"]]
+    return [cells[measure + end] for end in ("", "_low", "_high")]
+
+
+def _curve(
+    scene: Scene, ax: Axes, label: str, cells: pd.DataFrame, x: str, measure: str, *, band: bool
+) -> None:
+    """One line, from the reliable cells. On a log axis, those with no error are left out."""
+    cells = cells[cells["reliable"]]
+    value, low, high = _with_interval(cells, measure)
+    readout = f"{SYMBOLS[x]}{{:,.0f}}: {measure.upper()} {{:.4g}} ({{:.4g}} to {{:.4g}})"
+    texts = list(map(readout.format, cells[x], value, low, high))
+    if ax.get_yscale() == "log":
+        value, low = value.where(value > 0), low.where(value > 0)
+    scene.plot(ax, label, cells[x], value, texts)
+    if band and label in scene.featured:
+        ax.fill_between(cells[x], low, high, alpha=0.18, linewidth=0, **scene.belonging_to(label))
+
+
+def _curves(
+    overview: Overview, scene: Scene, problem: str, ax: Axes, measure: str, x: str = "budget"
+) -> None:
+    band = len(overview.featured(problem)) <= MOST_BANDS
     for curve in overview.problems[problem]:
-        cells = curve.cells[curve.cells["reliable"]]
-        colour, name = _style(overview, curve)
-        if curve not in featured:
-            ax.plot(cells["budget"], value(cells), color=colour, linewidth=0.6, alpha=0.3)
-            continue
-        dots: Any = {"marker": "o", "markersize": 2.5} if len(cells) <= 12 else {}
-        ax.plot(
-            cells["budget"], value(cells), color=colour, label=name, linewidth=1.4, zorder=3, **dots
-        )
-        if ends and len(featured) <= MOST_BANDS:
-            ax.fill_between(cells["budget"], *ends(cells), color=colour, alpha=0.18, linewidth=0)
-    ax.set_title(literal(problem), fontsize="medium")
-    ax.set_xlabel("budget T")
+        _curve(scene, ax, curve.label, curve.cells, x, measure, band=band)
+    _name_budget_axis(ax, problem, x, measure.upper())
+
+
+def _name_budget_axis(ax: Axes, problem: str, x: str, y: str) -> None:
+    name_axes(ax, problem, AXIS_NAMES[x], y)
     ax.xaxis.set_major_locator(MaxNLocator(5))
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda budget, _: f"{budget:,.0f}"))
-    ax.grid(alpha=0.25)
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda budget, _: whole(budget)))
 
 
-def _equal_allocation(overview: Overview, problem: str) -> tuple[Any, Any] | None:
-    curves = overview.problems[problem]
-    if not has_theory(curves[0].problem):
+def _equal_allocation(curves: list[Curve]) -> tuple[Any, Any] | None:
+    if not (curves and has_formulas(curves[0])):
         return None
     budgets = np.unique(np.concatenate([curve.cells["budget"] for curve in curves]))
-    budgets = budgets[np.unique(np.linspace(0, len(budgets) - 1, 40).round().astype(int))]
+    spread = np.linspace(0, len(budgets) - 1, MOST_EXACT_POINTS).round().astype(int)
+    budgets = budgets[np.unique(spread)]
     return budgets, exact_equal(curves[0], budgets).pfs
 
 
-def draw_pcs(overview: Overview, problem: str, ax: Axes) -> None:
-    _lines(
-        overview,
-        problem,
-        ax,
-        lambda c: 1 - c["pfs"],
-        lambda c: (1 - c["pfs_high"], 1 - c["pfs_low"]),
-    )
-    if equal := _equal_allocation(overview, problem):
-        ax.plot(equal[0], 1 - equal[1], "k--", linewidth=1, label="equal (exact)")
-    ax.set_ylabel("PCS")
-
-
-def draw_pfs(overview: Overview, problem: str, ax: Axes, log_budget: bool = False) -> None:
-    def positive(cells: Any, column: str = "pfs") -> Any:
-        return cells[column].where(cells["pfs"] > 0)
-
-    _lines(overview, problem, ax, positive, lambda c: (positive(c, "pfs_low"), c["pfs_high"]))
-    for curve in overview.featured[problem]:
-        _draw_marks(overview, curve, ax)
-    cells = overview.cells[overview.cells["problem_id"] == overview.problems[problem][0].problem.id]
-    heights = cells["pfs"].where(cells["errors"] > 0, cells["pfs_high"]).clip(lower=1e-300)
+def _log_heights(ax: Axes, curves: list[Curve], measure: str) -> None:
+    """Sets a log axis that holds the cells, and the upper bounds of those with no error."""
     ax.set_yscale("log")
-    ax.set_ylim(heights.min() / 4, min(1.2, heights.max() * 3))
-    if equal := _equal_allocation(overview, problem):
-        ax.plot(*equal, "k--", linewidth=1, label="equal (exact)")
-    _label_log_axis(ax.yaxis, lambda pfs: f"{pfs:g}" if pfs >= 0.001 else f"{pfs:.0e}")
+    parts = [
+        it.cells[measure].where(it.cells["errors"] > 0, it.cells[f"{measure}_high"])
+        for it in curves
+    ]
+    heights = np.concatenate([np.zeros(0), *parts])
+    heights = heights[heights > 0].clip(1e-300) if (heights > 0).any() else np.ones(1)
+    ax.set_ylim(heights.min() / 4, min(1.2 if measure == "pfs" else np.inf, heights.max() * 3))
+    label_log_axis(ax.yaxis, small)
+
+
+def draw_pcs(overview: Overview, scene: Scene, problem: str, ax: Axes) -> None:
+    _curves(overview, scene, problem, ax, "pcs")
+    if equal := _equal_allocation(overview.problems[problem]):
+        ax.plot(equal[0], 1 - equal[1], **EXACT_EQUAL)
+
+
+def draw_pgs(overview: Overview, scene: Scene, problem: str, ax: Axes) -> None:
+    _curves(overview, scene, problem, ax, "pgs")
+
+
+def draw_eoc(overview: Overview, scene: Scene, problem: str, ax: Axes) -> None:
+    _log_heights(ax, overview.problems[problem], "eoc")
+    _curves(overview, scene, problem, ax, "eoc")
+    for curve in overview.featured(problem):
+        _draw_bounds(scene, ax, curve, "budget", "eoc")
+
+
+def draw_pfs(
+    overview: Overview, scene: Scene, problem: str, ax: Axes, log_budget: bool = False
+) -> None:
+    _log_heights(ax, overview.problems[problem], "pfs")
+    _curves(overview, scene, problem, ax, "pfs")
+    for curve in overview.featured(problem):
+        _draw_bounds(scene, ax, curve, "budget", "pfs")
+        _draw_theory(curve, ax)
+        _draw_analyses(overview, scene, curve, ax)
+    if equal := _equal_allocation(overview.problems[problem]):
+        ax.plot(*equal, **EXACT_EQUAL)
     if log_budget:
         ax.set_xscale("log")
-        _label_log_axis(ax.xaxis, lambda budget: f"{budget:,.0f}")
-    ax.set_ylabel("PFS")
+        label_log_axis(ax.xaxis, whole)
 
 
-def _label_log_axis(axis: Any, text: Any) -> None:
-    low, high = axis.get_view_interval()
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,), numticks=8))
-    axis.set_minor_locator(LogLocator(subs=()))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: text(value)))
-    axis.set_minor_formatter(NullFormatter())
+def draw_pfs_by_spend(overview: Overview, scene: Scene, problem: str, ax: Axes) -> None:
+    """A procedure that stops is a point for each cap. A dotted line is the PFS that it promises."""
+    curves = [*overview.problems[problem], *overview.stopping[problem]]
+    _log_heights(ax, curves, "pfs")
+    _curves(overview, scene, problem, ax, "pfs", "mean_spent")
+    for curve in curves:
+        if curve.label in scene.featured:
+            _draw_bounds(scene, ax, curve, "mean_spent", "pfs")
+    for curve in overview.stopping[problem]:
+        cells, own = curve.cells, scene.belonging_to(curve.label)
+        readout = "spent {:,.0f} of {:,}: PFS {:.4g} ({:.4g} to {:.4g}); {:.1%} hit the cap"
+        columns = "mean_spent", "budget", "pfs", "pfs_low", "pfs_high", "capped"
+        texts = list(map(readout.format, *(cells[name] for name in columns)))
+        spent, pfs = cells["mean_spent"], cells["pfs"].where(cells["pfs"] > 0)
+        scene.plot(ax, curve.label, spent, pfs, texts, linestyle="", markersize=7, markevery=None)
+        ax.vlines(spent, cells["pfs_low"].where(pfs > 0), cells["pfs_high"], linewidth=1, **own)
+        ax.hlines(pfs, cells["mean_spent_low"], cells["mean_spent_high"], linewidth=1, **own)
+    promises = {
+        it.description["confidence"]
+        for it in overview.stopping[problem]
+        if it.description["top"] == 1
+    }
+    for allowed in sorted(1 - promise for promise in promises if not np.isnan(promise)):
+        ax.axhline(allowed, color="black", linestyle=":", linewidth=0.8, label="1 − confidence")
+        ax.set_ylim(min(ax.get_ylim()[0], allowed / 2), max(ax.get_ylim()[1], allowed * 2))
 
 
-def _draw_marks(overview: Overview, curve: Curve, ax: Axes) -> None:
-    cells, colour = curve.cells, _style(overview, curve)[0]
-    mark = {"color": colour, "linestyle": "", "markersize": 4}
-    if len(bounds := cells[cells["reliable"] & (cells["errors"] == 0)]):
-        ax.plot(bounds["budget"], bounds["pfs_high"], marker="v", fillstyle="none", **mark)
-    if len(doubtful := cells[~cells["reliable"] & (cells["pfs"] > 0)]):
-        ax.plot(doubtful["budget"], doubtful["pfs"], marker="x", **mark)
-    decay = overview.decays[curve]
-    if decay.budgets is not None and decay.fitted is not None:
-        ax.plot(decay.budgets, np.exp(decay.fitted), ":", color=colour, linewidth=1.2)
-    budgets = cells["budget"].to_numpy()[:: len(cells) // 40 + 1]
+def _draw_bounds(scene: Scene, ax: Axes, curve: Curve, x: str, measure: str) -> None:
+    cells, mark = curve.cells, scene.belonging_to(curve.label)
+    mark |= {"linestyle": "", "markersize": 4}
+    if len(clean := cells[cells["reliable"] & (cells["errors"] == 0)]):
+        ax.plot(clean[x], clean[f"{measure}_high"], marker="v", fillstyle="none", **mark)
+    if len(doubtful := cells[~cells["reliable"] & (cells[measure] > 0)]):
+        ax.plot(doubtful[x], doubtful[measure], marker="x", **mark)
+
+
+def _draw_theory(curve: Curve, ax: Axes) -> None:
+    budgets = curve.cells["budget"].to_numpy()[:: len(curve.cells) // MOST_EXACT_POINTS + 1]
     if (exact := exact_log_pfs(curve, budgets)) is not None:
         ax.plot(budgets, np.exp(exact), "k+", markersize=4, label="exact formula", zorder=4)
     problem = curve.problem
-    if curve.algorithm in GROWING_START and has_theory(problem) and problem.has_unique_best:
+    if curve.algorithm in GROWING_START and has_formulas(curve) and problem.has_unique_best:
         designs, alpha0 = (problem.scores, problem.stds), curve.description["alpha0"]
         upper = np.array([theory.pfs_upper_bound(*designs, T, alpha0) for T in budgets])
         if upper.min() < 0.5:
             ax.plot(budgets, upper, "-.", color="grey", linewidth=0.8, label="Theorem 3.2's bound")
-    crossings = rows_of(overview.crossings, curve)
-    for row in crossings[crossings["status"] == CROSSING].itertuples():
-        ax.plot([row.budget_low, row.budget_high], [row.pfs] * 2, "k-", linewidth=1, zorder=5)
-        ax.plot(row.budget, row.pfs, "ko", fillstyle="none", label="crossing", zorder=5)
 
 
-def draw_spend(overview: Overview, problem: str, ax: Axes) -> None:
-    _lines(overview, problem, ax, lambda cells: cells["mean_spent"] / cells["budget"])
-    ax.set_ylabel("mean samples spent / T")
+def _draw_analyses(overview: Overview, scene: Scene, curve: Curve, ax: Axes) -> None:
+    """The fitted law, and the crossings."""
+    decay, own = overview.decays[curve], scene.belonging_to(curve.label)
+    if decay.budgets is not None and decay.fitted is not None:
+        ax.plot(decay.budgets, np.exp(decay.fitted), linewidth=0.5, **own)
+    black = own | {"color": "black", "zorder": 5}
+    for row in overview.rows("crossings", curve):
+        if row["status"] == CROSSING:
+            ax.plot([row["budget_low"], row["budget_high"]], [row["pfs"]] * 2, linewidth=1, **black)
+            ax.plot(row["budget"], row["pfs"], "o", fillstyle="none", label="crossing", **black)
+
+
+def draw_spend(overview: Overview, scene: Scene, problem: str, ax: Axes) -> None:
+    for curve in overview.problems[problem]:
+        budgets, spent = (
+            curve.cells[key][curve.cells["reliable"]] for key in ("budget", "mean_spent")
+        )
+        texts = list(map("T={:,}: spent {:,.1f}".format, budgets, spent))
+        scene.plot(ax, curve.label, budgets, spent / budgets, texts)
+    _name_budget_axis(ax, problem, "budget", "mean samples spent / T")
     ax.ticklabel_format(axis="y", useOffset=False)
 
 
-def draw_allocation(overview: Overview, problem: str, ax: Axes) -> None:
-    designs = overview.problems[problem][0].problem
-    starts = allocation_starts(designs.k)
+def draw_allocation(overview: Overview, scene: Scene, problem: str, ax: Axes) -> None:
+    curves = [*overview.featured(problem), *overview.stopping[problem]]
+    first = [*overview.problems[problem], *overview.stopping[problem]][0]
+    designs, starts = first.problem, allocation_starts(first.problem.k)
     numbers, group_sizes = starts + 1, np.diff(starts, append=designs.k)
-    if designs.has_unique_best and designs.stds and max(designs.stds) > 0:
+    is_single = designs.has_unique_best and first.description["top"] == 1
+    if is_single and designs.stds and max(designs.stds) > 0:
         fractions = theory.ocba_fractions(designs.scores, designs.stds)
         edges = np.arange(designs.k + 1) + 0.5
         ax.stairs(fractions, edges, fill=True, color="0.85", label="OCBA fractions")
-    for curve in overview.featured[problem]:
+    for curve in curves:
         counts = np.array(curve.cells["allocation"].iloc[-1])
-        colour, name = _style(overview, curve)
         shares = counts / counts.sum() / group_sizes
-        ax.plot(numbers, shares, "o-", markersize=3, linewidth=0.7, color=colour, label=name)
+        names = [
+            designs.labels[start] if designs.labels else f"design {start + 1}" for start in starts
+        ]
+        texts = list(map("{}: {:.2%}".format, names, shares))
+        marked = {"markevery": None} if designs.k <= 30 else {}
+        scene.plot(ax, curve.label, numbers, shares, texts, linewidth=0.8, **marked)
     if designs.labels and designs.k <= 12:
         ax.set_xticks(numbers, [literal(label[:16]) for label in designs.labels], rotation=30)
     else:
         ax.xaxis.set_major_locator(MaxNLocator(10, integer=True))
-    ax.set_title(literal(problem), fontsize="medium")
-    ax.set(xlabel="design", ylabel="share of samples at the largest T")
+    name_axes(ax, problem, "design", "share of samples at the largest T")
 
 
-def draw_parameters(curves: list[Curve], ax: Axes) -> None:
-    """One algorithm's settings. With two parameters, they are the axes; else the budget is one."""
-    settings = [
-        {key: c.description[key] for key in SHARED} | json.loads(c.description["params"])
-        for c in curves
-    ]
-    varying = [key for key in settings[0] if len({str(s.get(key)) for s in settings}) > 1]
-    title = f"{curves[0].problem_label}: {curves[0].algorithm}"
-    standing = telling_standing(curves)
-    entries = {}
-    if len(varying) == 2 and standing and len({str(s) for s in settings}) == len(settings):
-        (row_name, column_name), title = varying, f"{title}, T={standing.budget:,}"
-        for curve, pfs in zip(standing.curves, standing.pfs, strict=True):
-            setting = settings[curves.index(curve)]
-            entries[setting.get(row_name), setting.get(column_name)] = pfs
-    else:
-        row_name, column_name = "", "budget T"
-        for curve in curves:
-            row = name_of(curve).removeprefix(f"{curve.algorithm} ")
-            entries |= {
-                (row, int(T)): pfs
-                for T, pfs in zip(curve.points.budget, curve.points.pfs, strict=True)
-            }
-    ax.set_title(literal(f"PFS, {title}"), fontsize="small")
-    ax.set(xlabel=literal(column_name), ylabel=literal(row_name))
-    if entries:
-        _heat_map(ax, entries, by_column=not row_name)
-
-
-def _heat_map(ax: Axes, entries: dict[tuple[Any, Any], float], by_column: bool) -> None:
-    """Colour is the PFS over the best one, so that 1 is best whatever the budget."""
-    rows, columns = (list(dict.fromkeys(key[axis] for key in entries)) for axis in (0, 1))
-    for values in (rows, columns):
-        if not any(isinstance(value, str | None) for value in values):
-            values.sort()
-    pfs = np.array([[entries.get((row, column), np.nan) for column in columns] for row in rows])
-    best = np.where(pfs > 0, pfs, np.inf).min(axis=0 if by_column else None)
-    excess = np.log2(np.maximum(pfs / best, 1))
-    ax.imshow(excess, cmap="YlOrRd", vmin=0, vmax=3, aspect="auto")
-    for set_ticks, values, most in ((ax.set_yticks, rows, 14), (ax.set_xticks, columns, 6)):
-        shown = range(0, len(values), -(-len(values) // most))
-        set_ticks(shown, [literal(str(values[i])) for i in shown], fontsize="small")
-    if len(rows) <= 12 and len(columns) <= 7:
-        for i, j in itertools.product(range(len(rows)), range(len(columns))):
-            text = "" if np.isnan(pfs[i, j]) else f"{pfs[i, j]:.2g}" if pfs[i, j] else "no errors"
-            colour = "white" if excess[i, j] > 2 else "black"
-            ax.text(j, i, text, ha="center", va="center", fontsize=7, color=colour)
+def draw_pcs_by_size(scene: Scene, title: str, series: list[Series], ax: Axes) -> None:
+    for curve, cells in series:
+        _curve(scene, ax, curve.label, cells, "k", "pcs", band=len(series) <= MOST_BANDS)
+    name_axes(ax, title, AXIS_NAMES["k"], "PCS")
+    ax.set_xscale("log")
+    sizes = sorted({k for _, cells in series for k in cells["k"]})
+    sizes = sizes[:: len(sizes) // 8 + 1]
+    ax.set_xticks(sizes, map(whole, sizes))
+    ax.minorticks_off()

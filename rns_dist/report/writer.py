@@ -1,8 +1,10 @@
 """Writes a store's report, figures and tables."""
 
-from rns_dist.analysis.overview import Overview
-from rns_dist.report.figures import pictures
-from rns_dist.report.page import page
+from rns_dist.analysis.frames import chosen_results
+from rns_dist.analysis.overview import TABLES, Overview
+from rns_dist.report.figures import figure_files, panels_of
+from rns_dist.report.page import Page
+from rns_dist.report.scene import Scene
 from rns_dist.store.location import Where
 from rns_dist.store.reader import Store
 from rns_dist.store.writer import save_report
@@ -15,8 +17,13 @@ def write_report(
 
     Earlier versions of a rule are left out, unless `superseded` is true.
     """
-    opened, overview = Store(store), Overview(store, baseline, pcs, superseded=superseded)
-    tables, drawn = overview.tables, list(pictures(overview))
-    figures = {f"{p.name}.png": p.png for p in drawn} | {f"{p.name}.pdf": p.pdf for p in drawn}
+    opened = Store(store)
+    overview = Overview(chosen_results(store, {}, superseded=superseded), baseline, pcs)
+    # A comparison needs one baseline curve, which the report's baseline need not be.
+    tables = {name: overview.table(name) for name in TABLES if name != "compare"}
+    scene = Scene.of(overview)
+    panels = panels_of(overview, scene)
     name = opened.location.shown.rstrip("/").rpartition("/")[2]
-    return save_report(opened, page(overview, drawn, name), figures, tables)
+    return save_report(
+        opened, Page(overview, scene, panels).html(name), figure_files(panels), tables
+    )

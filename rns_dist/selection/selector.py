@@ -127,8 +127,9 @@ class Selector:
                 f"The procedure hit its budget of {self._budget:,} samples, so its guarantee does "
                 "not hold. Raise the budget or the tolerance."
             )
-        columns = (tuple(a.tolist()) for a in (means, means - margins, means + margins, counts))
-        return Selection(self.designs[top[0]], top[0], self.designs, *columns, tuple(top), capped)
+        arrays = means, means - margins, means + margins, counts
+        columns: list[Any] = [*(tuple(array.tolist()) for array in arrays), tuple(top), capped]
+        return Selection(self.designs[top[0]], top[0], self.designs, *columns)
 
     def _plan(self) -> None:
         wanted = self._run.wanted()

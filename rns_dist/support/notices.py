@@ -1,9 +1,15 @@
 """What the library tells its user on the way. The command line prints it; so does Python."""
 
 import logging
+from collections.abc import Sequence
 
 log = logging.getLogger("rns_dist")
 
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def in_words(names: Sequence[str]) -> str:
+    """All of them, as in "a, b and c"."""
+    return " and ".join([", ".join(names[:-1]), names[-1]] if len(names) > 1 else names)

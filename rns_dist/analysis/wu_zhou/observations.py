@@ -16,7 +16,9 @@ INSTANCES = (
     "equal_variances", "increasing_variances",
 )  # fmt: skip
 PLUS = ("ocba_plus", "ocba_d_plus", "ocba_r_plus")
-SETTINGS = {"alpha0": 0.2, "n0": 10, "delta": 20, "strict_budget": False, "estimator": "plain"}
+SETTINGS = {
+    "alpha0": 0.2, "n0": 10, "delta": 20, "strict_budget": False, "estimator": "plain", "top": 1,
+}  # fmt: skip
 HOLDS, FAILS, OPEN = "Holds", "Does not hold", "Not settled"
 
 Grid = dict[tuple[str, str], Points]

@@ -128,6 +128,13 @@ class Importance(Estimator):
         return float(estimates.relative_error) if estimates.reliable else math.inf
 
     def shares(self, blocks: Totals, totals: Totals) -> Floats:
-        if not totals["errors"]:
-            return np.zeros(len(blocks["errors"]))
-        return np.exp(blocks["log_weight"] - totals["log_weight"])
+        return _shares_of("log_weight", blocks, totals)
+
+    def cost_shares(self, blocks: Totals, totals: Totals) -> Floats:
+        return _shares_of("log_opportunity_cost", blocks, totals)
+
+
+def _shares_of(log_measure: str, blocks: Totals, totals: Totals) -> Floats:
+    if not totals["errors"]:
+        return np.zeros(len(blocks["errors"]))
+    return np.exp(blocks[log_measure] - totals[log_measure])

@@ -1,0 +1,157 @@
+"""Each cell's PFS less a baseline's, paired by block. docs/comparing.md gives the method."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtr, stdtrit
+
+from rns_dist.analysis.baselines import EQUAL, baselines_for, check_baseline, exact_equal, is_named
+from rns_dist.analysis.curves import Curve, as_frame, by_problem, curves_of, fixed_budget
+from rns_dist.analysis.estimates import Blocks, current, read_results
+from rns_dist.analysis.predictions import has_formulas
+from rns_dist.store.location import Where
+from rns_dist.support.arrays import Floats
+from rns_dist.support.errors import InputError
+from rns_dist.support.notices import counted, log
+
+COLUMNS = {
+    "baseline": "str", "budget": "int64", "pfs": float, "baseline_pfs": float, "difference": float,
+    "difference_low": float, "difference_high": float, "p_value": float, "paired": bool,
+}  # fmt: skip
+EXACT = "equal (exact)"
+LEAST_DEGREES_OF_FREEDOM = 4
+"""With fewer blocks than that, their spread says too little, and cells are taken as independent."""
+
+
+class _Estimate(NamedTuple):
+    pfs: float
+    variance: float
+    trials: float
+    """Its replications if its errors are a plain count; else infinity."""
+    blocks: Blocks | None = None
+    """None if it is exact."""
+    seed: int | None = None
+
+    def deviations(self) -> "pd.Series[float]":
+        """By block: its part of the estimate, less the part that is due to its size."""
+        assert self.blocks is not None
+        first, size, share = self.blocks
+        due = size / size.sum()
+        # A block is also a part of the whole that it is compared with, which shrinks its deviation.
+        return pd.Series(self.pfs * (share - due) / np.sqrt(1 - due), first)
+
+
+def compare(store: Where, baseline: str = EQUAL, *, superseded: bool = False) -> pd.DataFrame:
+    """One row per cell: its PFS less the baseline's at the same budget, with a 95% interval.
+
+    `baseline` is an algorithm, narrowed if need be: "ocba" or "ocba n0=10". `p_value` is adjusted
+    for all the rows together. A warning says which cells could not be compared, and why.
+    """
+    curves = fixed_budget(curves_of(current(read_results(store), superseded)))
+    table, obstacles = comparison_table(curves, baseline)
+    for obstacle in obstacles:
+        log.warning(obstacle)
+    return table
+
+
+def comparison_table(curves: list[Curve], baseline: str) -> tuple[pd.DataFrame, list[str]]:
+    """The table, and a sentence for each reason why it lacks rows."""
+    check_baseline(curves, baseline)
+    rows, lacking = [], dict[str, int]()
+    for siblings in by_problem(curves).values():
+        named = [curve for curve in siblings if is_named(curve, baseline)]
+        for curve in (curve for curve in siblings if curve not in named):
+            for row in _rows(curve, baseline, baselines_for(curve, named)):
+                if isinstance(row, str):
+                    lacking[row] = lacking.get(row, 0) + 1
+                else:
+                    rows.append(curve.description | row)
+    table = as_frame(rows, COLUMNS)
+    table["p_value"] = holm(table["p_value"].to_numpy())
+    obstacles = [
+        f"{counted(cells, 'cell')} cannot be compared with {baseline}: {reason}."
+        for reason, cells in lacking.items()
+    ]
+    if not (rows or lacking):
+        obstacles.append(f"There is no curve of fixed budget to compare with {baseline}.")
+    if rows and not (table["pfs"].any() or table["baseline_pfs"].any()):
+        obstacles.append("No cell has an error, so none can be told from another.")
+    if unpaired := sum(not row["paired"] and row["baseline"] != EXACT for row in rows):
+        obstacles.append(
+            f"{counted(unpaired, 'cell')} had another seed than {baseline} or too few "
+            "replications to be paired with it, which widens the intervals."
+        )
+    return table, obstacles
+
+
+def _rows(curve: Curve, baseline: str, named: list[Curve]) -> Iterator[dict[str, Any] | str]:
+    """For each cell, its row or else the reason that it has none."""
+    if len(named) > 1:
+        choices = ", ".join(repr(other.label) for other in named)
+        raise InputError(f"baseline={baseline} names several curves. Say which: {choices}.")
+    stored = _estimates(named[0]) if named else {}
+    for budget, own in _estimates(curve).items():
+        if budget in stored:
+            name, other = named[0].label, stored[budget]
+        elif baseline == EQUAL and has_formulas(curve):
+            exact = exact_equal(curve, np.array([budget])).pfs[0]
+            name, other = EXACT, _Estimate(exact, 0, math.inf)
+        else:
+            yield f"it was not run {'at their budgets' if named else 'on their problems'}"
+            continue
+        if own is None or other is None:
+            yield "one of the two is unreliable"
+        else:
+            yield {"baseline": name, "budget": budget} | _difference(own, other)
+
+
+def _estimates(curve: Curve) -> dict[int, _Estimate | None]:
+    """By budget. None for an unreliable cell."""
+    found: dict[int, _Estimate | None] = {}
+    columns = ("budget", "reliable", "pfs", "relative_error", "replications", "seed")
+    for blocks, *values in zip(curve.blocks, *(curve.cells[key] for key in columns), strict=True):
+        budget, reliable, pfs, relative_error, n, seed = values
+        variance, trials = (
+            (pfs * relative_error) ** 2 if pfs else 0,
+            n if curve.is_binomial else math.inf,
+        )
+        found[budget] = _Estimate(pfs, variance, trials, blocks, seed) if reliable else None
+    return found
+
+
+def _difference(own: _Estimate, other: _Estimate) -> dict[str, Any]:
+    freedom = min(it.blocks.degrees_of_freedom if it.blocks else math.inf for it in (own, other))
+    paired = own.seed == other.seed and freedom >= LEAST_DEGREES_OF_FREEDOM
+    if paired:
+        variance = (own.deviations().sub(other.deviations(), fill_value=0) ** 2).sum()
+    else:
+        variance, freedom = own.variance + other.variance, math.inf
+    # One more error in each cell keeps the interval honest where errors are few (Bonett, Price).
+    variance += own.trials**-2 + other.trials**-2
+    difference, margin = own.pfs - other.pfs, stdtrit(freedom, 0.975) * math.sqrt(variance)
+
+    # If the two are equal, the replications that they do not share vary at least this much.
+    unshared = abs(1 / own.trials + (-1 if paired else 1) / other.trials)
+    common = other.pfs if other.trials > own.trials else own.pfs
+    if own.trials == other.trials:
+        common = (own.pfs + other.pfs) / 2
+    error = math.sqrt(max(variance, common * (1 - common) * unshared))
+    return {
+        "pfs": own.pfs,
+        "baseline_pfs": other.pfs,
+        "difference": difference,
+        "difference_low": difference - margin,
+        "difference_high": difference + margin,
+        "p_value": 2 * stdtr(freedom, -abs(difference) / error) if difference else 1,
+        "paired": paired,
+    }
+
+
+def holm(p_values: Floats) -> Floats:
+    """Adjusted so that any is below 0.05 by chance at most 5% of the time."""
+    order, adjusted = np.argsort(p_values), np.empty(len(p_values))
+    adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
+    return np.minimum(adjusted, 1)

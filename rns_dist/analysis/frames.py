@@ -1,0 +1,55 @@
+"""Results from a store or from rows of `load`, narrowed by a user's keys."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from rns_dist.analysis.estimates import (
+    COLUMNS,
+    NULLABLE,
+    Results,
+    current,
+    labelled,
+    read_results,
+    with_own_parameters,
+)
+from rns_dist.analysis.matching import matching
+from rns_dist.problems.model import Problem
+from rns_dist.store.location import Where
+from rns_dist.support.errors import InputError
+
+
+def chosen_results(
+    source: Where | pd.DataFrame, keys: Mapping[str, Any], *, superseded: bool = False
+) -> Results:
+    """`keys` are as for `matching`. A frame is taken whole, superseded rows too."""
+    if isinstance(source, pd.DataFrame):
+        return _from_frame(matching(source, keys) if keys else source)
+    results = current(read_results(source), superseded)
+    if not keys:
+        return results
+    cells = results.cells.loc[matching(with_own_parameters(results.cells), keys).index]
+    if cells.empty:
+        raise InputError(f"No cell matches all of {', '.join(keys)}.")
+    return results._replace(cells=labelled(cells.reset_index(drop=True)))
+
+
+def _from_frame(frame: pd.DataFrame) -> Results:
+    """It has no blocks, and of each problem only the name and size."""
+    displaced = [name for name in COLUMNS if f"cell_{name}" in frame]
+    frame = frame.assign(**{name: frame[f"cell_{name}"] for name in displaced})
+    if missing := [name for name in COLUMNS if name not in frame]:
+        raise InputError(f"The frame must be rows of rns_dist.load, but it lacks {missing[0]}.")
+    if frame.empty:
+        raise InputError("The frame has no rows.")
+    cells = frame[COLUMNS].astype(NULLABLE).drop_duplicates("cell_id")
+    cells = cells.sort_values("budget", kind="stable", ignore_index=True)
+    # Two stores may have given one label to different curves.
+    if cells.duplicated(["problem_id", "top", "curve", "budget"]).any():
+        cells = labelled(cells)
+    problems = {
+        row.problem_id: Problem(row.problem, "unknown", "max", (0.0,) * row.k, None)
+        for row in cells.drop_duplicates("problem_id").itertuples()
+    }
+    return Results(cells, {}, problems)

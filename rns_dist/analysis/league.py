@@ -1,0 +1,221 @@
+"""How much more budget each curve needs than the best. docs/comparing.md gives the method."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rns_dist.analysis.budgets import BELOW, BEYOND, Need, need_of
+from rns_dist.analysis.curves import (
+    Curve,
+    as_frame,
+    by_problem,
+    critical_z,
+    curves_of,
+    fixed_budget,
+    interval,
+    z_scores,
+)
+from rns_dist.analysis.estimates import current, read_results
+from rns_dist.store.location import Where
+from rns_dist.support import checks
+from rns_dist.support.arrays import Floats
+from rns_dist.support.notices import in_words, log
+
+COLUMNS = {
+    "pcs": float, "budget": float, "budget_low": float, "budget_high": float, "status": "str",
+    "ratio": float, "ratio_low": float, "ratio_high": float, "bound": "str", "tied": bool,
+    "counted": bool, "knows_truth": bool, "problems": "int64", "mean_ratio": float,
+    "mean_ratio_low": float, "mean_ratio_high": float, "worst_ratio": float, "mean_bound": "str",
+    "tied_overall": bool,
+}  # fmt: skip
+AT_LEAST, AT_MOST = "at least", "at most"
+
+
+class _Range(NamedTuple):
+    """What is known of a quantity, in the estimate and then in each resample."""
+
+    least: Floats
+    most: Floats
+
+    def columns(self, name: str, bound_name: str, tied: bool) -> dict[str, Any]:
+        least, most = self.least[0], self.most[0]
+        bound = "" if least == most else AT_LEAST if least > 0 else AT_MOST
+        value = most if bound == AT_MOST else least
+        low, high = interval(self.least[1:])[0], interval(self.most[1:])[1]
+        return {
+            name: value,
+            f"{name}_low": min(low, value, 1 if tied else math.inf),
+            f"{name}_high": max(high, value),
+            bound_name: bound,
+        }
+
+
+@dataclass(eq=False)
+class _Entry:
+    """One curve on one problem."""
+
+    curve: Curve
+    need: Need
+    ratio: _Range
+    tied: bool = False
+    counted: bool = False
+
+    @property
+    def budgets(self) -> Floats:
+        """The estimate and its resamples, kept within the stored budgets."""
+        return self.need.resampled.clip(*self.curve.points.budget[[0, -1]])
+
+
+class League(NamedTuple):
+    table: pd.DataFrame
+    obstacles: list[str]
+    """A clause for each reason why some problems are left out of the means."""
+
+
+def league(store: Where, pcs: float = 0.95, *, superseded: bool = False) -> pd.DataFrame:
+    """One row per curve: its `budget` to reach `pcs`, and its `ratio` to the least on its problem.
+
+    `mean_ratio` (geometric) and `worst_ratio` cover all problems, and the rows are in their order.
+    Where the stored budgets end too soon, `bound` and `mean_bound` say that a figure is a bound.
+    """
+    found = league_of(curves_of(current(read_results(store), superseded)), pcs)
+    if found.obstacles:
+        log.warning(f"Not compared: {'; '.join(found.obstacles)}.")
+    return found.table
+
+
+def league_of(curves: list[Curve], pcs: float) -> League:
+    pcs = checks.share("pcs", pcs)
+    contests = by_problem([curve for curve in fixed_budget(curves) if len(curve.points.budget)])
+    pairs = sum(len(siblings) * (len(siblings) - 1) for siblings in contests.values())
+    by_label: dict[str, list[_Entry]] = {}
+    uncounted: dict[str, list[str]] = {}
+    for problem, siblings in contests.items():
+        entries = _entries(siblings, pcs)
+        _mark_ties(entries, critical_z(siblings, pairs))
+        if obstacle := _obstacle(entries, pcs):
+            uncounted.setdefault(obstacle, []).append(problem)
+        for entry in entries:
+            entry.counted = not obstacle
+            by_label.setdefault(entry.curve.label, []).append(entry)
+    counted = {label: [it for it in own if it.counted] for label, own in by_label.items()}
+    tied = _tied_overall(counted)
+    rows = [
+        entry.curve.description | _own_columns(entry) | overall
+        for label, own in by_label.items()
+        for overall in [_overall_columns(counted[label], label in tied)]
+        for entry in own
+    ]
+    rows.sort(key=lambda row: (-row["problems"], np.nan_to_num(row["mean_ratio"])))
+    obstacles = [f"on {in_words(names)}, {reason}" for reason, names in uncounted.items()]
+    if not contests:
+        obstacles.append("there is no reliable curve of fixed budget")
+    return League(as_frame([row | {"pcs": pcs} for row in rows], COLUMNS), obstacles)
+
+
+def _entries(curves: list[Curve], pcs: float) -> list[_Entry]:
+    needs = [need_of(curve, pcs) for curve in curves]
+    least, most = (np.array(ends) for ends in zip(*(need.ends() for need in needs), strict=True))
+    can_lead = np.array([not curve.knows_truth for curve in curves])
+    entries = []
+    for index, (curve, need) in enumerate(zip(curves, needs, strict=True)):
+        others = can_lead & (np.arange(len(curves)) != index)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            lowest = least[index] / most[others].min(axis=0, initial=np.inf)
+            highest = most[index] / least[others].min(axis=0, initial=np.inf)
+        ratio = _Range(lowest, highest)
+        if not others.any():
+            ratio = _Range(*np.ones((2, len(lowest))))
+        elif can_lead[index]:  # it may itself be the least
+            ratio = _Range(np.maximum(lowest, 1), np.maximum(highest, 1))
+        entries.append(_Entry(curve, need, ratio))
+    return entries
+
+
+def _obstacle(entries: list[_Entry], pcs: float) -> str | None:
+    """Why a problem says nothing of who needs less."""
+    statuses = [it.need.status for it in entries if not it.curve.knows_truth]
+    target = f"a PCS of {100 * pcs:.10g}%"
+    if not any(it.curve.points.errors.any() for it in entries):
+        return "no cell has an error (try smaller budgets)"
+    if len(entries) < 2 or not statuses:
+        return "there is only one curve" if statuses else "every rule knows the truth"
+    if set(statuses) == {BEYOND}:
+        return f"no curve reaches {target} (try larger budgets, or a lower PCS)"
+    if set(statuses) == {BELOW}:
+        return f"every curve starts above {target} (try smaller budgets, or a higher PCS)"
+    return None
+
+
+def _mark_ties(entries: list[_Entry], critical: float) -> None:
+    """A curve is behind if its PFS is clearly higher at the budget that is enough for the best."""
+    rivals = [entry for entry in entries if not entry.curve.knows_truth]
+    best = min(rivals, key=lambda it: (it.need.status == BEYOND, it.budgets[0]), default=None)
+    for entry in rivals:
+        assert best is not None
+        at, own = best.budgets[:1], entry.curve.points
+        is_known = best.need.status != BEYOND and at[0] <= own.budget[-1]
+        is_behind = is_known and z_scores(own.at(at), best.curve.points.at(at))[0] > critical
+        entry.tied = entry.need.status == BELOW or not is_behind
+
+
+def _tied_overall(counted: dict[str, list[_Entry]]) -> set[str]:
+    """The labels, of those run on every counted problem, that are not clearly behind the best."""
+    problems = {entry.curve.problem_label for own in counted.values() for entry in own}
+    complete = {
+        label: own
+        for label, own in counted.items()
+        if own and len(own) == len(problems) and not own[0].curve.knows_truth
+    }
+    logs = {
+        label: np.mean([np.log(it.budgets) for it in own], axis=0)
+        for label, own in complete.items()
+    }
+    # Only a curve that reaches the PCS everywhere can be shown to be ahead of another.
+    sure = [label for label, own in complete.items() if all(it.need.status != BEYOND for it in own)]
+    if not sure:
+        return set(complete)
+    best = min(sure, key=lambda label: logs[label][0])
+    curves = [entry.curve for own in complete.values() for entry in own]
+    critical = critical_z(curves, len(complete) * (len(complete) - 1))
+
+    def is_behind(label: str) -> bool:
+        own, gap = complete[label], logs[label] - logs[best]
+        pairs = zip(own, complete[best], strict=True)
+        if any(ours.need.status == BELOW != theirs.need.status for ours, theirs in pairs):
+            return False
+        # Where resamples run into the ends of the budgets, they understate the noise.
+        is_clipped = any((it.budgets != it.need.resampled).any() for it in own)
+        if (is_clipped or len(own) == 1) and all(entry.tied for entry in own):
+            return False
+        return bool(gap[0] > critical * gap[1:].std() or (len(own) == 1 and label != best))
+
+    return {label for label in complete if not is_behind(label)}
+
+
+def _own_columns(entry: _Entry) -> dict[str, Any]:
+    need, (least, most) = entry.need, entry.need.ends()
+    return entry.ratio.columns("ratio", "bound", entry.tied) | {
+        "budget": most[0] if need.status == BELOW else least[0],
+        "budget_low": need.low,
+        "budget_high": need.high,
+        "status": need.status,
+        "tied": entry.tied,
+        "counted": entry.counted,
+        "knows_truth": entry.curve.knows_truth,
+    }
+
+
+def _overall_columns(counted: list[_Entry], tied: bool) -> dict[str, Any]:
+    columns: dict[str, Any] = {"problems": len(counted), "tied_overall": tied}
+    if not counted:
+        return columns | {"mean_ratio": math.nan, "mean_bound": ""}
+    ratios = np.array([entry.ratio for entry in counted])
+    with np.errstate(divide="ignore"):
+        mean = _Range(*np.exp(np.log(ratios).mean(axis=0)))
+    columns |= mean.columns("mean_ratio", "mean_bound", tied and len(counted) == 1)
+    end = 1 if columns["mean_bound"] == AT_MOST else 0
+    return columns | {"worst_ratio": ratios[:, end, 0].max()}

@@ -1,0 +1,97 @@
+"""The tables that the terminal shows of a store's cells."""
+
+from typing import Any
+
+import pandas as pd
+
+from rns_dist.analysis.estimates import overspend
+from rns_dist.analysis.labels import problem_labels
+from rns_dist.cli.terminal import print_table
+from rns_dist.support.notices import counted
+
+SHOWN_BUDGETS, SHOWN_ROWS = 5, 60
+
+
+def print_results(cells: pd.DataFrame) -> None:
+    cells = cells.assign(label=problem_labels(cells), overspend=overspend(cells))
+    rows_left, curves = SHOWN_ROWS, len(cells.drop_duplicates(["label", "curve"]))
+    for (problem, stops), rows in cells.groupby(["label", "stops"], sort=False):
+        if labels := rows["curve"].unique()[:rows_left].tolist():
+            (_print_stopping if stops else _print_curves)(problem, rows[rows["curve"].isin(labels)])
+            rows_left -= len(labels)
+    print()
+    if curves > SHOWN_ROWS:
+        print(f"Only {SHOWN_ROWS} of the {curves:,} curves are shown.")
+    print("rns_dist.load gives every cell, with its interval.")
+    if most := cells["overspend"].max():
+        print(f"* spent more than T on average, by up to {most:.0%}; see strict_budget.")
+    if not cells["reliable"].all():
+        print("? is unreliable: a few weights carry the estimate.")
+    if (cells["capped"] > 0).any():
+        print("A run that hits its cap has no guarantee; raise budgets.")
+
+
+def _some_budgets(cells: pd.DataFrame) -> tuple[list[int], str]:
+    """Evenly spread, and the words for a title that say so if any are left out."""
+    every = sorted(set(cells["budget"]))
+    shown = sorted(
+        {every[i * (len(every) - 1) // (SHOWN_BUDGETS - 1)] for i in range(SHOWN_BUDGETS)}
+    )
+    is_cut = len(shown) < len(every)
+    return shown, f", at {len(shown)} of its {counted(len(every), 'budget')}" if is_cut else ""
+
+
+def _print_curves(problem: str, cells: pd.DataFrame) -> None:
+    budgets, cut = _some_budgets(cells)
+    header = ["algorithm", *(f"T={budget:,}" for budget in budgets)]
+    tables = (("PFS", cells, _format_pfs), ("PGS", cells[cells["tolerance"] > 0], _format_pgs))
+    for measure, rows, text in tables:
+        table = []
+        for label, curve in rows.groupby("curve", sort=False):
+            shown = {cell.budget: text(cell) for cell in curve.itertuples()}
+            table.append([label, *(shown.get(budget, "") for budget in budgets)])
+        if table:
+            print_table(f"{measure} on {problem}{cut}", header, table)
+
+
+def _format_pfs(cell: Any) -> str:
+    value = f"{cell.pfs:.4f}" if cell.pfs >= 0.001 else f"{cell.pfs:.1e}"
+    value = value if cell.errors or not cell.reliable else f"<{cell.pfs_high:.1e}"
+    return value + "*" * (cell.overspend > 0) + "?" * (not cell.reliable)
+
+
+def _format_pgs(cell: Any) -> str:
+    return f"{cell.pgs:.4f}" if cell.reliable else f"{cell.pgs:.4f}?"
+
+
+def _print_stopping(problem: str, cells: pd.DataFrame) -> None:
+    budgets, cut = _some_budgets(cells)
+    rows = [
+        (
+            it.curve,
+            f"{it.budget:,}",
+            f"{it.capped:.1%}",
+            f"{it.mean_spent:,.0f}",
+            f"{it.pcs:.4f}",
+            f"{it.pgs:.4f}",
+        )
+        for it in cells[cells["budget"].isin(budgets)].itertuples()
+    ]
+    header = "algorithm", "cap", "hit it", "samples spent", "PCS", "PGS"
+    print_table(f"Procedures that stop, on {problem}{cut}", header, rows)
+
+
+def print_cells(title: str, cells: pd.DataFrame) -> None:
+    """What there is, without the results."""
+
+    def span(values: "pd.Series[int]") -> str:
+        least, most = values.min(), values.max()
+        return f"{least:,} to {most:,}" if most > least else f"{least:,}"
+
+    rows, keys = [], [problem_labels(cells), cells["algorithm"], cells["superseded"]]
+    for (problem, algorithm, is_superseded), group in cells.groupby(keys, sort=False):
+        label = f"{algorithm} (superseded)" if is_superseded else algorithm
+        rows.append(
+            (problem, label, len(group), span(group["budget"]), span(group["replications"]))
+        )
+    print_table(title, ("problem", "algorithm", "cells", "budgets", "replications"), rows)

@@ -1,0 +1,137 @@
+"""Writes a table as HTML, Markdown, LaTeX or CSV. Users' names stay text in each."""
+
+import re
+import unicodedata
+from html import escape
+
+import pandas as pd
+
+from rns_dist.report.sheets import Entry, Sheet
+
+# A spreadsheet takes a cell that begins with one of these for a formula.
+FORMULA_STARTS = tuple("=+-@\t\r")
+LATEX_SYMBOLS = {
+    **{symbol: f"\\{symbol}" for symbol in "&%$#_{}"},
+    **{symbol: f"{{{symbol}}}" for symbol in "[]*-`'"},  # lest they join what stands beside them
+    **{symbol: f"${symbol}$" for symbol in "<>|"},
+    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", '"': "{''}",
+    "≥": r"$\geq$", "≤": r"$\leq$", "∞": r"$\infty$", "−": "$-$", "×": r"$\times$", "†": r"\dag{}",
+    "ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}", "æ": r"\ae{}", "Æ": r"\AE{}", "ł": r"\l{}",
+    "Ł": r"\L{}", "µ": r"$\mu$", "–": "--", "—": "---", "°": r"$^\circ$", "£": r"\pounds{}",
+    "λ": r"$\lambda$", "Λ": r"$\Lambda$", "ο": "o", "ς": r"$\varsigma$", "€": r"\texteuro{}",
+    **{chr(0x2080 + digit): f"$_{digit}$" for digit in range(10)},
+}  # fmt: skip
+LATEX_ACCENTS = dict(
+    zip(
+        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
+        "`'^~=u.\"rHvc",
+        strict=True,
+    )
+)
+GREEK_LETTERS = "αβγδεζηθικμνξπρστυφχψωΓΔΘΞΠΣΦΨΩ"
+
+
+def as_html(sheet: Sheet, *, compact: bool = False) -> str:
+    """If `compact`, intervals show only to someone who points at an entry."""
+
+    def text(words: str) -> str:
+        return escape(words).replace("_", "_<wbr>")
+
+    def cell(entry: Entry) -> str:
+        content = f"<strong>{text(entry.text)}</strong>" if entry.bold else escape(entry.text)
+        attributes = (
+            "" if entry.shade is None else f' class="ratio" style="--shade:{entry.shade:.2f}"'
+        )
+        if entry.interval and compact:
+            attributes += f' title="95% interval: {escape(entry.interval)}"'
+        elif entry.interval:
+            content += f" <small>({escape(entry.interval)})</small>"
+        return f"<td{attributes}>{content}</td>"
+
+    head = "".join(f'<th scope="col">{text(name)}</th>' for name in sheet.header)
+    body = "".join(f"<tr>{''.join(map(cell, row))}</tr>" for row in sheet.rows)
+    note = f'<p class="note">{escape(sheet.note)}</p>' if sheet.note else ""
+    return f'<div class="wide"><table><thead><tr>{head}</tr></thead>{body}</table></div>{note}'
+
+
+def as_markdown(sheet: Sheet) -> str:
+    def text(words: str) -> str:
+        # An underscore within a word is no markup.
+        markup = r"[\\`*\[\]<>|&~$]|(?<![^\W_])_|_(?![^\W_])"
+        return re.sub(markup, r"\\\g<0>", " ".join(words.split()))
+
+    def cell(entry: Entry) -> str:
+        content = f"**{text(entry.text)}**" if entry.bold else text(entry.text)
+        return f"{content} ({text(entry.interval)})" if entry.interval else content
+
+    rows = [
+        map(text, sheet.header),
+        ["---"] * len(sheet.header),
+        *(map(cell, row) for row in sheet.rows),
+    ]
+    lines = [f"| {' | '.join(row)} |" for row in rows]
+    return "\n".join([*lines, *(["", text(sheet.note)] if sheet.note else []), ""])
+
+
+def latex_text(words: str) -> str:
+    """For pdflatex with no further package. A character that it lacks shows as its code point."""
+
+    def escaped(character: str) -> str:
+        if character in LATEX_SYMBOLS:
+            return LATEX_SYMBOLS[character]
+        if character.isascii() and character.isprintable():
+            return character
+        if character in GREEK_LETTERS:
+            name = unicodedata.name(character).split()[-1]
+            return f"$\\{name.title() if character.isupper() else name.lower()}$"
+        letter, *marks = list(unicodedata.normalize("NFD", character))
+        if letter.isascii() and letter.isalpha() and len(marks) == 1 and marks[0] in LATEX_ACCENTS:
+            return f"\\{LATEX_ACCENTS[marks[0]]}{{{letter}}}"
+        return f"{{[}}U+{ord(character):04X}{{]}}"
+
+    return "".join(map(escaped, unicodedata.normalize("NFC", " ".join(words.split()))))
+
+
+def as_latex(sheet: Sheet) -> str:
+    """A tabular, which needs booktabs. Intervals and long headings take a second line."""
+
+    def stacked(lines: list[str], align: str) -> str:
+        if len(lines) == 1:
+            return lines[0]
+        return rf"\begin{{tabular}}[{align}]{{@{{}}l@{{}}}}" + r"\\".join(lines) + r"\end{tabular}"
+
+    def heading(name: str) -> str:
+        lines = re.split(r"(?<=_)(?=\w{4})", name) if len(name) > 10 else [name]
+        return stacked(list(map(latex_text, lines)), "b")
+
+    def cell(entry: Entry) -> str:
+        lines = [rf"\textbf{{{latex_text(entry.text)}}}" if entry.bold else latex_text(entry.text)]
+        if entry.interval:
+            lines.append(rf"{{\scriptsize {latex_text(entry.interval)}}}")
+        return stacked(lines, "t")
+
+    head, *body = (
+        " & ".join(row) + r" \\"
+        for row in (map(heading, sheet.header), *(map(cell, row) for row in sheet.rows))
+    )
+    caption = [f"% For the caption: {latex_text(sheet.note)}"] if sheet.note else []
+    opening = rf"\begin{{tabular}}{{{'l' * len(sheet.header)}}}"
+    lines = [opening, r"\toprule", head, r"\midrule", *body, r"\bottomrule", r"\end{tabular}"]
+    return "\n".join(
+        [r"% Needs \usepackage{booktabs}. Small figures are 95\% intervals.", *caption, *lines, ""]
+    )
+
+
+def as_csv(table: pd.DataFrame) -> str:
+    """Every column, unrounded. An apostrophe keeps a spreadsheet from running a name."""
+
+    def kept_as_text(value: object) -> object:
+        return (
+            f"'{value}"
+            if isinstance(value, str) and value.lstrip(" ").startswith(FORMULA_STARTS)
+            else value
+        )
+
+    texts = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
+    safe = table.assign(**{name: table[name].map(kept_as_text) for name in texts})
+    return safe.to_csv(index=False, lineterminator="\n")

@@ -1,0 +1,186 @@
+"""The analyses' tables as people read them: few columns, rounded, with intervals and the best."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from rns_dist.analysis.budgets import BELOW, BEYOND
+from rns_dist.analysis.crossing import CROSSING, EXTRAPOLATED
+from rns_dist.analysis.curves import Curve, by_problem
+from rns_dist.analysis.overview import Overview, Row
+from rns_dist.analysis.wu_zhou.theorems import GROWING_START
+from rns_dist.report.wording import name_of, names_of, percent, rounded_budget, whole
+
+SIGNIFICANT = 0.05
+OVERSPENDS = "* spends more than T, which favours it."
+
+
+class Entry(NamedTuple):
+    text: str
+    interval: str = ""
+    bold: bool = False
+    shade: float | None = None
+    """From 0 for the best to 1."""
+
+
+class Sheet(NamedTuple):
+    header: list[str]
+    rows: list[list[Entry]]
+    note: str = ""
+
+
+def estimate(row: Row, key: str, text: Callable[[float], str] = "{:.3g}".format) -> Entry:
+    """A column with its interval, if it has one."""
+    low, high = row.get(f"{key}_low", math.nan), row.get(f"{key}_high", math.nan)
+    ends = ["∞" if end == math.inf else text(end) for end in (low, high) if not pd.isna(end)]
+    return Entry(
+        "" if pd.isna(row[key]) else text(row[key]), " to ".join(ends) if len(ends) == 2 else ""
+    )
+
+
+def budget_entry(row: Row) -> Entry:
+    if row["status"] == BELOW:
+        return Entry(f"≤ {rounded_budget(row['budget_high'])}")
+    if row["status"] == BEYOND:
+        return Entry(f"> {rounded_budget(row['budget_low'])}")
+    return estimate(row, "budget", rounded_budget)
+
+
+def _compare(overview: Overview, curve: Curve, row: Row) -> dict[str, Any]:
+    is_clear = row["p_value"] < SIGNIFICANT
+    return {
+        "T": whole(row["budget"]),
+        "PFS": Entry(f"{row['pfs']:.3g}", bold=is_clear and row["difference"] < 0),
+        "baseline": row["baseline"],
+        "its PFS": Entry(f"{row['baseline_pfs']:.3g}", bold=is_clear and row["difference"] > 0),
+        "difference": estimate(
+            row, "difference", lambda value: f"{value:+.2g}".replace("-", "−", value < 0)
+        ),
+        "p": "< 0.001" if row["p_value"] < 0.001 else f"{row['p_value']:.3f}",
+    }
+
+
+def _crossings(overview: Overview, curve: Curve, row: Row) -> dict[str, Any]:
+    is_ahead, other = row["ahead_after"] == curve.label, row["baseline"]
+    if row["status"] in (CROSSING, EXTRAPOLATED):
+        verbs = ("is overtaken by", "overtakes") if row["status"] == CROSSING else (
+            "extrapolated, would be overtaken by", "extrapolated, would overtake",
+        )  # fmt: skip
+        return {
+            "crossing": f"{verbs[is_ahead]} {other}",
+            "at T": estimate(row, "budget", rounded_budget),
+        }
+    place = "ahead of" if is_ahead else "behind" if row["ahead_after"] == other else "level with"
+    return {"crossing": f"none: {place} {other}", "at T": ""}
+
+
+def _decay_rates(overview: Overview, curve: Curve, row: Row) -> dict[str, Any]:
+    key = {"exponential": "rate", "polynomial": "exponent"}.get(row["law"])
+    limit = f"rate {row['theory_rate']:.3g}" if row["theory_rate"] > 0 else ""
+    if row["theory_rate"] == 0:
+        limit = "polynomial"
+    elif curve.algorithm in GROWING_START and curve.problem.kind == "normal":
+        limit = (
+            "exponential" if curve.description["top"] == 1 and not curve.problem.correlation else ""
+        )
+    return {
+        "law here": row["law"],
+        "rate or exponent": estimate(row, key) if key else "",
+        "in the limit": limit,
+    }
+
+
+def _budget_needed(overview: Overview, curve: Curve, row: Row) -> dict[str, Any]:
+    is_best = any(it["tied"] and it["counted"] for it in overview.rows("league", curve))
+    return {f"T for a PCS of {percent(row['pcs'])}": budget_entry(row)._replace(bold=is_best)}
+
+
+def _best_parameters(overview: Overview, curve: Curve, row: Row) -> dict[str, Any]:
+    return {"T": whole(row["budget"]), "PFS": Entry(f"{row['pfs']:.3g}", bold=row["as_good"])}
+
+
+def _cells(overview: Overview, curve: Curve, row: Row) -> dict[str, Any]:
+    is_best = curve in overview.lowest(curve.problem_label).get(row["budget"], ())
+    pfs = estimate(row, "pfs")._replace(bold=is_best)
+    columns = {
+        "T": whole(row["budget"]),
+        "PFS": pfs if row["reliable"] else Entry(f"{pfs.text}?"),
+        "EOC": estimate(row, "eoc"),
+        "spent": "" if pd.isna(row["mean_spent"]) else whole(row["mean_spent"]),
+    }
+    return columns | ({"PGS": estimate(row, "pgs")} if curve.description["tolerance"] else {})
+
+
+def _guarantees(overview: Overview, curve: Curve, row: Row) -> dict[str, Any]:
+    confidence = curve.description["confidence"]
+    return {
+        "tolerance": f"{curve.description['tolerance']:g}",
+        "cap": whole(row["budget"]),
+        "hit it": f"{100 * row['capped']:.3g}%",
+        "samples spent": estimate(row, "mean_spent", whole),
+        "PCS": estimate(row, "pcs", "{:.4f}".format),
+        "PGS": estimate(row, "pgs", "{:.4f}".format),
+        "guarantee": row["verdict"]
+        if math.isnan(confidence)
+        else f"{percent(confidence)}: {row['verdict']}",
+    }
+
+
+class _Kind(NamedTuple):
+    columns: Callable[[Overview, Curve, Row], dict[str, Any]]
+    note: str = ""
+
+
+KINDS = {
+    "compare": _Kind(_compare, "Bold: clearly the lower. The p-values are adjusted for all rows."),
+    "cells": _Kind(_cells, "Bold: the lowest PFS, and all within noise of it. ?: unreliable."),
+    "crossings": _Kind(_crossings),
+    "decay_rates": _Kind(
+        _decay_rates, "The PFS falls as exp(−rate × T), or T to the power −exponent."
+    ),
+    "budget_needed": _Kind(_budget_needed, "Bold: the least, and all within noise of it."),
+    "best_parameters": _Kind(
+        _best_parameters, "Bold: an algorithm's best setting, and all as good."
+    ),
+    "guarantees": _Kind(_guarantees),
+}
+
+
+def sheet_of(overview: Overview, table: str, curves: Sequence[Curve]) -> Sheet:
+    """These curves' rows. A column names the problem if they are on several."""
+    grouped, rows = by_problem(list(curves)), []
+    for problem in (name for name in overview.problems if name in grouped):
+        own = [(curve, row) for curve in grouped[problem] for row in overview.rows(table, curve)]
+        if table in ("cells", "best_parameters"):  # the best of a budget can then be seen
+            own.sort(key=lambda pair: pair[1]["budget"])
+        for curve, row in own:
+            names = {"problem": problem} if len(grouped) > 1 else {}
+            rows.append(
+                names | {"algorithm": name_of(curve)} | KINDS[table].columns(overview, curve, row)
+            )
+    notes = [KINDS[table].note, OVERSPENDS if any(curve.overspends for curve in curves) else ""]
+    return tabulated(rows, " ".join(filter(None, notes)))
+
+
+def tabulated(rows: Iterable[dict[str, Any]], note: str = "") -> Sheet:
+    """From entries or text, by column."""
+    rows = list(rows)
+    header = list(dict.fromkeys(key for row in rows for key in row))
+    values = ([row.get(key, "") for key in header] for row in rows)
+    entries = [[it if isinstance(it, Entry) else Entry(it) for it in row] for row in values]
+    return Sheet(header, entries, note)
+
+
+def lowest_sheet(overview: Overview, problem: str) -> Sheet:
+    """Who has the lowest PFS at each budget that several curves share."""
+    return tabulated(
+        {
+            "T": whole(standing.budget),
+            "lowest PFS": f"{standing.pfs[0]:.3g}" if standing.pfs[0] else "no error",
+            "reached by, or within noise": names_of(standing.level),
+        }
+        for standing in overview.standings(problem)
+        if len(standing.curves) > 1
+    )

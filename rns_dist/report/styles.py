@@ -1,0 +1,58 @@
+"""An algorithm's colour, dash and marker, which depend on its name alone.
+
+The colours are Okabe and Ito's, which colour-blind readers can tell apart. No two styles share
+both dash and marker, so they can be told apart in grey too.
+"""
+
+import zlib
+from typing import Any, NamedTuple
+
+COLOURS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#666666")
+DASHES: tuple[tuple[float, ...], ...] = (
+    (), (5, 1.5), (1.2, 1.2), (6, 1.5, 1.2, 1.5), (2.8, 2.2), (10, 2), (5, 1.2, 1.2, 1.2, 1.2, 1.2),
+    (9, 1.5, 3, 1.5),
+)  # fmt: skip
+MARKERS = "osD^PX*<>ph8dH"
+STYLE_COUNT = len(COLOURS) * len(DASHES)
+# Those that are most often drawn together come first. Add to the end, to keep their styles.
+RESERVED = (
+    "ocba", "ocba_plus", "ocba_d_plus", "ocba_r_plus", "ocba_d", "ocba_r", "equal", "hedged",
+    "aoap", "bold", "successive_rejects", "sequential_halving", "top_two_thompson",
+    "static_optimal", "kn", "rinott", "nsgs", "knowledge_gradient", "ocba_m", "faa", "static_ocba",
+    "daa", "ocba_starving", "ocba_d_floor", "h1_successive_rejects", "ds", "rs", "two_phase",
+    "gcei", "top_two_ids", "explore_first_greedy",
+)  # fmt: skip
+
+
+class Style(NamedTuple):
+    colour: str
+    dashes: tuple[float, ...]
+    marker: str
+
+    def line(self) -> dict[str, Any]:
+        """As matplotlib's keywords."""
+        dashes = (0, self.dashes) if self.dashes else "-"
+        return {"color": self.colour, "linestyle": dashes, "marker": self.marker}
+
+
+def _numbers(algorithms: set[str]) -> dict[str, int]:
+    """Other names go by their hash. Only if two such meet in a figure does one move on."""
+    numbers = {name: number for number, name in enumerate(RESERVED)}
+    spare = range(len(RESERVED), STYLE_COUNT)
+    for name in sorted(algorithms.difference(RESERVED)):
+        start = zlib.crc32(name.encode()) % len(spare)
+        choices = [*spare[start:], *spare[:start]]
+        numbers[name] = next((it for it in choices if it not in numbers.values()), choices[0])
+    return numbers
+
+
+def styles_of(algorithms: dict[str, str]) -> dict[str, Style]:
+    """By label, from each label's algorithm. One algorithm's settings differ in their markers."""
+    numbers, styles = _numbers(set(algorithms.values())), {}
+    settings_so_far = dict.fromkeys(numbers, 0)
+    for label, algorithm in algorithms.items():
+        number = numbers[algorithm]
+        marker = MARKERS[(number % len(COLOURS) + settings_so_far[algorithm]) % len(MARKERS)]
+        styles[label] = Style(COLOURS[number % len(COLOURS)], DASHES[number % len(DASHES)], marker)
+        settings_so_far[algorithm] += 1
+    return styles
