@@ -8,7 +8,13 @@ import pytest
 from rns_dist.cli.main import main
 from tests.helpers import ROOT
 
-PAGES = {"first-sweep": None, "selecting": None, "extending": "rules.py", "simulators": "model.py"}
+PAGES = {
+    "first-sweep": None,
+    "selecting": None,
+    "extending": "rules.py",
+    "simulators": "model.py",
+    "experiments": None,
+}
 
 
 def blocks(page, language):
@@ -26,12 +32,22 @@ def test_its_python_and_its_commands_run(page, tmp_path, monkeypatch, capsys):
         (tmp_path / file).write_text(code, "utf-8")
     if page == "extending":
         commands.append(
-            "rns-dist run problem=slippage_b algorithm=rules.py:my_ocba_d,rules.py:best_three"
+            "rns-dist run problem=slippage_b algorithm=rules.py:my_ocba_d,rules.py:best_three,rules.py:racing"
         )
     for line in commands:
         main([*shlex.split(line)[1:], "replications=20", "report=false", "cluster.workers=0"])
-        assert "PFS on" in capsys.readouterr().out
+        assert "needed computing" in capsys.readouterr().out
     assert commands or capsys.readouterr().out
+
+
+def test_an_own_rule_reaches_a_league_and_a_paired_claim(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "rules.py").write_text(blocks("extending", "python")[0], "utf-8")
+    run, *exports = (shlex.split(line)[1:] for line in blocks("comparing", "sh")[0].splitlines())
+    for words in ([*run, "replications=500", "report=false", "cluster.workers=0"], *exports):
+        main(words)
+    assert "optimist & " in (tmp_path / "league.tex").read_text("utf-8")
+    assert "| slippage_b | optimist | 2,000 |" in capsys.readouterr().out
 
 
 def test_the_sample_sweep_file_runs(tmp_path, monkeypatch, capsys):

@@ -27,12 +27,13 @@ def ocba_m(run: Run) -> Array:
     last_in = np.where(run.in_top, run.mean, np.inf).argmin()
     first_out = np.where(run.in_top, -np.inf, run.mean).argmax()
     error_in, error_out = (np.sqrt(run.variance[i] / run.count[i]) for i in (last_in, first_out))
-    # The boundary c is nearer the mean with the smaller error. Distances go through those two
-    # means, so that one which is all but known does not round to c itself.
-    width = run.mean[last_in] - run.mean[first_out] + VANISHING_GAP
-    above = run.mean - run.mean[last_in] + width * error_in / (error_in + error_out)
-    below = run.mean[first_out] - run.mean + width * error_out / (error_in + error_out)
-    weights = run.variance / np.where(run.in_top, above, below) ** 2
+    errors, mean_in, mean_out = error_in + error_out, run.mean[last_in], run.mean[first_out]
+    c = mean_out + (mean_in - mean_out) * error_out / errors
+    # For those two, s²/(x̄ - c)² comes to this. So equal counts tie exactly, and the one in the top
+    # m goes first, where rounding would otherwise decide.
+    at_the_boundary = run.count * (errors**2 / squared_gap(mean_in, mean_out))
+    is_at_the_boundary = (run.design == last_in) | (run.design == first_out)
+    weights = np.where(is_at_the_boundary, at_the_boundary, run.variance / squared_gap(run.mean, c))
     return most_starving(run, weights * (1 / weights.sum()))
 
 
@@ -61,4 +62,8 @@ def aoam(run: Run) -> Array:
         return member, np.where(side, others, raised).min()
 
     (inside, if_inside), (outside, if_outside) = best_of(run.in_top), best_of(~run.in_top)
-    return np.where(if_inside > if_outside, inside, outside)
+    # They tie if either sample would make another pair the closest.
+    gains_more = (now - after)[inside] > (now - after)[outside]
+    return np.where(
+        np.where(if_inside == if_outside, gains_more, if_inside > if_outside), inside, outside
+    )

@@ -50,7 +50,7 @@ def crossing_table(curves: list[Curve], baseline: str) -> pd.DataFrame:
     curves = fixed_budget(curves)
     check_baseline(curves, baseline)
     rows = []
-    for siblings in by_problem(curves).values():
+    for _, siblings in sorted(by_problem(curves).items(), key=lambda item: item[0]):
         named = [curve for curve in siblings if is_named(curve, baseline)]
         for curve in siblings:
             for name, own, other in _comparisons(curve, named, baseline):

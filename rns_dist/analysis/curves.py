@@ -19,6 +19,7 @@ from rns_dist.analysis.estimates import (
     with_own_parameters,
 )
 from rns_dist.analysis.labels import problem_labels
+from rns_dist.analysis.wu_zhou import INSTANCES
 from rns_dist.estimators.interface import ESTIMATORS
 from rns_dist.model.blocks import block_number
 from rns_dist.problems.model import Problem
@@ -217,8 +218,15 @@ def critical_z(curves: list[Curve], comparisons: int) -> float:
 
 
 def by_problem(curves: list[Curve]) -> dict[str, list[Curve]]:
+    """Wu and Zhou's problems come first, in their order, and slippage_k20 before slippage_k100."""
+
+    def place(curve: Curve) -> tuple[int, str, int, int, str]:
+        name, k = curve.problem.name, curve.problem.k
+        rank = INSTANCES.index(name) if name in INSTANCES else len(INSTANCES)
+        return rank, name.removesuffix(f"_k{k}"), k, curve.description["top"], curve.problem_label
+
     grouped: dict[str, list[Curve]] = {}
-    for curve in curves:
+    for curve in sorted(curves, key=place):
         grouped.setdefault(curve.problem_label, []).append(curve)
     return grouped
 

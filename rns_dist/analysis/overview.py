@@ -17,7 +17,6 @@ from rns_dist.analysis.estimates import Results, with_own_parameters
 from rns_dist.analysis.guarantees import guarantee_table
 from rns_dist.analysis.league import League, league_of
 from rns_dist.analysis.tuning import Standing, standings, tuning_table
-from rns_dist.analysis.wu_zhou.observations import INSTANCES
 
 MOST_FEATURED = 10
 Row = dict[Any, Any]
@@ -31,11 +30,9 @@ class Overview:
         self.curves = fixed_budget(self.all_curves)
         check_baseline(self.curves, baseline)
         grouped = by_problem(self.all_curves)
-        order = [name for name in INSTANCES if name in grouped]
-        order += sorted(grouped, key=lambda name: _natural_order(grouped[name][0]))
-        self.problems = {name: fixed_budget(grouped[name]) for name in order}
+        self.problems = {name: fixed_budget(curves) for name, curves in grouped.items()}
         """Each one's curves of fixed budget."""
-        self.stopping = {name: [it for it in grouped[name] if it.stops] for name in order}
+        self.stopping = {name: [it for it in own if it.stops] for name, own in grouped.items()}
         self._standings: dict[str, list[Standing]] = {}
         self._tables: dict[str, pd.DataFrame] = {}
         self._rows: dict[str, dict[tuple[str, ...], list[Row]]] = {}
@@ -111,13 +108,6 @@ TABLES: dict[str, Callable[[Overview], pd.DataFrame]] = {
 
 def _identity(row: Row) -> tuple[str, ...]:
     return row["problem_id"], row["settings"], row["curve"]
-
-
-def _natural_order(curve: Curve) -> tuple[str, int, float, str]:
-    """So that slippage_k20 comes before slippage_k100."""
-    problem = curve.problem
-    stem = problem.name.removesuffix(f"_k{problem.k}")
-    return stem, problem.k, curve.description["top"], curve.problem_label
 
 
 def telling_standing(curves: list[Curve]) -> Standing | None:

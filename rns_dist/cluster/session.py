@@ -40,6 +40,8 @@ def ray_session(
     if "ray" in sys.modules and sys.modules["ray"].is_initialized():
         yield True
         return
+    # Imported in a notebook, Ray would recommend widgets for displays that are never shown.
+    logging.getLogger("ray.widgets.util").setLevel(logging.WARNING)
     address = address or os.environ.get("RAY_ADDRESS") or "local"
     with contextlib.ExitStack() as stack:
         stack.enter_context(_environment(ALWAYS))

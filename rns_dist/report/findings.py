@@ -28,6 +28,7 @@ def headlines(overview: Overview) -> list[str]:
         *_guarantees(overview),
         *_what_is_not_compared(overview),
         *_doubts(overview),
+        *_overspending(overview),
         *_overtaken(overview),
     ]
     return sentences[:MOST_HEADLINES]
@@ -61,7 +62,7 @@ def _winners(overview: Overview, standings: list[Standing]) -> Iterator[str]:
     if len(rivals) == 1:
         yield f"{opening} {where}, there is no full rival to compare {names} with."
     elif len(tied) > 1:
-        yield f"{opening} {where}, {names} cannot be told apart for the least budget."
+        yield f"{opening} {where}, {names} need the least budget, and cannot be told apart."
     elif len(problems) == 1:
         yield f"{opening} {where}, {names} needs the least budget."
     else:
@@ -131,6 +132,11 @@ def _doubts(overview: Overview) -> Iterator[str]:
 
 def _doubt(overview: Overview, problem: str) -> str | None:
     return doubt_about_best([*overview.problems[problem], *overview.stopping[problem]][0].problem)
+
+
+def _overspending(overview: Overview) -> Iterator[str]:
+    if most := overspend(overview.cells).max():
+        yield f"A * marks a curve that spends up to {most:.0%} over its budget, which favours it."
 
 
 def _overtaken(overview: Overview) -> Iterator[str]:

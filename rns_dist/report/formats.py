@@ -31,14 +31,19 @@ LATEX_ACCENTS = dict(
 GREEK_LETTERS = "αβγδεζηθικμνξπρστυφχψωΓΔΘΞΠΣΦΨΩ"
 
 
+def _pieces(heading: str) -> list[str]:
+    """Where a long heading may break."""
+    return re.split(r"(?<=_)(?=\w{4})", heading) if len(heading) > 10 else [heading]
+
+
 def as_html(sheet: Sheet, *, compact: bool = False) -> str:
     """If `compact`, intervals show only to someone who points at an entry."""
 
     def text(words: str) -> str:
-        return escape(words).replace("_", "_<wbr>")
+        return "<wbr>".join(map(escape, _pieces(words)))
 
     def cell(entry: Entry) -> str:
-        content = f"<strong>{text(entry.text)}</strong>" if entry.bold else escape(entry.text)
+        content = f"<strong>{escape(entry.text)}</strong>" if entry.bold else escape(entry.text)
         attributes = (
             "" if entry.shade is None else f' class="ratio" style="--shade:{entry.shade:.2f}"'
         )
@@ -51,7 +56,8 @@ def as_html(sheet: Sheet, *, compact: bool = False) -> str:
     head = "".join(f'<th scope="col">{text(name)}</th>' for name in sheet.header)
     body = "".join(f"<tr>{''.join(map(cell, row))}</tr>" for row in sheet.rows)
     note = f'<p class="note">{escape(sheet.note)}</p>' if sheet.note else ""
-    return f'<div class="wide"><table><thead><tr>{head}</tr></thead>{body}</table></div>{note}'
+    table = f"<table><thead><tr>{head}</tr></thead>{body}</table>"
+    return f'<div><div class="wide">{table}</div>{note}</div>'
 
 
 def as_markdown(sheet: Sheet) -> str:
@@ -101,8 +107,7 @@ def as_latex(sheet: Sheet) -> str:
         return rf"\begin{{tabular}}[{align}]{{@{{}}l@{{}}}}" + r"\\".join(lines) + r"\end{tabular}"
 
     def heading(name: str) -> str:
-        lines = re.split(r"(?<=_)(?=\w{4})", name) if len(name) > 10 else [name]
-        return stacked(list(map(latex_text, lines)), "b")
+        return stacked(list(map(latex_text, _pieces(name))), "b")
 
     def cell(entry: Entry) -> str:
         lines = [rf"\textbf{{{latex_text(entry.text)}}}" if entry.bold else latex_text(entry.text)]

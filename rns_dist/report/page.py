@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from importlib import resources
 
-from rns_dist.analysis.overview import Overview
+from rns_dist.analysis.overview import MOST_FEATURED, Overview
 from rns_dist.analysis.wu_zhou.observations import paper_verdicts
 from rns_dist.report import findings
 from rns_dist.report.figures import CAPTIONS, MOST_PANELS_OF_A_KIND, Panel
@@ -107,16 +107,22 @@ class Page:
     def _first_screen(self) -> Iterator[str]:
         overview = self._overview
         yield f'<div><div class="headlines">{paragraphs(findings.headlines(overview))}</div>'
-        if not overview.table("league").empty:
+        if has_league := overview.table("league")["counted"].any():
             sheet = league_sheet(overview, overview.featured_labels)
             yield f'<div class="league">{as_html(sheet, compact=True)}</div>'
         yield "</div>"
-        if drawn := [problem for problem in overview.problems if self._leading(problem)]:
+        by_size = [panel for panel in self._panels if panel.kind == "pcs_by_k"]
+        drawn = {
+            problem: panel for problem in overview.problems for panel in self._leading(problem)
+        }
+        if by_size and not has_league:
+            yield f'<div class="main">{self._figure(by_size[-1])}{self._legend()}</div>'
+        elif drawn:
             options = "".join(f"<option>{escape(problem)}</option>" for problem in drawn)
             chooser = (
                 f'<select aria-label="Problem" hidden>{options}</select>' if len(drawn) > 1 else ""
             )
-            figure = self._figure(self._leading(drawn[0])[0])
+            figure = self._figure(next(iter(drawn.values())))
             yield f'<div class="main">{chooser}{figure}{self._legend()}</div>'
 
     def _across_problems(self) -> Iterator[str]:
@@ -135,9 +141,9 @@ class Page:
         yield "".join(self._figure(panel) + self._legend(problem) for panel in leading)
         yield '</div><div class="tables">'
         yield _table(sheet_of(overview, "guarantees", overview.stopping[problem]))
-        yield from (
-            _table(sheet_of(overview, name, featured)) for name in ("crossings", "decay_rates")
-        )
+        for name, title in (("crossings", "Crossings"), ("decay_rates", "Decay rates")):
+            table = _table(sheet_of(overview, name, featured))
+            yield table if len(featured) <= MOST_FEATURED else _folded(title, table)
         yield "</div></div>"
         others = (it for it in self._panels if it.problem == problem and it not in leading)
         yield _folded("More figures", self._figures(others))

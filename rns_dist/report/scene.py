@@ -51,7 +51,7 @@ class Scene:
         return {"color": self.styles[label].colour, "gid": f"{GROUP_PREFIX}{self.entry(label)}"}
 
     def plot(
-        self, ax: Axes, label: str, x: Any, y: Any, values: Sequence[str], **options: Any
+        self, ax: Axes, label: str, x: Any, y: Any, values: Sequence[str], /, **options: Any
     ) -> None:
         look = self.styles[label].line() | self.belonging_to(label)
         if label in self.featured:

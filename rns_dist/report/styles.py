@@ -12,14 +12,15 @@ DASHES: tuple[tuple[float, ...], ...] = (
     (), (5, 1.5), (1.2, 1.2), (6, 1.5, 1.2, 1.5), (2.8, 2.2), (10, 2), (5, 1.2, 1.2, 1.2, 1.2, 1.2),
     (9, 1.5, 3, 1.5),
 )  # fmt: skip
-MARKERS = "osD^PX*<>ph8dH"
+MARKERS = "osD^PX*<>"
+# The three lengths have no common factor, so each style is a new pair of any two of them.
 STYLE_COUNT = len(COLOURS) * len(DASHES)
-# Those that are most often drawn together come first. Add to the end, to keep their styles.
+# In rows as long as COLOURS, so that those often drawn together differ. Add only to the end.
 RESERVED = (
-    "ocba", "ocba_plus", "ocba_d_plus", "ocba_r_plus", "ocba_d", "ocba_r", "equal", "hedged",
-    "aoap", "bold", "successive_rejects", "sequential_halving", "top_two_thompson",
-    "static_optimal", "kn", "rinott", "nsgs", "knowledge_gradient", "ocba_m", "faa", "static_ocba",
-    "daa", "ocba_starving", "ocba_d_floor", "h1_successive_rejects", "ds", "rs", "two_phase",
+    "ocba", "ocba_plus", "ocba_d_plus", "ocba_r_plus", "ocba_d", "ocba_r", "equal",
+    "hedged", "bold", "faa", "successive_rejects", "aoap", "sequential_halving", "static_optimal",
+    "kn", "knowledge_gradient", "daa", "rinott", "top_two_thompson", "nsgs", "static_ocba",
+    "ocba_m", "ds", "rs", "two_phase", "ocba_starving", "ocba_d_floor", "h1_successive_rejects",
     "gcei", "top_two_ids", "explore_first_greedy",
 )  # fmt: skip
 
@@ -52,7 +53,7 @@ def styles_of(algorithms: dict[str, str]) -> dict[str, Style]:
     settings_so_far = dict.fromkeys(numbers, 0)
     for label, algorithm in algorithms.items():
         number = numbers[algorithm]
-        marker = MARKERS[(number % len(COLOURS) + settings_so_far[algorithm]) % len(MARKERS)]
+        marker = MARKERS[(number + settings_so_far[algorithm]) % len(MARKERS)]
         styles[label] = Style(COLOURS[number % len(COLOURS)], DASHES[number % len(DASHES)], marker)
         settings_so_far[algorithm] += 1
     return styles

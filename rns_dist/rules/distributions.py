@@ -99,6 +99,7 @@ def student_cdf(t: Array, df: Array) -> Array:
     """P(T ≤ t), for `df` of 1 or more."""
     z = np.sqrt(df * np.log1p(np.minimum(abs(t), FAR) ** 2 / df))
     tail = _student_peak(df) * np.exp(-z * z / 2) * _scaled_student_tail(z, df)
+    tail = np.where(abs(t) == np.inf, 0, tail)
     return np.where(t < 0, tail, 1 - tail)
 
 

@@ -1,6 +1,6 @@
 """Each algorithm as its paper prints it, in plain and slow Python.
 
-They share only the raw samples and the order of the designs with the engine.
+They share only the raw samples, the order of the designs and Rinott's h with the engine.
 """
 
 import math
@@ -8,9 +8,12 @@ from fractions import Fraction
 
 import numba
 import numpy as np
+from scipy import stats
 from scipy.special import erfcx, log_ndtr
 
 from rns_dist.engine import streams
+from rns_dist.rules.criterion import USUAL
+from rns_dist.theory import rinott_h
 
 
 @numba.njit
@@ -35,7 +38,8 @@ def argmax(items, key):
 class World:
     """One replication of a normal problem."""
 
-    def __init__(self, problem, seed, replication, budget):
+    def __init__(self, problem, seed, replication, budget, criterion=USUAL):
+        self.top, self.tolerance, self.confidence = criterion
         self.k, self.T, self.designs = problem.k, budget, range(problem.k)
         order = np.zeros(problem.k, np.int64)
         self.key = streams.shuffle(seed, replication, order)
@@ -300,3 +304,110 @@ def sequential_halving(w):
         own_mean = {i: np.mean(w.x[i][w.N[i] - count : w.N[i]]) for i in alive}
         alive = sorted(alive, key=own_mean.get, reverse=True)[: math.ceil(len(alive) / 2)]
     return alive[0]
+
+
+# The top m. Unless a transcription returns a set, the best m sample means are selected.
+
+
+def split(w):
+    """The present top m, and the rest, each from the best down."""
+    ranked = sorted(w.designs, key=w.mean.__getitem__, reverse=True)
+    return ranked[: w.top], ranked[w.top :]
+
+
+def closest_pair(w, N):
+    inside, outside = split(w)
+    return min(
+        ((w.mean[i] - w.mean[j]) ** 2 / (w.var[i] / N[i] + w.var[j] / N[j]), i, j)
+        for i in inside
+        for j in outside
+    )
+
+
+def ocba_m(w, n0):
+    def pick():
+        (*_, m), (following, *_) = split(w)
+        e_m, e_following = (math.sqrt(w.var[i] / w.N[i]) for i in (m, following))
+        c = (e_following * w.mean[m] + e_m * w.mean[following]) / (e_m + e_following)
+        weights = np.array([w.var[i] / (w.mean[i] - c) ** 2 for i in w.designs])
+        chosen = most_starving(w, weights / weights.sum())
+        return m if chosen == following and w.N[m] == w.N[following] else chosen  # an exact tie
+
+    return w.one_at_a_time(n0, pick)
+
+
+def bold(w, n0):
+    def pick():
+        _, i, j = closest_pair(w, w.N)
+        inside, outside = (sum(w.N[d] ** 2 / w.var[d] for d in side) for side in split(w))
+        return i if inside < outside else j
+
+    return w.one_at_a_time(n0, pick)
+
+
+def aoam(w, n0):
+    def value_after(extra):
+        value = closest_pair(w, [w.N[i] + (i == extra) for i in w.designs])[0]
+        return value, w.var[extra] / w.N[extra] - w.var[extra] / (w.N[extra] + 1)
+
+    return w.one_at_a_time(n0, lambda: argmax(w.designs, value_after))
+
+
+def successive_accepts_and_rejects(w):
+    L = Fraction(1, 2) + sum(Fraction(1, i) for i in range(2, w.k + 1))
+    alive, accepted = list(w.designs), []
+    while len(alive) > 1:
+        for i in alive:
+            w.sample(i, max(1, math.ceil((w.T - w.k) / (len(alive) * L))) - w.N[i])
+        alive.sort(key=w.mean.__getitem__, reverse=True)
+        places, means = w.top - len(accepted), [w.mean[i] for i in alive]
+        gaps = [x - means[places] for x in means[:places]]
+        gaps += [means[places - 1] - x for x in means[places:]]
+        retired = len(alive) - 1 if len(alive) == 2 else gaps.index(max(gaps))
+        accepted += [alive[retired]] if retired < places else []
+        del alive[retired]
+    return {*accepted, *alive}
+
+
+# Procedures that stop.
+
+
+def kn(w, n0):
+    d, alpha = w.tolerance, 1 - w.confidence
+    h2 = (n0 - 1) * ((2 * alpha / (w.k - 1)) ** (-2 / (n0 - 1)) - 1)
+    w.sample_each(n0)
+    first = np.array([samples[:n0] for samples in w.x])
+    S2 = (first[:, None] - first).var(axis=2, ddof=1)
+    alive, r = list(w.designs), n0
+    while True:
+        W = np.maximum(0, d / (2 * r) * (h2 * S2 / d**2 - r))
+        alive = [i for i in alive if all(w.mean[i] >= w.mean[j] - W[i, j] for j in alive)]
+        if len(alive) == 1:
+            return alive[0]
+        for i in alive:
+            w.sample(i)
+        r += 1
+
+
+def second_stage(w, designs, n0, confidence):
+    h = rinott_h(w.k, n0, confidence)
+    for i in designs:
+        w.sample(i, max(n0, math.ceil(h**2 * w.var[i] / w.tolerance**2)) - n0)
+    return argmax(designs, w.mean.__getitem__)
+
+
+def rinott(w, n0):
+    w.sample_each(n0)
+    return second_stage(w, w.designs, n0, w.confidence)
+
+
+def nsgs(w, n0):
+    alpha = 1 - w.confidence
+    t = stats.t.ppf((1 - alpha / 2) ** (1 / (w.k - 1)), n0 - 1)
+    w.sample_each(n0)
+
+    def margin(i, j):
+        return max(0, t * math.sqrt(w.var[i] / n0 + w.var[j] / n0) - w.tolerance)
+
+    kept = [i for i in w.designs if all(w.mean[i] >= w.mean[j] - margin(i, j) for j in w.designs)]
+    return kept[0] if len(kept) == 1 else second_stage(w, kept, n0, 1 - alpha / 2)

@@ -35,7 +35,7 @@ def watching_for_nan(cell):
     if rule is None:
         return cell
     taken = {name: cell.parameters[name] for name in rule_arguments(rule)}
-    program = trace(rule, Run(cell.problem.k), taken, checked=True)
+    program = trace(rule, Run(cell.problem.k, cell.procedure.criterion), taken, checked=True)
     return dataclasses.replace(cell, procedure=cell.procedure._replace(program=program))
 
 
@@ -47,6 +47,8 @@ def test_it_ends_spends_what_its_rule_says_and_makes_no_nan(name, data):
         "n0": 2,
         "delta": data.draw(st.sampled_from([1, 20])),
         "strict_budget": [False, True],
+        "tolerance": 0.5,
+        "top": data.draw(st.integers(1, len(problem["means"]) - 1)),
     }
     try:
         cells = cells_of(problem, name, budgets=[*range(1, 17), 61], **settings)
@@ -56,7 +58,8 @@ def test_it_ends_spends_what_its_rule_says_and_makes_no_nan(name, data):
     result = outcomes([watching_for_nan(cell) for cell in cells], 9)
     assert (result.counts == outcomes(cells, 9).counts).all()
     assert result.counts.min() >= 1
-    assert np.isin(result.selected, range(cells[0].problem.k)).all()
+    assert np.isin(result.ranking, range(cells[0].problem.k)).all()
+    assert (np.diff(np.sort(result.ranking)) > 0).all()
     for cell, spent in zip(cells, result.counts.sum(axis=2).T, strict=True):
         least, most = allowed_spend(cell)
         assert least <= spent.min() <= spent.max() <= most
@@ -66,6 +69,8 @@ def allowed_spend(cell):
     name, budget, k = cell.algorithm.name, cell.procedure.budget, cell.problem.k
     if name in ("ocba", "ocba_plus") and not cell.parameters["strict_budget"]:
         return budget - cell.parameters["delta"] - k, 2 * budget
+    if cell.procedure.stops:
+        return 2 * k, budget
     if name in FALLS_SHORT:
         return budget - 3 * k, budget
     return {
@@ -83,7 +88,8 @@ def test_listing_the_best_design_first_or_last_leaves_the_pfs(name):
     means = [0.7, 0.5, 0.5, 0.5][: 2 if ALGORITHMS[name].two_designs else 4]
     pfs = []
     for listed, best in ((means, 0), (means[::-1], len(means) - 1)):
-        cells = cells_of({"kind": "bernoulli", "means": listed}, name, n0=2, delta=3, budgets=24)
+        problem = {"kind": "bernoulli", "means": listed}
+        cells = cells_of(problem, name, n0=2, delta=3, tolerance=0.2, budgets=24)
         pfs.append((outcomes(cells, 20_000).selected != best).mean())
     assert abs(pfs[0] - pfs[1]) < SIGMAS * np.sqrt(2 * pfs[0] * (1 - pfs[0]) / 20_000)
 
@@ -91,5 +97,5 @@ def test_listing_the_best_design_first_or_last_leaves_the_pfs(name):
 @pytest.mark.parametrize("name", sorted(set(ALGORITHMS) - {"static_ocba", "static_optimal"}))
 def test_identical_constant_designs_are_selected_equally_often(name):
     k = 2 if ALGORITHMS[name].two_designs else 5
-    cells = cells_of({"means": [1] * k, "stds": 0}, name, n0=2, budgets=33)
+    cells = cells_of({"means": [1] * k, "stds": 0}, name, n0=2, tolerance=1, budgets=33)
     assert chisquare(np.bincount(outcomes(cells, 4000).selected[:, 0], minlength=k)).pvalue > 1e-4

@@ -72,6 +72,13 @@ def test_khair_and_komiyama_table_1(store):
         assert_agrees(cell, published[cell.algorithm], 10_000)
 
 
+def test_zhang_et_al_top_5_of_20(store):
+    published = {"equal": 0.728, "bold": 0.816, "aoap": 0.821}
+    cells = sweep(store, {"kind": "random", "k": 20}, list(published), top=5, budgets=2600)
+    for cell in cells.itertuples():
+        assert_agrees(cell, 1 - published[cell.algorithm])
+
+
 def test_wang_tzeng_and_proutiere(store):
     problem = {"kind": "bernoulli", "means": [0.5] + [0.45] * 9}
     cells = sweep(store, problem, "successive_rejects", budgets=8000, replications=20_000)

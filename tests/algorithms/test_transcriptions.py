@@ -4,7 +4,7 @@ from scipy.optimize import minimize
 
 from rns_dist.algorithms.registry import ALGORITHMS
 from tests.algorithms import literal
-from tests.helpers import cells_of, outcomes
+from tests.helpers import STOPPING, cells_of, outcomes
 
 PAIR = {"means": [0.3, 0.0], "stds": [1.0, 2.5]}
 MINIMISED = {"means": [3.0, 2.2, 2.5, 4.0], "stds": [2.0, 1.1, 3.0, 0.7], "goal": "min"}
@@ -15,19 +15,47 @@ def assert_matches(cells, transcription):
     engine = outcomes(cells, REPLICATIONS, first=5)
     for index, cell in enumerate(cells):
         for row in range(REPLICATIONS):
-            world = literal.World(cell.problem, cell.seed, 5 + row, cell.procedure.budget)
+            budget, criterion = cell.procedure.budget, cell.procedure.criterion
+            world = literal.World(cell.problem, cell.seed, 5 + row, budget, criterion)
             selected = transcription(world, **cell.parameters)
             assert engine.counts[row, index].tolist() == world.N, (cell.parameters, row)
-            assert engine.selected[row, index] == selected
+            if not isinstance(selected, set):
+                selected = {selected} if world.top == 1 else set(literal.split(world)[0])
+            assert set(engine.ranking[row, index, : world.top]) == selected
 
 
-@pytest.mark.parametrize("name", sorted(set(ALGORITHMS) - {"static_ocba", "static_optimal"}))
+@pytest.mark.parametrize(
+    "name", sorted(set(ALGORITHMS) - {"static_ocba", "static_optimal", *STOPPING})
+)
 def test_the_engine_samples_and_selects_as_the_printed_algorithm(name):
     problems = [PAIR] if ALGORITHMS[name].two_designs else [PAIR, MINIMISED, "ten_designs_b"]
     for problem in problems:
         settings = {"n0": 4, "alpha0": 0.29, "delta": 7, "p": 0.29, "strict_budget": [False, True]}
         cells = cells_of(problem, name, budgets=[40, 100, 233], seed=3, **settings)
         assert_matches(cells, getattr(literal, name))
+
+
+@pytest.mark.parametrize(
+    ("name", "transcription"),
+    [
+        ("ocba_m", literal.ocba_m),
+        ("bold", literal.bold),
+        ("aoap", literal.aoam),
+        ("successive_rejects", literal.successive_accepts_and_rejects),
+        ("ocba_d", literal.ocba_d),
+        ("sequential_halving", literal.sequential_halving),
+    ],
+)
+def test_likewise_for_the_top_m(name, transcription):
+    for problem, tops in ((MINIMISED, [2, 3]), ("ten_designs_b", [2, 5, 9])):
+        assert_matches(cells_of(problem, name, top=tops, n0=4, budgets=[60, 150]), transcription)
+
+
+@pytest.mark.parametrize("name", STOPPING)
+def test_likewise_for_procedures_that_stop(name):
+    for problem in (PAIR, MINIMISED, {"kind": "evenly_spaced", "k": 12, "gap": 0.4, "std": 1}):
+        settings = {"n0": [5, 12], "tolerance": [0.7, 2], "confidence": [0.8, 0.95]}
+        assert_matches(cells_of(problem, name, budgets=10_000, **settings), getattr(literal, name))
 
 
 def test_static_ocba_follows_equation_3_2():

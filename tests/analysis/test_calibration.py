@@ -4,7 +4,7 @@ from scipy.optimize import brentq
 from scipy.stats import norm
 
 from rns_dist.analysis.budgets import budgets_to_reach
-from rns_dist.analysis.crossing import CROSSING, EXTRAPOLATED, NONE, compare
+from rns_dist.analysis.crossing import CROSSING, EXTRAPOLATED, NONE, crossings_of
 from rns_dist.analysis.curves import Points, interval
 from rns_dist.analysis.decay import fit_decay
 from tests.analysis.synthetic import BUDGETS, noisy_curves
@@ -38,7 +38,7 @@ def test_crossing_intervals_cover(exact_baseline, replications):
     for seed in SEEDS:
         own, other = noisy_curves([polynomial(BUDGETS), exponential(BUDGETS)], replications, seed)
         other = Points.exact(BUDGETS, np.log(exponential(BUDGETS))) if exact_baseline else other
-        rows = compare(own, other)
+        rows = crossings_of(own, other)
         hits.append(len(rows) == 1 and rows[0]["budget_low"] <= truth <= rows[0]["budget_high"])
     assert_covers(hits)
 
@@ -49,8 +49,10 @@ def test_equal_curves_are_seldom_said_to_cross(shared, replications):
     truth, simulated, exact = normal_tail(BUDGETS), [], []
     for seed in SEEDS:
         own, other = noisy_curves([truth, truth], replications, seed, shared)
-        simulated.append(compare(own, other)[0]["status"] == CROSSING)
-        exact.append(compare(own, Points.exact(BUDGETS, np.log(truth)))[0]["status"] == CROSSING)
+        simulated.append(crossings_of(own, other)[0]["status"] == CROSSING)
+        exact.append(
+            crossings_of(own, Points.exact(BUDGETS, np.log(truth)))[0]["status"] == CROSSING
+        )
     print(f"false crossings {np.mean(simulated):.3f} {np.mean(exact):.3f}")
     assert max(np.mean(simulated), np.mean(exact)) <= 0.05
 
@@ -79,7 +81,7 @@ def test_budget_intervals_cover():
 
 def test_every_crossing_is_found():
     wavy = polynomial(BUDGETS) * np.exp(0.4 * np.sin((BUDGETS - 100) / 1000 * np.pi))
-    rows = compare(*noisy_curves([wavy, polynomial(BUDGETS)], 1_000_000, 0))
+    rows = crossings_of(*noisy_curves([wavy, polynomial(BUDGETS)], 1_000_000, 0))
     assert [row["budget"] for row in rows] == pytest.approx([1100, 2100, 3100], rel=0.01)
     assert [row["sign"] for row in rows] == [-1, 1, -1]
 
@@ -88,9 +90,9 @@ def test_a_crossing_beyond_the_budgets_is_labelled_and_parting_curves_have_none(
     closing = 0.5 * exponential(BUDGETS) * np.exp(np.log(2) * BUDGETS / 6000)
     parting = 0.5 * exponential(BUDGETS) * np.exp(-BUDGETS / 6000)
     curves = noisy_curves([exponential(BUDGETS), closing, parting], 10_000_000, 0)
-    (row,) = compare(curves[1], curves[0])
+    (row,) = crossings_of(curves[1], curves[0])
     assert (row["status"], row["budget"]) == (EXTRAPOLATED, pytest.approx(6000, rel=0.1))
-    assert compare(curves[2], curves[0]) == [{"status": NONE, "sign": -1}]
+    assert crossings_of(curves[2], curves[0]) == [{"status": NONE, "sign": -1}]
 
 
 def test_cells_without_errors_bound_the_fit():

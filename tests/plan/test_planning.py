@@ -11,7 +11,7 @@ from rns_dist.plan.grid import RequestedCell
 from rns_dist.plan.pending import find_pending
 from rns_dist.plan.planner import Planner
 from rns_dist.plan.precision import Goal
-from rns_dist.plan.settings import parse_budgets
+from rns_dist.plan.settings import defaults, parse_budgets
 from rns_dist.store.reader import Store
 from tests.helpers import INSTANCES, assert_same, cells_of, sweep
 
@@ -33,13 +33,13 @@ def planner_for(store, cells, replications, precision=None, keep=lambda rows: No
     ],
 )
 def test_budgets_have_short_forms(given, budgets):
-    assert parse_budgets(given) == budgets
+    assert parse_budgets(defaults() | {"budgets": given}).values == budgets
 
 
 @pytest.mark.parametrize("given", [[], 2.5, "9..1+1", "1..9+0", "1..9x1", "1..1e7+1", "1..9", True])
 def test_other_budgets_are_refused(given):
     with pytest.raises(InputError, match="budgets="):
-        parse_budgets(given)
+        parse_budgets(defaults() | {"budgets": given})
 
 
 @pytest.mark.parametrize(

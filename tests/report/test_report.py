@@ -1,92 +1,130 @@
-import os
 import re
-import shutil
-import subprocess
 
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
 import rns_dist
+from rns_dist.algorithms.registry import ALGORITHMS
+from rns_dist.analysis.estimates import read_results
 from rns_dist.analysis.overview import Overview
 from rns_dist.analysis.wu_zhou.observations import FAILS, paper_verdicts
+from rns_dist.report import findings
+from rns_dist.report.league_sheet import league_sheet
+from rns_dist.report.styles import styles_of
 from rns_dist.store.reader import Store
 from rns_dist.store.writer import writing
 from tests.helpers import INSTANCES, sweep
+from tests.report.stores import HOSTILE
 
-HOSTILE = r"<b>cost</b> $\oops{ in $"
-BROWSER = next(
-    filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-)
-FIGURES = ["allocation", "parameters", "pcs", "pfs", "pfs_log_log", "spend"]
+FIGURES = [
+    "allocation", "eoc", "league", "parameters", "pcs", "pcs_by_k", "pfs", "pfs_by_spend",
+    "pfs_log_log", "pgs", "profile", "spend",
+]  # fmt: skip
+PAIR = {"name": "pair", "means": [0, 1], "stds": [2, 6]}
 
 
-@pytest.fixture(scope="module")
-def reported(tmp_path_factory):
-    store = tmp_path_factory.mktemp("report")
-    problem = {"name": HOSTILE, "means": [1, 1, 1, 1, 2], "stds": [2, 2, 2, 2, 10]}
-    sweep(store, problem, "equal", budgets=30_000, replications=50)
-    sweep(store, problem, "ocba", n0=[5, 10], delta=[20, 50], budgets="400..2400+400", report=True)
-    return store
+def overview_of(store, **options):
+    return Overview(read_results(store), **options)
 
 
 def test_it_writes_the_page_the_figures_and_the_tables(reported):
     page = (reported / "report.html").read_text("utf-8")
-    assert page.index("Findings") < page.index("<img")
-    assert not re.search(r"<script|<link|(src|href)=\"(?!data:)", page)
+    assert not re.search(r"<link|(src|href)=\"(?!data:|#)", page)
     crossing = rns_dist.crossings(reported).iloc[0]
-    assert (
-        f"{crossing.curve}* is overtaken by equal at T={round(crossing.budget, -1):,.0f} (" in page
-    )
-    assert "Best setting at T=2,400: ocba n0=10" in page
+    shown = re.search(r"ocba n0=5\*</td><td>is overtaken by equal</td><td>([\d,]+) ", page)
+    assert float(shown[1].replace(",", "")) == float(f"{crossing.budget:.3g}")
+    assert "95%: kept" in page
     assert sorted(file.name for file in (reported / "figures").iterdir()) == sorted(
         f"{name}.{kind}" for name in FIGURES for kind in ("png", "pdf")
     )
-    pd.testing.assert_frame_equal(
-        pd.read_parquet(reported / "analysis/decay_rates.parquet"), rns_dist.decay_rates(reported)
-    )
+    for name in ("decay_rates", "league"):
+        stored = pd.read_parquet(reported / f"analysis/{name}.parquet")
+        pd.testing.assert_frame_equal(stored, getattr(rns_dist, name)(reported))
 
 
-@pytest.mark.skipif(BROWSER is None, reason="no browser is installed")
-def test_a_browser_shows_users_names_as_text_and_decodes_every_figure(reported, tmp_path):
-    probe = """<script>onload = () => document.body.textContent = JSON.stringify([
-        document.querySelector("h3").innerText, document.querySelectorAll("b").length,
-        [...document.images].filter(image => image.naturalWidth > 0).length,
-        document.documentElement.scrollWidth <= innerWidth])</script>"""
-    (tmp_path / "page.html").write_text(
-        (reported / "report.html").read_text("utf-8") + probe, "utf-8"
-    )
-    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
-    flags += ["--disable-background-networking", "--disable-component-update"]
-    flags += ["--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={tmp_path}/profile"]
-    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    words = [BROWSER, *flags, "--dump-dom", (tmp_path / "page.html").as_uri()]
-    shown = subprocess.run(words, capture_output=True, text=True, timeout=120).stdout
-    assert r'["&lt;b&gt;cost&lt;/b&gt; $\\oops{ in $",0,6,true]' in shown
-
-
+@pytest.mark.filterwarnings("ignore:Glyph")
+@pytest.mark.parametrize("as_frame", [False, True])
 @pytest.mark.parametrize("name", rns_dist.plots.__all__)
-def test_each_figure_draws_on_the_users_axes(reported, name, tmp_path):
-    ax = Figure().subplots()
-    assert getattr(rns_dist.plots, name)(reported, ax=ax) is ax
+def test_each_figure_draws_on_the_users_axes(reported, name, as_frame, tmp_path):
+    ax, source = Figure().subplots(), rns_dist.load(reported) if as_frame else reported
+    which = {"league": {}, "profile": {}, "pcs_by_k": {"samples_per_design": 80}}
+    keys = which.get(name, {"problem": HOSTILE})
+    assert getattr(rns_dist.plots, name)(source, ax=ax, **keys) is ax
     assert ax.lines or ax.images
-    assert HOSTILE in ax.get_title().replace(r"\$", "$")
+    assert name in which or HOSTILE in ax.get_title().replace(r"\$", "$")
     ax.figure.savefig(tmp_path / "figure.png")
 
 
-def test_a_hundred_curves_have_a_short_legend(store):
-    sweep(
-        store,
-        "slippage_b",
-        ["ocba", "equal"],
-        n0=range(2, 12),
-        delta=range(5, 15),
-        budgets=[60, 90],
-        replications=100,
+def drawn(ax):
+    return {line.get_label(): line for line in ax.lines if line.get_label()[0] != "_"}
+
+
+def test_a_filter_or_a_frame_picks_the_curves_and_an_algorithm_keeps_its_style(reported):
+    cells = rns_dist.load(reported).query("problem == @HOSTILE and algorithm == 'ocba' and n0 == 5")
+    whole, filtered, framed = (
+        drawn(rns_dist.plots.eoc(source, HOSTILE, Figure().subplots(), **keys))
+        for source, keys in (
+            (reported, {}),
+            (reported, {"algorithm": "ocba", "n0": 5}),
+            (cells, {}),
+        )
     )
-    ax = rns_dist.plots.pcs(store, ax=Figure().subplots())
-    assert len(ax.lines) == 102
-    assert [text.get_text() for text in ax.get_legend().texts] == ["equal", "ocba", "equal (exact)"]
+    assert (list(filtered), list(framed)) == (["ocba"], ["ocba n0=5"])
+    for line in (filtered["ocba"], framed["ocba n0=5"]):
+        assert line.get_ydata().tolist() == cells["eoc"].tolist()
+        assert line.get_color() == whole["ocba n0=10"].get_color() != whole["equal"].get_color()
+
+
+def test_styles_differ_in_grey_and_do_not_depend_on_company():
+    names = [*ALGORITHMS, "mine", "yours"]
+    styles = styles_of({name: name for name in names})
+    assert len({(style.dashes, style.marker) for style in styles.values()}) == len(names)
+    assert all(styles_of({name: name})[name] == styles[name] for name in names)
+
+
+def test_a_tuned_family_is_shown_at_one_setting_and_tuning_per_problem_is_labelled(store):
+    problems = [PAIR, PAIR | {"name": "mirrored", "stds": [6, 2]}]
+    shares = [number / 20 for number in range(3, 18)]
+    sweep(store, problems, ["ds", "equal"], p=shares, budgets="50..600+50", replications=5000)
+    for problem in ("pair", "mirrored"):
+        ax = rns_dist.plots.pcs(store, problem, Figure().subplots())
+        assert len(ax.lines) == 17
+        (label,) = (name for name in drawn(ax) if name.startswith("ds"))
+        assert label == rns_dist.league(store).query("algorithm == 'ds'")["curve"].iloc[0]
+    overview = overview_of(store)
+    rows = {
+        row[0].text: row[1].text for row in league_sheet(overview, overview.featured_labels).rows
+    }
+    assert float(rows[label]) > 1.15 > 1.01 > float(rows["ds, tuned per problem"])
+
+
+def test_every_claim_names_all_who_tie(store):
+    def twin(run, n0):
+        return run.count.argmin()
+
+    keys = {"n0": range(2, 9), "p": 0.9, "budgets": "100..1500+200", "replications": 2000}
+    sweep(store, PAIR, ["equal", twin, "ds"], **keys)
+    overview = overview_of(store)
+    for claim in (findings.headlines(overview)[0], *findings.problem_findings(overview, "pair")):
+        assert "equal and twin (n0=2; n0=3; n0=4; n0=5; n0=6; n0=7; n0=8) need" in claim
+
+
+@pytest.mark.parametrize(
+    ("runs", "statement"),
+    [
+        ([("equal", {})], "there is only one curve"),
+        ([("equal", {}), ("ds", {"budgets": [50, 150, 450]})], "no two curves share a budget"),
+        ([("equal", {}), ("ds", {"seed": 1})], "different seeds are not paired"),
+        ([(["equal", "ds"], {"budgets": [5000, 6000]})], "no cell has an error"),
+        ([(["equal", "ds"], {"budgets": [4, 8]})], "no curve reaches a PCS of 95%"),
+    ],
+)
+def test_it_says_plainly_what_cannot_be_compared(store, runs, statement):
+    for algorithm, keys in runs:
+        sweep(store, PAIR, algorithm, **{"budgets": [100, 200, 400], "replications": 500} | keys)
+    page = (store / rns_dist.write_report(store)).read_text("utf-8")
+    assert statement in page.partition("</header>")[0]
 
 
 def test_an_empty_store_has_a_report(store):
@@ -98,9 +136,9 @@ def test_an_empty_store_has_a_report(store):
 def test_the_papers_observations_get_verdicts(store):
     algorithms = ["ocba", "ocba_plus", "ocba_d_plus", "ocba_r_plus"]
     sweep(store, INSTANCES[1:], algorithms, budgets=[200, 1000, 3000], replications=3000)
-    assert paper_verdicts(Overview(store).curves) == []
+    assert paper_verdicts(overview_of(store).curves) == []
     sweep(store, INSTANCES, algorithms, budgets=[200, 1000, 3000], replications=3000)
-    verdicts = [verdict.verdict for verdict in paper_verdicts(Overview(store).curves)]
+    verdicts = [verdict.verdict for verdict in paper_verdicts(overview_of(store).curves)]
     # As tests/data/ocba_reference.csv shows at T=200.
     assert (verdicts[0], verdicts[3], len(verdicts)) == (FAILS, FAILS, 4)
     assert verdicts[2] != FAILS

@@ -12,24 +12,37 @@ def noisy(design, rng):
     return rng.normal(design, 2)
 
 
+@pytest.mark.parametrize("top", [1, 2])
 @pytest.mark.parametrize("name", sorted(set(ALGORITHMS) - {"static_ocba", "static_optimal"}))
-def test_a_selection_is_replication_0_of_the_sweep_and_never_over_budget(name):
+def test_a_selection_is_replication_0_of_the_sweep_and_never_over_budget(name, top):
     designs, calls = [0.5, 1.0, 0.0, 0.7][: 2 if ALGORITHMS[name].two_designs else 4], []
+
+    settings = {"seed": 4, "n0": 3, "tolerance": 2, "top": min(top, len(designs) - 1)}
 
     def counted(design, rng):
         calls.append(design)
         return noisy(design, rng)
 
-    choice = rns_dist.select(counted, designs, 97, name, seed=4, goal="min", n0=3)
+    choice = rns_dist.select(counted, designs, 97, name, goal="min", **settings)
     assert len(calls) == choice.spent <= 97
     assert choice.counts == tuple(map(calls.count, designs))
     problem = {"simulate": noisy, "designs": designs, "means": designs, "goal": "min"}
     budget = 97 - ALGORITHMS[name].surplus
-    swept = outcomes(cells_of(problem, name, budgets=budget, seed=4, n0=3, strict_budget=True), 1)
-    assert (choice.best, list(choice.counts)) == (
-        designs[swept.selected[0, 0]],
-        swept.counts[0, 0].tolist(),
+    swept = outcomes(cells_of(problem, name, budgets=budget, strict_budget=True, **settings), 1)
+    assert list(choice.counts) == swept.counts[0, 0].tolist()
+    assert set(choice.top) == {designs[index] for index in swept.ranking[0, 0]}
+    assert (
+        choice.best
+        == choice.top[0]
+        == min(choice.top, key=lambda it: choice.means[designs.index(it)])
     )
+
+
+def test_a_procedure_that_hits_its_cap_says_so(caplog):
+    assert not rns_dist.select(noisy, 3, 10**6, "kn", tolerance=1).capped
+    assert not caplog.records
+    assert rns_dist.select(noisy, 3, 40, "rinott", tolerance=1, confidence=0.9).capped
+    assert "its guarantee does not hold" in caplog.text
 
 
 def test_batches_on_ray_give_the_same_selection():
@@ -69,6 +82,8 @@ def test_a_greedy_rule_of_your_own_is_held_to_the_budget():
     [
         ({"algorithm": "static_optimal"}, "true means"),
         ({"algorithm": "ocba", "n0": 60}, "T < K·n0"),
+        ({"algorithm": "kn"}, "needs a tolerance"),
+        ({"top": 2}, "below K"),
         ({"alpah0": 0.1}, "Did you mean alpha0"),
     ],
 )

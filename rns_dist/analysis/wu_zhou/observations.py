@@ -8,13 +8,10 @@ from scipy.special import ndtri
 
 from rns_dist.analysis.budgets import budgets_to_reach
 from rns_dist.analysis.curves import Curve, Points, interval, z_scores
+from rns_dist.analysis.wu_zhou import INSTANCES
 from rns_dist.problems.build import build_problems
 from rns_dist.support.arrays import Floats
 
-INSTANCES = (
-    "ten_designs_a", "ten_designs_b", "slippage_a", "slippage_b",
-    "equal_variances", "increasing_variances",
-)  # fmt: skip
 PLUS = ("ocba_plus", "ocba_d_plus", "ocba_r_plus")
 SETTINGS = {
     "alpha0": 0.2, "n0": 10, "delta": 20, "strict_budget": False, "estimator": "plain", "top": 1,
