@@ -32,7 +32,8 @@ def test_its_python_and_its_commands_run(page, tmp_path, monkeypatch, capsys):
         (tmp_path / file).write_text(code, "utf-8")
     if page == "extending":
         commands.append(
-            "rns-dist run problem=slippage_b algorithm=rules.py:my_ocba_d,rules.py:best_three,rules.py:racing"
+            "rns-dist run problem=slippage_b budgets=500 "
+            "algorithm=rules.py:my_ocba_d,rules.py:best_three,rules.py:racing"
         )
     for line in commands:
         main([*shlex.split(line)[1:], "replications=20", "report=false", "cluster.workers=0"])
