@@ -56,3 +56,25 @@ def top_two_thompson(run: Run) -> Array:
     for redraw in reversed(redraws):
         challenger = np.where(redraw != first, redraw, challenger)
     return np.where(run.uniform() < 0.5, first, challenger)
+
+
+@algorithm("gcei")
+def gcei(run: Run) -> Array:
+    """By the gradient of the complete expected improvement (Avci, Nelson and Wächter)."""
+    best, v = run.mean.argmax(), run.variance / run.count
+    spread = v[best] + v
+    z = np.where(run.design == best, np.inf, gaps(run) ** 2 / (2 * spread))
+    g = np.exp(z.min() - z) / np.sqrt(spread)  # in units that keep the largest from underflowing
+    gains = v / run.count * g
+    return np.where(v[best] / run.count[best] * g.sum() >= gains.max(), best, gains.argmax())
+
+
+@algorithm("top_two_ids")
+def top_two_ids(run: Run) -> Array:
+    """A draw's best design or its cheapest challenger, by their variances (You et al.)."""
+    v, n = run.variance / run.count, run.count
+    leader = (run.mean + np.sqrt(v) * run.normal(per_design=True)).argmax()
+    z = np.maximum(run.mean[leader] - run.mean, 0) ** 2 / (2 * (v[leader] + v))
+    cost = z + np.log(n[leader] * n / (n[leader] + n)) / 2
+    challenger = np.where(run.design == leader, np.inf, cost).argmin()
+    return np.where(run.uniform() * (v[leader] + v[challenger]) < v[leader], leader, challenger)

@@ -9,7 +9,7 @@ from fractions import Fraction
 import numba
 import numpy as np
 from scipy import stats
-from scipy.special import erfcx, log_ndtr
+from scipy.special import erfcx, log_ndtr, logsumexp
 
 from rns_dist.engine import streams
 from rns_dist.rules.criterion import USUAL
@@ -251,22 +251,23 @@ def knowledge_gradient(w, n0):
     return w.one_at_a_time(n0, lambda: argmax(w.designs, log_gain))
 
 
+def best_of_draw(w, number):
+    def theta(i):
+        u, v = (w.uniform(2 * number + part, w.order.index(i)) for part in (0, 1))
+        normal = math.sqrt(-2 * math.log(u)) * math.sin(math.pi * (v - 0.5))
+        return w.mean[i] + math.sqrt(w.var[i] / w.N[i]) * normal
+
+    return argmax(w.designs, theta)
+
+
 def top_two_thompson(w, n0):
-    def best_of_draw(number):
-        def theta(i):
-            u, v = (w.uniform(2 * number + part, w.order.index(i)) for part in (0, 1))
-            normal = math.sqrt(-2 * math.log(u)) * math.sin(math.pi * (v - 0.5))
-            return w.mean[i] + math.sqrt(w.var[i] / w.N[i]) * normal
-
-        return argmax(w.designs, theta)
-
     def pick():
-        first = best_of_draw(0)
+        first = best_of_draw(w, 0)
         if w.uniform(9) < 0.5:
             return first
         for number in (1, 2, 3):
-            if best_of_draw(number) != first:
-                return best_of_draw(number)
+            if best_of_draw(w, number) != first:
+                return best_of_draw(w, number)
         spread = np.sqrt(np.divide(w.var, w.N) + w.var[first] / w.N[first])
         logs = log_ndtr((np.array(w.mean) - w.mean[first]) / spread)
         logs[first] = -np.inf
@@ -274,6 +275,37 @@ def top_two_thompson(w, n0):
         return w.draw_from(chances / chances.sum(), draw=8)
 
     return w.one_at_a_time(n0, pick)
+
+
+def gcei(w, n0):
+    def pick():
+        b, v = w.best(), np.divide(w.var, w.N)
+        spread = np.sqrt(v[b] + v)
+        log_g = stats.norm.logpdf((w.mean[b] - np.array(w.mean)) / spread) - np.log(2 * spread)
+        log_g[b] = -np.inf
+        log_gains = np.log(v / w.N) + log_g
+        is_leaders = np.log(v[b] / w.N[b]) + logsumexp(log_g) >= log_gains.max()
+        return b if is_leaders else log_gains.argmax()
+
+    return w.one_at_a_time(n0, pick)
+
+
+def top_two_ids(w, n0):
+    def pick():
+        leader, v, N = best_of_draw(w, 0), np.divide(w.var, w.N), w.N
+
+        def cost(j):
+            Z = max(0, w.mean[leader] - w.mean[j]) ** 2 / (2 * (v[leader] + v[j]))
+            return Z + math.log(N[leader] * N[j] / (N[leader] + N[j])) / 2
+
+        j = min((j for j in w.order if j != leader), key=cost)
+        return leader if w.uniform(2) < v[leader] / (v[leader] + v[j]) else j
+
+    return w.one_at_a_time(n0, pick)
+
+
+def explore_first_greedy(w, alpha0):
+    return w.one_at_a_time(grown(w, alpha0), w.best)
 
 
 def reject_one_by_one(w, count_when_left):
