@@ -103,35 +103,42 @@ def pcs_by_k(
     """The PCS against K. `problem` is a family, such as "slippage"; keys may pick the budget."""
     overview = Overview(chosen_results(store, keys))
     if not (families := series_by_size(overview.curves)):
-        raise InputError(
-            "No algorithm was run at one budget, or samples_per_design, for several K."
-        )
+        raise InputError("No curve of fixed budget has several K at one T or samples_per_design.")
+    if problem is None and len(families) > 1:
+        raise InputError(f"Choose by problem= or samples_per_design=: {'; '.join(families)}.")
     title, ax = _chosen("problem", problem, families), _axes(ax)
     panels.draw_pcs_by_size(Scene.of(overview), title, families[title], ax)
     return _with_legend(ax)
 
 
-def league(store: Source, ax: Axes | None = None, *, pcs: float = 0.95, **keys: Any) -> Axes:
-    """Each curve's budget over the least, across problems. It also takes rows of `league`."""
+def league(store: Source, ax: Axes | None = None, *, pcs: float | None = None, **keys: Any) -> Axes:
+    """Each curve's budget over the least, across problems. It also takes rows of `league`.
+
+    `pcs` is 0.95 unless given.
+    """
     scene, table = _league(store, pcs, keys)
     league_panels.draw_league(scene, table, ax := _axes(ax))
     return ax
 
 
-def profile(store: Source, ax: Axes | None = None, *, pcs: float = 0.95, **keys: Any) -> Axes:
+def profile(
+    store: Source, ax: Axes | None = None, *, pcs: float | None = None, **keys: Any
+) -> Axes:
     """The share of problems on which a curve is within each ratio of the least budget."""
     scene, table = _league(store, pcs, keys)
     league_panels.draw_profile(scene, table, ax := _axes(ax))
     return _with_legend(ax)
 
 
-def _league(store: Source, pcs: float, keys: dict[str, Any]) -> tuple[Scene, pd.DataFrame]:
+def _league(store: Source, pcs: float | None, keys: dict[str, Any]) -> tuple[Scene, pd.DataFrame]:
     if isinstance(store, pd.DataFrame) and "mean_ratio" in store:
+        if pcs is not None and (store["pcs"] != pcs).any():
+            raise InputError(f"These rows are for another PCS; make them by league(store, {pcs}).")
         table, obstacles = matching(store, keys), ["the frame has no counted row"]
         algorithms = dict(zip(table["curve"], table["algorithm"], strict=True))
         scene = Scene(algorithms, list(algorithms))
     else:
-        overview = Overview(chosen_results(store, keys), pcs=pcs)
+        overview = Overview(chosen_results(store, keys), pcs=0.95 if pcs is None else pcs)
         scene, (table, obstacles) = Scene.of(overview), overview.league
     if not table["counted"].any():
         raise InputError(f"There is no league to draw: {'; '.join(obstacles)}.")
@@ -165,5 +172,10 @@ def _draw(
     draw: Any, overview: Overview, problem: str | None, ax: Axes | None, **options: Any
 ) -> Axes:
     problem, ax = _chosen("problem", problem, overview.problems), _axes(ax)
+    if not overview.problems[problem] and draw not in (
+        panels.draw_pfs_by_spend,
+        panels.draw_allocation,
+    ):
+        raise InputError(f"{problem} has only procedures that stop; draw them with pfs_by_spend.")
     draw(overview, Scene.of(overview), problem, ax, **options)
     return _with_legend(ax)

@@ -1,5 +1,6 @@
 # Every algorithm on 32 problems: hedged was tuned on the first 16, and is judged on the rest
 algorithm: [
+  hedged,
   equal, ocba, ocba_plus, ocba_d, ocba_d_plus, ocba_r, ocba_r_plus, ocba_starving, ocba_d_floor,
   aoap, bold, faa, daa, gcei, knowledge_gradient, top_two_thompson, top_two_ids,
   successive_rejects, h1_successive_rejects, sequential_halving, explore_first_greedy,

@@ -16,7 +16,7 @@ COLUMNS = {
     "verdict": "str",
 }  # fmt: skip
 KEPT, WITHIN_NOISE, MISSED = "kept", "within sampling error", "missed"
-CAPPED, NOT_PROMISED = "void: it hit the cap", "nothing promised"
+CAPPED, NOT_PROMISED = "void in runs that hit the cap", "nothing promised"
 FALSE_ALARM = 1e-4
 """The most that the chance may be of saying `MISSED` of any cell that keeps its promise."""
 
@@ -38,9 +38,11 @@ def _verdict(cell: dict[Any, Any], level: float) -> str:
     """By the PGS, which is the PCS wherever the best design leads by the tolerance."""
     if math.isnan(cell["confidence"]) or cell["top"] > 1:
         return NOT_PROMISED
+    if cell["capped"] > 0:
+        return CAPPED
     if cell["pgs_low"] >= cell["confidence"]:
         return KEPT
     bad = round((1 - cell["pgs"]) * cell["replications"])
     if bad == 0 or bdtrc(bad - 1, cell["replications"], 1 - cell["confidence"]) > level:
         return WITHIN_NOISE
-    return CAPPED if cell["capped"] > 0 else MISSED
+    return MISSED

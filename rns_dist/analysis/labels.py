@@ -34,6 +34,8 @@ def problem_labels(cells: pd.DataFrame) -> "pd.Series[str]":
 def curve_labels(cells: pd.DataFrame) -> "pd.Series[str]":
     """For each cell: its algorithm, and whatever varies among that algorithm's curves."""
     labels = pd.Series("", index=cells.index, dtype=object)
+    # A PGS means nothing without its tolerance, so that shows even if it differs by algorithm.
+    tolerances = cells[cells["tolerance"] > 0].groupby(CONTEST_KEYS)["tolerance"].nunique()
     for algorithm, rows in cells.groupby("algorithm"):
         varying = [key for key in SHARED if rows[key].nunique() > 1]
         within = rows.groupby(CONTEST_KEYS)
@@ -42,6 +44,8 @@ def curve_labels(cells: pd.DataFrame) -> "pd.Series[str]":
             for key in ("seed", "estimator", "tolerance", "confidence")
             if within[key].nunique(dropna=False).max() > 1
         ]
+        if "tolerance" not in varying and (tolerances > 1).any():
+            varying.append("tolerance")
         setting = rows.groupby(["problem_id", "params", "settings", *SHARED], dropna=False)
         if setting["algorithm_version"].nunique().max() > 1 or within["stops"].nunique().max() > 1:
             varying.append("algorithm_version")

@@ -18,7 +18,7 @@ from rns_dist.analysis.curves import (
     interval,
     z_scores,
 )
-from rns_dist.analysis.estimates import current, read_results
+from rns_dist.analysis.estimates import CURVE_KEYS, current, read_results
 from rns_dist.store.location import Where
 from rns_dist.support import checks
 from rns_dist.support.arrays import Floats
@@ -32,6 +32,8 @@ COLUMNS = {
     "tied_overall": bool,
 }  # fmt: skip
 AT_LEAST, AT_MOST = "at least", "at most"
+WIDEST_STEP = 4
+"""Between neighbouring budgets, as a factor."""
 
 
 class _Range(NamedTuple):
@@ -62,17 +64,26 @@ class _Entry:
     ratio: _Range
     tied: bool = False
     counted: bool = False
+    is_cut_short: bool = False
+    """Whether its budgets end below the least that any other curve is known to need."""
 
     @property
     def budgets(self) -> Floats:
         """The estimate and its resamples, kept within the stored budgets."""
         return self.need.resampled.clip(*self.curve.points.budget[[0, -1]])
 
+    @property
+    def is_coarse(self) -> bool:
+        """Whether its budget is interpolated over too wide a gap."""
+        stored = self.curve.points.budget
+        above = stored.searchsorted(self.need.resampled[0])
+        return bool(0 < above < len(stored) and stored[above] > WIDEST_STEP * stored[above - 1])
+
 
 class League(NamedTuple):
     table: pd.DataFrame
     obstacles: list[str]
-    """A clause for each reason why some problems are left out of the means."""
+    """A clause for each thing that is left out of the means, or doubtful."""
 
 
 def league(store: Where, pcs: float = 0.95, *, superseded: bool = False) -> pd.DataFrame:
@@ -83,14 +94,15 @@ def league(store: Where, pcs: float = 0.95, *, superseded: bool = False) -> pd.D
     """
     found = league_of(curves_of(current(read_results(store), superseded)), pcs)
     if found.obstacles:
-        log.warning(f"Not compared: {'; '.join(found.obstacles)}.")
+        log.warning(f"Not everything can be compared: {'; '.join(found.obstacles)}.")
     return found.table
 
 
 def league_of(curves: list[Curve], pcs: float) -> League:
     pcs = checks.share("pcs", pcs)
     contests = by_problem([curve for curve in fixed_budget(curves) if len(curve.points.budget)])
-    pairs = sum(len(siblings) * (len(siblings) - 1) for siblings in contests.values())
+    pairs = sum(map(_ordered_pairs, contests.values()))
+    coarse, cut_short = dict[str, None](), dict[str, list[str]]()
     by_label: dict[str, list[_Entry]] = {}
     uncounted: dict[str, list[str]] = {}
     for problem, siblings in contests.items():
@@ -99,7 +111,11 @@ def league_of(curves: list[Curve], pcs: float) -> League:
         if obstacle := _obstacle(entries, pcs):
             uncounted.setdefault(obstacle, []).append(problem)
         for entry in entries:
-            entry.counted = not obstacle
+            entry.counted = not (obstacle or entry.is_cut_short)
+            if entry.is_cut_short and not obstacle:
+                cut_short.setdefault(entry.curve.label, []).append(problem)
+            if entry.counted and entry.is_coarse:
+                coarse[entry.curve.label] = None
             by_label.setdefault(entry.curve.label, []).append(entry)
     counted = {label: [it for it in own if it.counted] for label, own in by_label.items()}
     tied = _tied_overall(counted)
@@ -111,18 +127,33 @@ def league_of(curves: list[Curve], pcs: float) -> League:
     ]
     rows.sort(key=lambda row: (-row["problems"], np.nan_to_num(row["mean_ratio"])))
     obstacles = [f"on {in_words(names)}, {reason}" for reason, names in uncounted.items()]
+    obstacles += [
+        f"{label} was not run far enough to be ranked on {in_words(names)}"
+        for label, names in cut_short.items()
+    ]
+    if coarse:
+        obstacles.append(f"the budgets of {in_words(list(coarse))} lie too far apart to be sure of")
     if not contests:
         obstacles.append("there is no reliable curve of fixed budget")
     return League(as_frame([row | {"pcs": pcs} for row in rows], COLUMNS), obstacles)
+
+
+def _ordered_pairs(curves: list[Curve]) -> int:
+    """Curves that differ only in a tolerance that they ignore are one and the same."""
+    keys = [key for key in CURVE_KEYS if key not in ("problem", "problem_id", "settings")]
+    distinct = len({str([curve.description[key] for key in keys]) for curve in curves})
+    return distinct * (distinct - 1)
 
 
 def _entries(curves: list[Curve], pcs: float) -> list[_Entry]:
     needs = [need_of(curve, pcs) for curve in curves]
     least, most = (np.array(ends) for ends in zip(*(need.ends() for need in needs), strict=True))
     can_lead = np.array([not curve.knows_truth for curve in curves])
+    is_short = np.isinf(most[:, 0]) & (least[:, 0] < most[can_lead, 0].min(initial=np.inf))
+    is_short &= np.isfinite(most[can_lead, 0]).any()
     entries = []
     for index, (curve, need) in enumerate(zip(curves, needs, strict=True)):
-        others = can_lead & (np.arange(len(curves)) != index)
+        others = can_lead & ~is_short & (np.arange(len(curves)) != index)
         with np.errstate(divide="ignore", invalid="ignore"):
             lowest = least[index] / most[others].min(axis=0, initial=np.inf)
             highest = most[index] / least[others].min(axis=0, initial=np.inf)
@@ -131,7 +162,7 @@ def _entries(curves: list[Curve], pcs: float) -> list[_Entry]:
             ratio = _Range(*np.ones((2, len(lowest))))
         elif can_lead[index]:  # it may itself be the least
             ratio = _Range(np.maximum(lowest, 1), np.maximum(highest, 1))
-        entries.append(_Entry(curve, need, ratio))
+        entries.append(_Entry(curve, need, ratio, is_cut_short=is_short[index]))
     return entries
 
 
@@ -143,6 +174,8 @@ def _obstacle(entries: list[_Entry], pcs: float) -> str | None:
         return "no cell has an error (try smaller budgets)"
     if len(entries) < 2 or not statuses:
         return "there is only one curve" if statuses else "every rule knows the truth"
+    if all(len(it.curve.points.budget) == 1 for it in entries):
+        return "each curve has only one budget"
     if set(statuses) == {BEYOND}:
         return f"no curve reaches {target} (try larger budgets, or a lower PCS)"
     if set(statuses) == {BELOW}:
@@ -156,10 +189,10 @@ def _mark_ties(entries: list[_Entry], critical: float) -> None:
     best = min(rivals, key=lambda it: (it.need.status == BEYOND, it.budgets[0]), default=None)
     for entry in rivals:
         assert best is not None
-        at, own = best.budgets[:1], entry.curve.points
-        is_known = best.need.status != BEYOND and at[0] <= own.budget[-1]
-        is_behind = is_known and z_scores(own.at(at), best.curve.points.at(at))[0] > critical
-        entry.tied = entry.need.status == BELOW or not is_behind
+        at = best.budgets[:1]
+        z = z_scores(entry.curve.points.at(at), best.curve.points.at(at))[0]
+        is_behind = z > critical and best.need.status != BEYOND and entry.need.status != BELOW
+        entry.tied = not (is_behind or entry.is_cut_short)
 
 
 def _tied_overall(counted: dict[str, list[_Entry]]) -> set[str]:
@@ -180,7 +213,7 @@ def _tied_overall(counted: dict[str, list[_Entry]]) -> set[str]:
         return set(complete)
     best = min(sure, key=lambda label: logs[label][0])
     curves = [entry.curve for own in complete.values() for entry in own]
-    critical = critical_z(curves, len(complete) * (len(complete) - 1))
+    critical = critical_z(curves, _ordered_pairs([own[0].curve for own in complete.values()]))
 
     def is_behind(label: str) -> bool:
         own, gap = complete[label], logs[label] - logs[best]

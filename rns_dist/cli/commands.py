@@ -72,11 +72,12 @@ def report_command(
 
 
 def export_command(
-    store: str, keys: list[str], table: str, format: str, output: str | None, **options: Any
+    store: str, keys: list[str], table: str, format: str | None, output: str | None, **options: Any
 ) -> None:
     from rns_dist.report.export import exported
 
-    text = exported(store, table, format, _as_mapping(keys), **options)
+    by_name = {".tex": "latex", ".csv": "csv"}.get(Path(output or "").suffix.lower(), "markdown")
+    text = exported(store, table, format or by_name, _as_mapping(keys), **options)
     if output is None:
         print(text, end="")
         return

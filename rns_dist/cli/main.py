@@ -42,7 +42,7 @@ def _parser() -> argparse.ArgumentParser:
             command.add_argument("store", help="a folder or a URI")
         if name == "export":
             command.add_argument("--table", default="league", help=f"one of {TABLES}")
-            command.add_argument("--format", default="markdown", help="markdown, latex or csv")
+            command.add_argument("--format", help="markdown, latex or csv; else by the file's name")
             command.add_argument("--output", "-o", metavar="FILE", help="in place of printing it")
         if name in ("export", "remove"):
             command.add_argument(

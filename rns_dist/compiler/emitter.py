@@ -24,6 +24,13 @@ from rns_dist.rules.program import Code
 DRAW_SHIFT, SLOT_SHIFT = 32, 40
 
 
+def inverts_count(code: Code, position: int) -> bool:
+    """Whether this is 1 / run.count, which the slots keep up to date."""
+    op, args, _, _ = code.instructions[position]
+    inputs = [code.instructions[arg][:3] for arg in args]
+    return op == "divide" and inputs == [("constant", (), 1), ("field", (), layout.COUNT)]
+
+
 class Emitter:
     def __init__(self, function: Function, code: Code, schedule: Schedule, avx512: bool) -> None:
         self._function, self._builder, self._vectors = function, function.builder, function.vectors
@@ -129,6 +136,8 @@ class Emitter:
                 return self._gather(self._schedule.stored[args[0]], args[1])
             case "rank":
                 return self._rank(self._schedule.stored[args[0]], slot)
+            case "divide" if slot is not None and inverts_count(self._code, position):
+                return function.load_field(slot, layout.INVERSE_COUNT)
             case "divide" if self._avx512 and slot is not None and self._inverts_square(*args):
                 return self._inverse_of_square(value(args[1]), slot)
             case "maximum" | "minimum":

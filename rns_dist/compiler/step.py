@@ -15,7 +15,7 @@ from collections.abc import Callable
 from llvmlite import ir
 
 from rns_dist.compiler import layout
-from rns_dist.compiler.emitter import Emitter
+from rns_dist.compiler.emitter import Emitter, inverts_count
 from rns_dist.compiler.function import Function
 from rns_dist.compiler.layout import LANES, WIDTH
 from rns_dist.compiler.schedule import Schedule
@@ -37,7 +37,9 @@ class _StepWriter:
         self._builder, self._vectors = self._function.builder, self._function.vectors
         self._formula = Emitter(self._function, code, schedule, avx512)
         inputs = {code.instructions[position][:3] for position in schedule.live}
-        self._reads_inverse_count = ("field", (), layout.INVERSE_COUNT) in inputs
+        self._reads_inverse_count = ("field", (), layout.INVERSE_COUNT) in inputs or any(
+            inverts_count(code, position) for position in schedule.live
+        )
 
     def write(self) -> ir.Module:
         function, builder = self._function, self._builder

@@ -19,6 +19,8 @@ def doubt_about_best(problem: Problem) -> str | None:
     elif problem.stds and "counts" in problem.notes:
         counts = problem.notes["counts"]
         errors = np.divide(problem.stds, np.sqrt(np.subtract(counts, 1)))
+        if "paired_stds" in problem.notes:  # 0 for the best design, which makes the test paired
+            errors = np.divide(problem.notes["paired_stds"], np.sqrt(counts))
         source, remedy = "table", "Record more outputs."
     else:
         return None

@@ -35,7 +35,7 @@ def exported(
     if table == "compare":
         obstacles = comparison_table(overview.curves, baseline)[1]
     elif table == "league" and overview.league.obstacles:
-        obstacles = [f"Not compared: {'; '.join(overview.league.obstacles)}."]
+        obstacles = [f"Not everything can be compared: {'; '.join(overview.league.obstacles)}."]
     if overview.table(table).empty:
         raise InputError(" ".join([f"The table {table} has no rows for these cells.", *obstacles]))
     for obstacle in obstacles:

@@ -9,7 +9,13 @@ from rns_dist.analysis.curves import Curve
 from rns_dist.analysis.estimates import overspend
 from rns_dist.analysis.overview import Overview, Row
 from rns_dist.problems.truth import doubt_about_best
-from rns_dist.report.league_sheet import Standing, overall, standings_by_label
+from rns_dist.report.league_sheet import (
+    Standing,
+    most_problems,
+    overall,
+    part_of_the_problems,
+    standings_by_label,
+)
 from rns_dist.report.sheets import budget_entry
 from rns_dist.report.wording import name_of, names_of, percent
 from rns_dist.support.notices import counted, in_words
@@ -51,11 +57,13 @@ def _winners(overview: Overview, standings: list[Standing]) -> Iterator[str]:
     if not tied:
         if any(overall(standing)["problems"] for standing in standings):
             yield "No curve was run on all the problems, so there is no overall winner."
+        elif len(overview.problems) == 1:
+            yield from _lowest_pfs(overview, *overview.problems)
         return
     names, rows = names_of(map(_curve_of, tied)), list(map(overall, tied))
     problems = [name for name, (_, row) in tied[0].items() if row["counted"]]
     where = f"on {problems[0]}" if len(problems) == 1 else f"over {len(problems)} problems"
-    most = max(overall(standing)["problems"] for standing in standings)
+    most = most_problems(standings)
     rivals = [
         it for it in standings if overall(it)["problems"] == most and not overall(it)["knows_truth"]
     ]
@@ -74,8 +82,9 @@ def _winners(overview: Overview, standings: list[Standing]) -> Iterator[str]:
 
 def _own_rules(overview: Overview, standings: list[Standing]) -> Iterator[str]:
     """Those that are behind; the others are among the winners."""
+    most = most_problems(standings)
     behind = [
-        f"{name_of(curve)} needs {_times_the_least(row)}"
+        f"{name_of(curve)}{part_of_the_problems(row, most)} needs {_times_the_least(row)}"
         for curve, row in ((_curve_of(it), overall(it)) for it in standings)
         if curve.algorithm not in ALGORITHMS and curve.label in overview.featured_labels
         if row["problems"] and not row["tied_overall"]
@@ -98,8 +107,8 @@ def _guarantees(overview: Overview) -> Iterator[str]:
         clauses.append(f"{names_of(capped)} hit the cap in {cells}, which voids a guarantee")
     kept = verdicts.get(guarantees.KEPT, []) + verdicts.get(guarantees.WITHIN_NOISE, [])
     if kept:
-        where = "elsewhere" if clauses else "in every cell that promises one"
-        clauses.append(f"{names_of(kept)} reached the confidence {where}, within sampling error")
+        where = "elsewhere" if clauses else "in any cell"
+        clauses.append(f"{names_of(kept)} did not clearly fall short of the confidence {where}")
     if clauses:
         yield f"Of the procedures that stop, {'; '.join(clauses)}."
 
@@ -168,7 +177,7 @@ def problem_findings(overview: Overview, problem: str) -> Iterator[str]:
     target = f"a PCS of {percent(overview.pcs)}"
     if best := [(curve, row) for curve, row in rivals if row["tied"] and row["counted"]]:
         least = budget_entry(min((row for _, row in best), key=lambda row: row["bound"] != ""))
-        budget = f"T = {least.text} ({least.interval})" if least.interval else f"T {least.text}"
+        budget = f"T = {least.text} ({least.interval})" if least.interval else least.text
         verb = "need the least budget, within noise," if len(best) > 1 else "needs the least budget"
         yield f"{names_of(curve for curve, _ in best)} {verb} for {target}: {budget}.{caveat}"
     elif len(rivals) == 1:
@@ -176,7 +185,12 @@ def problem_findings(overview: Overview, problem: str) -> Iterator[str]:
         spread = f" ({needed.interval})" if needed.interval else ""
         name = name_of(rivals[0][0])
         yield f"For {target}, {name} needs a budget of {needed.text}{spread}.{caveat}"
-    elif shared := [it for it in overview.standings(problem) if len(it.curves) > 1 and any(it.pfs)]:
+    else:
+        yield from _lowest_pfs(overview, problem)
+
+
+def _lowest_pfs(overview: Overview, problem: str) -> Iterator[str]:
+    if shared := [it for it in overview.standings(problem) if len(it.curves) > 1 and any(it.pfs)]:
         names = names_of(shared[-1].level)
         yield f"At T = {shared[-1].budget:,}, the lowest PFS, within noise, is that of {names}."
 

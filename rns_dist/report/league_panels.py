@@ -53,6 +53,8 @@ def draw_league(scene: Scene, table: pd.DataFrame, ax: Axes) -> None:
         mean, own = rows.iloc[0], scene.belonging_to(str(label))
         ax.plot(rows["ratio"], [place] * len(rows), "|", markersize=7, alpha=0.6, **own)
         ratio, low, high = (mean[f"mean_ratio{end}"] for end in ("", "_low", "_high"))
+        if len(rows) != mean["problems"]:  # a user's frame, with some problems taken out
+            ratio, low, high = np.exp(np.log(rows["ratio"]).mean()), np.nan, np.nan
         ax.plot([low, high if np.isfinite(high) else ratio], [place] * 2, linewidth=1.6, **own)
         text = f"{mean['mean_bound']} {ratio:.2f} ({low:.2f} to {high:.2f})".strip()
         bound = (

@@ -2,7 +2,7 @@
 
 import math
 import statistics
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
 from rns_dist.analysis.curves import Curve
 from rns_dist.analysis.league import AT_LEAST, AT_MOST
@@ -33,6 +33,17 @@ def overall(standing: Standing) -> Row:
     return next(iter(standing.values()))[1]
 
 
+def most_problems(standings: Iterable[Standing]) -> int:
+    return max((overall(standing)["problems"] for standing in standings), default=0)
+
+
+def part_of_the_problems(row: Row, most: int) -> str:
+    """What follows the name of a curve that is ranked on fewer problems than others."""
+    return (
+        f" (on {counted(row['problems'], 'problem')} of {most})" if row["problems"] < most else ""
+    )
+
+
 def _ratio(value: float, bound: str = "", interval: str = "", bold: bool = False) -> Entry:
     if math.isnan(value):
         return Entry("")
@@ -45,9 +56,8 @@ def _on_problem(row: Row | None) -> Entry:
         return Entry("not run")
     if not row["counted"]:
         budget = budget_entry(row)
-        return budget._replace(
-            text=f"T {budget.text}" if not budget.interval else f"T = {budget.text}"
-        )
+        opening = "T = " if budget.interval else "T " if budget.text[0] in "≤>" else ""
+        return budget._replace(text=opening + budget.text)
     interval = estimate(row, "ratio", "{:.2f}".format).interval
     return _ratio(row["ratio"], row["bound"], interval, row["tied"])
 
@@ -56,7 +66,7 @@ def league_sheet(overview: Overview, labels: Collection[str] | None = None) -> S
     """For the curves with these `labels`, or all."""
     standings = standings_by_label(overview)
     problems = [name for name in overview.problems if any(name in it for it in standings.values())]
-    most = max((overall(standing)["problems"] for standing in standings.values()), default=0)
+    most = most_problems(standings.values())
     rows, notes = [], dict[str, None]()
     for label, standing in standings.items():
         if labels is not None and label not in labels:
@@ -66,8 +76,7 @@ def league_sheet(overview: Overview, labels: Collection[str] | None = None) -> S
             name, notes[OVERSPENDS] = f"{name}*", None
         if row["knows_truth"]:
             name, notes["† knows the truth, and never sets the least."] = f"{name}†", None
-        if row["problems"] < most:
-            name += f" (on {counted(row['problems'], 'problem')} of {most})"
+        name += part_of_the_problems(row, most)
         interval = estimate(row, "mean_ratio", "{:.2f}".format).interval
         mean = _ratio(row["mean_ratio"], row["mean_bound"], interval, row["tied_overall"])
         entries = [_on_problem(standing[it][1] if it in standing else None) for it in problems]

@@ -42,7 +42,10 @@ def estimate(row: Row, key: str, text: Callable[[float], str] = "{:.3g}".format)
 
 def budget_entry(row: Row) -> Entry:
     if row["status"] == BELOW:
-        return Entry(f"≤ {rounded_budget(row['budget_high'])}")
+        is_sure = row["budget_high"] < math.inf
+        return Entry(
+            f"≤ {rounded_budget(row['budget_high'])}" if is_sure else "the least run, or so"
+        )
     if row["status"] == BEYOND:
         return Entry(f"> {rounded_budget(row['budget_low'])}")
     return estimate(row, "budget", rounded_budget)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from rns_dist.support import checks
 
-MOST_SELECTED = 10**6
+MOST_SELECTED, LARGEST_TOLERANCE = 10**6, 1e30
 HIGHEST_CONFIDENCE = 1 - 1e-9
 """Rinott's constant is accurate up to here."""
 
@@ -23,6 +23,8 @@ class Criterion(NamedTuple):
 def _tolerance(key: str, value: Any) -> float:
     if (tolerance := checks.number(key, value)) < 0:
         raise checks.refuse(key, value, "0 or more")
+    if tolerance and not 1 / LARGEST_TOLERANCE <= tolerance <= LARGEST_TOLERANCE:
+        raise checks.refuse(key, value, f"0, or {1 / LARGEST_TOLERANCE:g} to {LARGEST_TOLERANCE:g}")
     return tolerance
 
 

@@ -35,7 +35,9 @@ def _plain_numbers_by(special: str | None = None) -> Callable[[Any], Callable[..
             import scipy.special
 
             value = getattr(scipy.special, special)(*args[::-1]) if special else formula(*args)
-            return rounded_constant(value)
+            return (
+                np.vectorize(rounded_constant)(value) if np.ndim(value) else rounded_constant(value)
+            )
 
         return function
 

@@ -126,10 +126,14 @@ def trace(
 
 
 def _call_with_limit(call: Callable[[], Any]) -> Any:
-    lines = 0
+    lines = open_imports = 0
 
     def count(stack_frame: FrameType, event: str, argument: Any) -> Any:
-        nonlocal lines
+        nonlocal lines, open_imports
+        if stack_frame.f_code.co_name == "_find_and_load":  # SciPy's import alone is longer
+            open_imports += {"call": 1, "return": -1}.get(event, 0)
+        elif open_imports:
+            return None
         lines += 1
         if lines > MAX_TRACED_LINES:
             raise RuntimeError(f"it never ends (stopped after {MAX_TRACED_LINES:,} lines)")

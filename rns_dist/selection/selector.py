@@ -165,6 +165,8 @@ def _procedure(wanted: Any, k: int, budget: int, given: dict[str, Any]) -> Proce
         raise InputError(
             f"algorithm={algorithm.name} is undefined for {setting}: {reason}."
         ) from None
+    if algorithm.needs_tolerance and criterion.top > 1:
+        log.warning(f"{algorithm.name} promises nothing for top={criterion.top}, only for top=1.")
     return Procedure(start, program, nominal, algorithm.surplus, criterion=criterion)
 
 

@@ -443,3 +443,25 @@ def nsgs(w, n0):
 
     kept = [i for i in w.designs if all(w.mean[i] >= w.mean[j] - margin(i, j) for j in w.designs)]
     return kept[0] if len(kept) == 1 else second_stage(w, kept, n0, 1 - alpha / 2)
+
+
+def hedged(w, floor):
+    """As docs/hedged.md states it."""
+
+    def pick():
+        (inside, outside), N, pooled = split(w), w.N, np.mean(w.var)
+        s = [math.sqrt(w.var[i] + 3 * max(pooled - w.var[i], 0) / N[i]) for i in w.designs]
+        due = [floor * sum(N) * (0.8 * s[i] / sum(s) + 0.2 / w.k) for i in w.designs]
+        if any(N[i] < due[i] for i in w.designs):
+            return argmax(w.designs, lambda i: due[i] / N[i])
+
+        def index(i, j):
+            z2 = (w.mean[i] - w.mean[j]) ** 2 / (s[i] ** 2 / N[i] + s[j] ** 2 / N[j] / 2)
+            return (z2 + 1) ** 3 * N[i] ** 2 / s[i]
+
+        top_effort, rest_effort = (sum((N[i] / s[i]) ** 4 for i in it) for it in (inside, outside))
+        if top_effort < rest_effort:
+            return min(inside, key=lambda i: index(i, outside[0]))
+        return min(outside, key=lambda i: index(i, inside[-1]))
+
+    return w.one_at_a_time(3, pick)

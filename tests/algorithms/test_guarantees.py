@@ -86,7 +86,7 @@ def test_kn_ends_on_designs_that_tie_for_good():
         (400, 0, guarantees.KEPT),
         (560, 0, guarantees.WITHIN_NOISE),  # its 95% interval is wholly below the confidence
         (650, 0, guarantees.MISSED),
-        (650, 0.2, guarantees.CAPPED),
+        (400, 0.2, guarantees.CAPPED),
     ],
 )
 def test_sampling_error_is_no_breach(bad, capped, verdict):

@@ -42,6 +42,7 @@ def test_the_engine_samples_and_selects_as_the_printed_algorithm(name):
         ("bold", literal.bold),
         ("aoap", literal.aoam),
         ("successive_rejects", literal.successive_accepts_and_rejects),
+        ("hedged", literal.hedged),
         ("ocba_d", literal.ocba_d),
         ("sequential_halving", literal.sequential_halving),
     ],

@@ -49,10 +49,11 @@ def test_a_simulators_designs_get_the_same_generators(store, workers, caplog):
         (LONG.assign(run=range(60)).sort_values("cost"), LONG_KEYS),
     ],
 )
-def test_a_tables_designs_are_drawn_by_whole_replications(store, tmp_path, frame, keys):
+def test_a_tables_designs_are_drawn_by_whole_replications(store, tmp_path, frame, keys, caplog):
     frame.to_csv(tmp_path / "outputs.csv", index=False)
     without, common = errors_without_and_with(store, {"path": tmp_path / "outputs.csv"} | keys)
     assert without > 20 > common == 0
+    assert caplog.text.count("cannot tell its best design") == 1  # paired, it can
 
 
 @pytest.mark.parametrize(
@@ -60,6 +61,7 @@ def test_a_tables_designs_are_drawn_by_whole_replications(store, tmp_path, frame
     [
         (LONG[1:], LONG_KEYS, "a has 29 outputs and b has 30"),
         (LONG[1:-1], LONG_KEYS, "every value of rep once"),
+        (LONG.drop(columns="rep").assign(seed=range(60)), LONG_KEYS, "every value of seed once"),
         (WIDE.mask(np.eye(30, 2, -3, bool)), {}, "blanks in different places"),
     ],
 )

@@ -115,6 +115,9 @@ def test_every_claim_names_all_who_tie(store):
     [
         ([("equal", {})], "there is only one curve"),
         ([("equal", {}), ("ds", {"budgets": [50, 150, 450]})], "no two curves share a budget"),
+        ([("equal", {}), ("ds", {"budgets": [20, 40]})], "ds was not run far enough"),
+        ([(["equal", "ds"], {"budgets": 220})], "only one budget"),
+        ([("equal", {}), ("ds", {"budgets": [20, 2000]})], "lie too far apart"),
         ([("equal", {}), ("ds", {"seed": 1})], "different seeds are not paired"),
         ([(["equal", "ds"], {"budgets": [5000, 6000]})], "no cell has an error"),
         ([(["equal", "ds"], {"budgets": [4, 8]})], "no curve reaches a PCS of 95%"),

@@ -13,7 +13,7 @@ from rns_dist.compiler import layout
 from rns_dist.rules import Batch, max_over_rivals, min_over_rivals, rival
 from tests.algorithms import literal
 from tests.compiler.one_step import wanted_by
-from tests.helpers import cells_of, outcomes, sweep
+from tests.helpers import cells_of, command, outcomes, sweep
 
 POINTS = np.array([-np.inf, -30, -8, -3, -1, -1e-3, -1e-9, 0, 0.5, 2, 6, np.inf])
 CHANCES = np.array([0, 1e-100, 1e-12, 1e-4, 0.02, 0.3, 0.499, 0.5, 0.8, 0.975, 1 - 1e-9, 1])
@@ -47,6 +47,13 @@ def test_distribution_functions_agree_with_scipy(function, exact, arguments):
     expected = np.broadcast_to(exact(arguments[:, None], FREEDOMS), (len(arguments), 8))
     np.testing.assert_allclose(compiled(function, arguments), expected, rtol=1e-8)
     assert function(arguments[4], 9) == pytest.approx(expected[4, 4], rel=1e-10)
+
+
+def test_importing_scipy_does_not_count_as_a_rule_that_never_ends(tmp_path):
+    rule = "def bar(run):\n    return (run.mean * normal_quantile(0.9)).argmax()"
+    (tmp_path / "own.py").write_text(f"from rns_dist.rules import normal_quantile\n{rule}")
+    done = command("run", "problem=slippage", "algorithm=own.py:bar", "--dry-run", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
 
 
 def test_reductions_over_rivals_follow_numpy():

@@ -1,7 +1,7 @@
 """Builds the problem for a table of recorded outputs."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from rns_dist.problems.model import Problem
 from rns_dist.problems.specs import Spec, name_of, required
@@ -25,16 +25,20 @@ def build_table(spec: Spec) -> Problem:
     table = read_table(path, check_options(spec), spec["crn"])
     # They enter the id, which must not depend on the order of a machine's sums.
     stds = tuple(float(f"{values.std():.10g}") for values in table.values)
+    means, notes = table.means(), dict[str, Any](counts=[len(values) for values in table.values])
+    if spec["crn"]:
+        best = table.values[means.index(max(means) if spec["goal"] == "max" else min(means))]
+        notes["paired_stds"] = [float((best - values).std(ddof=1)) for values in table.values]
     return Problem(
         name_of(spec, path.stem),
         "table",
         spec["goal"],
-        table.means(),
+        means,
         stds,
         {"values_sha256": table.digest()},
         table.values,
         table.labels,
-        notes={"counts": [len(values) for values in table.values]},
+        notes=notes,
     )
 
 

@@ -27,7 +27,7 @@ def paired(
     by_design = np.argsort(design_codes(frame, designs, spellings)[0], kind="stable")
     used = {column.position for column in (*designs, *outputs)}
     others = [column for column in frame.columns if column.position not in used]
-    shared = [c for c in others if _is_shared(c.codes[by_design].reshape(len(sizes), -1))]
+    shared = [c for c in others if _may_pair(c, c.codes[by_design].reshape(len(sizes), -1))]
     keys = [c for c in shared if _names_replications(c)]
     if not keys:  # a column of any name serves if every design has each of its values once
         keys = [c for c in shared if c.levels == sizes[0] and c.counts.max() == len(sizes)]
@@ -47,9 +47,11 @@ def _names_replications(column: Column) -> bool:
     return is_named or counters.counts_replications(column)
 
 
-def _is_shared(codes: Integers) -> bool:
-    """[design, output]: whether the column varies within a design, and recurs in another."""
-    return len(set(codes[0])) > 1 and bool(np.isin(codes[0], codes[1:]).any())
+def _may_pair(column: Column, codes: Integers) -> bool:
+    """`codes` are its own, as [design, output]. Unless it holds seeds, one that numbers all the
+    rows says nothing of which belong together."""
+    varies_within_a_design = bool((codes != codes[:, :1]).any())
+    return varies_within_a_design and (not column.is_distinct or column.is_called(vocabulary.SEED))
 
 
 def _check_blanks(frame: Frame, outputs: list[Column], across: int) -> None:

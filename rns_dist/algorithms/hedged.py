@@ -1,0 +1,59 @@
+"""A rule that needs no budget and no tuning. docs/hedged.md explains and measures each part."""
+
+from typing import Any
+
+import numpy as np
+
+from rns_dist.algorithms.registry import Parameter, Setting, UndefinedError, algorithm
+from rns_dist.rules import Run
+from rns_dist.rules.run import Array
+from rns_dist.rules.state import VANISHING_VARIANCE
+from rns_dist.support import checks
+
+# These and the powers below were tuned on the first half of `sweep=league`.
+INITIAL_SAMPLES, USUAL_FLOOR, EVEN_PART_OF_THE_FLOOR = 3, 0.15, 0.2
+SUREST = 1e30
+"""Keeps the cube of z² finite where nothing varies."""
+
+
+def _start(setting: Setting) -> int:
+    if setting.budget < INITIAL_SAMPLES * setting.k:
+        raise UndefinedError(f"T < {INITIAL_SAMPLES}K")
+    return INITIAL_SAMPLES
+
+
+def _check_floor(key: str, value: Any) -> float:
+    if not 0 <= (floor := checks.number(key, value)) <= 1:
+        raise checks.refuse(key, value, "a share of the samples, from 0 to 1")
+    return floor
+
+
+@algorithm("hedged", _start, {"floor": Parameter(USUAL_FLOOR, _check_floor)})
+def hedged(run: Run, floor: float) -> Array:
+    """Between OCBA and the knowledge gradient, with guards against a bad start. Needs no tuning."""
+    n, per_sample, in_top = run.count, 1 / run.count, run.in_top
+
+    # A small variance may be luck, and one of zero says nothing.
+    shortfall = np.maximum(run.variance.mean() - run.variance, 0)
+    variance = run.variance + shortfall * (INITIAL_SAMPLES * per_sample)
+    variance = np.where(run.variance > VANISHING_VARIANCE, variance, run.variance.max())
+    s, v = np.sqrt(variance), variance * per_sample
+    effort = n / s
+
+    def most_doubtful(side: Array, opponent: Array) -> Array:
+        """Near the opponent, and little sampled."""
+        z2 = np.minimum((run.mean - run.mean[opponent]) ** 2 / (v + v[opponent] / 2), SUREST)
+        return np.where(side, (z2 + 1) ** 3 * n * effort, np.inf).argmin()
+
+    # One design from each side of the boundary; the side that has had less effort goes first.
+    last_in = inside = run.mean.argmax()
+    if run.top > 1:
+        last_in = np.where(in_top, run.mean, np.inf).argmin()
+        inside = most_doubtful(in_top, np.where(in_top, -np.inf, run.mean).argmax())
+    is_top_behind = np.where(in_top, effort**4, -(effort**4)).sum() < 0
+    pick = np.where(is_top_behind, inside, most_doubtful(~in_top, last_in))
+
+    # No design falls below its share of the floor, which grows with the samples.
+    share = s * ((1 - EVEN_PART_OF_THE_FLOOR) / s.sum()) + EVEN_PART_OF_THE_FLOOR / run.k
+    hunger = share * per_sample
+    return np.where(hunger.max() * floor * run.spent > 1, hunger.argmax(), pick)
