@@ -40,18 +40,22 @@ def hedged(run: Run, floor: float) -> Array:
     s, v = np.sqrt(variance), variance * per_sample
     effort = n / s
 
-    def most_doubtful(side: Array, opponent: Array) -> Array:
-        """Near the opponent, and little sampled."""
+    def most_doubtful(side: Array, opponent: Array) -> tuple[Array, Array]:
+        """The design that is near the opponent and little sampled; and the effort on its side,
+        in which each design counts as far as it is in as much doubt."""
         z2 = np.minimum((run.mean - run.mean[opponent]) ** 2 / (v + v[opponent] / 2), SUREST)
-        return np.where(side, (z2 + 1) ** 3 * n * effort, np.inf).argmin()
+        doubt = np.where(side, 1 / ((z2 + 1) ** 3 * n * effort), 0)
+        return doubt.argmax(), (effort**4 * doubt).sum() / doubt.max()
 
     # One design from each side of the boundary; the side that has had less effort goes first.
-    last_in = inside = run.mean.argmax()
-    if run.top > 1:
+    if run.top == 1:
+        last_in = inside = run.mean.argmax()
+        effort_inside = effort[inside] ** 4
+    else:
         last_in = np.where(in_top, run.mean, np.inf).argmin()
-        inside = most_doubtful(in_top, np.where(in_top, -np.inf, run.mean).argmax())
-    is_top_behind = np.where(in_top, effort**4, -(effort**4)).sum() < 0
-    pick = np.where(is_top_behind, inside, most_doubtful(~in_top, last_in))
+        inside, effort_inside = most_doubtful(in_top, np.where(in_top, -np.inf, run.mean).argmax())
+    outside, effort_outside = most_doubtful(~in_top, last_in)
+    pick = np.where(effort_inside < effort_outside, inside, outside)
 
     # No design falls below its share of the floor, which grows with the samples.
     share = s * ((1 - EVEN_PART_OF_THE_FLOOR) / s.sum()) + EVEN_PART_OF_THE_FLOOR / run.k

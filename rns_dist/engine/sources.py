@@ -20,8 +20,6 @@ FAMILIES = {
     "student_t": tapes.STUDENT_T,
     "table": tapes.TABLE,
 }
-# Their draws are the outputs themselves. The others' have mean 0 and deviation 1.
-UNSTANDARDISED = ("bernoulli", "table")
 _SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 3, ctypes.POINTER(ctypes.c_double))
 
 
@@ -77,12 +75,14 @@ def sampling(problem: Problem, seed: int, instances: Instances | None) -> Iterat
         return
     scores, stds = instances or (problem.scores[None], np.array([problem.stds]))
     location_scale = np.empty((*scores.shape, 1, 2))
-    if problem.kind in UNSTANDARDISED:
+    if problem.kind == "bernoulli":
+        location_scale[..., 0, 0], location_scale[..., 0, 1] = problem.means, scale
+    elif problem.kind == "table":  # its draws are the outputs themselves
         location_scale[:] = location, scale
     else:
         location_scale[..., 0, 0], location_scale[..., 0, 1] = scores, scale * stds
     family = FAMILIES[problem.kind]
-    shape = problem.means if problem.kind == "bernoulli" else problem.details.get("shape", 0)
+    shape = problem.details.get("shape", 0)
     if problem.correlation:
         family, shape = tapes.CORRELATED, problem.correlation
     yield Source(

@@ -127,3 +127,17 @@ def fill_uniforms(seed: int, purpose: int, first_replication: int, out: Floats) 
         state = open_stream(seed, purpose, first_replication + row, 0)
         for column in range(out.shape[1]):
             out[row, column], state = next_uniform(state)
+
+
+@kernel
+def fill_normal_sums(seed: int, first_replication: int, ends: Integers, out: Floats) -> None:
+    """out[j, i, r] becomes the sum of design i's standard normals from ends[r - 1] to ends[r]."""
+    for row in range(out.shape[0]):
+        for design in range(out.shape[1]):
+            state, start = open_stream(seed, SAMPLES, first_replication + row, design), 0
+            for part in range(len(ends)):
+                total = 0.0
+                for _ in range(start, ends[part]):
+                    draw, state = next_normal(state)
+                    total += draw
+                out[row, design, part], start = total, ends[part]

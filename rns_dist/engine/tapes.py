@@ -53,7 +53,10 @@ TAPE = np.dtype(
 
 
 class Source(NamedTuple):
-    """How samples are made: location + scale * (a draw from the family)."""
+    """How samples are made: location + scale * (a draw from the family).
+
+    For Bernoulli designs the location is instead the chance of a 1, so that it can be altered.
+    """
 
     family: int
     seed: int
@@ -115,8 +118,6 @@ def _draw(source: Source, design: int, state: streams.State) -> tuple[float, str
         z, state = streams.next_normal(state)
         return math.expm1(shape * (z - shape / 2)) / math.sqrt(math.expm1(shape * shape)), state
     u, state = streams.next_uniform(state)
-    if source.family == BERNOULLI:
-        return 1.0 if u < shape else 0.0, state
     if source.family == EXPONENTIAL:
         return -math.log(u) - 1, state
     v, state = streams.next_uniform(state)  # Student's t, by Bailey's polar method
@@ -145,8 +146,17 @@ def _write_correlated_draws(tape: Record, correlation: float, end: int) -> None:
 
 
 @helper
+def _write_bernoulli_draws(tape: Record, chance: float, end: int) -> None:
+    entries, state = doubles_at(tape.address), (tape.a, tape.b, tape.c, tape.counter)
+    for sample in range(tape.length, end):
+        u, state = streams.next_uniform(state)
+        entries[2 * sample] = u < chance
+    tape.a, tape.b, tape.c, tape.counter = state
+
+
+@helper
 def _write_draws(tape: Record, source: Source, end: int) -> bool:
-    """For all but independent normal designs. False if the callback has no sample."""
+    """For the other families. False if the callback has no sample."""
     if source.family == CORRELATED:
         _write_correlated_draws(tape, source.shape[tape.design], end)
         return True
@@ -216,6 +226,9 @@ def extend(tape: Record, source: Source, needed: int) -> bool:
         scale = source.location_scale[tape.row, tape.design, phase, 1]
         if source.family == NORMAL:
             _write_normal_entries(tape, location, scale, end)
+        elif source.family == BERNOULLI:
+            _write_bernoulli_draws(tape, location, end)
+            _write_entries(tape, False, 0.0, scale, end)
         elif _write_draws(tape, source, end):
             _write_entries(tape, False, location, scale, end)
         else:

@@ -455,13 +455,15 @@ def hedged(w, floor):
         if any(N[i] < due[i] for i in w.designs):
             return argmax(w.designs, lambda i: due[i] / N[i])
 
-        def index(i, j):
-            z2 = (w.mean[i] - w.mean[j]) ** 2 / (s[i] ** 2 / N[i] + s[j] ** 2 / N[j] / 2)
-            return (z2 + 1) ** 3 * N[i] ** 2 / s[i]
+        def candidate(side, j):
+            z2 = {
+                i: (w.mean[i] - w.mean[j]) ** 2 / (s[i] ** 2 / N[i] + s[j] ** 2 / N[j] / 2)
+                for i in side
+            }
+            doubt = {i: s[i] / (N[i] ** 2 * (z2[i] + 1) ** 3) for i in side}
+            effort = sum((N[i] / s[i]) ** 4 * doubt[i] / max(doubt.values()) for i in side)
+            return effort, argmax(side, doubt.get)
 
-        top_effort, rest_effort = (sum((N[i] / s[i]) ** 4 for i in it) for it in (inside, outside))
-        if top_effort < rest_effort:
-            return min(inside, key=lambda i: index(i, outside[0]))
-        return min(outside, key=lambda i: index(i, inside[-1]))
+        return min(candidate(inside, outside[0]), candidate(outside, inside[-1]))[1]
 
     return w.one_at_a_time(3, pick)

@@ -8,6 +8,7 @@ from rns_dist.estimators.importance.proposal import Proposal
 from rns_dist.estimators.importance.scenarios import first_presets
 from rns_dist.estimators.shards import run_shard
 from rns_dist.model.shard import Shard
+from tests.estimators.exact import bernoulli_pfs, halving_pfs
 from tests.helpers import SIGMAS, assert_same, cells_of, sweep
 
 PAIR = {"means": [1, 0], "stds": [1, 2]}
@@ -157,3 +158,43 @@ def test_other_kinds_of_problem_are_refused(store):
     with pytest.raises(rns_dist.InputError, match=r"estimator=importance .*bernoulli.*plain"):
         weighted(store, {"kind": "bernoulli", "means": [0.4, 0.5]}, "equal")
     assert not store.exists()
+
+
+def assert_is_near(cell, pfs):
+    assert cell.reliable
+    assert abs(cell.pfs / pfs - 1) < SIGMAS * cell.relative_error
+
+
+@pytest.mark.parametrize(("k", "budget", "goal"), [(5, 1250, "min"), (12, 4000, "max")])
+def test_sequential_halving_on_slippage_has_its_exact_pfs(store, k, budget, goal):
+    problem = {"kind": "slippage", "k": k, "gap": 1, "std": 1, "goal": goal}
+    keys = {"budgets": budget, "estimator": "importance", "replications": 3000}
+    (cell,) = sweep(store, problem, "sequential_halving", **keys).itertuples()
+    assert cell.pfs < 1e-14
+    assert_is_near(cell, halving_pfs(k, budget, 1))
+
+
+def test_the_proposal_by_rounds_agrees_with_plain_replication(store, monkeypatch):
+    from rns_dist.estimators.importance import tuning
+
+    monkeypatch.setattr(tuning, "BATCH_SIZES", (80,) * 5)  # so that the usual one falls short
+    monkeypatch.setattr(tuning, "ENOUGH_EFFECTIVE_SIZE", np.inf)
+    problem = {"means": [0, 0, 0.2, 0.3, 0.3, 1], "stds": [1, 3, 2, 1, 2, 1.5]}
+    algorithms = ["successive_rejects", "sequential_halving"]
+    weighted = sweep(store, problem, algorithms, budgets=500, estimator="importance")
+    plain = sweep(store, problem, algorithms, budgets=500, replications=100_000)
+    assert all("window" in path.read_text() for path in (store / "proposals").iterdir())
+    error = np.hypot(weighted["relative_error"], plain["relative_error"])
+    assert (abs(weighted["pfs"] / plain["pfs"] - 1) < SIGMAS * error).all()
+    assert error.max() < 0.08
+
+
+@pytest.mark.parametrize(
+    ("means", "goal", "each"), [([0.4, 0.45, 0.6], "max", 1100), ([0.02, 0.1, 0.08], "min", 1200)]
+)
+def test_bernoulli_designs_have_their_exact_pfs(store, means, goal, each):
+    problem = {"kind": "bernoulli", "means": means, "goal": goal}
+    keys = {"samples_per_design": each, "estimator": "importance", "replications": 5000}
+    (cell,) = sweep(store, problem, "equal", **keys).itertuples()
+    assert cell.pfs < 2e-12
+    assert_is_near(cell, bernoulli_pfs(means if goal == "max" else 1 - np.array(means), each))

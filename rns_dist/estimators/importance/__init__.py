@@ -10,6 +10,9 @@ segment with a new drift; when the run ends, it keeps the sample moments. From t
 false selection is weighted by its true density over the mixture's. For two rules, `choices` also
 tilts the rule's own random choices.
 
+Where tuning falls short and the rule works in rounds of fixed sizes, `rounds` gives a proposal of
+another kind. `bernoulli` alters chances in place of means.
+
 Numbers marked "by trial" were chosen on Wu and Zhou's problems. They change the variance of an
 estimate and never its mean, but released results depend on them.
 """

@@ -51,12 +51,13 @@ class Importance(Estimator):
     def program(
         self, algorithm: Algorithm, problem: Problem, parameters: Parameters, criterion: Criterion
     ) -> tuple[Program | None, object]:
-        is_normal = problem.kind == "normal" and min(problem.stds or ()) > 0
-        is_simple = is_normal and not problem.correlation and problem.k <= MOST_DESIGNS
+        is_known = problem.kind in ("normal", "bernoulli") and min(problem.stds or ()) > 0
+        is_simple = is_known and not problem.correlation and problem.k <= MOST_DESIGNS
         if not (is_simple and problem.regrets.any()):
             raise UndefinedError(
                 f"estimator=importance needs at most {MOST_DESIGNS} fixed and independent normal "
-                "designs, with deviations above 0 and means that differ; use estimator=plain"
+                "or Bernoulli designs, with deviations above 0 and means that differ; "
+                "use estimator=plain"
             )
         program, coin = tilted_program(algorithm, problem, parameters, criterion)
         if criterion.top > 1 or (program and program.stops):
@@ -72,9 +73,11 @@ class Importance(Estimator):
 
     def tally(self, shard: Shard, runner: "Runner", tally: "Tally") -> None:
         from rns_dist.estimators.importance.proposal import Proposal
+        from rns_dist.estimators.importance.rounds import ByRounds
 
         assert shard.preparation is not None
-        proposal, parts = Proposal.from_data(shard.preparation), []
+        kind = ByRounds if "window" in shard.preparation else Proposal
+        proposal, parts = kind.from_data(shard.preparation), []
         tolerance = np.array([shard.procedures[0].criterion.tolerance])
         _, is_bad, regrets = judge_each_design(shard.problem, tolerance)
         for chunk, blocks in tally.chunks(ENTRIES_PER_DESIGN):

@@ -48,7 +48,8 @@ def first_policies(problem: Problem, procedure: Procedure) -> Steered:
     """Each policy has a weight of 1. There are none where the signals would mean nothing."""
     program, start = procedure.program, procedure.start
     adaptive = program is not None and not program.code.memories and len(set(start)) == 1
-    if not (adaptive and 2 < problem.k <= MOST_DESIGNS and problem.has_unique_best):
+    is_regular = problem.kind == "normal" and problem.has_unique_best
+    if not (adaptive and is_regular and 2 < problem.k <= MOST_DESIGNS):
         return Steered(*[np.zeros(0)] * len(Steered._fields))
     policies = [*_surges(problem), *_ties(problem, procedure)]
     return Steered(*map(np.array, zip(*policies, strict=True)))

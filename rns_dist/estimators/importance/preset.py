@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rns_dist.engine.jit import kernel
+from rns_dist.estimators.importance import bernoulli
 from rns_dist.estimators.importance.statistics import (
     INERTIA,
     NO_INFORMATION,
@@ -19,6 +20,7 @@ from rns_dist.estimators.importance.statistics import (
     refit_phases,
     towards,
 )
+from rns_dist.problems.model import Problem
 from rns_dist.support.arrays import Floats
 
 LEAST_CHANCE, MOST_CHANCE = 0.02, 0.98
@@ -45,13 +47,22 @@ class Preset(NamedTuple):
         true = Preset(*(array[:1] * 0 for array in self))
         return true._replace(weight=true.weight + weight, scale=true.scale + 1)
 
-    def log_ratios(self, statistics: Statistics, coin: float | None) -> tuple[Floats, Floats]:
+    def log_ratios(
+        self, statistics: Statistics, problem: Problem, coin: float | None
+    ) -> tuple[Floats, Floats]:
         """Per replication and component: log(weight × density / true density), and for each
         design the probability that it was altered."""
-        log_ratios = np.empty((len(statistics.counts), len(self.weight)))
-        altered = np.empty((*log_ratios.shape, self.chance.shape[1]))
-        parameters = self.chance, self.shift, self.scale**-2.0, np.log(self.scale), self.jitter**2
-        _log_density_ratios(*statistics[:3], *parameters, log_ratios, altered)
+        if problem.kind == "bernoulli":
+            log_ratios, altered = bernoulli.log_density_ratios(
+                problem, statistics, self.chance, self.shift
+            )
+        else:
+            log_ratios = np.empty((len(statistics.counts), len(self.weight)))
+            altered = np.empty((*log_ratios.shape, self.chance.shape[1]))
+            spread = self.scale**-2.0, np.log(self.scale), self.jitter**2
+            _log_density_ratios(
+                *statistics[:3], self.chance, self.shift, *spread, log_ratios, altered
+            )
         log_ratios += np.log(self.weight)
         if coin is None:
             log_ratios += np.outer(statistics.starving, self.log_odds != 0)

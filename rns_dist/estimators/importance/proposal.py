@@ -11,7 +11,9 @@ import numpy as np
 from rns_dist.engine import streams
 from rns_dist.engine.runner import Runner
 from rns_dist.engine.workspace import Outcomes
+from rns_dist.estimators.importance import bernoulli
 from rns_dist.estimators.importance.choices import STARVING_ODDS, coin_of
+from rns_dist.estimators.importance.draws import Draws
 from rns_dist.estimators.importance.drift_control import PERIODS, SEGMENT, SIGNALS, Controller
 from rns_dist.estimators.importance.observer import Observer
 from rns_dist.estimators.importance.preset import Preset
@@ -20,16 +22,6 @@ from rns_dist.estimators.importance.steered import Steered, gaps_or_lead, roles
 from rns_dist.model.scoring import false_selections
 from rns_dist.model.shard import Preparation, Shard
 from rns_dist.support.arrays import Flags, Floats, Integers
-
-
-class Draws(NamedTuple):
-    outcomes: Outcomes
-    statistics: Statistics
-    wrong: Flags
-    """Which replications selected falsely. The statistics and the weights are for these alone."""
-    log_weights: Floats
-    untilted: Flags
-    """Which replications came from the true problem."""
 
 
 class _LogRatios(NamedTuple):
@@ -91,7 +83,9 @@ class Proposal(NamedTuple):
         ).with_total(1)
 
     def _log_ratios(self, shard: Shard, statistics: Statistics) -> _LogRatios:
-        preset, altered = self.preset.log_ratios(statistics, coin_of(shard.procedures[0]))
+        preset, altered = self.preset.log_ratios(
+            statistics, shard.problem, coin_of(shard.procedures[0])
+        )
         steered = self.steered.log_ratios(statistics, shard.problem)
         terms = np.hstack([preset, steered.reshape(len(preset), self.steered.weight.size)])
         top = terms.max(axis=1)
@@ -130,8 +124,13 @@ class Proposal(NamedTuple):
             truth = problem.scores, stds, gaps, int(problem.regrets.argmin())
             controller = Controller(gains, is_steered, sums, segments, location_scale, *truth)
 
-        location_scale[..., 0] = problem.scores[:, None] + stds[:, None] * shift
-        location_scale[..., 1] = problem.sign * stds[:, None] * scale
+        if problem.kind == "bernoulli":
+            unjittered = np.where(altered, preset.shift[chosen], 0)
+            location_scale[..., 0] = bernoulli.altered_chances(problem, unjittered)
+            location_scale[..., 1] = problem.sign
+        else:
+            location_scale[..., 0] = problem.scores[:, None] + stds[:, None] * shift
+            location_scale[..., 1] = problem.sign * stds[:, None] * scale
         observer = Observer(location_scale, phase_ends(shard.procedures[0]), controller)
         return component, np.exp(preset.log_odds)[chosen], observer
 

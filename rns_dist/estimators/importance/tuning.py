@@ -6,11 +6,13 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import logsumexp, softmax
 
 from rns_dist.engine.runner import Runner
 from rns_dist.estimators.importance.policies import first_policies
 from rns_dist.estimators.importance.preset import Preset
 from rns_dist.estimators.importance.proposal import Proposal
+from rns_dist.estimators.importance.rounds import ByRounds, first_by_rounds
 from rns_dist.estimators.importance.scenarios import first_presets
 from rns_dist.estimators.importance.statistics import Statistics
 from rns_dist.estimators.importance.steered import Steered
@@ -21,10 +23,11 @@ FIRST_REPLICATION = 2**61
 """Beyond any sweep's, so that tuning has streams of its own."""
 
 # All that follows is by trial.
-ROUND_SIZES = (800,) * 4 + (2400,) * 10
-CHUNK, LEAST_ROUNDS, REFITS_PER_ROUND = 80, 3, 2
-# Tuning ends once the effective false selections of recent rounds add up to this.
-ENOUGH_EFFECTIVE_SIZE, RECENT_ROUNDS = 300, 6
+BATCH_SIZES = (800,) * 4 + (2400,) * 10
+CHUNK, LEAST_BATCHES, REFITS_PER_BATCH = 80, 3, 2
+BATCHES_BY_ROUNDS = 5
+# Tuning ends once the effective false selections of recent batches add up to this.
+ENOUGH_EFFECTIVE_SIZE, RECENT_BATCHES = 300, 6
 # The shares of the true problem and of the first scenarios, in the end; and the latter's meanwhile.
 TRUE_SHARE, BROAD_SHARE, BROAD_SHARE_WHILE_TUNING = 0.1, 0.1, 0.3
 # Weights are raised to this power, again and again, until so many false selections count in a fit.
@@ -37,10 +40,10 @@ NEGLIGIBLE_WEIGHT = 1e-3
 DECIMALS_KEPT = 10
 
 
-class Round(NamedTuple):
-    """A round's false selections."""
+class Batch(NamedTuple):
+    """A batch's false selections."""
 
-    statistics: Statistics
+    statistics: tuple[Floats, ...]
     log_weights: Floats
 
     @property
@@ -48,28 +51,47 @@ class Round(NamedTuple):
         return _effective_size(self.log_weights)
 
 
-def tune(shard: Shard, runner: Runner, pause: Callable[[], None]) -> Proposal:
+def tune(shard: Shard, runner: Runner, pause: Callable[[], None]) -> Proposal | ByRounds:
+    """From the known scenarios. If those fall short, the rule's own rounds may take over."""
     (procedure,) = shard.procedures
     presets, tied_groups = first_presets(shard.problem, procedure)
     policies = first_policies(shard.problem, procedure)
     policies = policies._replace(weight=POLICY_WEIGHT * policies.weight)
     tuned = broad = Proposal(presets, policies).with_total(1)
-    rounds: deque[Round] = deque(maxlen=RECENT_ROUNDS)
-    for number in range(len(ROUND_SIZES)):
-        rounds.append(
-            _run_round(
+    batches: deque[Batch] = deque(maxlen=RECENT_BATCHES)
+    for number in range(len(BATCH_SIZES)):
+        batches.append(
+            _run_batch(
                 shard, runner, _defensive(tuned, broad, BROAD_SHARE_WHILE_TUNING), number, pause
             )
         )
-        recent = [past for past in rounds if len(past.log_weights)]
+        recent = [past for past in batches if len(past.log_weights)]
         if recent:
             sample = _sample_to_fit(recent)
-            for _ in range(REFITS_PER_ROUND):
+            for _ in range(REFITS_PER_BATCH):
                 tuned = _smoothed(tuned.refit(shard, *sample), broad, tied_groups)
         effective_size = sum(past.effective_size for past in recent)
-        if number + 1 >= LEAST_ROUNDS and effective_size >= ENOUGH_EFFECTIVE_SIZE:
-            break
+        if number + 1 >= LEAST_BATCHES and effective_size >= ENOUGH_EFFECTIVE_SIZE:
+            return _defensive(tuned, broad, BROAD_SHARE)
+    if by_rounds := first_by_rounds(shard.problem, runner, FIRST_REPLICATION):
+        return _weighted_by_trial(shard, runner, by_rounds, pause)
     return _defensive(tuned, broad, BROAD_SHARE)
+
+
+def _weighted_by_trial(
+    shard: Shard, runner: Runner, proposal: ByRounds, pause: Callable[[], None]
+) -> ByRounds:
+    """Each component gets its part of the false selections, and all keep a little."""
+    even = np.full(len(proposal.weight) - 1, 1 / (len(proposal.weight) - 1))
+    fitted_share = 1 - TRUE_SHARE - BROAD_SHARE_WHILE_TUNING
+    for number in range(BATCHES_BY_ROUNDS):
+        (log_ratios,), log_weights = _run_batch(shard, runner, proposal, number, pause)
+        parts = even
+        if len(log_weights):  # a component's responsibility is its ratio times the weight
+            parts = softmax(logsumexp(log_ratios[:, 1:] + 2 * log_weights[:, None], axis=0))
+        shares = fitted_share * parts + BROAD_SHARE_WHILE_TUNING * even
+        proposal = proposal._replace(weight=np.append(TRUE_SHARE, shares).round(DECIMALS_KEPT))
+    return proposal
 
 
 def _smoothed(tuned: Proposal, broad: Proposal, tied_groups: Integers) -> Proposal:
@@ -116,16 +138,20 @@ def _pruned(proposal: Proposal) -> Proposal:
     )
 
 
-def _run_round(
-    shard: Shard, runner: Runner, proposal: Proposal, number: int, pause: Callable[[], None]
-) -> Round:
-    start, parts = FIRST_REPLICATION + sum(ROUND_SIZES[:number]), []
-    for first in range(start, start + ROUND_SIZES[number], CHUNK):
+def _run_batch(
+    shard: Shard,
+    runner: Runner,
+    proposal: Proposal | ByRounds,
+    number: int,
+    pause: Callable[[], None],
+) -> Batch:
+    start, parts = FIRST_REPLICATION + sum(BATCH_SIZES[:number]), []
+    for first in range(start, start + BATCH_SIZES[number], CHUNK):
         pause()
         draws = proposal.run(shard, runner, range(first, first + CHUNK))
         parts.append((*draws.statistics, draws.log_weights))
     *statistics, log_weights = map(np.concatenate, zip(*parts, strict=True))
-    return Round(Statistics(*statistics), log_weights)
+    return Batch(tuple(statistics), log_weights)
 
 
 def _effective_size(log_weights: Floats) -> float:
@@ -135,19 +161,19 @@ def _effective_size(log_weights: Floats) -> float:
     return float(weights.sum() ** 2 / (weights**2).sum())
 
 
-def _sample_to_fit(rounds: list[Round]) -> tuple[Statistics, Floats]:
+def _sample_to_fit(batches: list[Batch]) -> tuple[Statistics, Floats]:
     """The weightiest false selections. Their weights add up to their effective size, and are
     tempered if a few would rule."""
-    logs = np.concatenate([past.log_weights + np.log(past.effective_size) for past in rounds])
+    logs = np.concatenate([past.log_weights + np.log(past.effective_size) for past in batches])
     while _effective_size(logs) < min(LEAST_FITTED, len(logs) / 2):
         logs = TEMPERING * logs
     weights = np.exp(logs - logs.max())
     weights *= weights.sum() / (weights**2).sum()
     used = np.argsort(-weights, kind="stable")[: min(MOST_FITTED, (weights > 0).sum())]
-    starts = np.cumsum([0, *(len(past.log_weights) for past in rounds)])
+    starts = np.cumsum([0, *(len(past.log_weights) for past in batches)])
     used.sort()
     parts = [
         [array[used[(start <= used) & (used < end)] - start] for array in past.statistics]
-        for past, (start, end) in zip(rounds, itertools.pairwise(starts), strict=True)
+        for past, (start, end) in zip(batches, itertools.pairwise(starts), strict=True)
     ]
     return Statistics(*map(np.concatenate, zip(*parts, strict=True))), weights[used]

@@ -1,0 +1,136 @@
+"""The figures of docs/hedged.md. Name parts as arguments: step, parts, tail, reach.
+
+It is not in `make bench`, since it takes a quarter of an hour.
+"""
+
+import logging
+import sys
+import tempfile
+
+import numpy as np
+
+import rns_dist
+from benchmarks.common import cells_of, count_errors, timed
+from rns_dist.analysis.curves import curves_of
+from rns_dist.analysis.estimates import read_results
+from rns_dist.analysis.predictions import static_log_pfs
+from rns_dist.rules.state import VANISHING_VARIANCE
+from rns_dist.support.files import read_yaml, shipped
+
+TAIL_BUDGETS = {
+    "ten_designs_a": [1500, 4000, 10_000],
+    "slippage_a": [2500, 6000, 14_000],
+    "ten_designs_b": [2500, 5500, 11_000],
+    "slippage_b": [2500, 5500, 10_000],
+    "equal_variances": [4000, 9000, 16_000],
+    "increasing_variances": [8000, 18_000, 32_000],
+}
+# Budgets at which the PFS is near 1e-15, for a gap of one deviation: by K, of 5, 10 and 25.
+REACH_BUDGETS = {
+    ("slippage", "successive_rejects"): (620, 1450, 4000),
+    ("slippage", "sequential_halving"): (1250, 2900, 8600),
+    ("slippage", "hedged"): (1400, 3000, 7500),
+    ("evenly_spaced", "successive_rejects"): (460, 630, 850),
+    ("evenly_spaced", "sequential_halving"): (760, 1020, 1270),
+    ("evenly_spaced", "hedged"): (300, 330, 390),
+}
+
+
+def sweep(problem, algorithm, store=None, **keys):
+    with tempfile.TemporaryDirectory() as scratch:
+        return rns_dist.sweep(
+            problem, algorithm, store=store or scratch, report=False, workers=0, **keys
+        )
+
+
+def step():
+    usual, ours = (
+        timed(
+            lambda name=name: count_errors(cells_of("equal_variances", name, budgets=4000), 6400), 5
+        )[0]
+        for name in ("ocba_d", "hedged")
+    )
+    print(f"A step at K=10: {ours / 0.0256:.1f} ns, {ours / usual:.1f} times ocba_d's.")
+
+
+def variant(run, n0, without):
+    """`hedged` for a single best, with one part left out."""
+    n, leader = run.count, run.mean.argmax()
+    shortfall = np.maximum(run.variance.mean() - run.variance, 0)
+    variance = run.variance + shortfall * (3 * (1 / n)) * (without != "pooling")
+    if without != "guard":
+        variance = np.where(run.variance > VANISHING_VARIANCE, variance, run.variance.max())
+    s, v = np.sqrt(variance), variance * (1 / n)
+    z2 = np.minimum((run.mean - run.mean[leader]) ** 2 / (v + v[leader] / 2), 1e30)
+    index = (z2 + 1) ** 3 * (1 if without == "bonus" else n * (n / s))
+    doubt = np.where(run.design == leader, 0, 1 / index)
+    power = 2 if without == "balance" else 4
+    relevance = np.where(
+        run.design == leader, 0, 1 if without == "balance" else doubt / doubt.max()
+    )
+    is_behind = (n / s)[leader] ** power < ((n / s) ** power * relevance).sum()
+    hunger = (0.8 * s / s.sum() + 0.2 / run.k) / n
+    is_starved = hunger.max() * 0.15 * (without != "floor") * run.spent > 1
+    return np.where(is_starved, hunger.argmax(), np.where(is_behind, leader, doubt.argmax()))
+
+
+def parts():
+    """On the half that it was tuned on: the budget without each part, over hedged's."""
+    left_out = ["nothing", "pooling", "guard", "bonus", "balance", "floor"]
+    with tempfile.TemporaryDirectory() as store:
+        for part in read_yaml(shipped("sweeps") / "league.yaml")["parts"][:16]:
+            params = {"without": left_out, "floor": [0.15, 0.5]}
+            keys = {"n0": 3, "params": params, "budgets": part["budgets"], "replications": 3000}
+            sweep(part["problem"], ["hedged", variant], store, **keys)
+        for pcs in (0.9, 0.99):
+            table = rns_dist.league(store, pcs)
+            budgets = table.pivot(index="problem", columns="curve", values="budget")
+            ratios = budgets.div(budgets["hedged floor=0.15"], axis=0)
+            for curve, own in ratios.items():
+                bounds = (table.query("curve == @curve")["status"] != "reached").sum()
+                mean = np.exp(np.log(own).mean())
+                print(
+                    f"{pcs} {curve}: {mean:.2f}, worst {own.max():.2f} on {own.idxmax()}; {bounds} bounds"
+                )
+
+
+def _against_equal(problem, budgets, floor):
+    with tempfile.TemporaryDirectory() as store:
+        keys = {"estimator": "importance", "precision": 0.08, "replications": 20_000}
+        sweep(problem, "hedged", store, budgets=budgets, params={"floor": floor}, **keys)
+        (curve,) = curves_of(read_results(store))
+    for cell in curve.cells.itertuples():
+        equal = np.exp(static_log_pfs(curve.problem, cell.budget // cell.k))
+        print(
+            f"{cell.problem} floor={floor} T={cell.budget}: {cell.pfs:.2g} (to {cell.pfs_high:.2g}), "
+            f"reliable {cell.reliable} at {cell.replications}; equal {equal:.2g}",
+            flush=True,
+        )
+
+
+def tail():
+    for problem, budgets in TAIL_BUDGETS.items():
+        _against_equal(problem, budgets, 0.15)
+    for floor in (0.15, 0.5):
+        _against_equal(
+            {"kind": "slippage", "k": 5, "gap": 1, "std": 1}, [100, 140, 200, 350, 600], floor
+        )
+
+
+def reach():
+    for (kind, algorithm), budgets in REACH_BUDGETS.items():
+        for k, budget in zip((5, 10, 25), budgets, strict=True):
+            problem = {"kind": kind, "k": k, "gap": 1, "std": 1}
+            keys = {"estimator": "importance", "precision": 0.08, "replications": 20_000}
+            (cell,) = sweep(problem, algorithm, budgets=budget, **keys).itertuples()
+            print(
+                f"{algorithm} on {cell.problem}: {cell.pfs:.2g} ± {cell.relative_error:.0%}, "
+                f"reliable {cell.reliable} at {cell.replications}",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    logging.disable(logging.WARNING)
+    for name in sys.argv[1:] or ("step", "parts", "tail", "reach"):
+        globals()[name]()

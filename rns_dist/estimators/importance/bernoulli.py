@@ -1,0 +1,33 @@
+"""Altered Bernoulli designs. A shift moves the chance of a 1; scales and jitters mean nothing."""
+
+import numpy as np
+
+from rns_dist.estimators.importance.statistics import Statistics
+from rns_dist.problems.model import Problem
+from rns_dist.support.arrays import Floats
+
+LEAST_FRACTION = 1e-3
+"""Of its true chance, that either output keeps."""
+
+
+def altered_chances(problem: Problem, shift: Floats) -> Floats:
+    """`shift` is [..., design, phase], in deviations, towards the better."""
+    p, stds = np.array(problem.means)[:, None], np.array(problem.stds)[:, None]
+    return np.clip(
+        p + problem.sign * stds * shift, LEAST_FRACTION * p, 1 - LEAST_FRACTION * (1 - p)
+    )
+
+
+def log_density_ratios(
+    problem: Problem, statistics: Statistics, chance: Floats, shift: Floats
+) -> tuple[Floats, Floats]:
+    """As `Preset.log_ratios`, without the weights."""
+    p, stds = np.array(problem.means)[:, None], np.array(problem.stds)[:, None]
+    ones = np.round(statistics.counts * (p + problem.sign * stds * statistics.mean))
+    q = altered_chances(problem, shift)
+    if_altered = np.einsum("jip,cip->jci", ones, np.log(q / p))
+    if_altered += np.einsum("jip,cip->jci", statistics.counts - ones, np.log((1 - q) / (1 - p)))
+    with np.errstate(divide="ignore"):
+        if_altered += np.log(chance)
+        either = np.logaddexp(if_altered, np.log1p(-chance))
+    return either.sum(axis=2), np.exp(if_altered - either)

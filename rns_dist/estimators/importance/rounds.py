@@ -1,0 +1,170 @@
+"""A proposal for any rule that works in rounds of fixed sizes, as elimination rules do.
+
+Such a rule fails in one round, when the best design is behind as many rivals as go on. A component
+takes one window of samples: a round's, or all up to its end. It lowers the best design's mean over
+that window, and then draws some rivals' means on condition that they are above it. Drifts alone
+would seldom bring many rivals just above at once. The rounds are read off runs of the rule itself.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import log_ndtr, logsumexp, ndtri, ndtri_exp
+
+from rns_dist.engine import streams
+from rns_dist.engine.hook import Alteration
+from rns_dist.engine.runner import Runner
+from rns_dist.engine.tapes import ENDLESS
+from rns_dist.estimators.importance.draws import Draws
+from rns_dist.model.scoring import false_selections
+from rns_dist.model.shard import Preparation, Shard
+from rns_dist.problems.model import Problem
+from rns_dist.support.arrays import Floats, Integers
+
+RUNS_OBSERVED, MOST_ROUNDS = 16, 100
+SPARE_RIVALS = (0, 2)
+"""So many of the nearest rivals that are not needed may take the places of some that are."""
+UNAIDED_SHARE = 0.6
+"""Of the way to the depth at which enough rivals pass by themselves. By trial."""
+MOST_CHANCE = 0.98
+"""That a rival passes, so that no set of rivals is ruled out."""
+
+
+class ByRounds(NamedTuple):
+    """Component 0 is the true problem. Means are on the scale of `Problem.scores`."""
+
+    ends: Integers
+    """The count that each round brings its designs to."""
+    weight: Floats
+    """[component]"""
+    window: Floats
+    """[component, round]: 1 for the rounds that it alters."""
+    depth: Floats
+    """[component]: how far the best design's mean is lowered."""
+    chance: Floats
+    """[component, design]: the least probability with which a rival passes it."""
+
+    def as_data(self) -> Preparation:
+        return {name: array.tolist() for name, array in self._asdict().items()}
+
+    @classmethod
+    def from_data(cls, data: Preparation) -> "ByRounds":
+        return cls(*(np.array(data[name]) for name in cls._fields))
+
+    @property
+    def _sizes(self) -> Integers:
+        return np.diff(self.ends, prepend=0)
+
+    def run(self, shard: Shard, runner: Runner, replications: range) -> Draws:
+        problem, rows = shard.problem, len(replications)
+        stds, best = np.array(problem.stds), problem.regrets.argmin()
+        # Every design's noise in every round is known in advance, even if it is never sampled.
+        noise = np.empty((rows, problem.k, len(self.ends)))
+        streams.fill_normal_sums(shard.seed, replications.start, self.ends, noise)
+        noise *= problem.sign
+        uniforms = np.empty((rows, 1 + 2 * problem.k))
+        streams.fill_uniforms(shard.seed, streams.ESTIMATOR, replications.start, uniforms)
+        running = self.weight.cumsum()
+        component = running.searchsorted(uniforms[:, 0] * running[-1])
+
+        window = self.window[component][:, None]
+        size = (window * self._sizes).sum(axis=2)
+        usual = problem.scores + stds * (noise * window).sum(axis=2) / size
+        bar, errors = usual[:, best, None] - self.depth[component, None], stds / np.sqrt(size)
+        log_tail = log_ndtr((problem.scores - bar) / errors)
+        above = problem.scores - errors * ndtri_exp(log_tail + np.log(uniforms[:, 2::2]))
+        passes = uniforms[:, 1::2] < _forcing(self.chance[component], log_tail)
+        # A normal sample's mean is independent of its shape, so moving all of it moves only that.
+        moves = np.where(passes, above - usual, 0)
+        moves[:, best] = -self.depth[component]
+
+        location_scale = np.empty((*noise.shape, 2))
+        location_scale[..., 0] = problem.scores[:, None] + moves[..., None] * window
+        location_scale[..., 1] = problem.sign * stds[:, None]
+        sums = location_scale[..., 0] * self._sizes + stds[:, None] * noise
+        alteration = Alteration(location_scale, np.append(self.ends[:-1], ENDLESS), np.ones(1))
+        outcomes = runner.run(replications.start, rows, alteration)
+        wrong = false_selections(problem)[outcomes.selected[:, 0]]
+        terms = self._log_ratios(problem, sums[wrong])
+        log_weights = math.log(self.weight.sum()) - logsumexp(terms, axis=1)
+        return Draws(outcomes, (terms,), wrong, log_weights, component == 0)
+
+    def _log_ratios(self, problem: Problem, sums: Floats) -> Floats:
+        """[replication, component]: log(weight × density / true density)."""
+        best, sizes = problem.regrets.argmin(), (self.window * self._sizes).sum(axis=1)[:, None]
+        means = np.einsum("jir,cr->jci", sums, self.window) / sizes
+        errors, bar = np.array(problem.stds) / np.sqrt(sizes), means[..., best, None]
+        z, tilt = (
+            (bar[..., 0] - problem.scores[best]) / errors[:, best],
+            self.depth / errors[:, best],
+        )
+        log_tail = log_ndtr((problem.scores - bar) / errors)
+        forcing = _forcing(self.chance, log_tail)
+        with np.errstate(divide="ignore"):
+            if_forced = np.log(forcing * (means > bar)) - log_tail
+            rivals = np.logaddexp(if_forced, np.log1p(-forcing)).sum(axis=2)
+            return np.log(self.weight) - tilt * (z + tilt / 2) + rivals
+
+
+def first_by_rounds(problem: Problem, runner: Runner, first_replication: int) -> ByRounds | None:
+    """With equal weights. None unless every run ends with the same counts, in whichever order."""
+    if problem.kind != "normal" or not problem.has_unique_best:
+        return None
+    counts = np.sort(runner.run(first_replication, RUNS_OBSERVED).counts[:, 0])
+    ends = np.unique(counts).astype(np.int64)
+    if (counts != counts[0]).any() or not 1 < len(ends) <= MOST_ROUNDS:
+        return None
+    entrants = (counts[0] >= ends[:, None]).sum(axis=1)
+    true = np.ones(len(ends)), 0.0, np.zeros(problem.k)
+    columns = list(map(np.array, zip(true, *_components(problem, ends, entrants), strict=True)))
+    return ByRounds(ends, np.ones(len(columns[0])), *columns)
+
+
+def _components(
+    problem: Problem, ends: Integers, entrants: Integers
+) -> Iterator[tuple[Floats, float, Floats]]:
+    """Each one's window, depth and chances. `entrants` are the designs in each round."""
+    gaps, stds, rounds = problem.regrets, np.array(problem.stds), np.arange(len(entrants))
+    best, *threats = np.argsort(gaps / stds, kind="stable")
+    distances = (gaps / stds)[threats]
+    # A rule may judge a round by its own samples, or by all so far.
+    for at, is_cumulative, spare in itertools.product(rounds, (False, True), SPARE_RIVALS):
+        going_on = np.append(entrants, 1)[at + 1]
+        sure = distances < distances[max(going_on - 1 - spare, 0)]
+        pool = ~sure & (distances <= distances[min(going_on + spare, len(threats)) - 1])
+        # Judged afresh, only the rivals that are still there can pass. Otherwise any will be.
+        present = pool.sum() if is_cumulative else min(pool.sum(), entrants[at] - 1 - sure.sum())
+        chance = np.zeros(problem.k)
+        chance[threats] = np.minimum(sure + pool * (going_on - sure.sum()) / present, MOST_CHANCE)
+        depth = _meeting_depth(gaps, stds, np.array([best, *threats[:going_on]]))
+        window = 1.0 * (rounds <= at if is_cumulative else rounds == at)
+        # Where most rivals must pass, it is cheaper to lie so low that most do so unaided.
+        last = threats[going_on - 1]
+        error = stds[last] / np.sqrt(window @ np.diff(ends, prepend=0))
+        unaided = gaps[last] + UNAIDED_SHARE * error * ndtri(
+            min(going_on / entrants[at], chance[last])
+        )
+        yield (
+            window,
+            max(depth, unaided) if going_on > 2 and pool.sum() > 2 * spare + 1 else depth,
+            chance,
+        )
+
+
+def _forcing(chance: Floats, log_tail: Floats) -> Floats:
+    """How often a rival must be made to pass, to pass with that chance in all."""
+    tail = np.minimum(np.exp(log_tail), MOST_CHANCE)
+    return np.maximum(chance - tail, 0) / (1 - tail)
+
+
+def _meeting_depth(gaps: Floats, stds: Floats, group: Integers) -> float:
+    """How far the best mean most cheaply comes down, if those of the group below it rise to it."""
+    while True:
+        depth = float(np.average(gaps[group], weights=stds[group] ** -2.0))
+        moving = group[(gaps[group] == 0) | (gaps[group] >= depth)]
+        if len(moving) == len(group):
+            return depth
+        group = moving
