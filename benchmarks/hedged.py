@@ -1,4 +1,4 @@
-"""The figures of docs/hedged.md. Name parts as arguments: step, parts, tail, reach.
+"""The figures of docs/hedged.md. Name parts as arguments: step, parts, tail, reach, agreement.
 
 It is not in `make bench`, since it takes a quarter of an hour.
 """
@@ -18,21 +18,21 @@ from rns_dist.rules.state import VANISHING_VARIANCE
 from rns_dist.support.files import read_yaml, shipped
 
 TAIL_BUDGETS = {
-    "ten_designs_a": [1500, 4000, 10_000],
-    "slippage_a": [2500, 6000, 14_000],
-    "ten_designs_b": [2500, 5500, 11_000],
-    "slippage_b": [2500, 5500, 10_000],
-    "equal_variances": [4000, 9000, 16_000],
-    "increasing_variances": [8000, 18_000, 32_000],
+    "ten_designs_a": [600, 4000, 12_000],
+    "slippage_a": [800, 6000, 14_000, 20_000],
+    "ten_designs_b": [500, 2500, 6000],
+    "slippage_b": [900, 5500, 10_000],
+    "equal_variances": [1000, 9000, 18_000],
+    "increasing_variances": [2000, 18_000, 36_000],
 }
 # Budgets at which the PFS is near 1e-15, for a gap of one deviation: by K, of 5, 10 and 25.
 REACH_BUDGETS = {
     ("slippage", "successive_rejects"): (620, 1450, 4000),
     ("slippage", "sequential_halving"): (1250, 2900, 8600),
-    ("slippage", "hedged"): (1400, 3000, 7500),
+    ("slippage", "hedged"): (1250, 2600, 6500),
     ("evenly_spaced", "successive_rejects"): (460, 630, 850),
     ("evenly_spaced", "sequential_halving"): (760, 1020, 1270),
-    ("evenly_spaced", "hedged"): (300, 330, 390),
+    ("evenly_spaced", "hedged"): (280, 290, 320),
 }
 
 
@@ -70,7 +70,7 @@ def variant(run, n0, without):
     )
     is_behind = (n / s)[leader] ** power < ((n / s) ** power * relevance).sum()
     hunger = (0.8 * s / s.sum() + 0.2 / run.k) / n
-    is_starved = hunger.max() * 0.15 * (without != "floor") * run.spent > 1
+    is_starved = hunger.max() * 0.2 * (without != "floor") * run.spent > 1
     return np.where(is_starved, hunger.argmax(), np.where(is_behind, leader, doubt.argmax()))
 
 
@@ -79,19 +79,17 @@ def parts():
     left_out = ["nothing", "pooling", "guard", "bonus", "balance", "floor"]
     with tempfile.TemporaryDirectory() as store:
         for part in read_yaml(shipped("sweeps") / "league.yaml")["parts"][:16]:
-            params = {"without": left_out, "floor": [0.15, 0.5]}
+            params = {"without": left_out, "floor": [0.2, 0.5]}
             keys = {"n0": 3, "params": params, "budgets": part["budgets"], "replications": 3000}
             sweep(part["problem"], ["hedged", variant], store, **keys)
         for pcs in (0.9, 0.99):
             table = rns_dist.league(store, pcs)
             budgets = table.pivot(index="problem", columns="curve", values="budget")
-            ratios = budgets.div(budgets["hedged floor=0.15"], axis=0)
+            ratios = budgets.div(budgets["hedged floor=0.2"], axis=0)
             for curve, own in ratios.items():
                 bounds = (table.query("curve == @curve")["status"] != "reached").sum()
                 mean = np.exp(np.log(own).mean())
-                print(
-                    f"{pcs} {curve}: {mean:.2f}, worst {own.max():.2f} on {own.idxmax()}; {bounds} bounds"
-                )
+                print(f"{pcs} {curve}: {mean:.2f}, worst {own.max():.2f} on {own.idxmax()}", bounds)
 
 
 def _against_equal(problem, budgets, floor):
@@ -102,16 +100,16 @@ def _against_equal(problem, budgets, floor):
     for cell in curve.cells.itertuples():
         equal = np.exp(static_log_pfs(curve.problem, cell.budget // cell.k))
         print(
-            f"{cell.problem} floor={floor} T={cell.budget}: {cell.pfs:.2g} (to {cell.pfs_high:.2g}), "
-            f"reliable {cell.reliable} at {cell.replications}; equal {equal:.2g}",
+            f"{cell.problem} floor={floor} T={cell.budget}: {cell.pfs:.2g} "
+            f"(to {cell.pfs_high:.2g}), reliable {cell.reliable} at {cell.replications}; equal {equal:.2g}",
             flush=True,
         )
 
 
 def tail():
     for problem, budgets in TAIL_BUDGETS.items():
-        _against_equal(problem, budgets, 0.15)
-    for floor in (0.15, 0.5):
+        _against_equal(problem, budgets, 0.2)
+    for floor in (0.2, 0.5):
         _against_equal(
             {"kind": "slippage", "k": 5, "gap": 1, "std": 1}, [100, 140, 200, 350, 600], floor
         )
@@ -130,7 +128,21 @@ def reach():
             )
 
 
+def agreement():
+    """With plain replication, where the PFS is near 1e-4."""
+    budgets = {"successive_rejects": 320, "sequential_halving": 620, "hedged": 470}
+    for algorithm, budget in budgets.items():
+        problem = {"kind": "slippage", "k": 10, "gap": 1, "std": 1}
+        keys = {"budgets": budget, "estimator": "importance", "replications": 20_000}
+        (weighted,) = sweep(problem, algorithm, **keys).itertuples()
+        (plain,) = sweep(problem, algorithm, budgets=budget, replications=1_000_000).itertuples()
+        z = np.log(weighted.pfs / plain.pfs) / np.hypot(
+            weighted.relative_error, plain.relative_error
+        )
+        print(f"{algorithm}: {weighted.pfs:.3g} against {plain.pfs:.3g}, z = {z:.1f}", flush=True)
+
+
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    for name in sys.argv[1:] or ("step", "parts", "tail", "reach"):
+    for name in sys.argv[1:] or ("step", "parts", "tail", "reach", "agreement"):
         globals()[name]()

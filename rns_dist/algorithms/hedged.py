@@ -10,8 +10,9 @@ from rns_dist.rules.run import Array
 from rns_dist.rules.state import VANISHING_VARIANCE
 from rns_dist.support import checks
 
-# These and the powers below were tuned on the first half of `sweep=league`.
-INITIAL_SAMPLES, USUAL_FLOOR, EVEN_PART_OF_THE_FLOOR = 3, 0.15, 0.2
+# These and the powers below were tuned on the first half of `sweep=league`, and the floor on
+# the far tail of Wu and Zhou's problems.
+INITIAL_SAMPLES, USUAL_FLOOR, EVEN_PART_OF_THE_FLOOR = 3, 0.2, 0.2
 SUREST = 1e30
 """Keeps the cube of z² finite where nothing varies."""
 

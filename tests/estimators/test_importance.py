@@ -182,7 +182,7 @@ def test_the_proposal_by_rounds_agrees_with_plain_replication(store, monkeypatch
     problem = {"means": [0, 0, 0.2, 0.3, 0.3, 1], "stds": [1, 3, 2, 1, 2, 1.5]}
     algorithms = ["successive_rejects", "sequential_halving"]
     weighted = sweep(store, problem, algorithms, budgets=500, estimator="importance")
-    plain = sweep(store, problem, algorithms, budgets=500, replications=100_000)
+    plain = sweep(store, problem, algorithms, budgets=500, replications=500_000)
     assert all("window" in path.read_text() for path in (store / "proposals").iterdir())
     error = np.hypot(weighted["relative_error"], plain["relative_error"])
     assert (abs(weighted["pfs"] / plain["pfs"] - 1) < SIGMAS * error).all()

@@ -140,7 +140,7 @@ def _components(
         chance = np.zeros(problem.k)
         chance[threats] = np.minimum(sure + pool * (going_on - sure.sum()) / present, MOST_CHANCE)
         depth = _meeting_depth(gaps, stds, np.array([best, *threats[:going_on]]))
-        window = 1.0 * (rounds <= at if is_cumulative else rounds == at)
+        window = (rounds <= at if is_cumulative else rounds == at).astype(float)
         # Where most rivals must pass, it is cheaper to lie so low that most do so unaided.
         last = threats[going_on - 1]
         error = stds[last] / np.sqrt(window @ np.diff(ends, prepend=0))
