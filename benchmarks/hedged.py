@@ -101,7 +101,8 @@ def _against_equal(problem, budgets, floor):
         equal = np.exp(static_log_pfs(curve.problem, cell.budget // cell.k))
         print(
             f"{cell.problem} floor={floor} T={cell.budget}: {cell.pfs:.2g} "
-            f"(to {cell.pfs_high:.2g}), reliable {cell.reliable} at {cell.replications}; equal {equal:.2g}",
+            f"(to {cell.pfs_high:.2g}), reliable {cell.reliable} at {cell.replications};",
+            f"equal {equal:.2g}",
             flush=True,
         )
 

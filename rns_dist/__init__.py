@@ -17,13 +17,16 @@ if TYPE_CHECKING:
     from rns_dist.analysis.tuning import best_parameters
     from rns_dist.api import merge, remove, sweep
     from rns_dist.report.writer import write_report
-    from rns_dist.selection.selector import Selection, Selector, select
+    from rns_dist.selection.advice import advise
+    from rns_dist.selection.result import Selection
+    from rns_dist.selection.running import select
+    from rns_dist.selection.selector import Selector
 
 __all__ = [
     "ClusterError", "InputError", "RnsError", "Selection", "Selector", "SimulatorError",
-    "StoreError", "__version__", "best_parameters", "budget_needed", "compare", "crossings",
-    "decay_rates", "league", "load", "merge", "plots", "remove", "rules", "select", "sweep",
-    "theory", "write_report",
+    "StoreError", "__version__", "advise", "best_parameters", "budget_needed", "compare",
+    "crossings", "decay_rates", "league", "load", "merge", "plots", "remove", "rules", "select",
+    "sweep", "theory", "write_report",
 ]  # fmt: skip
 
 # Workers and `--help` import this package too, and need none of pandas, Ray or matplotlib.
@@ -39,7 +42,10 @@ __getattr__, __dir__ = lazy_names(
         "budget_needed": "analysis.budgets",
         "best_parameters": "analysis.tuning",
         "write_report": "report.writer",
-        **dict.fromkeys(("select", "Selector", "Selection"), "selection.selector"),
+        "advise": "selection.advice",
+        "select": "selection.running",
+        "Selection": "selection.result",
+        "Selector": "selection.selector",
         **{name: name for name in ("plots", "rules", "theory")},
     },
 )

@@ -54,10 +54,14 @@ def check_no_shadowed_key(
 ) -> None:
     """An argument called `top` is a rule's own, and would silently ignore the key of that name."""
     for key, values in criteria.items():
-        if key in algorithm.own and key not in params and set(values) != {getattr(USUAL, key)}:
+        if (
+            key in algorithm.own
+            and key not in params
+            and set(values) != {getattr(USUAL, key, None)}
+        ):
             raise InputError(
                 f"algorithm={algorithm.name}: its argument {key} is set by params.{key}, not by "
-                f"the key {key}. To follow the key, remove the argument and read run.{key}."
+                f"the key {key}. Rename it, or remove it and read run.{key}."
             )
 
 

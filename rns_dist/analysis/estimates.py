@@ -29,7 +29,7 @@ FIRST_COLUMNS = [
     "largest_share", "k", "p", "strict_budget", "params", "algorithm_version",
 ]  # fmt: skip
 """Those of rns-dist 0.1.0. A rule's own parameter could then take any other name, and still can."""
-EXPERIMENT_KEYS = ["top", "tolerance", "confidence", "correlation", "crn"]
+EXPERIMENT_KEYS = ["top", "tolerance", "confidence", "batch", "correlation", "crn"]
 """Columns that repeat what `settings` and the problem's definition hold."""
 COLUMNS = [
     *FIRST_COLUMNS, "settings", "superseded", *EXPERIMENT_KEYS, "samples_per_design", "stops",
@@ -213,10 +213,11 @@ def _by_cell(rows: pa.Table, blocks: dict[str, Blocks] | None) -> pd.DataFrame:
     return cells.assign(**_estimates(cells, totals))
 
 
-def _settings_columns(texts: "pd.Series[str]") -> dict[str, np.ndarray]:
+def _settings_columns(texts: "pd.Series[str]") -> dict[str, Any]:
     parsed = {text: json.loads(text) for text in set(texts)}
     usual = {"top": USUAL.top, "tolerance": USUAL.tolerance, "confidence": np.nan, "stops": False}
-    return {
+    batches = [parsed[text].get("batch") for text in texts]
+    return {"batch": pd.array([it and str(it) for it in batches], "string")} | {
         key: np.array([parsed[text].get(key, default) for text in texts], type(default))
         for key, default in usual.items()
     }

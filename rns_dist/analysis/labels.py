@@ -63,7 +63,7 @@ def _settings(row: Any, varying: list[str], own: bool) -> list[str]:
     if "algorithm_version" in values:
         values["version"] = values.pop("algorithm_version")[:6]
     values |= json.loads(row["params"]) if own else {}
-    # Keys of a later version are always shown.
+    # Any other, such as batch, is always shown.
     known = (*USUAL._fields, "stops")
     values |= {key: it for key, it in json.loads(row["settings"]).items() if key not in known}
     return as_words(values)

@@ -140,7 +140,7 @@ def league_of(curves: list[Curve], pcs: float) -> League:
 
 def _ordered_pairs(curves: list[Curve]) -> int:
     """Curves that differ only in a tolerance that they ignore are one and the same."""
-    keys = [key for key in CURVE_KEYS if key not in ("problem", "problem_id", "settings")]
+    keys = {*CURVE_KEYS, "batch"} - {"problem", "problem_id", "settings"}
     distinct = len({str([curve.description[key] for key in keys]) for curve in curves})
     return distinct * (distinct - 1)
 

@@ -10,6 +10,7 @@ from typing import Any
 from unittest import mock
 
 import hydra
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.plugins import Plugins
 from hydra.errors import HydraException
 from omegaconf.errors import OmegaConfBaseException
@@ -22,7 +23,7 @@ from rns_dist.plan.settings import check_key, defaults
 from rns_dist.support.errors import InputError
 
 # Hydra's grammar would refuse or misread the spaces, accents and `=` that these may hold.
-ONE_TEXT = ("store", "problem.name")
+ONE_TEXT = ("store", "problem.name", "problem.command", "outputs")
 TEXTS = ("problem.path", "problem.simulate", "problem.sheet")
 COLUMNS = ("problem.design_column", "problem.value_column")
 INSPECTING = {"--cfg", "-c", "--info", "-i", "--shell-completion", "-sc"}
@@ -57,6 +58,30 @@ def compose(arguments: Sequence[str]) -> Composed | None:
                 context + "\n".join([lines[0], hint] if grammar else lines[:2])
             ) from None
     return COMPOSED.pop() if COMPOSED else None
+
+
+def single_values(words: Sequence[str]) -> dict[str, Any]:
+    """KEY=VALUE words by Hydra's grammar, for a command that runs no grid."""
+    values = {}
+    for word in words:
+        key, equals, value = word.partition("=")
+        if not equals:
+            raise InputError(f"{word} is not allowed: write key=value, such as budget=500.")
+        text = _quoted(value) if key == "problem" else _as_text(key, value)
+        try:
+            (override,) = OverridesParser.create().parse_overrides([f"key={text}"])
+        except HydraException:
+            raise InputError(
+                f"{word}: quote values with spaces or symbols: \"key='a b'\"."
+            ) from None
+        if override.is_sweep_override():
+            raise InputError(f"{word} is not allowed: give one value, or a list in brackets.")
+        values[key.lstrip("+")] = _uninterpolated(override.value())
+    return values
+
+
+def _uninterpolated(value: Any) -> Any:
+    return value.replace("\\${", "${") if isinstance(value, str) else value
 
 
 def _application() -> Callable[[], Any]:
@@ -106,14 +131,20 @@ def _checked(override: str) -> str:
             value = ",".join(_quoted(config_source.option_name(name, item)) for item in options)
         return f"{name}={value}"
     check_key(name, value)
-    if not re.match(r"['\"]|null$", value):
-        value = _as_text(name, value)
+    value = _as_text(name, value)
     # Which keys these have depends on the problem and the rule, so Hydra cannot know them.
     return f"++{name}={value}" if name.startswith(("problem.", "params.")) else f"{key}={value}"
 
 
 def _as_text(key: str, value: str) -> str:
     """`value` with quotes around whatever the user means as text."""
+    # A command may only begin with a quoted word.
+    if re.fullmatch(
+        r"'[^']*'|\"[^\"]*\"|null" if key == "problem.command" else r"['\"].*|null",
+        value,
+        re.DOTALL,
+    ):
+        return value
     if key in ONE_TEXT:
         return _quoted(value)
     if key == "problem.where":  # the table's reader takes each {...} apart

@@ -16,6 +16,8 @@ from rns_dist.support.version import __version__
 MATPLOTLIB_FOLDERS = ("~/.config/matplotlib", "~/.matplotlib")
 COMMANDS = {
     "run": "run a sweep, computing only what its store lacks (see rns-dist run --help)",
+    "select": "choose the best design of your own model",
+    "advise": "choose the best design from a table of outputs, and say what to run next",
     "report": "write a store's report.html, figures and tables",
     "export": "print one of a store's tables as LaTeX, Markdown or CSV",
     "status": "show what a store holds, and who is writing it",
@@ -27,6 +29,20 @@ COMMANDS = {
 TABLES = (
     "league, compare, cells, crossings, decay_rates, budget_needed, best_parameters, guarantees"
 )
+EXAMPLES = {
+    "select": """examples:
+  rns-dist select problem.simulate=model.py:cost 'problem.designs=[2,3,4]' goal=min budget=500
+  rns-dist select 'problem.command=./model {design} {seed}' 'problem.designs=[a,b]' budget=500
+
+keys: budget, goal (max), algorithm (hedged), batch (auto), workers (all CPUs), address, seed,
+tolerance, confidence, top, crn, store, outputs, report, problem.timeout,
+and the algorithm's own""",
+    "advise": """example:
+  rns-dist advise outputs.csv more=100 goal=min
+
+keys: more, goal (max), tolerance, confidence, top, crn, store, report,
+and a table's problem.* keys""",
+}
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -40,6 +56,12 @@ def _parser() -> argparse.ArgumentParser:
         command = commands.add_parser(name, help=summary, description=summary)
         if name in ("report", "export", "status", "remove", "repair"):
             command.add_argument("store", help="a folder or a URI")
+        if name in EXAMPLES:
+            command.epilog, command.formatter_class = (
+                EXAMPLES[name],
+                argparse.RawDescriptionHelpFormatter,
+            )
+            command.add_argument("keys", nargs="*", metavar="KEY=VALUE", help="see below")
         if name == "export":
             command.add_argument("--table", default="league", help=f"one of {TABLES}")
             command.add_argument("--format", help="markdown, latex or csv; else by the file's name")
@@ -80,9 +102,10 @@ def _dispatch(arguments: Sequence[str]) -> None:
         options["keys"] += rest  # argparse ends a list of words at the first flag
     elif rest:
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
-    from rns_dist.cli import commands
+    from rns_dist.cli import commands, deciding
 
-    getattr(commands, f"{options.pop('command')}_command")(**options)
+    name = options.pop("command")
+    getattr(deciding if name in EXAMPLES else commands, f"{name}_command")(**options)
 
 
 def _set_process_defaults() -> None:

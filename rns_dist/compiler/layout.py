@@ -45,6 +45,8 @@ TIE_RANK = 5
 """The design's first slot. In a tie for the selection, the lowest wins."""
 CURSOR, LIMIT = 6, 7
 """As integers: the address of the design's present entry on its tape, and of the last entry."""
+SEEN = WANTED
+"""For a sequential rule that is run in rounds, which has no use for WANTED: see `engine.rounds`."""
 
 # The scalars that rules do not see.
 RANDOM_KEY = 5

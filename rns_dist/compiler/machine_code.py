@@ -27,10 +27,10 @@ _STEPS: dict[str, Step] = {}
 
 
 @functools.lru_cache(maxsize=1024)  # spares most calls from writing that text
-def compile_step(code: Code) -> Step:
-    if (text := repr(code)) not in _STEPS:
+def compile_step(code: Code, in_rounds: bool = False) -> Step:
+    if (text := repr((code, in_rounds))) not in _STEPS:
         schedule = Schedule(code)
-        owner = to_machine_code(write_step(code, schedule, has_avx512()))
+        owner = to_machine_code(write_step(code, schedule, has_avx512(), in_rounds))
         _STEPS[text] = Step(owner.get_function_address("step"), schedule.fields_per_slot, owner)
     return _STEPS[text]
 

@@ -27,12 +27,14 @@ PREFETCH_WORDS = 12
 """How far ahead of the cursor to prefetch: into the next cache line but one."""
 
 
-def write_step(code: Code, schedule: Schedule, avx512: bool) -> ir.Module:
-    return _StepWriter(code, schedule, avx512).write()
+def write_step(code: Code, schedule: Schedule, avx512: bool, in_rounds: bool) -> ir.Module:
+    """If `in_rounds`, a sequential rule's pick only raises the count: see `engine.rounds`."""
+    return _StepWriter(code, schedule, avx512, in_rounds).write()
 
 
 class _StepWriter:
-    def __init__(self, code: Code, schedule: Schedule, avx512: bool) -> None:
+    def __init__(self, code: Code, schedule: Schedule, avx512: bool, in_rounds: bool) -> None:
+        self._in_rounds = in_rounds
         self._code, self._function = code, Function(schedule.fields_per_slot)
         self._builder, self._vectors = self._function.builder, self._function.vectors
         self._formula = Emitter(self._function, code, schedule, avx512)
@@ -126,6 +128,15 @@ class _StepWriter:
             address = builder.gep(slot, [INT64(field * LANES + lane)])
             return builder.bitcast(address, kind.as_pointer())
 
+        def count_it() -> None:
+            count = builder.fadd(builder.load(at(layout.COUNT)), DOUBLE(1))
+            builder.store(count, at(layout.COUNT))
+            if self._reads_inverse_count:
+                builder.store(builder.fdiv(DOUBLE(1), count), at(layout.INVERSE_COUNT))
+
+        if self._in_rounds:
+            count_it()
+            return
         cursor = builder.load(at(layout.CURSOR, pointer))
         is_written = builder.icmp_unsigned("!=", cursor, builder.load(at(layout.LIMIT, pointer)))
         with builder.if_else(is_written, likely=True) as (moves, stalls):
@@ -134,10 +145,7 @@ class _StepWriter:
                 builder.store(entry, at(layout.CURSOR, pointer))
                 builder.store(builder.load(entry), at(layout.MEAN))
                 builder.store(builder.load(builder.gep(entry, [INT64(1)])), at(layout.VARIANCE))
-                count = builder.fadd(builder.load(at(layout.COUNT)), DOUBLE(1))
-                builder.store(count, at(layout.COUNT))
-                if self._reads_inverse_count:
-                    builder.store(builder.fdiv(DOUBLE(1), count), at(layout.INVERSE_COUNT))
+                count_it()
                 prefetch(builder, builder.gep(entry, [INT64(PREFETCH_WORDS)]))
             with stalls:
                 self._stall(INT64(1 << lane))

@@ -10,6 +10,7 @@ from rns_dist.compiler import layout
 from rns_dist.compiler.machine_code import compile_step
 from rns_dist.engine import loop
 from rns_dist.engine.instances import Instances
+from rns_dist.engine.rounds import AUTO
 from rns_dist.engine.tapes import ENDLESS
 from rns_dist.engine.workspace import RUN_GROUP, Outcomes, Work, Workspace
 from rns_dist.model.procedure import Procedure, group_into_runs
@@ -45,7 +46,9 @@ class Compiled:
         table["fields_per_slot"], table["score_field"] = layout.MEMORY, layout.MEAN
         for row, procedure in zip(table, self._first_procedures, strict=True):
             if program := procedure.program:
-                step, constants = compile_step(program.code), np.array(program.constants, float)
+                step = compile_step(program.code, bool(procedure.batch))
+                constants = np.array(program.constants, float)
+                row["round_size"] = AUTO if procedure.batch == "auto" else procedure.batch or 0
                 self._constants.append(constants)
                 row["step"], row["constants"] = step.address, constants.ctypes.data
                 row["fields_per_slot"] = step.fields_per_slot

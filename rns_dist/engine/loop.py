@@ -11,7 +11,7 @@ import numpy as np
 
 from rns_dist.compiler import layout
 from rns_dist.compiler.layout import LANES
-from rns_dist.engine import pairs, slots, streams
+from rns_dist.engine import pairs, rounds, slots, streams
 from rns_dist.engine.jit import (
     CPointer,
     Record,
@@ -58,7 +58,7 @@ def replicate(workspace: Workspace, source: Source, work: Work, first: int, out:
             if progress.state == STARTING:
                 if not _start(workspace, source, work, group, lanes):
                     return NO_SAMPLES
-                progress.state = ASKING
+                progress.state, progress.round_end = ASKING, 0
             if group.batch:
                 status = _run_in_batches(workspace, source, work, group, lanes, out)
             else:
@@ -101,6 +101,7 @@ def _start(workspace: Workspace, source: Source, work: Work, group: Record, lane
             )
             write(slot, layout.LISTED, design)
             write(slot, layout.TIE_RANK, number)
+            write(slot, layout.SEEN, counts[design])
             if not slots.seek(slot, workspace.tapes[lane, design], source, counts[design]):
                 return False
             spent += counts[design]
@@ -153,7 +154,16 @@ def _run_sequentially(
                 status = _finish_sequential_step(workspace, source, work, group, lanes)
                 if status != OK:
                     return status
-            steps = budget + group.surplus - int(scalars[layout.SPENT, 0])
+            spent = int(scalars[layout.SPENT, 0])
+            steps = budget + group.surplus - spent
+            if group.round_size:
+                is_over = spent >= progress.round_end
+                must_see = is_over or steps <= 0
+                if must_see and not rounds.reveal(workspace, source, group, lanes, is_over):
+                    return NO_SAMPLES
+                if is_over:
+                    progress.round_end = spent + rounds.round_size(group.round_size, spent)
+                steps = min(steps, progress.round_end - spent)
             if steps <= 0:
                 break
             _control(workspace)[layout.STEPS_LEFT] = steps
@@ -161,6 +171,8 @@ def _run_sequentially(
         for lane in range(lanes):
             if not slots.record_outcome(workspace, work, group, lane, out):
                 return _fault(workspace, lane, NOT_A_NUMBER, math.nan)
+        if group.round_size:
+            rounds.conceal(workspace, source, group, lanes)
     return OK
 
 

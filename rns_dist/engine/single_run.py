@@ -52,33 +52,39 @@ class SingleRun:
         if error := self._callback.error:  # such as Ctrl-C
             self._callback.error = None
             raise error
-        more = np.zeros(self._k, np.int64)
+        counts = np.zeros(self._k, np.int64)
         if self._status == loop.OK:
-            return more
+            return counts
         if self._status not in (loop.NO_SAMPLES, loop.OVERSPENDS):
             raise self._compiled.fault(workspace, self._status, f"after {self.spent} samples")
+        have, designs = (
+            np.array(list(map(len, self._outputs))),
+            self._field(layout.LISTED).astype(int),
+        )
         if workspace.progress[0]["state"] == STARTING:
-            return np.array(self._procedure.start)
-        designs = self._field(layout.LISTED).astype(int)
-        if self._compiled.work.groups[0]["batch"]:
-            asked = np.floor(self._field(layout.WANTED)) - self._field(layout.COUNT)
-            more[designs] = asked.clip(0, loop.spending_limit.py_func(workspace, 0))
+            counts[:] = self._procedure.start
+        elif self._compiled.work.groups[0]["batch"]:
+            most = self._field(layout.COUNT) + loop.spending_limit.py_func(workspace, 0)
+            counts[designs] = np.floor(self._field(layout.WANTED)).clip(0, most)
+        elif self._procedure.batch:
+            counts[designs] = self._field(layout.COUNT)
         else:
-            more[designs[int(workspace.scalars[layout.RESULT, 0])]] = 1
-        return more
+            pick = designs[int(workspace.scalars[layout.RESULT, 0])]
+            counts[pick] = have[pick] + 1
+        return np.maximum(counts - have, 0)
 
     def selected(self) -> list[int]:
-        """The rule's selection from the best, or if it was cut short, the best sample means."""
-        if self._status == loop.OK:
+        """The rule's selection from the best, or the best sample means if it is not done.
+
+        Those serve too if there are outputs that the rule never asked for, unless it stops.
+        """
+        saw_all = self._procedure.stops or self._outcome.counts.sum() == self.spent
+        if self._status == loop.OK and saw_all:
             return self._outcome.ranking[0, 0].tolist()
-        # The loop makes that choice too: with no rule, and these samples as the initial ones.
-        counts = tuple(map(len, self._outputs))
-        no_rule = Procedure(counts, None, self.spent, criterion=self._procedure.criterion)
-        by_mean = SingleRun(no_rule, self._source.seed)
-        by_mean._outputs[:] = self._outputs
-        by_mean._source.location_scale[:] = self._source.location_scale
-        by_mean.wanted()
-        return by_mean.selected()
+        origin, by_tie_rank = self._compiled.work.origin[0], self._workspace.order[0]
+        means = [math.fsum(x - origin for x in own) / len(own) for own in self._outputs]
+        ranking = sorted(by_tie_rank.tolist(), key=lambda design: -means[design])
+        return ranking[: self._procedure.criterion.top]
 
     def _field(self, field: int) -> Floats:
         """By slot."""

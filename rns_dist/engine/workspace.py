@@ -19,6 +19,8 @@ RUN_GROUP = np.dtype(
         ("surplus", "i8"), ("first_cell", "i8"), ("end_cell", "i8"),
         # As `Code.top`, whether it reads the paired variances, and `Program.stops`.
         ("top", "i8"), ("paired", "i8"), ("stops", "i8"),
+        # For a sequential rule that is run in rounds: their size, or `rounds.AUTO`. Else 0.
+        ("round_size", "i8"),
     ]
 )  # fmt: skip
 
@@ -30,6 +32,8 @@ PROGRESS = np.dtype(
         ("row", "i8"), ("group", "i8"), ("state", "i8"),
         # A bit for each lane that has yet to take the samples of the present step.
         ("stalled", "i8"),
+        # The samples spent at the end of the present round, for a rule that is run in rounds.
+        ("round_end", "i8"),
         # After a fault.
         ("replication", "i8"), ("bad_value", "f8"),
     ]

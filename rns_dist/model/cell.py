@@ -28,6 +28,8 @@ class Cell:
         settings = unusual_keys(criterion._replace(confidence=USUAL.confidence))
         if program and "confidence" in program.keys_read:
             settings["confidence"] = criterion.confidence
+        if self.procedure.batch:
+            settings["batch"] = self.procedure.batch
         return settings | ({"stops": True} if self.procedure.stops else {})
 
     @functools.cached_property

@@ -1,11 +1,13 @@
 """An algorithm at one budget, as the engine runs it."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from rns_dist.algorithms.registry import TrueFractions
+from rns_dist.algorithms.registry import MAX_BUDGET, TrueFractions
 from rns_dist.rules.criterion import USUAL, Criterion
 from rns_dist.rules.program import Program
+from rns_dist.support import checks
+from rns_dist.support.errors import InputError
 
 
 class Procedure(NamedTuple):
@@ -21,11 +23,30 @@ class Procedure(NamedTuple):
     criterion: Criterion = USUAL
     true_fractions: TrueFractions | None = None
     """If given, `start` is only typical: these give it anew for each replication's instance."""
+    batch: int | str | None = None
+    """The size of the rounds in which a sequential rule is run, or "auto"."""
 
     @property
     def stops(self) -> bool:
         """Whether it stops by itself, with the budget as a cap."""
         return self.program is not None and self.program.stops
+
+
+def check_batch(key: str, value: Any) -> int | str | None:
+    """Rounds of one sample are no rounds."""
+    if value is None or value == "auto":
+        return value
+    try:
+        size = checks.whole(key, value, 1, MAX_BUDGET)
+    except InputError:
+        raise checks.refuse(key, value, "auto, or a whole number of samples") from None
+    return size if size > 1 else None
+
+
+def in_rounds(procedure: Procedure, batch: int | str | None) -> Procedure:
+    """Only a rule that takes one sample at a time is changed."""
+    is_sequential = procedure.program is not None and not procedure.program.batch
+    return procedure._replace(batch=batch) if is_sequential else procedure
 
 
 def group_into_runs(procedures: Sequence[Procedure]) -> list[list[int]]:
@@ -35,6 +56,6 @@ def group_into_runs(procedures: Sequence[Procedure]) -> list[list[int]]:
         procedure = procedures[index]
         key: object = index
         if procedure.program and procedure.program.anytime:
-            key = procedure.start, procedure.program.fingerprint, procedure.surplus
+            key = procedure.start, procedure.program.fingerprint, procedure.surplus, procedure.batch
         groups.setdefault(key, []).append(index)
     return list(groups.values())

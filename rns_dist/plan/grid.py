@@ -13,7 +13,7 @@ from rns_dist.algorithms.registry import ALGORITHMS, SHARED, Algorithm, Setting,
 from rns_dist.estimators.interface import ESTIMATORS
 from rns_dist.model.blocks import MAX_REPLICATIONS, round_up
 from rns_dist.model.cell import Cell
-from rns_dist.model.procedure import Procedure
+from rns_dist.model.procedure import Procedure, check_batch, in_rounds
 from rns_dist.plan.precision import Goal
 from rns_dist.plan.settings import BUDGET_KEYS, Budgets, Job, parse_budgets
 from rns_dist.problems.build import Known, build_problems
@@ -41,6 +41,7 @@ class _Curve(NamedTuple):
     algorithm: Algorithm
     parameters: dict[str, Any]
     criterion: Criterion
+    batch: int | str | None
     seed: int
     estimator: str
     budgets: Budgets
@@ -49,7 +50,7 @@ class _Curve(NamedTuple):
     @property
     def key(self) -> tuple[object, ...]:
         curve = self.problem, self.algorithm, self.parameters, self.seed, self.estimator
-        return _identity(curve), self.criterion, self.budgets, self.goals
+        return _identity(curve), self.criterion, self.batch, self.budgets, self.goals
 
 
 class _Skipped(NamedTuple):
@@ -171,6 +172,7 @@ class _Grid:
         }
         seeds = _axis(job, "seed", lambda seed: checks.whole("seed", seed, 0, 2**63 - 1))
         estimators = _axis(job, "estimator", _estimator)
+        batches = _axis(job, "batch", functools.partial(check_batch, "batch"))
         budgets = self._budgets({key: job[key] for key in BUDGET_KEYS})
         aims = {
             key: _axis(job, key, functools.partial(it, key)) for key, it in criteria.CHECKS.items()
@@ -183,14 +185,23 @@ class _Grid:
         for algorithm in _axis(job, "algorithm", self._algorithm):
             axes = {key: shared[key] for key in algorithm.parameters if key in SHARED}
             axes |= own_values(algorithm, job["params"])
-            check_no_shadowed_key(algorithm, aims, job["params"])
-            all_axes: list[Any] = [problems, seeds, estimators, *aims.values(), *axes.values()]
+            check_no_shadowed_key(algorithm, aims | {"batch": batches}, job["params"])
+            all_axes: list[Any] = [
+                problems,
+                seeds,
+                estimators,
+                batches,
+                *aims.values(),
+                *axes.values(),
+            ]
             if (count := math.prod(map(len, [*all_axes, budgets.values]))) > MAX_CELLS:
                 raise too_many_cells(count)
-            for problem, seed, estimator, *values in itertools.product(*all_axes):
+            for problem, seed, estimator, batch, *values in itertools.product(*all_axes):
                 criterion = Criterion(*values[: len(aims)])
                 own = dict(zip(axes, values[len(aims) :], strict=True))
-                yield _Curve(problem, algorithm, own, criterion, seed, estimator, budgets, goals)
+                yield _Curve(
+                    problem, algorithm, own, criterion, batch, seed, estimator, budgets, goals
+                )
 
     def _replications(self, given: Any) -> int:
         asked = checks.whole("replications", given, 1, MAX_REPLICATIONS)
@@ -210,6 +221,8 @@ class _Grid:
         estimator = ESTIMATORS[request.estimator]
         try:
             program, extra = estimator.program(algorithm, problem, parameters, criterion)
+            if request.batch and estimator.alters_samples and program and not program.batch:
+                raise UndefinedError(f"estimator={estimator.name} takes no batch")
         except UndefinedError as reason:
             self._skipped[str(reason)].append(_Skipped(algorithm.name, problem.name, None))
             return
@@ -223,6 +236,7 @@ class _Grid:
             procedure = Procedure(
                 start, program, budget, algorithm.surplus, extra, criterion, fractions
             )
+            procedure = in_rounds(procedure, request.batch)
             yield Cell(problem, algorithm, parameters, procedure, request.seed, estimator.name)
 
     def _report_adjustments(self, anything_left: bool) -> None:

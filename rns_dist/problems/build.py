@@ -29,6 +29,11 @@ def _location_scale(*further_keys: str) -> Kind:
     return Kind(keys, lambda spec, _: distributions.build_location_scale(spec))
 
 
+def _model(*own_keys: str) -> Kind:
+    keys = (*own_keys, *simulators.KEYS)
+    return Kind(keys, lambda spec, known: simulators.build_simulator(spec, known()))
+
+
 _GENERATED = Kind(
     ("k", "gap", "std", "correlation"), lambda spec, _: distributions.build_generated(spec)
 )
@@ -42,19 +47,17 @@ KINDS = {
     "evenly_spaced": _GENERATED,
     "random": Kind((*redrawn.KEYS, "correlation"), lambda spec, _: redrawn.build_random(spec)),
     "table": Kind((*tables.KEYS, "crn"), lambda spec, _: tables.build_table(spec)),
-    "simulator": Kind(
-        (*simulators.KEYS, "crn"), lambda spec, known: simulators.build_simulator(spec, known())
-    ),
+    "simulator": _model("simulate"),
+    "command": _model("command", "timeout"),
 }
 DEPENDENCE = "Normal designs take problem.correlation; tables and simulators take problem.crn."
+TELLING_KEYS = {"path": "table", "simulate": "simulator", "command": "command"}
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet")
 
 
 def build_problems(wanted: Any, known: Known = list) -> list[Problem]:
     """One problem from a name, a YAML file or a mapping; several if an axis is a list."""
-    spec = _complete(wanted)
-    if spec["goal"] not in ("max", "min"):
-        raise checks.refuse("problem.goal", spec["goal"], "max or min")
+    spec = completed(problem_keys(wanted))
     problems: list[Problem] = []
 
     def known_so_far() -> list[Problem]:
@@ -71,8 +74,8 @@ def build_problems(wanted: Any, known: Known = list) -> list[Problem]:
     return problems
 
 
-def _complete(wanted: Any) -> dict[str, Any]:
-    """`wanted` with its kind, and with that kind's defaults."""
+def problem_keys(wanted: Any) -> dict[str, Any]:
+    """From a name, a file or a mapping."""
     shipped = shipped_problems()
     if str(wanted).lower().endswith((".yaml", ".yml")) and Path(str(wanted)).is_file():
         content = read_yaml(Path(wanted))
@@ -85,8 +88,15 @@ def _complete(wanted: Any) -> dict[str, Any]:
         wanted = read_yaml(shipped[wanted])
     if not isinstance(wanted, Mapping) or not wanted:
         raise InputError(f"problem={wanted}: name a problem.\nAllowed: {', '.join(shipped)}.")
-    given = {key: value for key, value in wanted.items() if value is not None}
-    implied = "table" if "path" in given else "simulator" if "simulate" in given else "normal"
+    return dict(wanted)
+
+
+def completed(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """With their kind, and that kind's defaults."""
+    given = {key: value for key, value in keys.items() if value is not None}
+    if given.get("goal", "max") not in ("max", "min"):
+        raise checks.refuse("problem.goal", given["goal"], "max or min")
+    implied = next((kind for key, kind in TELLING_KEYS.items() if key in given), "normal")
     kind = str(given.get("kind", implied))
     if kind not in KINDS:
         raise unknown_name("problem.kind", kind, KINDS)
@@ -97,7 +107,7 @@ def _complete(wanted: Any) -> dict[str, Any]:
                 raise InputError(f"problem.{key} is not allowed for a {kind} problem. {DEPENDENCE}")
         elif key not in allowed:
             raise unknown_key(f"problem.{key}", value, [f"problem.{key}" for key in allowed])
-    defaults = {key: value for key, value in read_yaml(shipped[kind]).items() if value is not None}
+    defaults = {key: value for key, value in problem_keys(kind).items() if value is not None}
     return {"goal": "max"} | defaults | {key: given[key] for key in given if key in allowed}
 
 

@@ -1,4 +1,4 @@
-"""Writes a table as HTML, Markdown, LaTeX or CSV. Users' names stay text in each."""
+"""Writes a table as HTML, plain text, Markdown, LaTeX or CSV. Users' names stay text in each."""
 
 import re
 import unicodedata
@@ -58,6 +58,18 @@ def as_html(sheet: Sheet, *, compact: bool = False) -> str:
     note = f'<p class="note">{escape(sheet.note)}</p>' if sheet.note else ""
     table = f"<table><thead><tr>{head}</tr></thead>{body}</table>"
     return f'<div><div class="wide">{table}</div>{note}</div>'
+
+
+def as_plain_text(sheet: Sheet) -> str:
+    def cell(entry: Entry) -> str:
+        return (
+            f"{entry.text} ({entry.interval})" if entry.interval else " ".join(entry.text.split())
+        )
+
+    rows = [sheet.header, *([*map(cell, row)] for row in sheet.rows)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    return "\n".join([*lines, sheet.note])
 
 
 def as_markdown(sheet: Sheet) -> str:

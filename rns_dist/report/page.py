@@ -48,7 +48,7 @@ def _table(sheet: Sheet) -> str:
 class Page:
     def __init__(self, overview: Overview, scene: Scene, panels: Sequence[Panel]) -> None:
         self._overview, self._scene, self._panels = overview, scene, panels
-        self._drawn = {panel: as_svg(panel, scene) for panel in panels}
+        self._drawn = {panel: as_svg(panel, scene, CAPTIONS[panel.kind]) for panel in panels}
 
     def html(self, store: str) -> str:
         overview = self._overview

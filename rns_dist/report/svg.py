@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.markers import MarkerStyle
 from matplotlib.transforms import Affine2D
 
-from rns_dist.report.figures import CAPTIONS, Panel, ignoring_missing_glyphs, laid_out, saved
+from rns_dist.report.figures import Panel, ignoring_missing_glyphs, laid_out, saved
 from rns_dist.report.scene import GROUP_PREFIX, Readout, Scene
 from rns_dist.report.styles import Style
 
@@ -19,7 +19,7 @@ SETTINGS: Any = {"svg.fonttype": "none", "svg.hashsalt": "rns-dist"}
 POINTS_PER_INCH = 72
 
 
-def as_svg(panel: Panel, scene: Scene) -> str:
+def as_svg(panel: Panel, scene: Scene, description: str) -> str:
     with matplotlib.rc_context(SETTINGS), ignoring_missing_glyphs():
         figure = laid_out([panel], with_legend=False)
         text = saved(figure, "svg").decode()
@@ -36,7 +36,7 @@ def as_svg(panel: Panel, scene: Scene) -> str:
     data = escape(json.dumps(lines, separators=(",", ":"), ensure_ascii=False), quote=False)
     return (
         f'<svg viewBox="0 0 {width:.1f} {height:.1f}" role="img" class="panel" '
-        f'aria-label="{escape(CAPTIONS[panel.kind])}"><metadata>{data}</metadata>{body}'
+        f'aria-label="{escape(description)}"><metadata>{data}</metadata>{body}'
     )
 
 

@@ -26,6 +26,8 @@ class Location:
     """Paths are relative to the root. A write is all or nothing."""
 
     def __init__(self, where: Where) -> None:
+        if not isinstance(where, str | os.PathLike):
+            raise refuse("store", type(where).__name__, "a path or a URI")
         text = os.fspath(where)
         self.shown = without_secrets(text).partition("?")[0] if "://" in text else text
         self.folder: Path | None = None
@@ -74,13 +76,14 @@ class Location:
             if self._filesystem.get_file_info(key).size in (len(content), None):
                 return content
 
-    def write(self, path: str, content: Any) -> None:
+    def write(self, path: str, content: Any, scratch: str = SCRATCH) -> None:
+        """`scratch` is the folder in which it is written first."""
         with self.explaining("write", path):
             if self.folder is None:
                 with self._filesystem.open_output_stream(f"{self._root}/{path}", None) as stream:
                     stream.write(content)
                 return
-            partial, final = self.folder / SCRATCH / uuid.uuid4().hex, self.folder / path
+            partial, final = self.folder / scratch / f".{uuid.uuid4().hex}", self.folder / path
             partial.parent.mkdir(parents=True, exist_ok=True)
             try:
                 with partial.open("wb") as file:

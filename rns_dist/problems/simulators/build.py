@@ -1,13 +1,15 @@
 """Builds the problem for a user's simulator."""
 
-import json
 from collections.abc import Iterable, Mapping
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rns_dist.problems.model import MAX_DESIGNS, Problem
-from rns_dist.problems.simulators.identity import identify
+from rns_dist.problems.model import MAX_DESIGNS, Problem, content_hash
+from rns_dist.problems.simulators.calls import Simulate, design_label
+from rns_dist.problems.simulators.command import Command, command_of
+from rns_dist.problems.simulators.identity import identify, witness_of_outputs
 from rns_dist.problems.simulators.reproducibility import check_reproducible
 from rns_dist.problems.simulators.simulator import Simulator
 from rns_dist.problems.specs import Spec, name_of, numbers_of, required
@@ -15,37 +17,62 @@ from rns_dist.support import checks
 from rns_dist.support.notices import log
 from rns_dist.support.user_code import Imports, load_function
 
-KEYS = ("simulate", "designs", "means", "pilot")
+KEYS = ("designs", "means", "pilot", "crn")
+"""Of simulators and commands alike."""
 # No sweep reaches this replication number, so the pilot's samples are its own.
 PILOT_REPLICATION = 2**62
 
 
-def build_simulator(spec: Spec, known: Iterable[Problem]) -> Problem:
-    """`known` are problems built before, whose ids and pilots this one may share."""
-    simulate, designs = required(spec, "simulate"), check_designs(required(spec, "designs"))
-    imports = Imports()
+class Model(NamedTuple):
+    name: str
+    simulate: Simulate
+    designs: list[Any]
+    imports: Imports
+
+
+def model_of(spec: Spec) -> Model:
+    """From the keys of a simulator or a command, without calling it."""
+    designs, imports = check_designs(required(spec, "designs")), Imports()
+    if spec["kind"] == "command":
+        command = command_of(spec, designs)
+        files = [
+            name.removeprefix("the file ") for name in command.parts() if name != "the command"
+        ]
+        return Model(
+            name_of(spec, Path([*files, command.words[0]][0]).stem), command, designs, imports
+        )
+    simulate = required(spec, "simulate")
     if not callable(simulate):
         simulate, imports = load_function("problem.simulate", str(simulate))
-    name = name_of(spec, getattr(simulate, "__name__", "simulator"))
+    return Model(
+        name_of(spec, getattr(simulate, "__name__", "simulator")), simulate, designs, imports
+    )
+
+
+def build_simulator(spec: Spec, known: Iterable[Problem]) -> Problem:
+    """`known` are problems built before, whose ids and pilots this one may share."""
+    name, simulate, designs, imports = model_of(spec)
     means = numbers_of(spec, "means") if "means" in spec else None
     if means and len(means) != len(designs):
         allowed = f"as long as problem.designs, which has {len(designs)} entries"
         raise checks.refuse("problem.means", spec["means"], allowed)
     pilot = checks.whole("problem.pilot", spec["pilot"], 10, 10**7)
-    labels, known = tuple(map(_label, designs)), list(known)
+    labels, known = tuple(map(design_label, designs)), list(known)
 
     simulator = Simulator(simulate, designs, imports)
-    details, notes = identify(simulator, check_reproducible(simulator), known)
+    behaviour = check_reproducible(simulator)
+    if isinstance(simulate, Command):  # where it stands and its timeout are no part of it
+        parts = simulate.parts() | {"the designs": labels} | witness_of_outputs(behaviour)
+        parts = {name: "#" + content_hash(part)[:8] for name, part in parts.items()}
+        details, notes = dict[str, Any](code=content_hash(parts)), {"parts": parts, "witnesses": {}}
+    else:
+        details, notes = identify(simulator, behaviour, known)
     if means is None:
         details["pilot"] = pilot
         means, details["pilot_errors"] = _pilot(simulator, details, known)
     return Problem(
         name, "simulator", spec["goal"], means, None, details, (), labels, simulator, notes
     )
-
-
-def _label(design: object) -> str:
-    return json.dumps(design, default=str) if isinstance(design, dict) else str(design)
 
 
 def check_designs(designs: Any, key: str = "problem.designs") -> list[Any]:

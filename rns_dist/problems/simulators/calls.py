@@ -2,6 +2,7 @@
 
 import contextlib
 import inspect
+import json
 import numbers
 import re
 import traceback
@@ -73,6 +74,8 @@ class Sampler:
         design = self.designs[key[1]]
         try:
             output = self.simulate(design, rng)
+        except SimulatorError:  # a command's, which says it all
+            raise
         except (Exception, SystemExit) as error:
             advice = f"\n{SEED_ADVICE}" if _wanted_a_seed(self.simulate, error) else ""
             raise self._failure(f"raised {error!r}{users_place(error)}", key, advice) from error
@@ -88,6 +91,10 @@ class Sampler:
             f"simulate({design!r}, "
             f"np.random.default_rng(np.random.SeedSequence({self._seed}, spawn_key={key})))"
         )
+
+
+def design_label(design: object) -> str:
+    return json.dumps(design, default=str) if isinstance(design, dict) else str(design)
 
 
 def is_usable(output: object) -> bool:

@@ -25,10 +25,14 @@ class Identity(NamedTuple):
     """What the store keeps beside it."""
 
 
+def witness_of_outputs(behaviour: Behaviour) -> dict[str, str]:
+    rounded = [f"{output:.{SIGNIFICANT_DIGITS}g}" for output in behaviour.probes.values()]
+    return {OUTPUTS: "#" + content_hash(rounded)[:8]}
+
+
 def identify(simulator: Simulator, behaviour: Behaviour, known: Iterable[Problem]) -> Identity:
     survey = simulator.survey
-    rounded = [f"{output:.{SIGNIFICANT_DIGITS}g}" for output in behaviour.probes.values()]
-    outputs = {OUTPUTS: "#" + content_hash(rounded)[:8]}
+    outputs = witness_of_outputs(behaviour)
     sources = packages.source_digests(survey.packages)
     witnesses = outputs | {f"the package {name}": f"#{code}" for name, code in sources.items()}
 

@@ -1,8 +1,10 @@
 """Finds the files and environment variables that a model reads as it runs.
 
-It hooks into the interpreter for good, so it is only for a process that ends afterwards.
+Watching variables changes `os.environ` for good, so it is only for a process that ends afterwards.
 """
 
+import contextlib
+import functools
 import hashlib
 import os
 import sys
@@ -26,10 +28,33 @@ SYSTEM_FOLDERS = (
 # These open sources and caches on their own account.
 MACHINERY = ("importlib", "linecache", "tokenize", "numba", "matplotlib")
 ENVIRONMENT_ACCESSORS = ("get", "getenv")
+_WATCHES: list["InputWatch"] = []
+
+
+@functools.cache
+def _install_hook() -> None:
+    """Once, since Python's audit hooks cannot be removed."""
+
+    def hook(event: str, arguments: tuple[Any, ...]) -> None:
+        for watch in _WATCHES:
+            watch.on_event(event, arguments)
+
+    sys.addaudithook(hook)
+
+
+def is_users_file(path: str) -> bool:
+    return not (path.startswith(SYSTEM_FOLDERS) or is_installed_file(path))
+
+
+def file_digest(path: str) -> str | None:
+    """None if it cannot be read."""
+    with contextlib.suppress(OSError), open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+    return None
 
 
 class InputWatch:
-    def __init__(self) -> None:
+    def __init__(self, *, variables: bool = True) -> None:
         self._began = time.time_ns()
         self._modules_before = set(sys.modules)
         self._opened_by_numba: set[str] = set()
@@ -37,8 +62,20 @@ class InputWatch:
         self._written: set[str] = set()
         self._variables: dict[str, str] = {}
         self._listed_variables = False
-        sys.addaudithook(self._on_event)
-        self._watch_environment()
+        _install_hook()
+        _WATCHES.append(self)
+        if variables:
+            self._watch_environment()
+
+    def stop(self) -> list[str]:
+        """Returns the files that were read."""
+        _WATCHES.remove(self)
+        return self._input_files()
+
+    def _input_files(self) -> list[str]:
+        """Its own scratch files are left out."""
+        files = filter(os.path.isfile, filter(is_users_file, sorted(self._read - self._written)))
+        return [path for path in files if os.stat(path).st_mtime_ns <= self._began]
 
     def _add_file(self, path: str) -> None:
         self._read.add(os.path.abspath(path))
@@ -51,18 +88,14 @@ class InputWatch:
                 self._add_file(file)
 
     def digests(self) -> dict[str, str]:
-        """A hash of each input, under a name for messages. Its own scratch files are left out."""
+        """A hash of each input, under a name for messages."""
         found = {f"the variable {name}": _digest(text) for name, text in self._variables.items()}
-        for path in sorted(self._read - self._written):
-            outside = path.startswith(SYSTEM_FOLDERS) or is_installed_file(path)
-            if not outside and os.path.isfile(path) and os.stat(path).st_mtime_ns <= self._began:
-                name = f"the file {os.path.basename(path)}"
-                with open(path, "rb") as file:
-                    content = hashlib.file_digest(file, "sha256").hexdigest()
-                found[name] = _digest(found.get(name, "") + content)
+        for path in self._input_files():
+            name = f"the file {os.path.basename(path)}"
+            found[name] = _digest(f"{found.get(name, '')}{file_digest(path)}")
         return found
 
-    def _on_event(self, event: str, arguments: tuple[Any, ...]) -> None:
+    def on_event(self, event: str, arguments: tuple[Any, ...]) -> None:
         if event == "open" and not isinstance(arguments[0], int):
             path, _, flags = arguments
             if flags & (os.O_WRONLY | os.O_RDWR):

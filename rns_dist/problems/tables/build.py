@@ -12,6 +12,8 @@ from rns_dist.support.errors import InputError
 from rns_dist.support.notices import log
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from rns_dist.problems.tables.grid import Grid
     from rns_dist.problems.tables.readings import Table
 
@@ -42,14 +44,16 @@ def build_table(spec: Spec) -> Problem:
     )
 
 
-def read_table(path: Path, options: Options, crn: bool) -> "Table":
+def read_table(source: "Path | pd.DataFrame", options: Options, crn: bool) -> "Table":
     # Arrow is slow to import, and most runs read no table.
     from rns_dist.problems.tables.frame import Frame
     from rns_dist.problems.tables.heading import find_heading
     from rns_dist.problems.tables.inference import read_designs
     from rns_dist.problems.tables.numerals import Numerals
+    from rns_dist.problems.tables.parquet import read_frame
 
-    grid = _read_grid(path, options)
+    path = source if isinstance(source, Path) else Path("The frame")
+    grid = _read_grid(path, options) if isinstance(source, Path) else read_frame(path, source)
     numerals = Numerals(grid)
     heading = find_heading(path, grid, numerals, options)
     if not len(heading.rows):

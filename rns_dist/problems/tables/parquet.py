@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -12,6 +13,9 @@ from rns_dist.problems.tables.grid import MAX_CELLS, Grid, assemble, too_many_ce
 from rns_dist.support.arrays import Floats
 from rns_dist.support.errors import InputError
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 UNNAMED_INDEX = "__index"  # how the names that pandas makes up begin
 
 
@@ -20,10 +24,25 @@ def read_parquet(path: Path) -> Grid:
         file = pq.ParquetFile(path)
         if file.metadata.num_rows * file.metadata.num_columns > MAX_CELLS:
             raise too_many_cells(path)
-        table = file.read()
-        pandas = json.loads((table.schema.metadata or {}).get(b"pandas", "{}"))
+        return _grid_of(path, file.read(), "Parquet")
     except (pa.ArrowException, OSError, json.JSONDecodeError) as error:
         raise InputError(f"problem.path={path} is not readable as Parquet: {error}") from error
+
+
+def read_frame(name: Path, frame: "pd.DataFrame") -> Grid:
+    """As if it had been saved as Parquet, with text for any column of mixed types."""
+    if frame.size > MAX_CELLS:
+        raise too_many_cells(name)
+    mixed = {column: "string" for column in frame if frame[column].dtypes is np.dtype(object)}
+    try:
+        table = pa.Table.from_pandas(frame.astype(mixed).rename(columns=str))
+    except (pa.ArrowException, ValueError) as error:
+        raise InputError(f"The frame cannot be read: {error}") from error
+    return _grid_of(name, table, "pandas")
+
+
+def _grid_of(path: Path, table: pa.Table, described: str) -> Grid:
+    pandas = json.loads((table.schema.metadata or {}).get(b"pandas", "{}"))
     height, width = table.num_rows + 1, table.num_columns
     numbers, texts = np.full((height, width), np.nan), []
     for at, (name, column) in enumerate(zip(table.column_names, table.columns, strict=True)):
@@ -34,7 +53,7 @@ def read_parquet(path: Path) -> Grid:
     grid = assemble(path, text, numbers.ravel(), np.full(height, width), np.arange(height))
     indexes = pandas.get("index_columns", [])
     grid.index_columns = {at + 1 for at, name in enumerate(table.column_names) if name in indexes}
-    grid.described, grid.names_first = "Parquet", True
+    grid.described, grid.names_first = described, True
     return grid
 
 

@@ -1,0 +1,8 @@
+# A program in any language: give command='./model {design} {seed}' and designs
+kind: command
+goal: max
+command: null
+designs: null
+timeout: null
+means: null
+pilot: 1000

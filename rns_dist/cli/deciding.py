@@ -1,0 +1,99 @@
+"""`rns-dist select` and `rns-dist advise`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rns_dist.cli.terminal import progress_display
+from rns_dist.support import checks
+from rns_dist.support.errors import InputError, unknown_key
+
+if TYPE_CHECKING:
+    from rns_dist.selection.result import Selection
+
+SHORT_KEYS = {
+    "goal": "problem.goal", "crn": "problem.crn", "workers": "cluster.workers",
+    "address": "cluster.address", "budgets": "budget",
+}  # fmt: skip
+
+
+def _keys(words: Sequence[str]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The problem's keys, with those of its file if it has one; and the others."""
+    from rns_dist.cli.hydra_app import single_values
+    from rns_dist.problems.build import problem_keys
+
+    keys = {SHORT_KEYS.get(key, key): value for key, value in single_values(words).items()}
+    own = {
+        key.removeprefix("problem."): keys.pop(key)
+        for key in list(keys)
+        if key.startswith("problem.")
+    }
+    where = {
+        key.removeprefix("where."): own.pop(key) for key in list(own) if key.startswith("where.")
+    }
+    named = problem_keys(keys.pop("problem")) if "problem" in keys else {}
+    return named | own | ({"where": where} if where else {}), keys
+
+
+def select_command(keys: list[str]) -> None:
+    from rns_dist.problems.build import completed
+    from rns_dist.problems.model import content_hash
+    from rns_dist.problems.simulators.build import model_of
+    from rns_dist.selection.running import Run
+    from rns_dist.selection.state import State
+
+    problem, given = _keys(keys)
+    spec = completed(problem)
+    if spec["kind"] not in ("simulator", "command"):
+        raise InputError(
+            "select needs a model: problem=simulator or problem=command. For a table of outputs "
+            "use `rns-dist advise`, and to study a made-up problem, `rns-dist run`."
+        )
+    if "budget" not in given:
+        raise InputError("Say how many calls of the model it may make, as in budget=500.")
+    name, simulate, designs, imports = model_of(spec)
+    workers, address = (given.pop(f"cluster.{key}", None) for key in ("workers", "address"))
+    store, report = given.pop("store", None), checks.flag("report", given.pop("report", True))
+    given = {"algorithm": "hedged", "batch": "auto"} | {
+        k.removeprefix("params."): v for k, v in given.items()
+    }
+    run = Run(
+        State(designs, goal=spec["goal"], crn=spec.get("crn", False), **given), simulate, imports
+    )
+    # Named after the model, so that the same command resumes, and an edited model starts afresh.
+    store = store or f"outputs/select/{name.replace('/', '_')}-{content_hash(run.model())[:8]}"
+    with progress_display() as progress:
+        choice = run.to_the_end(workers, address, store, progress)
+    _show(choice, f"rns-dist select: {name}", store if report else None, f"Outputs: {store}")
+
+
+def advise_command(keys: list[str]) -> None:
+    from rns_dist.selection.advice import advise
+
+    paths = [word for word in keys if "=" not in word or Path(word).exists()]
+    problem, given = _keys([word for word in keys if word not in paths])
+    paths += [problem.pop("path")] if problem.get("path") else []
+    if len(paths) != 1 or problem.pop("kind", "table") != "table":
+        raise InputError("Name one table, as in: rns-dist advise outputs.csv more=100 goal=min")
+    name = problem.pop("name", Path(paths[0]).stem)
+    store, report = given.pop("store", None), checks.flag("report", given.pop("report", True))
+    if "outputs" in given:
+        raise unknown_key("outputs", given["outputs"], ["problem.path"])
+    choice = advise(paths[0], **{key: it for key, it in problem.items() if it is not None} | given)
+    _show(
+        choice, f"rns-dist advise: {name}", (store or f"outputs/advise/{name}") if report else None
+    )
+
+
+def _show(choice: "Selection", title: str, store: str | None, *further: str) -> None:
+    from rns_dist.selection.display import as_page
+    from rns_dist.store.layout import FORMAT_FILE, REPORT
+    from rns_dist.store.location import Location
+
+    print(choice, "", *further, sep="\n")
+    if store:
+        location = Location(store)
+        if location.read(FORMAT_FILE):
+            raise InputError(f"store={location.shown} is a sweep's, whose report would be lost.")
+        location.write(REPORT, as_page(choice, title).encode())
+        print(f"Report: {location.describe(REPORT)}")

@@ -1,0 +1,133 @@
+"""Runs a real selection's calls of its model, in this process or on Ray."""
+
+import contextlib
+import functools
+import math
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+from rns_dist.cluster.session import ray_session
+from rns_dist.problems.simulators.calls import Sampler
+from rns_dist.problems.simulators.inputs import InputWatch
+from rns_dist.problems.simulators.simulator import Copy
+from rns_dist.support.errors import SimulatorError
+
+Sample: TypeAlias = tuple[int, int]
+"""A design's position, and the number of its sample."""
+
+TASK_SECONDS = 0.002
+"""About what it costs to send one call to a worker and back."""
+TASKS_PER_CPU = 2
+"""So that a worker's next call is waiting for it."""
+
+
+class Outputs(NamedTuple):
+    values: dict[Sample, float]
+    used_rng: bool
+    files: list[str]
+    """Those that the calls read, if they were watched."""
+    seconds: float
+
+
+Keep: TypeAlias = Callable[[Outputs], None]
+Call: TypeAlias = Callable[[Sequence[Sample], Keep], None]
+"""Simulates the samples, and passes each output on as soon as it is there."""
+
+
+class CallOptions(NamedTuple):
+    seed: int
+    crn: bool
+    watches_files: bool
+    """During each design's first call."""
+
+
+def call_one_by_one(
+    sampler: Sampler, options: CallOptions, samples: Sequence[Sample], keep: Keep
+) -> None:
+    sampler.crn = options.crn
+    for sample in samples:
+        watch = InputWatch(variables=False) if options.watches_files and not sample[1] else None
+        began = time.perf_counter()
+        try:
+            output = sampler(0, *sample)
+        finally:
+            files = watch.stop() if watch else []
+        keep(Outputs({sample: output}, sampler.used_rng, files, time.perf_counter() - began))
+
+
+def _call_on_a_worker(copy: Copy, options: CallOptions, sample: Sample) -> Outputs | SimulatorError:
+    kept: list[Outputs] = []
+    try:
+        with copy.running(options.seed) as sampler:
+            call_one_by_one(sampler, options, [sample], kept.append)
+    except SimulatorError as error:
+        return error
+    return kept[0]
+
+
+class Pool:
+    """A `Call` on Ray, which lasts as long as `stack`. `here` makes the calls that it would be
+    slower to send."""
+
+    def __init__(
+        self,
+        stack: contextlib.ExitStack,
+        here: Call,
+        copy: Copy,
+        options: CallOptions,
+        address: str | None,
+        workers: int | None,
+    ) -> None:
+        self._stack, self._here, self._copy, self._options = stack, here, copy, options
+        self._address, self._workers = address, workers
+        self._seconds, self._calls = 0.0, 0
+
+    @functools.cached_property
+    def _ray(self) -> tuple[Any, Callable[[Sample], Any], int]:
+        """Ray, a function that sends a call, and how many to have under way. A run that its store
+        already holds never starts it."""
+        is_shared = self._stack.enter_context(ray_session(self._address, self._workers))
+        import ray
+
+        cpus = int(ray.cluster_resources().get("CPU", 1))
+        most = self._workers if is_shared and self._workers else TASKS_PER_CPU * max(cpus, 1)
+        task = ray.remote(_call_on_a_worker).remote
+        return ray, functools.partial(task, ray.put(self._copy), self._options), most
+
+    def __call__(self, samples: Sequence[Sample], keep: Keep) -> None:
+        def timed(outputs: Outputs) -> None:
+            self._seconds, self._calls = self._seconds + outputs.seconds, self._calls + 1
+            keep(outputs)
+
+        waiting = deque(samples)
+        if self._pays(len(waiting)):
+            self._send(waiting, timed)
+        self._here(waiting, timed)
+
+    def _pays(self, calls: int) -> bool:
+        each = self._seconds / self._calls if self._calls else math.inf
+        return calls > 1 and each > TASK_SECONDS
+
+    def _send(self, waiting: deque[Sample], keep: Keep) -> None:
+        """After an error it sends no more, but keeps what is under way."""
+        ray, send, most = self._ray
+        running: list[Any] = []
+        errors: list[SimulatorError] = []
+        while True:
+            while waiting and len(running) < most and not errors and self._pays(2):
+                running.append(send(waiting.popleft()))
+            if not running:
+                break
+            (finished,), running = ray.wait(running)
+            try:
+                result = ray.get(finished)
+            except ray.exceptions.WorkerCrashedError:
+                result = SimulatorError("The simulator ended the worker that called it.")
+            if isinstance(result, SimulatorError):
+                errors.append(result)
+            else:
+                keep(result)
+        if errors:
+            raise errors[0]

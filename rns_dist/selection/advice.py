@@ -1,0 +1,41 @@
+"""`advise`: which design is best by the outputs so far, and what to run next."""
+
+from typing import Any
+
+from rns_dist.algorithms.registry import MAX_BUDGET
+from rns_dist.problems.tables import options as table_options
+from rns_dist.selection.outputs import read_outputs
+from rns_dist.selection.result import Selection
+from rns_dist.selection.state import State
+from rns_dist.support import checks
+from rns_dist.support.errors import InputError, unknown_key
+
+KEYS = ("top", "tolerance", "confidence")
+
+
+def advise(
+    outputs: Any, more: int = 0, *, goal: str = "max", crn: bool = False, **keys: Any
+) -> Selection:
+    """The best design by `outputs`, how sure that is, and in `next_counts` where `more` should go.
+
+    `outputs` is a table's path, a frame, a mapping from designs to their outputs, or a selection's
+    store. `keys` are a table's, such as value_column, and `top`, `tolerance` and `confidence`.
+    With `crn`, the r-th outputs of all designs share their random numbers.
+    """
+    for key, value in keys.items():
+        if key not in (*table_options.KEYS, *KEYS):
+            raise unknown_key(key, value, [*table_options.KEYS, *KEYS, "more", "goal", "crn"])
+    table_keys = {key: keys.pop(key) for key in table_options.KEYS if keys.get(key) is not None}
+    designs, values = read_outputs(outputs, table_keys, checks.flag("crn", crn))
+    for design, own in zip(designs, values, strict=True):
+        if len(own) < 2:
+            raise InputError(f"Design {design} needs two or more outputs.")
+    counts = tuple(map(len, values))
+    more = checks.whole("more", more, 0, MAX_BUDGET - sum(counts))
+    criterion = {key: keys[key] for key in KEYS if key in keys}
+    state = State(designs, MAX_BUDGET, "hedged", goal=goal, crn=crn, **criterion)
+    # The further samples are one round, which follows the outputs as they are.
+    state.setup, state.budget = state.setup._replace(stops_when_sure=False), sum(counts) + more
+    state.procedure = state.procedure._replace(start=counts, budget=state.budget, batch=more)
+    state.start_from(values)
+    return state.so_far(next_counts=tuple(state.wanted[at] for at in range(len(designs))))

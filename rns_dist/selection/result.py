@@ -1,0 +1,168 @@
+"""What a selection, or advice on a table, comes to."""
+
+import functools
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.special import stdtrit
+
+from rns_dist.problems.simulators.calls import design_label
+from rns_dist.rules.criterion import USUAL, Criterion
+from rns_dist.selection import posterior
+from rns_dist.support.arrays import Floats
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The outputs, by design, and how they are to be judged."""
+
+    outputs: tuple[tuple[float, ...], ...] = ()
+    goal: str = "max"
+    criterion: Criterion = USUAL
+    crn: bool = False
+
+    @functools.cached_property
+    def scores(self) -> list[Floats]:
+        """Larger is better. They are measured from one of them, which keeps their digits."""
+        sign, origin = 1 if self.goal == "max" else -1, self.outputs[0][0]
+        return [sign * (np.array(own) - origin) for own in self.outputs]
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The choice, how sure it is, and per design, in the order given, what was seen of it.
+
+    `low` and `high` are 95% t intervals. They take the counts as fixed, so they are
+    approximate, and the chosen design's mean leans to the good side. Print it for a summary.
+    """
+
+    best: Any
+    best_index: int
+    designs: tuple[Any, ...]
+    means: tuple[float, ...]
+    low: tuple[float, ...]
+    high: tuple[float, ...]
+    counts: tuple[int, ...]
+    top_indices: tuple[int, ...] = ()
+    """The positions of all the selected designs, as many as `top` asked for."""
+    capped: bool = False
+    """Whether a procedure that stops by itself hit the budget, and so lost its guarantee."""
+    guaranteed_by: str | None = None
+    """The procedure whose guarantee holds for this choice, if one does."""
+    next_counts: tuple[int, ...] | None = None
+    """From `advise`: how many further samples each design should get."""
+    evidence: Evidence = field(default=Evidence(), repr=False)
+
+    @classmethod
+    def of(
+        cls, designs: tuple[Any, ...], top: list[int], evidence: Evidence, **rest: Any
+    ) -> "Selection":
+        counts = np.array(list(map(len, evidence.outputs)))
+        means = np.array(list(map(np.mean, evidence.outputs)))
+        errors = [
+            np.std(o, ddof=1) / len(o) ** 0.5 if len(o) > 1 else np.inf for o in evidence.outputs
+        ]
+        margins = stdtrit(np.maximum(counts - 1, 1), 0.975) * errors
+        top = sorted(top, key=lambda design: -evidence.scores[design].mean())
+        arrays = {"means": means, "low": means - margins, "high": means + margins, "counts": counts}
+        rest |= {name: tuple(array.tolist()) for name, array in arrays.items()}
+        return cls(
+            designs[top[0]], top[0], designs, top_indices=tuple(top), evidence=evidence, **rest
+        )
+
+    @property
+    def top(self) -> tuple[Any, ...]:
+        """All the selected designs, from the best sample mean down."""
+        return tuple(self.designs[index] for index in self.top_indices)
+
+    @property
+    def spent(self) -> int:
+        return sum(self.counts)
+
+    @functools.cached_property
+    def chance_best(self) -> float:
+        """The posterior chance that the choice is the best design, or that `top` are the best."""
+        return posterior.chance_good(self.top_indices, self.evidence.scores, 0, self.evidence.crn)
+
+    @functools.cached_property
+    def chance_good(self) -> float:
+        """The posterior chance that nothing left out is better by the tolerance or more."""
+        tolerance, scores = self.evidence.criterion.tolerance, self.evidence.scores
+        if not tolerance:
+            return self.chance_best
+        return posterior.chance_good(self.top_indices, scores, tolerance, self.evidence.crn)
+
+    @functools.cached_property
+    def _gaps(self) -> posterior.Students:
+        """To the last of the selected designs."""
+        return posterior.gaps_to(self.top_indices[-1], self.evidence.scores, self.evidence.crn)
+
+    @functools.cached_property
+    def _shortlisted(self) -> list[int]:
+        risks = self._gaps.below(0)
+        risks[list(self.top_indices)] = np.inf
+        order = np.argsort(risks, kind="stable")
+        kept = order[risks[order].cumsum() > 1 - self.evidence.criterion.confidence]
+        return sorted(
+            kept.tolist(), key=lambda it: (it not in self.top_indices, self._gaps.centre[it])
+        )
+
+    @property
+    def shortlist(self) -> tuple[Any, ...]:
+        """The choice and the designs that may yet beat it. The chances that those left off do so
+        add up to at most 1 - confidence."""
+        return tuple(self.designs[index] for index in self._shortlisted)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each design. `gap` is how much worse than the choice it is, with a 95%
+        interval, and `chance_better` the posterior chance that it is in truth the better."""
+        import pandas as pd
+
+        positions = np.arange(len(self.designs))
+        gap_low, gap_high = self._gaps.quantiles(np.array([0.025, 0.975]))
+        columns = {
+            "design": pd.Series(list(self.designs), dtype=object).infer_objects(),
+            "samples": self.counts, "mean": self.means, "low": self.low, "high": self.high,
+            "gap": self._gaps.centre, "gap_low": gap_low, "gap_high": gap_high,
+            "chance_better": self._gaps.below(0), "selected": np.isin(positions, self.top_indices),
+            "shortlist": np.isin(positions, self._shortlisted),
+        }  # fmt: skip
+        return pd.DataFrame(columns | ({"next": self.next_counts} if self.next_counts else {}))
+
+    def samples(self) -> "pd.DataFrame":
+        """Every output: its `design` by name, its number as `sample`, and the `output`."""
+        import pandas as pd
+
+        return pd.DataFrame(
+            {
+                "design": np.repeat(list(map(design_label, self.designs)), self.counts),
+                "sample": np.concatenate(list(map(np.arange, self.counts))),
+                "output": np.concatenate(self.evidence.outputs),
+            }
+        )
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Each design's gap to the choice with its interval, on `ax` or pyplot's current axes."""
+        from rns_dist.selection.display import draw
+
+        if ax is None:
+            from matplotlib import pyplot
+
+            ax = pyplot.gca()
+        draw(self, ax)
+        return ax
+
+    def __str__(self) -> str:
+        from rns_dist.selection.display import as_text
+
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        from rns_dist.selection.display import as_notebook_html
+
+        return as_notebook_html(self)

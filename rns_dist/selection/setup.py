@@ -1,0 +1,90 @@
+"""Turns a selection's keywords into the procedure that the engine runs."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rns_dist.algorithms.lookup import find_algorithm, own_values
+from rns_dist.algorithms.registry import SHARED, Algorithm, Setting, UndefinedError
+from rns_dist.model.procedure import Procedure, check_batch, in_rounds
+from rns_dist.rules.criterion import CHECKS, Criterion, criterion_in
+from rns_dist.support import checks
+from rns_dist.support.errors import InputError, unknown_key
+from rns_dist.support.notices import log
+
+
+class Setup(NamedTuple):
+    """An algorithm with its checked keywords."""
+
+    algorithm: Algorithm
+    parameters: dict[str, Any]
+    criterion: Criterion
+    batch: int | str | None
+    stops_when_sure: bool
+    """Whether a confidence was given that the rule itself makes no use of."""
+
+    def procedure(self, k: int, budget: int) -> Procedure:
+        algorithm, nominal = self.algorithm, budget - self.algorithm.surplus
+        try:
+            program = algorithm.program(k, self.parameters, self.criterion)
+            start = algorithm.initial_counts(Setting(k, nominal, self.parameters))
+        except UndefinedError as reason:
+            setting = f"{k} designs and a budget of {budget}"
+            raise InputError(
+                f"algorithm={algorithm.name} is undefined for {setting}: {reason}."
+            ) from None
+        procedure = Procedure(start, program, nominal, algorithm.surplus, criterion=self.criterion)
+        return in_rounds(procedure, self.batch)
+
+
+def checked_setup(wanted: Any, k: int, keywords: Mapping[str, Any]) -> Setup:
+    """It warns of keywords that will have no effect."""
+    algorithm, given = find_algorithm(wanted), dict(keywords)
+    given = {**given.pop("params", {}), **given}  # as `sweep` takes them
+    allowed = [*(key for key in SHARED if key != "strict_budget"), *algorithm.own, *CHECKS, "batch"]
+    for key, value in given.items():
+        if key not in allowed:
+            raise unknown_key(key, value, allowed)
+        if checks.is_list(value):
+            raise checks.refuse(key, value, "one value")
+    shared = {key: check(key, given.get(key, usual)) for key, (usual, check) in SHARED.items()}
+    own = {key: values[0] for key, values in own_values(algorithm, given).items()}
+    parameters = {
+        key: (shared | {"strict_budget": True} | own)[key] for key in algorithm.parameters
+    }
+    # A rule's own argument of such a name comes first.
+    others = {key: value for key, value in given.items() if key not in own and value is not None}
+    criterion = criterion_in(
+        {key: CHECKS[key](key, others[key]) for key in CHECKS if key in others}
+    )
+    setup = Setup(
+        algorithm, parameters, criterion, check_batch("batch", others.get("batch")), False
+    )
+
+    for key in (key for key in SHARED if key in given and key not in parameters):
+        log.warning(f"{algorithm.name} does not use {key}, so {key}={given[key]} has no effect.")
+    if algorithm.needs_tolerance and criterion.top > 1:
+        log.warning(f"{algorithm.name} promises nothing for top={criterion.top}, only for top=1.")
+    try:
+        program = algorithm.program(k, parameters, criterion)
+    except UndefinedError:
+        return setup  # `procedure` says why
+    if setup.batch not in (None, "auto") and (program is None or program.batch):
+        log.warning(f"{algorithm.name} sets its own rounds, so batch={setup.batch} has no effect.")
+    reads_confidence = program is not None and "confidence" in program.keys_read
+    return setup._replace(stops_when_sure="confidence" in others and not reads_confidence)
+
+
+def starting_from(procedure: Procedure, counts: Sequence[int]) -> Procedure:
+    """With outputs that exist as its initial samples. Those that it still lacks are cut to fit
+    the budget, the least sampled designs first."""
+    if procedure.program is not None and procedure.program.batch:
+        return procedure  # its rounds have a schedule, along which it meets those outputs
+    room, have = procedure.budget + procedure.surplus, np.array(counts)
+    level = max(procedure.start)
+    while (
+        start := np.maximum(have, np.minimum(procedure.start, level))
+    ).sum() > room and level > 1:
+        level -= max(1, int(start.sum() - room) // len(have))
+    return procedure._replace(start=tuple(start.tolist()))

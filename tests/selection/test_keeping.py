@@ -1,0 +1,164 @@
+"""A selection's store, saved selectors, and outputs that exist already."""
+
+import random
+import signal
+import subprocess
+import sys
+import time
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import rns_dist
+from tests.helpers import DATA, snapshot, wait_until
+
+DESIGNS = [0.5, 1.0, 0.0, 0.7]
+KILLED = """
+import sys, time, rns_dist
+
+def model(design, rng):
+    output = rng.normal(design, 2)
+    with open("calls", "a") as calls:
+        print(output, file=calls)
+    time.sleep(0.004)
+    return output
+
+choice = rns_dist.select(model, 4, int(sys.argv[2]), "hedged", batch="auto", store="kept", workers=int(sys.argv[1]))
+choice.samples().to_parquet("result.parquet")
+"""
+
+
+class Counting:
+    """Its count is a leftover of its calls, and so no change to the model."""
+
+    def __init__(self, fails_at=None):
+        self.calls, self.fails_at = 0, fails_at
+
+    def __call__(self, design, rng):
+        self.calls += 1
+        if self.calls == self.fails_at:
+            raise ZeroDivisionError
+        return noisy(design, rng)
+
+
+def noisy(design, rng):
+    return rng.normal(design, 2)
+
+
+def stored(store):
+    return pd.read_parquet(store / "outputs").sort_values(["position", "sample"], ignore_index=True)
+
+
+def test_an_error_keeps_what_was_done_and_the_same_call_resumes(store):
+    model = Counting(fails_at=300)
+    with pytest.raises(rns_dist.SimulatorError, match="has 299 outputs so far"):
+        rns_dist.select(model, DESIGNS, 600, store=store)
+    assert len(stored(store)) == 299
+    choice = rns_dist.select(model, DESIGNS, 600, store=store)
+    assert (choice, model.calls) == (rns_dist.select(noisy, DESIGNS, 600), 601)
+    pd.testing.assert_frame_equal(stored(store).drop(columns="position"), choice.samples())
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "keys"),
+    [
+        ("hedged", {"batch": "auto"}),
+        ("ocba_d_plus", {}),
+        ("ocba_plus", {}),
+        ("equal", {}),
+        ("successive_rejects", {}),
+        ("kn", {"tolerance": 0.1}),
+    ],
+)
+def test_a_larger_budget_carries_on_with_all_earlier_outputs(store, algorithm, keys):
+    model = Counting()
+    first, second, again = (
+        rns_dist.select(model, DESIGNS, budget, algorithm, store=store, **keys)
+        for budget in (150, 200, 150)
+    )
+    assert again == first
+    assert 197 <= second.spent == model.calls == len(stored(store)) <= 200
+    assert len(first.samples().merge(second.samples())) == first.spent
+    if algorithm in ("hedged", "equal"):
+        assert second == rns_dist.select(noisy, DESIGNS, 200, algorithm, **keys)
+
+
+def test_a_changed_model_is_refused_unless_its_outputs_are_handed_on(store, tmp_path):
+    def reading(design, rng):
+        return noisy(design, rng) + float((tmp_path / "offset.txt").read_text())
+
+    (tmp_path / "offset.txt").write_text("1")
+    rns_dist.select(reading, DESIGNS, 60, store=store)
+    before = snapshot(store)
+    (tmp_path / "offset.txt").write_text("2")
+    for model, designs, keys, change in (
+        (reading, DESIGNS, {}, "the file .*offset.txt"),
+        (reading, DESIGNS, {"seed": 1}, "the seed"),
+        (reading, DESIGNS[::-1], {}, "the designs"),
+        (noisy, DESIGNS, {}, "reading"),
+    ):
+        with pytest.raises(rns_dist.InputError, match=f"What changed: .*{change}"):
+            rns_dist.select(model, designs, 80, store=store, **keys)
+    assert snapshot(store) == before
+    model = Counting()
+    rns_dist.select(model, DESIGNS, 80, outputs=store, store=tmp_path / "new")
+    assert (model.calls, len(stored(tmp_path / "new").drop_duplicates("output"))) == (20, 80)
+
+
+@pytest.mark.parametrize(
+    ("kills", "workers"), [(3, 0), *(pytest.param(20, n, marks=pytest.mark.slow) for n in (0, 2))]
+)
+def test_killed_at_random_moments_it_ends_as_an_undisturbed_one(tmp_path, kills, workers):
+    (tmp_path / "run.py").write_text(KILLED)
+    calls, budget, moments = tmp_path / "calls", 100 * kills, random.Random(0)
+    words = [sys.executable, "run.py", str(workers), str(budget)]
+    calls.touch()
+    for _ in range(kills):
+        before, process = calls.stat().st_size, subprocess.Popen(words, cwd=tmp_path)
+        wait_until(lambda before=before: calls.stat().st_size > before)
+        time.sleep(moments.uniform(0, 0.05))
+        process.kill()
+        assert process.wait() == -signal.SIGKILL
+    subprocess.run(words, cwd=tmp_path, check=True)
+    undisturbed = rns_dist.select(noisy, 4, budget, "hedged", batch="auto")
+    pd.testing.assert_frame_equal(
+        pd.read_parquet(tmp_path / "result.parquet"), undisturbed.samples()
+    )
+    repeats = Counter(calls.read_text().split()).total() - budget
+    print(f"{repeats} calls repeated")
+    assert repeats <= kills * max(1, 2 * workers)
+
+
+def test_a_store_of_the_first_format_is_read():
+    advice = rns_dist.advise(DATA / "selection_format_1")
+    assert advice.means == rns_dist.select(noisy, DESIGNS, 40, "hedged").means
+
+
+def drive(selector, rngs, most=np.inf):
+    while not selector.done and most:
+        position, most = selector.ask()[-1], most - 1
+        selector.tell(selector.designs[position], rngs[position].normal(position))
+
+
+def test_a_selector_is_saved_in_mid_round_and_takes_designs_by_name(tmp_path):
+    designs, results = ["a", ("b", 1), {"c": 2}], []
+    for pause in (0, 21):
+        selector = rns_dist.Selector(
+            designs, 60, "hedged", batch=5, goal="min", outputs={"a": [0.5, 1]}
+        )
+        drive(selector, rngs := np.random.default_rng(0).spawn(3), pause)
+        selector.save(tmp_path / "saved.json")
+        loaded = rns_dist.Selector.load(tmp_path / "saved.json")
+        assert loaded.ask() == selector.ask()
+        drive(loaded, rngs)
+        results.append(loaded.result())
+    assert results[0] == results[1]
+    assert (results[0].spent, results[0].samples()["output"][:2].tolist()) == (60, [0.5, 1])
+
+
+def test_a_number_is_a_position_unless_no_design_could_be_one():
+    rns_dist.Selector([10, 20], 50).tell(20, 1.0)
+    with pytest.raises(rns_dist.InputError, match="ambiguous"):
+        rns_dist.Selector([1, 3, 6], 50).tell(6, 1.0)
