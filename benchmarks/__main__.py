@@ -6,7 +6,17 @@ import sys
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-PARTS = "peers", "scaling", "experiments", "whole_runs", "driver", "tables", "merging", "selection"
+PARTS = (
+    "peers",
+    "scaling",
+    "experiments",
+    "sizes",
+    "whole_runs",
+    "driver",
+    "tables",
+    "merging",
+    "selection",
+)
 
 for name in sys.argv[1:] or PARTS:
     module = importlib.import_module(f"benchmarks.{name}")

@@ -65,9 +65,9 @@ def main() -> None:
 
             def save_as_often_as_the_cluster_would() -> None:
                 nonlocal saved_at
-                if planner.cost_done > saved_at + CORES * SAVE_SECONDS:
+                if work - planner.cost_left > saved_at + CORES * SAVE_SECONDS:
                     writer.save()
-                    saved_at = planner.cost_done
+                    saved_at = work - planner.cost_left
 
             scheduler.Scheduler(planner, None, False, shards).run(
                 save_as_often_as_the_cluster_would

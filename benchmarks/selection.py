@@ -36,7 +36,8 @@ def _seconds_per_call(model, budget, workers):
     times = []
     with tempfile.TemporaryDirectory() as store:
         run = Run(State(5, budget, "hedged", batch="auto"), model, Imports())
-        run.to_the_end(workers, None, store, lambda done: times.append(time.perf_counter()))
+        run.to_the_end(workers, None, store, lambda news: times.append(time.perf_counter()))
+    times = times[1:]  # the first news is that it is starting
     first = 15 + 8 * (budget // 24)  # the end of a round
     return (times[budget - 1] - times[first - 1]) / (budget - first)
 
@@ -98,7 +99,8 @@ def calibration(selections=3000):
 
 def _print_share(name, claims, right, among):
     print(
-        f"{name}: stated {claims[among].mean():.3f}, right {right[among].mean():.3f} of {among.sum()}",
+        f"{name}: stated {claims[among].mean():.3f}, right {right[among].mean():.3f} of",
+        among.sum(),
         flush=True,
     )
 

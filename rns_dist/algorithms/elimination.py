@@ -4,28 +4,49 @@ Ties fall by the replication's random order of designs.
 """
 
 import math
+from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 
 from rns_dist.algorithms.registry import Setting, UndefinedError, algorithm, one_each
 from rns_dist.rules import Batch, Run, rank
 from rns_dist.rules.run import Array
-from rns_dist.rules.tools import latest_batch_mean
+from rns_dist.rules.tools import latest_batch_mean, retire_the_unsampled
 
 # Keeps a quotient that is exactly whole from being rounded the wrong way.
 SLACK = 1e-8
+MANY_DESIGNS = 500
+"""Above this, ranking the survivors costs less than a step for each design."""
 
 
-def _reject_one_by_one(run: Run, count_when_left: Array) -> Batch:
+CountWhenLeft: TypeAlias = Callable[[Array], Array]
+"""From the number of designs in a round to the count that it brings them to."""
+
+
+def _reject_one_by_one(run: Run, count_when_left: CountWhenLeft) -> Batch:
     """Step 0 fills the first round; every later step first drops the worst design."""
+    if run.k > MANY_DESIGNS:
+        return _reject_several_at_once(run, count_when_left)
     dropped = run.recall("dropped") > 0
     worst = np.where(dropped, np.inf, run.mean).argmin()
     dropped = dropped | ((run.design == worst) & (run.step > 0))
     run.remember("dropped", dropped)
-    return Batch(np.where(dropped, 0, count_when_left), done=run.step == run.k - 1, select=~dropped)
+    counts = np.where(dropped, 0, count_when_left(run.k - run.step))
+    return Batch(counts, done=run.step == run.k - 1, select=~dropped)
 
 
-def _accept_or_reject_one_by_one(run: Run, count_when_left: Array) -> Batch:
+def _reject_several_at_once(run: Run, count_when_left: CountWhenLeft) -> Batch:
+    """The same, in far fewer steps: with many designs, most rounds ask for no further sample."""
+    retire_the_unsampled(run)
+    alive = run.recall("dropped") == 0
+    left_at_its_turn = alive.sum() - rank(np.where(alive, -run.mean, -np.inf))
+    kept = alive & ((count_when_left(left_at_its_turn) > run.count) | (left_at_its_turn == 1))
+    run.remember("dropped", ~kept)
+    return Batch(np.where(kept, count_when_left(kept.sum()), 0), kept.sum() == 1, select=kept)
+
+
+def _accept_or_reject_one_by_one(run: Run, count_when_left: CountWhenLeft) -> Batch:
     """For the top m (Bubeck, Wang and Viswanathan). The design with the largest gap retires."""
     accepted, rejected = run.recall("accepted") > 0, run.recall("rejected") > 0
     alive = ~(accepted | rejected)
@@ -43,17 +64,21 @@ def _accept_or_reject_one_by_one(run: Run, count_when_left: Array) -> Batch:
     rejected = rejected | (retired & ~accepts)
     run.remember("accepted", accepted | (retired & accepts))
     run.remember("rejected", rejected)
-    counts = np.where(alive & ~retired, count_when_left, 0)
+    counts = np.where(alive & ~retired, count_when_left(run.k - run.step), 0)
     return Batch(counts, done=run.step == run.k - 1, select=~rejected)
 
 
 @algorithm("successive_rejects", one_each)
 def successive_rejects(run: Run) -> Batch:
     """K-1 rounds, each dropping the worst design (Audibert, Bubeck and Munos)."""
-    left = run.k - run.step
     log_bar = 0.5 + math.fsum(1 / i for i in range(2, run.k + 1))
-    count = np.ceil((run.budget - run.k) / (left * log_bar) - SLACK)
-    return (_reject_one_by_one if run.top == 1 else _accept_or_reject_one_by_one)(run, count)
+
+    def count_when_left(left: Array) -> Array:
+        return np.ceil((run.budget - run.k) / (left * log_bar) - SLACK)
+
+    return (_reject_one_by_one if run.top == 1 else _accept_or_reject_one_by_one)(
+        run, count_when_left
+    )
 
 
 @algorithm("h1_successive_rejects", one_each)
@@ -64,8 +89,9 @@ def h1_successive_rejects(run: Run) -> Batch:
         return 2 * left / (left - 1) ** 2
 
     total = weight(2) + math.fsum(weight(left) for left in range(2, run.k + 1))
-    share = weight(run.k - run.step) / total
-    return _reject_one_by_one(run, 1 + np.floor((run.budget - run.k) * share + SLACK))
+    return _reject_one_by_one(
+        run, lambda left: 1 + np.floor((run.budget - run.k) * (weight(left) / total) + SLACK)
+    )
 
 
 def _halving_rounds(k: int) -> int:
@@ -82,6 +108,7 @@ def _first_halving_round(setting: Setting) -> int:
 @algorithm("sequential_halving", _first_halving_round)
 def sequential_halving(run: Run) -> Batch:
     """⌈log₂K⌉ rounds, each keeping the better half (Karnin, Koren and Somekh)."""
+    retire_the_unsampled(run)
     rounds = _halving_rounds(run.k)
     alive = run.recall("dropped") == 0
     keep = np.ceil(alive.sum() / 2)

@@ -13,13 +13,25 @@ from rns_dist.analysis.wu_zhou import theorems
 from rns_dist.problems.model import Problem
 from rns_dist.support.arrays import Floats
 
+MOST_KINDS_OF_DESIGN = 10_000
+
 
 def has_formulas(curve: Curve) -> bool:
     """Whether `theory` applies: to the single best of fixed and independent normal designs."""
     problem = curve.problem
     is_normal = problem.kind == "normal" and max(problem.stds or ()) > 0
     is_plain = not problem.correlation and curve.description["top"] == 1 and not curve.stops
-    return is_normal and is_plain and bool(problem.regrets.any())
+    return is_normal and is_plain and bool(problem.regrets.any()) and _is_quick(problem)
+
+
+@functools.lru_cache(maxsize=256)
+def _is_quick(problem: Problem) -> bool:
+    """An exact PFS takes time in proportion to the different rivals, and the tied best designs."""
+    rivals = len(set(zip(problem.means, problem.stds or (), strict=True)))
+    return (
+        problem.k <= MOST_KINDS_OF_DESIGN
+        or rivals + (problem.regrets == 0).sum() <= MOST_KINDS_OF_DESIGN
+    )
 
 
 @functools.lru_cache(maxsize=20_000)

@@ -35,9 +35,10 @@ def progress_display() -> Iterator[Progress]:
     """A bar on a terminal, and a line now and then elsewhere."""
     clock, next_line = Clock(), PLAIN_SECONDS
 
-    def print_line(done: float) -> None:
+    def print_line(news: float | str) -> None:
         nonlocal next_line
-        line, now = clock.line(done), clock.elapsed
+        clock.update(news)
+        line, done, now = clock.line(), clock.done, clock.elapsed
         if now > next_line or (done == 1 and next_line < math.inf):
             next_line = math.inf if done == 1 else now + max(PLAIN_SECONDS, now / 20)
             print(line, file=sys.stderr, flush=True)
@@ -54,7 +55,12 @@ def progress_display() -> Iterator[Progress]:
         *columns, "{task.description}", console=console, transient=True, refresh_per_second=4
     ) as bar:
         task = bar.add_task("starting", total=1)
-        yield lambda done: bar.update(task, completed=done, description=clock.time_left(done))
+
+        def redraw(news: float | str) -> None:
+            clock.update(news)
+            bar.update(task, completed=clock.done, description=clock.status)
+
+        yield redraw
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -32,17 +32,30 @@ PRIVATE = {
 }
 
 
+def _is_running() -> bool:
+    return "ray" in sys.modules and sys.modules["ray"].is_initialized()
+
+
+def _resolved(address: str | None) -> str:
+    return address or os.environ.get("RAY_ADDRESS") or "local"
+
+
+def is_private(address: str | None) -> bool:
+    """Whether a session at this address would start a Ray of its own."""
+    return _resolved(address) == "local" and not _is_running()
+
+
 @contextlib.contextmanager
 def ray_session(
     address: str | None, workers: int | None, pause: Callable[[], None] = lambda: None
 ) -> Iterator[bool]:
     """Yields whether the cluster may grow. A Ray that the caller started is used as it is."""
-    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
+    if _is_running():
         yield True
         return
     # Imported in a notebook, Ray would recommend widgets for displays that are never shown.
     logging.getLogger("ray.widgets.util").setLevel(logging.WARNING)
-    address = address or os.environ.get("RAY_ADDRESS") or "local"
+    address = _resolved(address)
     with contextlib.ExitStack() as stack:
         stack.enter_context(_environment(ALWAYS))
         if address == "local":

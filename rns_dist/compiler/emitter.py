@@ -13,6 +13,7 @@ from rns_dist.compiler import layout
 from rns_dist.compiler.function import Function
 from rns_dist.compiler.layout import WIDTH
 from rns_dist.compiler.ordering import LEADERS_SLOT, OrderCheck
+from rns_dist.compiler.ranks import write_ranks
 from rns_dist.compiler.reductions import Reductions
 from rns_dist.compiler.rivals import RivalLoop
 from rns_dist.compiler.schedule import Loop, Schedule
@@ -65,7 +66,10 @@ class Emitter:
         order = OrderCheck(function, code) if self._must_check_order else None
         scans = [position for position in loop.body if code.instructions[position].op in SCANS]
         reductions = Reductions(function, code, loop.reductions + scans)
-        for op, args, _, _ in (code.instructions[position] for position in loop.body):
+        for position in loop.body:
+            op, args, _, _ = code.instructions[position]
+            if op == "rank":
+                write_ranks(function, schedule.stored[args[0]], schedule.stored[position])
             if op == "max_over_rivals":
                 self._rival_loops[args[2]] = RivalLoop(function, schedule.stored[args[2]])
 
@@ -135,7 +139,7 @@ class Emitter:
             case "at":
                 return self._gather(self._schedule.stored[args[0]], args[1])
             case "rank":
-                return self._rank(self._schedule.stored[args[0]], slot)
+                return function.load_field(slot, self._schedule.stored[position])
             case "divide" if slot is not None and inverts_count(self._code, position):
                 return function.load_field(slot, layout.INVERSE_COUNT)
             case "divide" if self._avx512 and slot is not None and self._inverts_square(*args):
@@ -219,25 +223,6 @@ class Emitter:
         if not self._code.checked:
             return gathered
         return builder.select(self.names_a_slot(index), gathered, vectors.constant(math.nan))
-
-    def _rank(self, field: int, slot: LlvmNumber) -> Vector:
-        """How many slots are ahead of this one. In a tie, the earlier slot is."""
-        function, builder, vectors = self._function, self._builder, self._vectors
-        own = function.load_field(slot, field)
-        rank = function.variable(builder.select(vectors.is_nan(own), own, vectors.constant(0)))
-
-        def count_if_ahead(other: LlvmNumber) -> None:
-            theirs = function.load_field(other, field)
-            ahead = builder.select(
-                builder.icmp_signed("<", other, slot),
-                vectors.compare(">=", theirs, own),
-                vectors.compare(">", theirs, own),
-            )
-            one_or_none = builder.select(ahead, vectors.constant(1), vectors.constant(0))
-            builder.store(builder.fadd(builder.load(rank), one_or_none), rank)
-
-        function.for_each_slot(count_if_ahead, first=0)
-        return builder.load(rank)
 
     def _max_over_rivals(
         self, args: tuple[int, ...], own: Callable[[int], Vector], slot: LlvmNumber

@@ -54,13 +54,17 @@ RANDOM_KEY = 5
 RESULT = 7
 """The slot that a sequential rule picks, or whether a batch rule is done."""
 CONTROL = 8
-"""Not by lane, but three integers, at the next three positions."""
-STEPS_LEFT, LANES_IN_USE, PAIRS = range(3)
-"""PAIRS is the address of `paired_variances[vector, slot, rival's slot, lane in the vector]`."""
+"""Not by lane, but integers, at the next positions."""
+STEPS_LEFT, LANES_IN_USE, PAIRS, SORTER, SCRATCH = range(5)
+"""The last three are addresses: of `paired_variances[vector, slot, rival's slot, lane in it]`, of
+`engine.sorting`'s function, and of its memory."""
 NEXT_ACCUMULATOR = 10
 PICKED_OFFSET = 11
 """As an integer: where the picked slot begins in the fields, in bytes."""
 SCALARS = 12
+
+MOST_RANKED_BY_COUNTING = 200
+"""With more slots in play, sorting each lane is quicker than K² steps in vectors."""
 
 
 def first_temporary(memories: int) -> int:

@@ -81,6 +81,8 @@ class Schedule:
             if op in REDUCTIONS:
                 self.loops[self.depth[position] - 1].reductions.append(position)
                 roots[self.depth[args[0]]].append(args[0])
+            if op == "rank":
+                self._store(position)
             if op in SCANS:
                 # In the loop that makes its terms, a running sum hides behind their latency.
                 roots[self.depth[position]].append(position)

@@ -27,6 +27,10 @@ TAPE_BYTES = 400 * 2**20
 """Fewer lanes are filled when their tapes would outgrow this, to keep a worker under 1 GiB."""
 TAPE_ENTRIES_PER_SAMPLE = 1.5
 """A tape's memory doubles when it is full, so on average a third is spare."""
+FEW_DESIGNS = 32
+"""Up to here it is quicker to look at every design than to keep track of which matter."""
+SAMPLES_PER_DESIGN = 12
+"""What a design's record of its tape weighs, in samples."""
 TAPE_SAMPLES = int(TAPE_BYTES / (TAPE_ENTRIES_PER_SAMPLE * layout.ENTRY_BYTES))
 
 
@@ -55,16 +59,41 @@ class Compiled:
                 row["memories"], row["batch"] = program.code.memories, program.batch
                 row["score_field"], row["surplus"] = program.score_field, procedure.surplus
                 row["top"], row["stops"] = program.code.top, program.stops
+                row["retires"] = program.retires and self._k > FEW_DESIGNS
+                # A heap breaks ties in another order, which would change a user's stored results.
+                is_greedy = program.code.reads_only_the_leader and not program.code.checked
+                row["heaped"] = is_greedy and self._k > FEW_DESIGNS and not procedure.batch
                 row["paired"] = program.code.uses("paired_variance")
         starts = np.array([[procedure.start for procedure in self._first_procedures]])
         budgets = np.array([procedures[cell].budget for cell in order])
         self.work = Work(
-            table, starts, budgets, np.array([origin], float), np.ones(1), 0, 0, ENDLESS
+            table,
+            starts,
+            budgets,
+            np.array([origin], float),
+            np.ones(1),
+            0,
+            0,
+            ENDLESS,
+            self._sorter(),
         )
+
+    def _sorter(self) -> int:
+        programs = filter(None, (procedure.program for procedure in self._first_procedures))
+        if self._k > layout.MOST_RANKED_BY_COUNTING and any(
+            it.code.uses("rank") for it in programs
+        ):
+            from rns_dist.engine.sorting import rank_one_lane
+
+            return int(rank_one_lane.address)
+        return 0
 
     def workspace(self, samples: int) -> Workspace:
         """With as many lanes as can hold so many samples each."""
-        lanes, groups = int(np.clip(TAPE_SAMPLES // samples, 1, layout.LANES)), self.work.groups
+        groups = self.work.groups
+        field_bytes = self._k * groups["fields_per_slot"].max() * layout.LANES * layout.WORD_BYTES
+        room = TAPE_SAMPLES * (1 - field_bytes / TAPE_BYTES / 2)
+        lanes = int(np.clip(room / (samples + SAMPLES_PER_DESIGN * self._k), 1, layout.LANES))
         paired_n0 = self.work.starts[0, groups["paired"] > 0].max(initial=0)
         return Workspace.allocate(lanes, self._k, groups["fields_per_slot"].max(), paired_n0)
 

@@ -45,9 +45,9 @@ def viewing(function: Callable[..., Any]) -> Any:
     return helper(function, forceinline=True, _nrt=True)
 
 
-def c_function(function: Callable[[int, int, int, int], int]) -> Any:
-    """Compiles it at once. `call` takes the `address` of the result."""
-    signature = types.int64(*[types.int64] * 4)
+def c_function(function: Callable[..., int]) -> Any:
+    """Compiles a function of integers at once. The result has its `address`."""
+    signature = types.int64(*[types.int64] * function.__code__.co_argcount)
     with caching() as cache:
         return numba.cfunc(signature, cache=cache, error_model="numpy")(function)
 

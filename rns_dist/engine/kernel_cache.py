@@ -19,11 +19,9 @@ import numba
 from numba.core import caching as numba_caching
 from numba.core import serialize
 
-from rns_dist.support.caches import cache_folder
-from rns_dist.support.version import worker_code_digest
+from rns_dist.support.caches import kernel_folder
 
-# numba notices edits to a function's own file only, not to the functions it calls.
-FOLDER = cache_folder(f"kernels-{worker_code_digest()}")
+FOLDER = kernel_folder()
 CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 

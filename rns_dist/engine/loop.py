@@ -11,7 +11,7 @@ import numpy as np
 
 from rns_dist.compiler import layout
 from rns_dist.compiler.layout import LANES
-from rns_dist.engine import pairs, rounds, slots, streams
+from rns_dist.engine import ordering, pairs, rounds, slots, streams
 from rns_dist.engine.jit import (
     CPointer,
     Record,
@@ -37,8 +37,6 @@ from rns_dist.engine.workspace import (
 OK, NO_SAMPLES, NO_SUCH_DESIGN, NEVER_ENDS, OVERSPENDS, NOT_A_NUMBER, OUTGROWS_LANE = range(7)
 SPARE_ROUNDS = 100
 """Rounds that take no samples are allowed, but not without end."""
-GATHERING_ROUNDS = 8
-"""How often survivors are brought together. Tuned on KN at K=100."""
 
 
 @kernel
@@ -75,10 +73,10 @@ def _open_replications(
     workspace: Workspace, source: Source, work: Work, first: int, lanes: int
 ) -> None:
     """Gives each lane its streams, its order of the designs, and empty tapes."""
-    keys = workspace.scalars[layout.RANDOM_KEY].view(np.uint64)
+    keys = integers_at(address_of(workspace.scalars[layout.RANDOM_KEY]))
     for lane in range(lanes):
         row = workspace.progress[0].row + lane
-        keys[lane] = streams.shuffle(source.seed, first + row, workspace.order[lane])
+        keys[lane] = np.int64(streams.shuffle(source.seed, first + row, workspace.order[lane]))
         # Of these two, there is one for all replications, or one each.
         estimator_input = work.estimator_inputs[row % len(work.estimator_inputs)]
         workspace.scalars[layout.ESTIMATOR_INPUT, lane] = estimator_input
@@ -90,8 +88,11 @@ def _start(workspace: Workspace, source: Source, work: Work, group: Record, lane
     """Puts each design in its slot, with its initial samples. False if they cannot be had."""
     scalars, progress = workspace.scalars, workspace.progress[0]
     workspace.fields[:] = 0  # clears the memories, and what idle lanes would misread
-    _control(workspace)[layout.LANES_IN_USE] = 2**lanes - 1
+    _control(workspace)[layout.LANES_IN_USE] = (1 << lanes) - 1
     _control(workspace)[layout.PAIRS] = address_of(workspace.paired_variances)
+    _control(workspace)[layout.SORTER] = work.sorter
+    _control(workspace)[layout.SCRATCH] = address_of(workspace.scratch)
+    progress.slots_in_play = 2 if group.heaped else workspace.tapes.shape[1]
     for lane in range(lanes):
         spent, counts = 0, work.starts[(progress.row + lane) % len(work.starts), progress.group]
         for number in range(len(counts)):
@@ -107,6 +108,8 @@ def _start(workspace: Workspace, source: Source, work: Work, group: Record, lane
             spent += counts[design]
         if group.paired:
             pairs.measure(workspace, lane, counts[0])
+        if group.heaped:
+            ordering.build_heap(workspace, group, lane)
         scalars[layout.SPENT, lane], scalars[layout.N0, lane] = spent, counts[0]
         scalars[layout.STEP, lane] = scalars[layout.ACCUMULATOR, lane] = 0
         scalars[layout.ORIGIN, lane] = work.origin[0]
@@ -124,10 +127,10 @@ def _control(workspace: Workspace) -> CPointer:
 def _ask_rule(workspace: Workspace, group: Record) -> None:
     """Calls the compiled rule, again whenever it finds slots out of order, and notes stalls."""
     fields, scalars = address_of(workspace.fields), address_of(workspace.scalars)
-    k = workspace.tapes.shape[1]
+    k = workspace.progress[0].slots_in_play
     stop = call(group.step, fields, scalars, group.constants, k)
     while 0 < stop < 2**LANES:
-        slots.put_in_order(workspace, group, stop)
+        ordering.put_in_order(workspace, group, stop)
         stop = call(group.step, fields, scalars, group.constants, k)
     progress = workspace.progress[0]
     progress.stalled, progress.state = stop >> LANES, FINISHING_A_STEP
@@ -218,14 +221,14 @@ def _run_in_batches(
                 scalars[layout.STEP, lane] += 1
                 if scalars[layout.STEP, lane] > spending_limit(workspace, lane) + SPARE_ROUNDS:
                     return _fault(workspace, lane, NEVER_ENDS, scalars[layout.STEP, lane])
-                if group.paired and int(scalars[layout.STEP, lane]) % GATHERING_ROUNDS == 0:
-                    slots.gather_survivors(workspace, group, lane)
             elif not slots.record_outcome(workspace, work, group, lane, out):
                 return _fault(workspace, lane, NOT_A_NUMBER, math.nan)
             elif workspace.next_cell[lane] == group.end_cell:
                 control[layout.LANES_IN_USE] -= 1 << lane
             else:
                 scalars[layout.BUDGET, lane] = work.budgets[workspace.next_cell[lane]]
+        if group.paired or group.retires:
+            ordering.gather_survivors(workspace, group, lanes)
         progress.state = ASKING
     return OK
 
@@ -243,7 +246,7 @@ def _finish_batch(
     """Takes the samples that the compiled rule could not, or finds the fault in its answer."""
     scalars, status = workspace.scalars, OK
     total = spent = scalars[layout.SPENT, lane]
-    for number in range(workspace.tapes.shape[1]):
+    for number in range(workspace.progress[0].slots_in_play):
         slot = slot_address(workspace, group, number, lane)
         wanted = np.floor(read(slot, layout.WANTED))
         more = wanted - read(slot, layout.COUNT)

@@ -1,5 +1,6 @@
 """Runs procedures on a problem for a range of replications, and returns every outcome."""
 
+import contextlib
 import functools
 from collections.abc import Sequence
 
@@ -14,6 +15,7 @@ from rns_dist.engine.sources import sampling
 from rns_dist.engine.workspace import Outcomes
 from rns_dist.model.procedure import Procedure
 from rns_dist.problems.model import Problem
+from rns_dist.support.caches import compiled_marker
 from rns_dist.support.errors import RnsError
 
 
@@ -23,7 +25,7 @@ class Runner:
         self._compiled = Compiled(procedures, problem.sign * problem.origin)
         # A procedure that stops mostly spends far less than its cap, so at first that is trusted.
         sure = max(sum(it.start) if it.stops else it.budget for it in procedures)
-        self._make_room(max(sure, TAPE_SAMPLES // LANES))
+        self._make_room(max(sure, TAPE_SAMPLES // (2 * LANES)))
 
     def _make_room(self, lane_samples: int) -> None:
         self._workspace, self._lane_samples = self._compiled.workspace(lane_samples), lane_samples
@@ -73,3 +75,6 @@ def warm_up() -> None:
     """Compiles the kernels, or loads them from the cache."""
     problem = Problem("warm-up", "normal", "max", (0.0, 1.0), (1.0, 1.0))
     Runner(problem, 0, [Procedure((1, 1), None, 2)]).run(0, 1)
+    if marker := compiled_marker():
+        with contextlib.suppress(OSError):
+            marker.touch()

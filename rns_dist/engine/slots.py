@@ -9,7 +9,6 @@ import numpy as np
 
 from rns_dist.compiler import layout
 from rns_dist.compiler.layout import ENTRY_BYTES, LANES, WORD_BYTES
-from rns_dist.engine import pairs
 from rns_dist.engine.hook import RUN_ENDED, TAPE_ENDED
 from rns_dist.engine.jit import (
     Record,
@@ -97,65 +96,6 @@ def sample_up_to(
         if not extend(tape, source, length):
             return False
     return seek(slot, tape, source, count)
-
-
-@inlined
-def _extreme_slot(lane_start: int, stride: int, first: int, end: int, sign: float) -> int:
-    """The number of the slot from `first` to `end` with the largest sign × mean; the earliest."""
-    found, largest = first, -math.inf
-    for number in range(first, end):
-        value = sign * read(lane_start + number * stride, layout.MEAN)
-        if value > largest:
-            found, largest = number, value
-    return found
-
-
-@inlined
-def _swap(workspace: Workspace, group: Record, lane: int, first: int, second: int) -> None:
-    one = integers_at(slot_address(workspace, group, first, lane))
-    other = integers_at(slot_address(workspace, group, second, lane))
-    for at in range(0, (layout.MEMORY + 2 * group.memories) * LANES, LANES):
-        one[at], other[at] = other[at], one[at]
-    if group.paired:
-        pairs.swap(workspace, lane, first, second)
-
-
-@inlined
-def put_in_order(workspace: Workspace, group: Record, lanes_out_of_order: int) -> None:
-    """In each lane with a bit, brings the top sample means to the front, and the best to slot 0."""
-    k, stride = workspace.tapes.shape[1], slot_bytes(group)
-    for lane in range(LANES):
-        if lanes_out_of_order >> lane & 1:
-            start = slot_address(workspace, group, 0, lane)
-            while group.top > 1:
-                worst_in = _extreme_slot(start, stride, 0, group.top, -1.0)
-                best_out = _extreme_slot(start, stride, group.top, k, 1.0)
-                lowest = read(start + worst_in * stride, layout.MEAN)
-                if not read(start + best_out * stride, layout.MEAN) > lowest:
-                    break
-                _swap(workspace, group, lane, worst_in, best_out)
-            _swap(workspace, group, lane, 0, _extreme_slot(start, stride, 0, k, 1.0))
-
-
-@helper
-def gather_survivors(workspace: Workspace, group: Record, lane: int) -> None:
-    """Moves the designs that the last round left out behind the others.
-
-    The lanes then have their survivors in the same slots, so most pairs of slots can be skipped.
-    """
-    front, back = 0, workspace.tapes.shape[1] - 1
-    while front < back:
-        if _was_left_out(slot_address(workspace, group, back, lane)):
-            back -= 1
-        elif _was_left_out(slot_address(workspace, group, front, lane)):
-            _swap(workspace, group, lane, front, back)
-        else:
-            front += 1
-
-
-@inlined
-def _was_left_out(slot: int) -> bool:
-    return read(slot, layout.WANTED) < read(slot, layout.COUNT)
 
 
 @helper

@@ -20,24 +20,22 @@ FAMILIES = {
     "student_t": tapes.STUDENT_T,
     "table": tapes.TABLE,
 }
-_SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 3, ctypes.POINTER(ctypes.c_double))
+_SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 4)
 
 
 class Callback:
     """Lets compiled code call `sample(replication, design, number)`, which gives an output.
 
-    An exception cannot cross compiled code, so it waits in `error` while a NaN ends the run.
+    An exception cannot cross compiled code, so it waits in `error` while the run ends.
     """
 
     def __init__(self, sample: Callable[[int, int, int], float]) -> None:
         self.error: BaseException | None = None
+        self._output = np.zeros(1)
 
-        def call(
-            replication: int, design: int, number: int, out: "ctypes._Pointer[ctypes.c_double]"
-        ) -> None:
-            out[0] = np.nan
+        def call(replication: int, design: int, number: int, _: int) -> None:
             try:
-                out[0] = sample(replication, design, number)
+                self._output[0] = sample(replication, design, number)
             except BaseException as error:
                 self.error = error
 
@@ -51,7 +49,7 @@ class Callback:
             np.tile([location, scale], (1, k, 1, 1)).astype(float),
             np.array([tapes.ENDLESS]),
             np.zeros(k),
-            np.zeros(0),
+            self._output,
             np.zeros(1, np.int64),
             ctypes.cast(self._function, ctypes.c_void_p).value or 0,
             lookahead=0,

@@ -70,7 +70,7 @@ class Source(NamedTuple):
     offsets: Integers
     """Design i's recorded values are values[offsets[i]:offsets[i+1]]."""
     callback: int
-    """The address of `void(replication, design, sample, double *out)`. NaN means it has none."""
+    """The address of `f(replication, design, sample, 0)`, which puts any output in values[0]."""
     lookahead: int
     """The most samples to write before they are asked for."""
     one_stream: bool = False
@@ -163,10 +163,11 @@ def _write_draws(tape: Record, source: Source, end: int) -> bool:
     entries, state = doubles_at(tape.address), (tape.a, tape.b, tape.c, tape.counter)
     for sample in range(tape.length, end):
         if source.family == CALLBACK:
-            out = tape.address + sample * ENTRY_BYTES
-            call(source.callback, tape.replication, tape.design, sample, out)
-            if math.isnan(entries[2 * sample]):
+            source.values[0] = math.nan
+            call(source.callback, tape.replication, tape.design, sample, 0)
+            if math.isnan(source.values[0]):
                 return False
+            entries[2 * sample] = source.values[0]
         else:
             entries[2 * sample], state = _draw(source, tape.design, state)
     tape.a, tape.b, tape.c, tape.counter = state

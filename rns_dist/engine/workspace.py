@@ -21,6 +21,8 @@ RUN_GROUP = np.dtype(
         ("top", "i8"), ("paired", "i8"), ("stops", "i8"),
         # For a sequential rule that is run in rounds: their size, or `rounds.AUTO`. Else 0.
         ("round_size", "i8"),
+        # Whether `ordering` takes retired designs out of play, and whether it keeps a heap.
+        ("retires", "i8"), ("heaped", "i8"),
     ]
 )  # fmt: skip
 
@@ -34,10 +36,15 @@ PROGRESS = np.dtype(
         ("stalled", "i8"),
         # The samples spent at the end of the present round, for a rule that is run in rounds.
         ("round_end", "i8"),
+        # How many slots the compiled rule looks at, from the first.
+        ("slots_in_play", "i8"),
         # After a fault.
         ("replication", "i8"), ("bad_value", "f8"),
     ]
 )  # fmt: skip
+
+
+SORTING_COUNTS = 256
 
 
 class Work(NamedTuple):
@@ -55,6 +62,8 @@ class Work(NamedTuple):
     """See `engine.hook`. Both are 0 if the samples are not altered."""
     lane_samples: int
     """The most that the memory holds of one replication. Only a rule that stops is held to it."""
+    sorter: int
+    """The address of `sorting`'s function, if it is needed."""
 
 
 class Workspace(NamedTuple):
@@ -76,6 +85,10 @@ class Workspace(NamedTuple):
     """See `layout.PAIRS`."""
     initial_samples: Floats
     """[sample, slot]: room to work them out in. Both are empty if no rule reads them."""
+    heaps: Floats
+    """[lane, entry, 2]: see `ordering`."""
+    scratch: Integers
+    """For `sorting`."""
 
     @classmethod
     def allocate(cls, lanes: int, k: int, fields_per_slot: int, paired_n0: int) -> "Workspace":
@@ -83,7 +96,7 @@ class Workspace(NamedTuple):
         paired = k if paired_n0 else 0
         return cls(
             np.zeros((lanes, k), TAPE),
-            np.zeros((LANES, k), np.int64),
+            np.zeros((lanes, k), np.int64),
             aligned_zeros(k * fields_per_slot * LANES),
             aligned_zeros(layout.SCALARS, LANES),
             np.zeros(LANES, np.int64),
@@ -91,6 +104,8 @@ class Workspace(NamedTuple):
             np.zeros(1, EVENT),
             aligned_zeros(LANES // layout.WIDTH, paired, paired, layout.WIDTH),
             np.zeros((paired_n0 + 1, paired)),
+            np.zeros((lanes, k - 2, 2)),
+            np.zeros(4 * k + SORTING_COUNTS, np.int64),
         )
 
 

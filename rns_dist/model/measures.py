@@ -14,8 +14,7 @@ Totals: TypeAlias = Mapping[str, Floats]
 """Each measure by name, with an entry for each cell or block."""
 
 MOST_DESIGNS_ITEMISED, ALLOCATION_GROUPS = 10_000, 1000
-"""With more designs than the first, the allocation is kept for groups of them. The store's
-format provides for that, though no problem is yet so large."""
+"""With more designs than the first, the allocation is kept for groups of them."""
 
 
 class Measure(NamedTuple):

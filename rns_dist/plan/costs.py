@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from rns_dist.compiler.layout import MOST_RANKED_BY_COUNTING
 from rns_dist.estimators.interface import ESTIMATORS
 from rns_dist.model.cell import Cell
 from rns_dist.model.procedure import group_into_runs
@@ -21,7 +22,12 @@ DEAR_OPERATIONS = {"log": 50, "exp": 40, "uniform": 15, "divide": 5, "sqrt": 6, 
 
 @functools.cache
 def _operations(code: Code, k: int) -> float:
-    dear = DEAR_OPERATIONS | {"rank": 3 * k, "max_over_rivals": k, "is_leader": 0, "design": 0}
+    dear = DEAR_OPERATIONS | {
+        "rank": 3 * min(k, MOST_RANKED_BY_COUNTING),
+        "max_over_rivals": k,
+        "is_leader": 0,
+        "design": 0,
+    }
     return sum(dear.get(op, 1) * (k if many else 0.5) for op, _, _, many in code.instructions)
 
 
@@ -46,6 +52,9 @@ def seconds_per_replication(cells: Sequence[Cell]) -> NDArray[np.float64]:
             continue
         steps = np.diff([sum(start), *spends[group]]).clip(0)
         step = STEP + OPERATION * _operations(program.code, problem.k)
+        if program.retires:  # it looks at about as many designs in all as it takes samples
+            nanoseconds[group] += RECORDING * spends[group]
+            continue
         if program.batch:
             delta = problem.k if program.stops else cells[group[0]].parameters.get("delta")
             steps = steps / delta if delta else np.minimum(steps, problem.k)

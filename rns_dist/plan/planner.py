@@ -1,5 +1,7 @@
 """Hands out shards as workers ask for them, and passes each result on exactly once."""
 
+import statistics
+import time
 from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
 
@@ -15,6 +17,8 @@ from rns_dist.support.notices import log
 
 SHORTEST_SECONDS = 0.1
 """Of a shard. Sending one and taking its result costs about a millisecond."""
+SHARE_SECONDS = 0.2
+"""How often the share that is done is worked out afresh."""
 FAILURES_SHOWN, FAILURES_IN_A_ROW = 5, 20
 
 
@@ -39,13 +43,29 @@ class Planner:
         """Those that may have a shard to give, served in turn."""
         self._listed = set(cutters)
         self._running: dict[Shard, Assignment] = {}
-        self.cost_done = 0.0
+        self._all_cutters, self._seconds_done, self._share_done = cutters, 0.0, 0.0
+        self._share_is_due = 0.0
         self.cost_left = sum(cutter.cost_left for cutter in cutters)
         self.failures: list[BaseException] = []
 
     @property
     def finished(self) -> bool:
         return not self._cutters and not self._running
+
+    @property
+    def share_done(self) -> float:
+        """Of the workers' time, with what is left estimated at each cell's own pace."""
+        if self._seconds_done and time.monotonic() > self._share_is_due:
+            paces = [cutter.pace for cutter in self._all_cutters if cutter.pace]
+            usual = statistics.median(paces or [1.0])
+            waiting = (job for cutter in self._all_cutters for job in cutter.queue)
+            left = sum(
+                job.cost * (job.cutter.pace or usual) for job in (*self._running.values(), *waiting)
+            )
+            left += sum(max(it.cost_left, 0) * (it.pace or usual) for it in self._all_cutters)
+            self._share_done = min(self._seconds_done / (self._seconds_done + left), 0.999)
+            self._share_is_due = time.monotonic() + SHARE_SECONDS
+        return self._share_done
 
     def demand(self, seconds_each: float) -> int:
         """How many workers could each be kept busy for this long."""
@@ -67,6 +87,7 @@ class Planner:
         assignment = self._settle(shard)
         cutter, pending_cells = assignment.cutter, assignment.pending_cells
         cutter.observe(assignment, result.seconds)
+        self._seconds_done += result.seconds
         if isinstance(result.content, dict):
             pending_cells[0].preparation = result.content
             self._keep_preparation(pending_cells[0].cell, result.content)
@@ -124,7 +145,6 @@ class Planner:
 
     def _settle(self, shard: Shard) -> Assignment:
         assignment = self._running.pop(shard)
-        self.cost_done += assignment.cost
         self.cost_left = max(0.0, self.cost_left - assignment.cost)
         return assignment
 

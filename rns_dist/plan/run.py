@@ -5,15 +5,17 @@ import signal
 import threading
 import time
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, datetime
 
-from rns_dist.cluster.session import ray_session
+from rns_dist.cluster.session import is_private, ray_session
 from rns_dist.cluster.work_queue import run_in_process
+from rns_dist.plan.compiling import compiling_meanwhile, must_compile
 from rns_dist.plan.own_rules import record_own_rules
 from rns_dist.plan.pending import PendingCell, find_pending
 from rns_dist.plan.planner import Planner
 from rns_dist.plan.request import Request
+from rns_dist.plan.settings import Options
 from rns_dist.store.location import without_secrets
 from rns_dist.store.reader import Store
 from rns_dist.store.writer import Writer, writing
@@ -23,13 +25,15 @@ from rns_dist.support.progress import Progress
 from rns_dist.support.version import all_versions
 
 SAVE_SECONDS = 8.0
+COMPILING, STARTING_RAY = "compiling, for the first run only", "starting Ray"
 
 
 class Stopped(KeyboardInterrupt):
     """Ctrl-C or SIGTERM ended the run, after finished work was saved."""
 
-    def __init__(self, signal_number: int) -> None:
-        super().__init__("Stopped. Finished work is saved; the same command carries on from it.")
+    def __init__(self, signal_number: int, has_saved: bool) -> None:
+        saved = "Stopped. Finished work is saved; the same command carries on from it."
+        super().__init__(saved if has_saved else "Stopped before any work was finished.")
         self.signal_number = signal_number
 
 
@@ -57,22 +61,22 @@ def _compute(
     next_save = time.monotonic() + SAVE_SECONDS
     options = request.options
 
-    def pause() -> None:
+    def pause(waiting_for: str | None = None) -> None:
         nonlocal next_save
         if signals:
-            raise Stopped(signals[0])
+            raise Stopped(signals[0], writer.has_rows)
         if time.monotonic() > next_save:
             writer.save()
             next_save = time.monotonic() + SAVE_SECONDS
-        progress(planner.cost_done / (planner.cost_done + planner.cost_left or 1))
+        progress(waiting_for or planner.share_done)
 
-    with _deferred_signals() as signals, contextlib.ExitStack() as stack:
-        progress(0.0)
+    with _deferred_signals(writer) as signals, contextlib.ExitStack() as stack:
         try:
             if options.workers == 0:
+                _load_the_engine(pause)
                 run_in_process(planner, pause, shards_by_node)
             else:
-                may_grow = stack.enter_context(ray_session(options.address, options.workers, pause))
+                may_grow = stack.enter_context(_started_ray(options, pause))
                 from rns_dist.cluster.scheduler import Scheduler
 
                 Scheduler(planner, options.workers, may_grow, shards_by_node).run(pause)
@@ -86,14 +90,35 @@ def _compute(
         raise kind(f"{summary} The first: {first}") from first
 
 
+def _load_the_engine(pause: Callable[[str], None]) -> None:
+    pause(COMPILING if must_compile() else "starting")
+    from rns_dist.engine.runner import warm_up
+
+    warm_up()
+    pause("starting")
+
+
 @contextlib.contextmanager
-def _deferred_signals() -> Iterator[list[int]]:
+def _started_ray(options: Options, pause: Callable[[str], None]) -> Iterator[bool]:
+    """As `ray_session`. A private Ray's workers are on this machine, and share one compilation."""
+    with contextlib.ExitStack() as stack:
+        is_here = is_private(options.address)
+        with compiling_meanwhile(lambda: pause(COMPILING)) if is_here else contextlib.nullcontext():
+            pause(STARTING_RAY)
+            session = ray_session(options.address, options.workers, lambda: pause(STARTING_RAY))
+            may_grow = stack.enter_context(session)
+        pause("starting workers")
+        yield may_grow
+
+
+@contextlib.contextmanager
+def _deferred_signals(writer: Writer) -> Iterator[list[int]]:
     """Notes Ctrl-C and SIGTERM, so that the run stops between writes and not within one."""
     received: list[int] = []
 
     def note(number: int, frame: object) -> None:
         if received.count(signal.SIGINT) >= 2:  # a third Ctrl-C does not wait
-            raise Stopped(number)
+            raise Stopped(number, writer.has_rows)
         received.append(number)
 
     in_main_thread = threading.current_thread() is threading.main_thread()

@@ -45,7 +45,7 @@ class ShardCutter:
             {edge for pending in pending_cells for gap in pending.gaps for edge in gap}
         )
         self._preparing = False
-        self._pace: float | None = None
+        self.pace: float | None = None
         """Measured over estimated time."""
         self.refresh()
 
@@ -89,10 +89,10 @@ class ShardCutter:
         self.failures = 0
         if not assignment.shard.prepares and seconds > 0.01:
             pace = seconds / assignment.cost
-            earlier = pace if self._pace is None else self._pace
-            self._pace = earlier + NEWEST_PACE_WEIGHT * (pace - earlier)
-        elif self._pace is None:
-            self._pace = 1.0
+            earlier = pace if self.pace is None else self.pace
+            self.pace = earlier + NEWEST_PACE_WEIGHT * (pace - earlier)
+        elif self.pace is None:
+            self.pace = 1.0
 
     def next(self, seconds: float) -> Assignment | None:
         """A shard of about this running time, if there is one to give now."""
@@ -101,7 +101,7 @@ class ShardCutter:
                 self._preparing = True
                 self._assign(self._active, 0, self._estimator.preparation_replications, self._cost)
             else:
-                self._cut(seconds / (self._pace or 1))
+                self._cut(seconds / (self.pace or 1))
         return self.queue.popleft() if self.queue else None
 
     def retry(self, failed: Assignment) -> None:
@@ -116,7 +116,7 @@ class ShardCutter:
         first = self._cursor
         simulated = self._cell.problem.kind == "simulator"
         wanted = allowance / self._cost
-        if simulated and self._pace is None:
+        if simulated and self.pace is None:
             wanted = 0
         elif not simulated and self._costs.max() * FULL_LANES < LONGEST_SECONDS:
             wanted = max(wanted, FULL_LANES)
@@ -162,7 +162,7 @@ class ShardCutter:
             tuple(pending.cell.procedure for pending in pending_cells),
             first,
             end,
-            cost * (self._pace or 1),
+            cost * (self.pace or 1),
             cell.estimator,
             pending_cells[0].preparation,
             self._lacks_preparation,

@@ -55,6 +55,7 @@ def _generated(spec: Spec, size: Any) -> Problem:
         raise checks.refuse("problem.std", std, "0 or more")
     steps = [0] * (k - 1) + [1] if spec["kind"] == "slippage" else range(k)
     sign = 1 if spec["goal"] == "max" else -1
-    means = tuple(float(sign * step * checks.decimal(gap)) for step in steps)
+    numerator, denominator = checks.decimal(gap).as_integer_ratio()
+    means = tuple(sign * step * numerator / denominator for step in steps)
     name = name_of(spec, spec["kind"], f"_k{k}")
     return Problem(name, "normal", spec["goal"], means, (std,) * k)

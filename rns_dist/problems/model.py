@@ -14,7 +14,7 @@ from rns_dist.support.checks import decimal
 if TYPE_CHECKING:
     from rns_dist.problems.simulators.simulator import Copy, Simulator
 
-MAX_DESIGNS = 10_000
+MAX_DESIGNS, MAX_TABLE_DESIGNS = 100_000, 10_000
 # Rules raise gaps to the fourth power, so outputs must stay well inside a double's range.
 MAX_MAGNITUDE = 1e25
 
@@ -74,7 +74,8 @@ class Problem:
     def scores(self) -> NDArray[np.float64]:
         """The true means as rules see them: from the origin, and larger is better."""
         origin = decimal(self.origin)
-        return np.array([self.sign * float(decimal(mean) - origin) for mean in self.means])
+        distinct, which = np.unique(self.means, return_inverse=True)
+        return np.array([self.sign * float(decimal(mean) - origin) for mean in distinct])[which]
 
     @functools.cached_property
     def regrets(self) -> NDArray[np.float64]:

@@ -200,8 +200,14 @@ def draw_allocation(overview: Overview, scene: Scene, problem: str, ax: Axes) ->
     is_single = designs.has_unique_best and first.description["top"] == 1
     if is_single and designs.stds and max(designs.stds) > 0:
         fractions = theory.ocba_fractions(designs.scores, designs.stds)
-        edges = np.arange(designs.k + 1) + 0.5
-        ax.stairs(fractions, edges, fill=True, color="0.85", label="OCBA fractions")
+        edges = np.append(starts, designs.k) + 0.5
+        ax.stairs(
+            np.add.reduceat(fractions, starts) / group_sizes,
+            edges,
+            fill=True,
+            color="0.85",
+            label="OCBA fractions",
+        )
     for curve in curves:
         counts = np.array(curve.cells["allocation"].iloc[-1])
         shares = counts / counts.sum() / group_sizes

@@ -58,6 +58,10 @@ class Code(NamedTuple):
         return any(instruction.op == op for instruction in self.instructions)
 
     @property
+    def reads_only_the_leader(self) -> bool:
+        return not self.batch and [it.op for it in self.instructions] == ["leader"]
+
+    @property
     def top(self) -> int:
         """How many of the best sample means it assumes to be in the first slots."""
         return max((int(it.detail) for it in self.instructions if it.op == "is_top"), default=1)
@@ -75,6 +79,8 @@ class Program:
     """Whether it stops by itself, with the budget as a cap."""
     keys_read: frozenset[str]
     """Those of the `Criterion` that it depends on."""
+    retires: bool
+    """See `tools.retire_the_unsampled`."""
 
     @property
     def batch(self) -> bool:
@@ -199,7 +205,13 @@ def _program(answer: Any, run: Run, checked: bool, source: str) -> Program:
         tuple(listing.positions), position, writes, accumulator, len(run._memory), batch, checked
     )
     return Program(
-        code, tuple(listing.constants), anytime, source, stops, frozenset(run._keys_read)
+        code,
+        tuple(listing.constants),
+        anytime,
+        source,
+        stops,
+        frozenset(run._keys_read),
+        run._retires,
     )
 
 

@@ -48,6 +48,7 @@ class Run:
         """Per pair: the sample variance of the differences between their initial samples."""
         self._criterion, self._keys_read = criterion, set[str]()
         self._stop: Array = None
+        self._retires = False
         self._draws = 0
         self._accumulated: Array = None
         """The next value of `state.ACCUMULATOR`, if a subclass uses it."""

@@ -30,8 +30,14 @@ def ocba_weights(run: Run) -> Array:
 
 
 def rank(values: Array) -> Array:
-    """0 for the largest value, 1 for the next, and so on, with no ties. It costs K² steps."""
+    """0 for the largest value, 1 for the next, and so on, with no ties."""
     return Value("rank", broadcast(values))
+
+
+def retire_the_unsampled(run: Run) -> None:
+    """Promises that a design whose count in a `Batch` is 0 can never matter again, and that its
+    `select` is final. With many designs, the engine then stops looking at it."""
+    run._retires = True
 
 
 def apportion(samples: Array, weights: Array) -> Array:

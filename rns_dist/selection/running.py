@@ -96,6 +96,7 @@ class Run:
                 self._journal = stack.enter_context(journal_at(store))
                 self._journal.claim(self.model(), list(map(design_label, state.designs)))
                 self._known = self._journal.outputs
+            progress("starting")
             self._progress, self._call = progress, self._caller(stack, workers, address)
             if self._journal:
                 self._carry_on(self._journal)

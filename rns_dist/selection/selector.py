@@ -41,7 +41,7 @@ class Selector:
         outputs: Any = None,
         **parameters: Any,
     ) -> None:
-        self._keywords: dict[str, Any] = {"seed": seed, "goal": goal, "crn": crn} | parameters
+        self._keywords: dict[str, Any] = dict(parameters, seed=seed, goal=goal, crn=crn)
         self._algorithm_name = algorithm if isinstance(algorithm, str) else None
         self._state = State(designs, budget, algorithm, outputs=outputs, **self._keywords)
         self.designs = self._state.designs

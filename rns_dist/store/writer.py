@@ -92,6 +92,8 @@ class Writer:
         self._partitions = list(numbers)
         self._partition_of = np.array([numbers[name] for name in names])
         self._unsaved: dict[np.dtype[np.void], list[Records]] = defaultdict(list)
+        self.has_rows = False
+        """Whether this run has finished any."""
         self._run_file = f"{layout.RUNS}/{unique_name()}.json"
         for problem in {cell.problem.id: cell.problem for cell in cells}.values():
             save_problem(store, problem)
@@ -99,6 +101,7 @@ class Writer:
     def add(self, rows: Records) -> None:
         if len(rows):
             self._unsaved[rows.dtype].append(rows)
+            self.has_rows = True
 
     def save(self) -> None:
         while self._unsaved:

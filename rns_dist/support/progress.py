@@ -6,8 +6,8 @@ import time
 from collections.abc import Callable, Iterator
 from typing import TypeAlias
 
-Progress: TypeAlias = Callable[[float], None]
-"""Is told the fraction of the work that is done."""
+Progress: TypeAlias = Callable[[float | str], None]
+"""Is told the fraction of the work that is done, or before that, what it is waiting for."""
 
 REDRAW_SECONDS = 0.5
 
@@ -21,23 +21,26 @@ def duration(seconds: float) -> str:
 
 class Clock:
     def __init__(self) -> None:
-        self._began = self._last_idle = time.monotonic()
+        self._began = self._work_began = time.monotonic()
+        self.done, self.status = 0.0, "starting"
 
     @property
     def elapsed(self) -> float:
         return time.monotonic() - self._began
 
-    def time_left(self, done: float) -> str:
+    def update(self, news: float | str) -> None:
         now = time.monotonic()
-        if done == 0:
-            self._last_idle = now  # start-up says nothing of the pace
-        if done == 0 or now < self._last_idle + 1:
-            return "starting"
-        return f"about {duration((now - self._last_idle) * (1 - done) / done)} left"
+        if isinstance(news, str):
+            self._work_began, self.status = now, news  # start-up says nothing of the pace
+        elif news == 0:
+            self.status = "working"
+        elif news != self.done:  # work arrives in pieces, and the pace is best known just then
+            self.done = news
+            self.status = f"about {duration((now - self._work_began) * (1 - news) / news)} left"
 
-    def line(self, done: float) -> str:
-        so_far = f"{done:.0%} after {duration(self.elapsed)}"
-        return so_far if done == 1 else f"{so_far}, {self.time_left(done)}"
+    def line(self) -> str:
+        so_far = f"{self.done:.0%} after {duration(self.elapsed)}"
+        return so_far if self.done == 1 else f"{so_far}, {self.status}"
 
 
 def in_notebook() -> bool:
@@ -49,14 +52,15 @@ def in_notebook() -> bool:
 def notebook_progress() -> Iterator[Progress]:
     """A bar that needs no widgets. Outside a notebook it shows nothing."""
     if not in_notebook():
-        yield lambda done: None
+        yield lambda news: None
         return
     handle, clock = sys.modules["IPython"].display.DisplayHandle(), Clock()
     drawn_at: float | None = None
 
-    def draw(done: float) -> None:
+    def draw(news: float | str) -> None:
         nonlocal drawn_at
-        line = clock.line(done)
+        clock.update(news)
+        line, done = clock.line(), clock.done
         if drawn_at is None or done == 1 or clock.elapsed > drawn_at + REDRAW_SECONDS:
             forms = {
                 "text/html": f'<progress value="{done:.3f}"></progress> {line}',

@@ -25,7 +25,8 @@ def model(design, rng):
     time.sleep(0.004)
     return output
 
-choice = rns_dist.select(model, 4, int(sys.argv[2]), "hedged", batch="auto", store="kept", workers=int(sys.argv[1]))
+workers, budget = map(int, sys.argv[1:])
+choice = rns_dist.select(model, 4, budget, "hedged", batch="auto", store="kept", workers=workers)
 choice.samples().to_parquet("result.parquet")
 """
 

@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from rns_dist.problems.model import MAX_MAGNITUDE
+from rns_dist.problems.simulators.seeding import Generators
 from rns_dist.support.errors import SimulatorError
 from rns_dist.support.notices import log
 from rns_dist.support.user_code import is_users_source, users_place
@@ -29,6 +30,7 @@ class Sampler:
 
     def __init__(self, simulate: Simulate, designs: Sequence[Any], seed: int) -> None:
         self.simulate, self.designs, self._seed = simulate, designs, seed
+        self._generators = Generators(seed)
         self.used_rng = False
         """Whether any call so far has drawn from its generator."""
         self.crn = False
@@ -43,8 +45,8 @@ class Sampler:
     def guarded(self, replication: int, design: int, sample: int) -> float:
         """The same, but a design's first sample is taken twice if it leaves `rng` unused."""
         if sample > 0:
-            key = replication, design, sample
-            return self._output(key, self._generator(key))
+            rng = self._generators(replication, 0 if self.crn else design, sample)
+            return self._output((replication, design, sample), rng)
         output, used_rng = self._watched(replication, design, sample)
         if not used_rng and self(replication, design, sample) != output:
             raise SimulatorError(
@@ -57,8 +59,7 @@ class Sampler:
         return (key[0], 0, key[2]) if self.crn else key
 
     def _generator(self, key: tuple[int, ...]) -> np.random.Generator:
-        seeds = np.random.SeedSequence(self._seed, spawn_key=self._spawn_key(key))
-        return np.random.default_rng(seeds)
+        return self._generators(*self._spawn_key(key))
 
     def _watched(self, *key: int) -> tuple[float, bool]:
         """The output, and whether the call used its generator."""
@@ -79,6 +80,8 @@ class Sampler:
         except (Exception, SystemExit) as error:
             advice = f"\n{SEED_ADVICE}" if _wanted_a_seed(self.simulate, error) else ""
             raise self._failure(f"raised {error!r}{users_place(error)}", key, advice) from error
+        if type(output) is float and abs(output) <= MAX_MAGNITUDE:  # the usual case, and quick
+            return output
         if not is_usable(output):
             trouble = f"returned {output!r}, not a finite number below {MAX_MAGNITUDE:g},"
             raise self._failure(f"{where_defined(self.simulate)} {trouble}".strip(), key)

@@ -4,7 +4,7 @@ import itertools
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from rns_dist.problems.model import MAX_DESIGNS
+from rns_dist.problems.model import MAX_TABLE_DESIGNS
 from rns_dist.problems.tables import pairing, pooling, summaries, vocabulary
 from rns_dist.problems.tables.factors import Evidence
 from rns_dist.problems.tables.frame import Column, Frame, combinations
@@ -18,7 +18,7 @@ from rns_dist.support.errors import InputError
 from rns_dist.support.notices import counted, log
 
 MOST_READINGS = 12
-MOST_COLUMNS_OF_DESIGNS = MAX_DESIGNS + 100
+MOST_COLUMNS_OF_DESIGNS = MAX_TABLE_DESIGNS + 100
 
 
 class Candidates(NamedTuple):

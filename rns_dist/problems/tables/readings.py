@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from rns_dist.problems.model import MAX_DESIGNS, MAX_MAGNITUDE
+from rns_dist.problems.model import MAX_MAGNITUDE, MAX_TABLE_DESIGNS
 from rns_dist.problems.tables import vocabulary
 from rns_dist.problems.tables.frame import Column, Frame, combine, first_rows
 from rns_dist.problems.tables.options import AmbiguousTableError
@@ -112,8 +112,8 @@ def extract(reading: Reading, frame: Frame, spellings: str | None) -> Table:
 
 
 def _check_count(frame: Frame, designs: int) -> None:
-    if not 2 <= designs <= MAX_DESIGNS:
-        raise InputError(f"{frame.path} needs 2 to {MAX_DESIGNS:,} designs, not {designs:,}.")
+    if not 2 <= designs <= MAX_TABLE_DESIGNS:
+        raise InputError(f"{frame.path} needs 2 to {MAX_TABLE_DESIGNS:,} designs, not {designs:,}.")
 
 
 def _check_numbers(column: Column, needed: Flags) -> None:
@@ -153,12 +153,12 @@ def design_codes(
 ) -> tuple[Integers, list[str]]:
     """Each row's design, and the designs' labels. With no columns, each row is a design."""
     if not columns:
-        numbers = frame.grid.row_numbers[frame.rows[: MAX_DESIGNS + 1]]
+        numbers = frame.grid.row_numbers[frame.rows[: MAX_TABLE_DESIGNS + 1]]
         return np.arange(len(frame.rows)), [f"row {number}" for number in numbers]
     for column in columns:
         if not (filled := frame.grid.filled[frame.rows, column.position]).all():
             raise column.complaint(int(filled.argmin()), "names no design")
-        if column.levels > 2 * MAX_DESIGNS:
+        if column.levels > 2 * MAX_TABLE_DESIGNS:
             _check_count(frame, column.levels)
     codes = combine([_one_spelling(column, spellings) for column in columns])
     _check_count(frame, int(codes.max()) + 1)

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from rns_dist.problems.model import MAX_DESIGNS
+from rns_dist.problems.model import MAX_TABLE_DESIGNS
 from rns_dist.problems.tables import counters, vocabulary
 from rns_dist.problems.tables.factors import Evidence, FactorTest, is_label, repeats_levels
 from rns_dist.problems.tables.frame import Column, Frame
@@ -18,7 +18,7 @@ class Roles:
         first = frame.columns[0]
         taken = set(chosen)
         free = [column for column in frame.columns if column not in taken]
-        headings = [column.heading for column in frame.columns[:MAX_DESIGNS]]
+        headings = [column.heading for column in frame.columns[:MAX_TABLE_DESIGNS]]
         among_designs = vocabulary.are_serial(headings)
         judged = [column for column in free if column is not first or options.index is None]
         self.replications = [c for c in judged if counters.counts_replications(c)]

@@ -1,0 +1,67 @@
+"""`rules.rank`: fills a temporary field with each slot's rank, before the loop that reads it."""
+
+from llvmlite import ir
+
+from rns_dist.compiler import layout
+from rns_dist.compiler.function import Function
+from rns_dist.compiler.vectors import INT64, LlvmNumber
+
+
+def write_ranks(function: Function, values: int, ranks: int) -> None:
+    """`values` and `ranks` are fields."""
+    builder = function.builder
+    is_few = builder.icmp_signed("<=", function.k, INT64(layout.MOST_RANKED_BY_COUNTING))
+    with builder.if_else(is_few) as (few, many):
+        with few:
+            function.for_each_slot(
+                lambda slot: _count_ahead(function, values, ranks, slot), first=0
+            )
+        with many:
+            _call_the_sorter(function, values, ranks)
+
+
+def _count_ahead(function: Function, values: int, ranks: int, slot: LlvmNumber) -> None:
+    """In all lanes at once. In a tie, the earlier slot is ahead."""
+    builder, vectors = function.builder, function.vectors
+    own = function.load_field(slot, values)
+    rank = function.variable(builder.select(vectors.is_nan(own), own, vectors.constant(0)))
+
+    def count_if_ahead(other: LlvmNumber) -> None:
+        theirs = function.load_field(other, values)
+        ahead = builder.select(
+            builder.icmp_signed("<", other, slot),
+            vectors.compare(">=", theirs, own),
+            vectors.compare(">", theirs, own),
+        )
+        one_or_none = builder.select(ahead, vectors.constant(1), vectors.constant(0))
+        builder.store(builder.fadd(builder.load(rank), one_or_none), rank)
+
+    function.for_each_slot(count_if_ahead, first=0)
+    function.store_field(builder.load(rank), slot, ranks)
+
+
+def _call_the_sorter(function: Function, values: int, ranks: int) -> None:
+    """`engine.sorting`, for each lane in use."""
+    builder = function.builder
+
+    def control(entry: int) -> LlvmNumber:
+        return builder.load(function.control_address(entry))
+
+    sorter = builder.inttoptr(
+        control(layout.SORTER), ir.FunctionType(INT64, [INT64] * 5).as_pointer()
+    )
+    first = builder.ptrtoint(function.field_address(INT64(0), values), INT64)
+    in_use = builder.lshr(control(layout.LANES_IN_USE), function.first_lane)
+    sizes = [INT64((ranks - values) * layout.LANES), INT64(function.words_per_slot), function.k]
+
+    def sort_if_in_use(lane: LlvmNumber) -> None:
+        with builder.if_then(builder.trunc(builder.lshr(in_use, lane), ir.IntType(1))):
+            address = builder.add(first, builder.mul(lane, INT64(layout.WORD_BYTES)))
+            builder.call(sorter, [address, *sizes, control(layout.SCRATCH)])
+
+    function.do_while(
+        INT64(0),
+        1,
+        sort_if_in_use,
+        lambda lane: builder.icmp_signed("<", lane, INT64(layout.WIDTH)),
+    )

@@ -1,0 +1,43 @@
+"""Ranks many designs by a radix sort. Importing this compiles it, so only their runs do."""
+
+import math
+
+from rns_dist.engine.jit import c_function, doubles_at, integers_at
+from rns_dist.engine.workspace import SORTING_COUNTS as DIGITS
+
+DIGIT_BITS = DIGITS.bit_length() - 1
+
+
+@c_function
+def rank_one_lane(values: int, to_ranks: int, stride: int, k: int, scratch: int) -> int:
+    """The k values lie `stride` words apart from the address `values`, and each one's rank goes
+    `to_ranks` words after it. `scratch` is the address of `Workspace.scratch`."""
+    field, words, doubles = doubles_at(values), integers_at(scratch), doubles_at(scratch)
+    # Two lists of a key and a slot each, between which the passes go, and then the counts.
+    source, target, counts, size = 0, 2 * k, 4 * k, 0
+    for slot in range(k):
+        value = field[slot * stride]
+        field[slot * stride + to_ranks] = value  # so that a NaN has no rank
+        if not math.isnan(value):
+            doubles[2 * size] = value + 0.0  # -0.0 ties with 0.0
+            bits = words[2 * size]
+            # As unsigned integers, these keys rise as the values fall.
+            words[2 * size] = bits if bits < 0 else bits ^ (2**63 - 1)
+            words[2 * size + 1] = slot
+            size += 1
+    for shift in range(0, 64, DIGIT_BITS):
+        for digit in range(DIGITS):
+            words[counts + digit] = 0
+        for at in range(source, source + 2 * size, 2):
+            words[counts + (words[at] >> shift & DIGITS - 1)] += 2
+        start = target
+        for digit in range(DIGITS):
+            words[counts + digit], start = start, start + words[counts + digit]
+        for at in range(source, source + 2 * size, 2):
+            bucket = counts + (words[at] >> shift & DIGITS - 1)
+            place = words[bucket]
+            words[place], words[place + 1], words[bucket] = words[at], words[at + 1], place + 2
+        source, target = target, source
+    for rank in range(size):
+        field[words[source + 2 * rank + 1] * stride + to_ranks] = rank
+    return 0

@@ -1,0 +1,95 @@
+"""Makes `default_rng(SeedSequence(seed, spawn_key=(replication, design, sample)))` quickly.
+
+Most of that call is SeedSequence's hashing. Here NumPy hashes the rest of the key once, and the
+last word is mixed in for many samples at a time. The constants are those of O'Neill's
+`seed_seq_fe`, whose outputs NumPy promises never to change.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.random import PCG64, Generator, SeedSequence
+from numpy.random.bit_generator import ISpawnableSeedSequence
+from numpy.typing import NDArray
+
+FIRST_OF_MIXING, FACTOR_OF_MIXING = 0x43B0D7E5, 0x931E8875
+FIRST_OF_OUTPUT, FACTOR_OF_OUTPUT = 0x8B51F9DD, 0x58F38DED
+KEPT_FACTOR, ADDED_FACTOR = np.uint32(0xCA01F9DD), np.uint32(0x4973F715)
+POOL_WORDS, STATE_WORDS = 4, 8
+LEAST_AT_A_TIME, MOST_AT_A_TIME, MOST_STREAMS_KEPT = 64, 1024, 2000
+
+Words = NDArray[np.uint32]
+
+
+def _powers(first: int, factor: int, start: int, count: int) -> Words:
+    return np.array([first * factor**n % 2**32 for n in range(start, start + count + 1)], np.uint32)
+
+
+# By the words of the key so far, of which a replication takes one or two. Each takes four hashes.
+_MIXING = {
+    n: _powers(FIRST_OF_MIXING, FACTOR_OF_MIXING, 4 * (POOL_WORDS + n), POOL_WORDS) for n in (2, 3)
+}
+_OUTPUT = _powers(FIRST_OF_OUTPUT, FACTOR_OF_OUTPUT, 0, STATE_WORDS)
+
+
+def _folded(words: Words) -> Words:
+    return words ^ (words >> np.uint32(16))
+
+
+def _states(seed: int, replication: int, design: int, samples: range) -> NDArray[np.uint64]:
+    """[sample]: what the seed sequence would give to PCG64."""
+    pool = SeedSequence(seed, spawn_key=(replication, design)).pool
+    factors = _MIXING[2 if replication < 2**32 else 3]
+    last_word = np.arange(samples.start, samples.stop, dtype=np.uint32)[:, None]
+    hashed = _folded((last_word ^ factors[:-1]) * factors[1:])
+    mixed = _folded(KEPT_FACTOR * pool - ADDED_FACTOR * hashed)
+    return _folded((np.concatenate([mixed, mixed], axis=1) ^ _OUTPUT[:-1]) * _OUTPUT[1:]).view(
+        np.uint64
+    )
+
+
+class _KnownSeeds(ISpawnableSeedSequence):
+    """Stands for the real seed sequence, which is made only if a model spawns or looks into it."""
+
+    __slots__ = ("_key", "_real", "_seed", "_state")
+
+    def __init__(self, seed: int, key: tuple[int, ...], state: NDArray[np.uint64]) -> None:
+        self._seed, self._key, self._state = seed, key, state
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
+        if n_words == STATE_WORDS // 2 and dtype is np.uint64:
+            return self._state
+        return self._real.generate_state(n_words, dtype)
+
+    def spawn(self, n_children: int) -> Any:
+        return self._real.spawn(n_children)
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "_real":
+            self._real = SeedSequence(self._seed, spawn_key=self._key)
+            return self._real
+        return getattr(self._real, name)
+
+    def __reduce__(self) -> Any:
+        return self._real.__reduce__()
+
+
+class Generators:
+    def __init__(self, seed: int) -> None:
+        self._seed = seed
+        self._known: dict[tuple[int, int], tuple[int, NDArray[np.uint64]]] = {}
+        """By replication and design: a first sample, and the states from there on."""
+
+    def __call__(self, replication: int, design: int, sample: int) -> Generator:
+        first, states = self._known.get((replication, design), (0, ()))
+        if not first <= sample < first + len(states):
+            if len(self._known) > MOST_STREAMS_KEPT:
+                self._known.clear()
+            count = min(max(sample, LEAST_AT_A_TIME), MOST_AT_A_TIME)
+            first, states = (
+                sample,
+                _states(self._seed, replication, design, range(sample, sample + count)),
+            )
+            self._known[replication, design] = first, states
+        seeds = _KnownSeeds(self._seed, (replication, design, sample), states[sample - first])
+        return Generator(PCG64(seeds))
