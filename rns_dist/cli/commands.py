@@ -170,3 +170,9 @@ def list_command() -> None:
     ]
     print_table("Algorithms", ("algorithm=", "uses", "what it samples"), algorithms)
     print_table("Sweeps", ("sweep=", "what it is"), described(shipped("sweeps")))
+
+
+def node_command(join: str | None, port: int, cpus: int | None) -> None:
+    from rns_dist.cluster.node import serve
+
+    serve(join, port, cpus)

@@ -24,6 +24,7 @@ COMMANDS = {
     "merge": "add the results of some stores to another",
     "remove": "delete some of a store's cells, after showing them",
     "repair": "set a store's damaged files aside, so that a run recomputes them",
+    "node": "make this machine the head of a Ray cluster, or one of its nodes",
     "list": "list the problems, algorithms and named sweeps",
 }
 TABLES = (
@@ -76,6 +77,10 @@ def _parser() -> argparse.ArgumentParser:
             command.add_argument(
                 "--superseded", action="store_true", help="show earlier versions of rules too"
             )
+        if name == "node":
+            command.add_argument("--join", metavar="HOST:PORT", help="what the head printed")
+            command.add_argument("--port", type=int, default=6379, help="the head's; 0 for any")
+            command.add_argument("--cpus", type=int, help="by default, all that it may use")
         if name == "merge":
             command.add_argument("sources", nargs="+", metavar="SOURCE", help="a store to read")
             command.add_argument("--into", required=True, metavar="STORE", help="made if need be")

@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
+from rns_dist.cluster.liveness import check_own_node
 from rns_dist.cluster.session import ray_session
 from rns_dist.problems.simulators.calls import Sampler
 from rns_dist.problems.simulators.inputs import InputWatch
@@ -21,6 +22,7 @@ TASK_SECONDS = 0.002
 """About what it costs to send one call to a worker and back."""
 TASKS_PER_CPU = 2
 """So that a worker's next call is waiting for it."""
+CHECK_SECONDS = 2.0
 
 
 class Outputs(NamedTuple):
@@ -120,7 +122,9 @@ class Pool:
                 running.append(send(waiting.popleft()))
             if not running:
                 break
-            (finished,), running = ray.wait(running)
+            while not (ready := ray.wait(running, timeout=CHECK_SECONDS)[0]):
+                check_own_node()
+            running.remove(finished := ready[0])
             try:
                 result = ray.get(finished)
             except ray.exceptions.WorkerCrashedError:

@@ -1,5 +1,6 @@
 """Keeps a pool of actors busy while nodes come and go. Only ready actors are given work."""
 
+import functools
 import pickle
 import time
 from collections import Counter, deque
@@ -8,6 +9,7 @@ from typing import Any, NamedTuple
 
 import ray
 
+from rns_dist.cluster.liveness import ask_head, check_own_node, on_parting
 from rns_dist.cluster.work_queue import WorkQueue
 from rns_dist.cluster.worker import ShardWorker, pack_without_problem, start_worker
 from rns_dist.model.shard import Shard
@@ -31,6 +33,12 @@ class Attempt(NamedTuple):
     worker: Worker
     shard: Shard
     overdue: float
+
+
+def _dismiss(workers: list[Worker]) -> None:
+    for worker in workers:
+        if ray.is_initialized():  # or Ray would start itself, if this thread outlasts the run
+            ray.kill(worker.actor)
 
 
 class Scheduler:
@@ -64,13 +72,13 @@ class Scheduler:
                 pause()
         finally:
             attempts = (attempt.worker for attempt in self._running.values())
-            for worker in (*self._starting.values(), *self._idle, *attempts):
-                ray.kill(worker.actor)
+            workers = [*self._starting.values(), *self._idle, *attempts]
+            on_parting(functools.partial(_dismiss, workers))
 
     def _resize(self) -> None:
         now = time.monotonic()
         self._next_resize = now + 0.5
-        self._cpus = max(1, int(ray.cluster_resources().get("CPU", 0)))
+        self._cpus = max(1, int(ask_head(ray.cluster_resources).get("CPU", 0)))
         wanted = min(self._cpus, self._queue.demand(0.1) + len(self._running))
         if self._may_grow:
             worthwhile = self._queue.demand(SECONDS_WORTH_A_NEW_CPU)
@@ -78,13 +86,15 @@ class Scheduler:
         wanted = min(wanted, self._limit or wanted)
         size = len(self._starting) + len(self._idle) + len(self._running)
         for _ in range(min(wanted - size, 200)):
-            actor = start_worker(self._actor_class)
+            actor = ask_head(functools.partial(start_worker, self._actor_class))
             self._starting[actor.introduce.remote()] = Worker(actor)
         for _ in range(min(size - max(wanted, self._cpus), len(self._starting))):
-            ray.kill(self._starting.popitem()[1].actor)
+            ask_head(functools.partial(_dismiss, [self._starting.popitem()[1]]))
         if self._idle or self._running:
             self._staffed_at = now
-        elif now > self._staffed_at + PATIENCE_SECONDS:
+            return
+        check_own_node()
+        if now > self._staffed_at + PATIENCE_SECONDS:
             log.warning("Waiting for a free CPU on the cluster.")
             self._staffed_at = now + 300
 
@@ -148,7 +158,7 @@ class Scheduler:
         try:
             outcome = ray.get(reference, timeout=30)
         except ray.exceptions.RayError as error:
-            ray.kill(worker.actor)
+            ask_head(functools.partial(_dismiss, [worker]))
             self._lose(shard, error)
             # Its node may be gone, and the idle actors there must not count against the shard.
             suspects = [idle for idle in self._idle if idle.node == worker.node]

@@ -13,9 +13,9 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
-from unittest import mock
 from urllib.parse import urlsplit
 
+from rns_dist.cluster import ray_internals
 from rns_dist.support.errors import ClusterError
 
 JOIN_SECONDS = 20.0
@@ -30,6 +30,9 @@ PRIVATE = {
     "RAY_AUTH_MODE": "token",
     "OPENBLAS_NUM_THREADS": "1",
 }
+ONE_AT_A_TIME = threading.RLock()
+"""A process has one connection to Ray, so runs in several threads take turns."""
+TO_RUN_HERE = " That address is RAY_ADDRESS's. To run on this machine, add cluster.address=local."
 
 
 def _is_running() -> bool:
@@ -50,18 +53,25 @@ def ray_session(
     address: str | None, workers: int | None, pause: Callable[[], None] = lambda: None
 ) -> Iterator[bool]:
     """Yields whether the cluster may grow. A Ray that the caller started is used as it is."""
-    if _is_running():
-        yield True
-        return
     # Imported in a notebook, Ray would recommend widgets for displays that are never shown.
     logging.getLogger("ray.widgets.util").setLevel(logging.WARNING)
-    address = _resolved(address)
     with contextlib.ExitStack() as stack:
+        while not ONE_AT_A_TIME.acquire(timeout=0.2):
+            pause()
+        stack.callback(ONE_AT_A_TIME.release)
+        if _is_running():
+            stack.close()
+            yield True
+            return
+        is_from_environment, address = not address, _resolved(address)
         stack.enter_context(_environment(ALWAYS))
         if address == "local":
             _start_private(stack, workers)
         else:
-            _join(stack, address, pause)
+            try:
+                _join(stack, address, pause)
+            except ClusterError as error:
+                raise ClusterError(f"{error}{TO_RUN_HERE * is_from_environment}") from None
         yield address != "local"
 
 
@@ -78,55 +88,29 @@ def _environment(values: Mapping[str, str]) -> Iterator[None]:
                 os.environ[name] = value
 
 
-def _import_ray(stack: contextlib.ExitStack) -> Any:
-    """Ray reads some settings at import and caches its token, so those are set anew."""
-    import ray
-    from ray._private import ray_constants
+def _import_ray(stack: contextlib.ExitStack, environment: Mapping[str, str]) -> Any:
+    """The environment holds until `stack` closes, and Ray is then as the caller had it."""
+    import ray  # first, or what it reads at import would outlast the run
 
-    # Ray's failure handler would answer SIGTERM with a stack dump and an abort.
-    settings: Any = {
-        "RAY_ENABLE_UV_RUN_RUNTIME_ENV": False,
-        "RAY_DISABLE_FAILURE_SIGNAL_HANDLER": True,
-    }
-    stack.enter_context(mock.patch.multiple(ray_constants, create=True, **settings))
-    ray._raylet.AuthenticationTokenLoader.instance().reset_cache()
+    stack.callback(ray_internals.reread_authentication)
+    stack.enter_context(_environment(environment))
+    stack.enter_context(ray_internals.driver_settings(on_loopback=bool(environment)))
+    ray_internals.reread_authentication()
     return ray
 
 
-@contextlib.contextmanager
-def without_helper_processes() -> Iterator[None]:
-    """Leaves out the autoscaler and the API server, which ray.init has no switch for.
-
-    They take seconds to start, and the API server asks cloud metadata addresses which
-    provider it runs on, even with the dashboard and usage statistics off.
-    """
-    from ray._private.node import Node
-
-    with mock.patch.object(Node, "start_api_server"), mock.patch.object(Node, "start_monitor"):
-        yield
-
-
 def _start_private(stack: contextlib.ExitStack, workers: int | None) -> None:
-    import ray._private.ray_constants as constants  # before PRIVATE, which must not outlast us
-
     # The token is this run's own, so nothing is written to the home folder.
-    stack.enter_context(_environment(PRIVATE | {"RAY_AUTH_TOKEN": secrets.token_hex(32)}))
-    stack.enter_context(mock.patch.object(constants, "ENABLE_RAY_CLUSTER", False))
-    ray = _import_ray(stack)
+    ray = _import_ray(stack, PRIVATE | {"RAY_AUTH_TOKEN": secrets.token_hex(32)})
     # Ray's sockets lie in this folder, and a socket's path holds about 100 bytes.
     short = len(tempfile.gettempdir()) < 25
     folder = tempfile.mkdtemp(prefix="rns-", dir=None if short or os.name == "nt" else "/tmp")
     stack.callback(shutil.rmtree, folder, ignore_errors=True)
-    with (
-        _watched(stack, folder),
-        without_helper_processes(),
-        _keeping_sigterm(),
-        _without_log_monitor(),
-    ):
+    with _watched(stack, folder), ray_internals.without_helper_processes():
         stack.callback(ray.shutdown)
         ray.init(
             address="local",
-            num_cpus=workers,
+            num_cpus=workers or ray_internals.usable_cpus(),
             num_gpus=0,
             include_dashboard=False,
             object_store_memory=OBJECT_STORE_BYTES,
@@ -152,21 +136,10 @@ def _watched(stack: contextlib.ExitStack, folder: str) -> Iterator[None]:
         watchdog.stdin.write(b"up\n")  # type: ignore[union-attr]
 
 
-def _without_log_monitor() -> Any:
-    from ray._private.node import Node
-
-    return mock.patch.object(Node, "start_log_monitor")
-
-
-def _keeping_sigterm() -> Any:
-    """Ray's own handler would exit at once, and lose results that are not yet saved."""
-    return mock.patch("ray._private.utils.set_sigterm_handler")
-
-
 def _join(stack: contextlib.ExitStack, address: str, pause: Callable[[], None]) -> None:
     if address != "auto":
-        _knock(address)
-    ray = _import_ray(stack)
+        knock(address)
+    ray = _import_ray(stack, {})
     errors: list[BaseException] = []
 
     def connect() -> None:
@@ -187,7 +160,8 @@ def _join(stack: contextlib.ExitStack, address: str, pause: Callable[[], None]) 
     stack.callback(ray.shutdown)
 
 
-def _knock(address: str) -> None:
+def knock(address: str) -> None:
+    """Raises unless something listens there."""
     try:
         parts = urlsplit(address if "://" in address else f"//{address}")
         if not (parts.hostname and parts.port) or parts.scheme.startswith("http"):
@@ -196,7 +170,7 @@ def _knock(address: str) -> None:
     except ValueError:
         raise ClusterError(
             f"cluster.address={address} is not allowed: it must be auto, or the HOST:PORT that "
-            "`ray start --head` printed (not the dashboard's)."
+            "the head printed (not the dashboard's)."
         ) from None
     except OSError as error:
         raise ClusterError(f"No Ray cluster answers at {address}: {error}.") from None

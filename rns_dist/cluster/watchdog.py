@@ -5,9 +5,9 @@ The driver writes a line once Ray is up, and its end of the pipe closes when it 
 """
 
 import contextlib
-import select
 import shutil
 import sys
+import threading
 
 import psutil
 
@@ -23,8 +23,11 @@ def ray_processes(driver: psutil.Process, folder: str) -> set[psutil.Process]:
 
 def watch(driver: psutil.Process, folder: str) -> None:
     started = set()
-    while not select.select([sys.stdin], [], [], 0.2)[0]:
+    first_line = threading.Thread(target=sys.stdin.readline)  # Windows cannot poll a pipe
+    first_line.start()
+    while first_line.is_alive():
         started |= ray_processes(driver, folder)
+        first_line.join(0.2)
     started |= ray_processes(driver, folder)
     sys.stdin.read()
     for process in started:

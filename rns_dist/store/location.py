@@ -4,8 +4,10 @@ import contextlib
 import json
 import os
 import re
+import shlex
 import uuid
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -16,10 +18,36 @@ Where: TypeAlias = str | os.PathLike[str]
 
 # Outside results/, where no reader's glob can meet a half-written file.
 SCRATCH = ".partial"
+ALL_OR_NOTHING = ("s3", "gcs")
+"""Remote filesystems on which an object appears whole. Azure and HDFS empty it on opening."""
+PUBLIC_OPTIONS = ("endpoint_override", "scheme", "region", "allow_bucket_creation")
 
 
 def without_secrets(text: str) -> str:
-    return re.sub(r"(?<=://)[^/@\s]*:[^@\s]*@", "", text)
+    """Takes the credentials out of any URI in the text: before its host, and in its query."""
+
+    def masked(query: re.Match[str]) -> str:
+        options = (option.partition("=") for option in query[2].split("&"))
+        kept = (
+            f"{name}={value}"
+            if name.rstrip("\\") in PUBLIC_OPTIONS
+            else f"{name * bool(equals)}=..."
+            for name, equals, value in options
+        )
+        return query[1] + "&".join(kept)
+
+    text = re.sub(r"(?<=://)[^/@\s]*:[^@\s]*@", "", text)
+    return re.sub(r"""(://[^\s?]*\?)([^\s'"]+)""", masked, text)
+
+
+def _with_region(uri: str) -> str:
+    """Without one, pyarrow asks AWS for the bucket's: right for AWS, but for no other service."""
+    region = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION")
+    endpoint = os.environ.get("AWS_ENDPOINT_URL") or os.environ.get("AWS_ENDPOINT_URL_S3")
+    is_elsewhere = uri.startswith("s3://") and (endpoint or "endpoint_override=" in uri)
+    if is_elsewhere and region and "region=" not in uri:
+        return f"{uri}{'&' if '?' in uri else '?'}region={region}"
+    return uri
 
 
 class Location:
@@ -30,17 +58,16 @@ class Location:
             raise refuse("store", type(where).__name__, "a path or a URI")
         text = os.fspath(where)
         self.shown = without_secrets(text).partition("?")[0] if "://" in text else text
+        self.command_word = shlex.quote(without_secrets(text))
+        """For a command that the user is to type."""
         self.folder: Path | None = None
         if "://" not in text:
             self.folder = Path(text).expanduser().absolute()
             return
         from pyarrow import fs
 
-        region = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION")
-        if text.startswith("s3://") and region and "region=" not in text:
-            text += f"{'&' if '?' in text else '?'}region={region}"  # or pyarrow would ask AWS
         try:
-            self._filesystem, root = fs.FileSystem.from_uri(text)
+            self._filesystem, root = fs.FileSystem.from_uri(_with_region(text))
         except (ValueError, OSError) as error:
             allowed = f"a path, or a URI that pyarrow can open ({without_secrets(str(error))})"
             raise refuse("store", self.shown, allowed) from None
@@ -56,7 +83,7 @@ class Location:
         try:
             yield
         except OSError as error:
-            cause = error.strerror or error
+            cause = without_secrets(str(error.strerror or error))
             safe = " What was saved before is intact; mend that and run again." * (verb == "write")
             raise StoreError(f"Cannot {verb} {self.describe(path)}: {cause}.{safe}") from error
 
@@ -80,8 +107,9 @@ class Location:
         """`scratch` is the folder in which it is written first."""
         with self.explaining("write", path):
             if self.folder is None:
-                with self._filesystem.open_output_stream(f"{self._root}/{path}", None) as stream:
-                    stream.write(content)
+                # Arrow commits a stream that is dropped. Ctrl-C cannot interrupt another thread.
+                with ThreadPoolExecutor(1) as thread:
+                    thread.submit(self._write_object, path, memoryview(content)).result()
                 return
             partial, final = self.folder / scratch / f".{uuid.uuid4().hex}", self.folder / path
             partial.parent.mkdir(parents=True, exist_ok=True)
@@ -94,6 +122,15 @@ class Location:
                 partial.replace(final)
             finally:
                 partial.unlink(missing_ok=True)
+
+    def _write_object(self, path: str, content: memoryview) -> None:
+        if self._filesystem.type_name not in ALL_OR_NOTHING:
+            raise StoreError(
+                f"Cannot write to {self.shown}: a crash during a save would lose results there. "
+                "Use a folder, s3:// or gs://. It can still be read, and merged into one of those."
+            )
+        with self._filesystem.open_output_stream(f"{self._root}/{path}", None) as stream:
+            stream.write(content)
 
     def delete(self, path: str) -> None:
         with self.explaining("delete", path), contextlib.suppress(FileNotFoundError):
@@ -132,6 +169,6 @@ class DamageError(StoreError):
     def __init__(self, location: Location, path: str, cause: object) -> None:
         super().__init__(
             f"{location.describe(path)} is damaged ({str(cause).strip().splitlines()[0]}).\n"
-            f"`rns-dist repair {location.shown}` sets it aside; the sweep's own command then "
+            f"`rns-dist repair {location.command_word}` sets it aside; the sweep's own command then "
             "recomputes only that part."
         )

@@ -1,6 +1,7 @@
 """One writer at a time. A dead writer's lock clears itself."""
 
 import contextlib
+import errno
 import getpass
 import os
 import socket
@@ -8,9 +9,9 @@ import threading
 import time
 import uuid
 from datetime import UTC, datetime
-from typing import Any
+from pathlib import Path
+from typing import Any, BinaryIO
 
-import filelock
 import psutil
 
 from rns_dist.store.location import DamageError, Location
@@ -26,11 +27,12 @@ def holder(location: Location) -> dict[str, Any] | None:
         claim: dict[str, Any] | None = location.read_json(HOLDER_FILE)
     except DamageError:
         return None
-    if claim is None or (
-        location.folder is None and time.time() > claim["renewed"] + LEASE_SECONDS
-    ):
+    if claim is None:
         return None
-    if claim["host"] == socket.gethostname():
+    is_here = claim["host"] == socket.gethostname()
+    if not (is_here and location.folder) and time.time() > claim["renewed"] + LEASE_SECONDS:
+        return None
+    if is_here:
         try:
             process = psutil.Process(claim["pid"])
             reused = process.create_time() > claim["renewed"] + 5
@@ -53,8 +55,29 @@ def _user() -> str:
         return "a user"
 
 
+def _locked(path: Path) -> BinaryIO | None:
+    """The open file; None if there are no such locks here. Raises BlockingIOError if it is held."""
+    try:
+        import fcntl
+    except ImportError:
+        return None
+    path.parent.mkdir(parents=True, exist_ok=True)
+    file = path.open("ab")
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        file.close()
+        if error.errno in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
+            return None
+        raise
+    return file
+
+
 class WriterLock:
-    """On a disk, the operating system's lock. On object storage, a lease that is renewed."""
+    """A lease that is renewed, and on a disk the operating system's lock too.
+
+    That lock is exact, but on some network mounts it holds within one machine, or is missing.
+    """
 
     def __init__(self, location: Location) -> None:
         self._location = location
@@ -67,34 +90,36 @@ class WriterLock:
         }
         self._released = threading.Event()
         self._renewer = threading.Thread(target=self._keep_renewing, daemon=True)
-        self._file = location.folder and filelock.FileLock(location.folder / LOCK_FILE, timeout=0)
+        self._file: BinaryIO | None = None
 
     def acquire(self) -> None:
-        if self._file:
+        if folder := self._location.folder:
             with self._location.explaining("write", LOCK_FILE):
                 try:
-                    self._file.acquire()
-                except filelock.Timeout:
+                    self._file = _locked(folder / LOCK_FILE)
+                except BlockingIOError:
                     raise self._busy() from None
-            try:
-                self._renew()
-            except StoreError:
-                self._file.release()
-                raise
-            return
-        if holder(self._location):
-            raise self._busy()
-        self._renew()
-        time.sleep(SETTLING_SECONDS)  # of two claims made at once, the later write stands
-        self.verify()
+        try:
+            self._take_the_lease()
+        except BaseException:
+            self._unlock()
+            raise
         self._renewer.start()
 
-    def verify(self) -> None:
-        """Raises if the lease has passed to someone else, as after a long sleep."""
+    def _take_the_lease(self) -> None:
+        claim = holder(self._location)
+        if claim and not (self._file and claim["host"] == self._claim["host"]):
+            raise self._busy()
+        self._renew()
         if not self._file:
-            claim = self._location.read_json(HOLDER_FILE) or {}
-            if claim.get("token") != self._claim["token"]:
-                raise self._busy()
+            time.sleep(SETTLING_SECONDS)  # of two claims made at once, the later write stands
+        self.verify()
+
+    def verify(self) -> None:
+        """Before each save. Raises if the lease has passed to someone else."""
+        claim = self._location.read_json(HOLDER_FILE) or {}
+        if claim.get("token") != self._claim["token"]:
+            raise self._busy()
 
     def release(self) -> None:
         self._released.set()
@@ -103,8 +128,14 @@ class WriterLock:
         with contextlib.suppress(StoreError):
             self.verify()
             self._location.delete(HOLDER_FILE)
+        self._unlock()
+
+    def _unlock(self) -> None:
         if self._file:
-            self._file.release()
+            import fcntl
+
+            with self._file:  # closing is not enough, since a forked child may share the file
+                fcntl.flock(self._file, fcntl.LOCK_UN)
 
     def _renew(self) -> None:
         self._location.write_json(HOLDER_FILE, self._claim | {"renewed": time.time()})

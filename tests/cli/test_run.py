@@ -167,7 +167,7 @@ NORMAL = "problem=normal algorithm=ocba"
         ("sweep=paper precision=0", "precision=0 is not allowed"),
         ("sweep=paper seed=range(1000)", "at most 200,000 are allowed"),
         ("sweep=paper seed=range(1000) n0=range(1000)", "at most 100,000 are allowed"),
-        ("problem=slippage problem.k=20000 algorithm=equal", "from 2 to 10,000"),
+        ("problem=slippage problem.k=100001 algorithm=equal", "from 2 to 100,000"),
         ("sweep=paper algorithm=rs", "No cell is defined"),
         ("sweep=paper store='${nothing}x' n0='${nothing}'", "nothing"),
         ("sweep=paper algorithm=missing.py:rule", "a file that exists"),

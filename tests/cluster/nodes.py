@@ -13,7 +13,7 @@ import psutil
 NODE = """
 import sys
 from ray._private import node, parameter
-from rns_dist.cluster.session import without_helper_processes
+from rns_dist.cluster.ray_internals import without_helper_processes
 folder, cpus, address = sys.argv[1:]
 settings = parameter.RayParams(
     num_cpus=int(cpus), num_gpus=0, object_store_memory=100 << 20, include_dashboard=False,

@@ -1,4 +1,8 @@
+import gc
+import signal
+import threading
 import time
+import types
 import uuid
 
 import boto3
@@ -7,8 +11,9 @@ from moto.server import ThreadedMotoServer
 
 import rns_dist
 from rns_dist.store import lock
+from rns_dist.store.location import DamageError, Location, _with_region, without_secrets
 from rns_dist.store.reader import Store
-from tests.helpers import assert_same, command, sweep
+from tests.helpers import assert_same, command, sweep, wait_until
 
 SETTINGS = {
     "problem": {"name": "a b/é", "means": [0, 1], "stds": 4},
@@ -60,3 +65,52 @@ def test_another_machines_lease_holds_until_it_lapses(bucket, age, held):
             sweep(bucket, **SETTINGS, replications=10)
     else:
         assert len(sweep(bucket, **SETTINGS, replications=10)) == 2
+
+
+def test_ctrl_c_within_a_save_leaves_a_whole_object(bucket):
+    location = Location(bucket)
+    location.write("file", b"before")
+    real = location._filesystem
+
+    class Interrupting:
+        type_name = real.type_name
+
+        def open_output_stream(self, *arguments):
+            stream = real.open_output_stream(*arguments)
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            time.sleep(0.1)
+            return stream
+
+    location._filesystem = Interrupting()
+    with pytest.raises(KeyboardInterrupt):
+        location.write("file", b"after")
+    gc.collect()  # Arrow commits a stream when it is dropped
+    wait_until(lambda: Location(bucket).read("file") != b"before")
+    assert Location(bucket).read("file") == b"after"
+
+
+def test_a_filesystem_that_empties_a_file_on_opening_is_not_written(bucket):
+    location = Location(bucket)
+    location._filesystem = types.SimpleNamespace(type_name="abfs")
+    with pytest.raises(rns_dist.StoreError, match="would lose results"):
+        location.write("file", b"content")
+
+
+def test_a_secret_in_the_query_is_not_kept_and_the_repair_command_keeps_the_endpoint(
+    bucket, endpoint
+):
+    for typed in ("s3://b/p?region=x&sig=hunter2", "run 'store=gs://b?a\\=hunter2\\&b=c'"):
+        assert "hunter2" not in without_secrets(typed)
+    with pytest.raises(rns_dist.InputError) as refusal:
+        Location(f"{bucket}&secret_key=hunter2")
+    assert "hunter2" not in str(refusal.value)
+    advice = str(DamageError(Location(bucket), "file", "cut short"))
+    assert (f"endpoint_override={endpoint}&" in advice, "hunter2" in advice) == (True, False)
+
+
+def test_aws_region_is_used_for_other_services_only(monkeypatch):
+    monkeypatch.setenv("AWS_REGION", "eu-west-1")
+    for name in ("AWS_ENDPOINT_URL", "AWS_ENDPOINT_URL_S3"):
+        monkeypatch.delenv(name, raising=False)
+    assert _with_region("s3://bucket/study") == "s3://bucket/study"
+    assert _with_region("s3://bucket?endpoint_override=127.0.0.1:9").endswith("&region=eu-west-1")

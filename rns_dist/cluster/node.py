@@ -1,0 +1,82 @@
+"""`rns-dist node`: makes this machine a node of a Ray cluster, until it is told to stop."""
+
+import os
+import signal
+import socket
+import threading
+from typing import Any
+
+from rns_dist.cluster import ray_internals
+from rns_dist.cluster.session import ALWAYS, OBJECT_STORE_BYTES, knock
+from rns_dist.support import checks
+from rns_dist.support.errors import ClusterError
+from rns_dist.support.notices import log
+
+RETRY_SECONDS, RETRIES = 5.0, 120
+"""A node that was cut off tries for ten minutes to join again."""
+
+
+def serve(head: str | None, port: int, cpus: int | None) -> None:
+    """Joins `head`, or else is the head. Prints the cluster's address once the node is up."""
+    port = checks.whole("--port", port, 0, 65_535)
+    cpus = ray_internals.usable_cpus() if cpus is None else checks.whole("--cpus", cpus, 0, 100_000)
+    has_token = os.environ.get("RAY_AUTH_TOKEN") or os.environ.get("RAY_AUTH_TOKEN_PATH")
+    if not has_token and os.environ.get("RAY_AUTH_MODE") != "disabled":
+        raise ClusterError(
+            "Set RAY_AUTH_TOKEN to one secret on every node. Whoever has it can run code on them."
+        )
+    os.environ.update(ALWAYS)
+    stop = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stop.set())
+    settings: dict[str, Any] = {"num_cpus": cpus, "object_store_memory": OBJECT_STORE_BYTES}
+    if head is None:
+        settings["gcs_server_port"] = _free(port)
+    else:
+        knock(head)
+    while not stop.is_set():
+        _run_until_it_dies(head, settings, stop)
+        if stop.is_set():
+            return
+        if head is None:
+            raise ClusterError("Ray's processes on the head have died.")
+        # Ray ends a node that was out of touch, and takes it back only as a new one.
+        log.warning(f"This node has lost its place in the cluster at {head}, and will join again.")
+        _wait_for(head, stop)
+
+
+def _free(port: int) -> int:
+    """The port, or for 0 any. Ray would wait a minute before saying that it is taken."""
+    with socket.socket() as probe:
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind(("127.0.0.1", port))
+        except OSError as error:
+            raise ClusterError(f"Cannot use port {port}: {error.strerror}. Try --port 0.") from None
+        return probe.getsockname()[1]
+
+
+def _run_until_it_dies(head: str | None, settings: dict[str, Any], stop: threading.Event) -> None:
+    try:
+        node = ray_internals.start_node(head, **settings)
+    except ClusterError:
+        raise
+    except Exception as error:
+        raise ClusterError(f"Ray cannot start this node: {error}") from error
+    try:
+        print(node.gcs_address, flush=True)
+        while not stop.wait(0.5) and node.remaining_processes_alive():
+            pass
+    finally:
+        node.kill_all_processes(check_alive=False, allow_graceful=True)
+
+
+def _wait_for(head: str, stop: threading.Event) -> None:
+    for tries_left in reversed(range(RETRIES)):
+        try:
+            if not stop.wait(RETRY_SECONDS):
+                knock(head)
+            return
+        except ClusterError:
+            if not tries_left:
+                raise

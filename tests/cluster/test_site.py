@@ -1,0 +1,132 @@
+"""Sweeps on hosts with their own addresses, through Slurm and by hand, while things break."""
+
+import shutil
+import subprocess
+import time
+
+import pytest
+
+import rns_dist
+from rns_dist.store.reader import Store
+from tests.cluster.site import Site, can_build_a_site
+from tests.helpers import ROOT, assert_same, stored_replications, sweep, wait_until
+
+pytestmark = pytest.mark.skipif(not can_build_a_site(), reason="needs root, and iproute2")
+needs_slurm = pytest.mark.skipif(not shutil.which("slurmd"), reason="needs Slurm and munge")
+
+# On a host of the site it signs in, and dawdles until the gate opens, so the test sets the pace.
+MODEL = """
+import pathlib, socket, time
+def simulate(design, rng):
+    folder, host = pathlib.Path({folder!r}), socket.gethostname()
+    if host in ("n1", "n2", "n3") and not (folder / "open").exists():
+        (folder / host).touch()
+        time.sleep(0.005)
+    return rng.normal(design, 3)
+"""
+SETTINGS = {"budgets": 8, "replications": 20_000}
+
+
+class Study:
+    def __init__(self, folder, site):
+        self.folder, self.store = folder, folder / "store"
+        (folder / "model.py").write_text(MODEL.format(folder=str(folder)))
+        self.problem = {"simulate": f"{folder}/model.py:simulate", "designs": 2, "means": [0, 1]}
+        keys = {f"problem.{key}": value for key, value in self.problem.items()} | SETTINGS
+        self.words = [f"{key}={value}".replace(" ", "") for key, value in keys.items()]
+        self.words += ["problem=simulator", "algorithm=ocba_d_plus", f"store={self.store}"]
+        self.words += ["report=false"]
+        for host in ("n2", "n3"):
+            site.hide(host, self.store)
+
+    def wait_for_work_on(self, *hosts):
+        for host in hosts:
+            (self.folder / host).unlink(missing_ok=True)
+        wait_until(lambda: all((self.folder / host).exists() for host in hosts), 180)
+
+    def let_it_finish(self):
+        (self.folder / "open").touch()
+
+    def outcomes(self):
+        return [run["outcome"] for run in Store(self.store).runs()]
+
+    def assert_as_a_local_run(self):
+        local = sweep(self.folder / "local", self.problem, "ocba_d_plus", **SETTINGS)
+        assert_same(rns_dist.load(self.store), local)
+
+
+@pytest.fixture
+def site():
+    with Site() as site:
+        yield site
+
+
+@pytest.fixture
+def study(tmp_path, site):
+    return Study(tmp_path, site)
+
+
+def submit(site, study):
+    site.start_slurm()
+    words = " ".join(f"'{word}'" for word in study.words)
+    script = ROOT / "examples" / "sweep.sbatch"
+    return site.shell("control", f"cd {study.folder}; sbatch --parsable {script} {words}")
+
+
+def wait_for_the_end(site, study, job):
+    study.let_it_finish()
+    wait_until(lambda: study.outcomes()[-1] != "unfinished")
+    assert study.outcomes()[-1] == "complete", (study.folder / f"slurm-{job}.out").read_text()
+
+
+@needs_slurm
+def test_a_slurm_job_outlives_one_of_its_nodes(site, study):
+    job = submit(site, study)
+    study.wait_for_work_on("n2", "n3")
+    site.power_off("n3")
+    wait_for_the_end(site, study, job)
+    study.assert_as_a_local_run()
+
+
+@needs_slurm
+@pytest.mark.slow
+def test_at_its_time_limit_a_job_saves_and_is_requeued_and_carries_on(site, study):
+    job = submit(site, study)
+    study.wait_for_work_on("n2", "n3")
+    site.shell("control", f"scontrol update JobId={job} TimeLimit=2:30")
+    wait_until(lambda: study.outcomes()[0] == "stopped", 180)
+    assert 0 < stored_replications(study.store) < SETTINGS["replications"]
+    wait_until(lambda: len(study.outcomes()) == 2, 240)
+    wait_for_the_end(site, study, job)
+    wait_until(lambda: "JobState=COMPLETED" in site.shell("control", f"scontrol show job {job}"))
+    study.assert_as_a_local_run()
+
+
+@pytest.mark.slow
+def test_a_node_is_cut_off_and_returns_and_then_the_head_dies(site, study):
+    def start_head():
+        head = site.start("control", "rns-dist", "node", "--cpus=0", stdout=subprocess.PIPE)
+        return head.stdout.readline().strip()
+
+    address = start_head()
+    for host in ("n1", "n2", "n3"):
+        node = site.start(
+            host, "rns-dist", "node", f"--join={address}", "--cpus=1", stdout=subprocess.PIPE
+        )
+        assert node.stdout.readline().strip() == address
+    words = ["rns-dist", "run", *study.words]
+    driver = site.start("n1", *words, f"cluster.address={address}", stderr=subprocess.PIPE)
+    study.wait_for_work_on("n2", "n3")
+    site.connect("n2", False)
+    time.sleep(60)
+    site.connect("n2", True)
+    study.wait_for_work_on("n2")
+
+    site.power_off("control")
+    error = driver.communicate(timeout=120)[1]
+    assert (driver.returncode, "head has died" in error) == (1, True), error
+    assert study.outcomes() == ["failed"]
+    assert 0 < stored_replications(study.store) < SETTINGS["replications"]
+    study.let_it_finish()
+    assert site.start("n1", *words, "cluster.workers=0").wait(120) == 0
+    study.assert_as_a_local_run()
