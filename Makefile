@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: paper test test-slow lint bench
+.PHONY: paper test test-slow test-simopt test-oldest lint docs bench
 
 paper: $(VENV)/.installed
 	$(BIN)/rns-dist run sweep=paper
@@ -15,6 +15,24 @@ test: $(VENV)/.installed-test
 
 test-slow: $(VENV)/.installed-test
 	$(BIN)/python -m pytest -q -m slow
+
+# SimOpt needs an older NumPy than constraints.txt has, so it gets an environment of its own.
+test-simopt:
+	$(PYTHON) -m venv $(VENV)-simopt
+	$(VENV)-simopt/bin/python -m pip install --quiet --editable '.[simopt]' pytest hypothesis
+	$(VENV)-simopt/bin/python -c "import simopt"
+	$(VENV)-simopt/bin/python -m pytest -q tests/test_examples.py -k simopt
+
+# With the lowest version of each dependency that pyproject.toml allows. It needs uv.
+test-oldest:
+	uv venv --quiet --clear --python $(PYTHON) $(VENV)-oldest
+	uv pip compile --quiet --resolution lowest-direct --no-deps pyproject.toml > $(VENV)-oldest/pins.txt
+	uv pip install --quiet --python $(VENV)-oldest -c $(VENV)-oldest/pins.txt --editable '.[test]'
+	$(VENV)-oldest/bin/python -m pytest -q --numprocesses 2 --dist worksteal
+
+docs: $(VENV)/.installed-docs
+	$(BIN)/mkdocs build --strict
+	@echo "To read and search it: $(BIN)/mkdocs serve"
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .

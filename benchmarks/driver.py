@@ -4,6 +4,8 @@ The real planner, scheduler and writer run against real actors that answer at on
 driver's own CPU time per shard is what remains.
 """
 
+import contextlib
+import os
 import tempfile
 import time
 from collections import Counter
@@ -11,6 +13,7 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
+import psutil
 
 from benchmarks.common import cells_of
 from rns_dist.analysis.wu_zhou.observations import INSTANCES, PLUS
@@ -30,7 +33,61 @@ from rns_dist.store.writer import Writer, writing
 CORES, IN_FLIGHT = 2000, 8
 
 
+def _made_up_rows(shard):
+    edges = np.array(block_edges(shard.first, shard.end))
+    kind = row_type(shard.problem.k, ESTIMATORS["plain"].measures)
+    rows = np.zeros((len(edges) - 1, len(shard.procedures)), kind)
+    rows["cell"], rows["first_replication"] = np.arange(rows.shape[1]), edges[:-1, None]
+    for name in ("errors", "spent", "allocation", "opportunity_cost"):
+        rows[name] = np.random.default_rng(shard.first).integers(0, 10**6, rows[name].shape)
+    return rows.ravel()
+
+
+def sleeping_actors(count=64, seconds=60) -> None:
+    """Each sleeps for as long as its shard would take. The sweep is too long to finish."""
+    with tempfile.TemporaryDirectory() as folder, ray_session(None, count):
+        from rns_dist.cluster import scheduler, worker
+
+        class Sleeping(scheduler.ShardWorker):
+            def run(self, packed, packed_problem):
+                shard, began = worker.unpack(packed, packed_problem), time.time()
+                time.sleep(shard.seconds)
+                with open(f"{folder}/slept-{os.getpid()}", "a") as record:
+                    print(began, time.time(), file=record)
+                return Result(_made_up_rows(shard), shard.seconds)
+
+        store = Store(f"{folder}/store", must_exist=False)
+        cells, goal = cells_of(INSTANCES, ["ocba", *PLUS]), frozenset([Goal(10**9, None)])
+        with writing(store) as lock, mock.patch.object(scheduler, "ShardWorker", Sleeping):
+            writer = Writer(store, lock, cells)
+            pending = find_pending([RequestedCell(cell, goal) for cell in cells], store)
+            planner = Planner(pending, writer.add, writer.save_preparation)
+            saves, saved_at = [], time.time()
+
+            def save_and_note_the_memory() -> None:
+                nonlocal saved_at
+                if time.time() > saved_at + SAVE_SECONDS:
+                    writer.save()
+                    saved_at = time.time()
+                    if len(list(Path(folder).glob("slept-*"))) == count:
+                        saves.append((saved_at, psutil.Process().memory_info().rss >> 20))
+                    if saves and saved_at > saves[0][0] + seconds + SAVE_SECONDS:
+                        raise StopIteration
+
+            with contextlib.suppress(StopIteration):
+                scheduler.Scheduler(planner, None, False, Counter()).run(save_and_note_the_memory)
+        spans = np.vstack([np.loadtxt(file, ndmin=2) for file in Path(folder).glob("slept-*")])
+    busy = np.diff(spans.clip(saves[0][0], saves[0][0] + seconds)).sum() / (count * seconds)
+    print(f"{count} sleeping actors are {busy:.1%} busy.")
+    print("The driver's MiB at each save:", *(memory for _, memory in saves))
+
+
 def main() -> None:
+    instant_actors()
+    sleeping_actors()
+
+
+def instant_actors() -> None:
     with tempfile.TemporaryDirectory() as folder, ray_session(None, IN_FLIGHT):
         import ray
 
@@ -39,18 +96,7 @@ def main() -> None:
         class Instant(scheduler.ShardWorker):
             def run(self, packed, packed_problem):
                 shard = worker.unpack(packed, packed_problem)
-                problem = shard.problem
-                edges = np.array(block_edges(shard.first, shard.end))
-                rows = np.zeros(
-                    (len(edges) - 1, len(shard.procedures)),
-                    row_type(problem.k, ESTIMATORS["plain"].measures),
-                )
-                rows["cell"], rows["first_replication"] = np.arange(rows.shape[1]), edges[:-1, None]
-                for name in ("errors", "spent", "allocation", "opportunity_cost"):
-                    rows[name] = np.random.default_rng(shard.first).integers(
-                        0, 10**6, rows[name].shape
-                    )
-                return Result(rows.ravel(), shard.seconds)
+                return Result(_made_up_rows(shard), shard.seconds)
 
         store, cells = Store(folder, must_exist=False), cells_of(INSTANCES, ["ocba", *PLUS])
         with writing(store) as lock, mock.patch.object(scheduler, "ShardWorker", Instant):

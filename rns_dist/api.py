@@ -29,6 +29,20 @@ def sweep(problem: Any, algorithm: Any, **settings: Any) -> pd.DataFrame:
     the keys of docs/configuration.md, a list making an axis; `workers` and `address` are short
     for those of `cluster`. The frame covers the replications asked for, even if the store holds
     more. With `dry_run=True` it tells what is stored and what is missing.
+
+    Args:
+        problem: What is sampled.
+        algorithm: How the samples are allocated.
+        **settings: Such as budgets, replications, n0, seed and store.
+
+    Returns:
+        A frame with a row for each cell.
+
+    Examples:
+        >>> cells = rns_dist.sweep("slippage_a", "equal", budgets=500, store="mine", workers=0)
+        >>> cells[["budget", "replications", "errors"]]
+           budget  replications  errors
+        0     500         10000    2192
     """
     check_one_budget_key([key for key, value in settings.items() if value is not None])
     cluster = settings.pop("cluster", {})
@@ -54,6 +68,17 @@ def merge(sources: Where | Iterable[Where], into: Where) -> Merged:
 
     Equal blocks count once. A cell that conflicts with what `into` holds is left out, with a
     warning. The result has `added` and `already_there`, in blocks, and a list of `conflicts`.
+
+    Args:
+        sources: One store or several. They are not changed.
+        into: The store that receives them.
+
+    Returns:
+        What was added, and what was not.
+
+    Examples:
+        >>> rns_dist.merge("outputs/study", into="outputs/all").conflicts
+        []
     """
     opened = [Store(source) for source in checks.listed(sources)]
     if not opened:
@@ -77,6 +102,19 @@ def remove(
 
     `keys` are columns of `load` that describe a cell, such as algorithm="ocba" or n0=[5, 10].
     With `superseded`, only earlier versions of a rule match.
+
+    Args:
+        store: A store's folder or URI.
+        superseded: Whether only earlier versions of rules match.
+        yes: Whether to delete them.
+        **keys: What a cell must have, to match.
+
+    Returns:
+        The cells that match.
+
+    Examples:
+        >>> len(rns_dist.remove("outputs/study", algorithm="ocba", n0=5))
+        20
     """
     cells = with_own_parameters(cells_to_remove(store, keys, superseded))
     if checks.flag("yes", yes) and len(cells):

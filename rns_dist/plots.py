@@ -31,7 +31,20 @@ Source: TypeAlias = Where | pd.DataFrame
 
 
 def pcs(store: Source, problem: str | None = None, ax: Axes | None = None, **keys: Any) -> Axes:
-    """The probability of correct selection against budget."""
+    """The probability of correct selection against budget.
+
+    Args:
+        store: A store, or rows of `load`.
+        problem: Its name, if there are several.
+        ax: The axes to draw on; by default pyplot's current ones.
+        **keys: Keep only the cells that match, as in n0=10.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> plots.pcs("outputs/study").figure.savefig("pcs.pdf")
+    """
     return _draw(panels.draw_pcs, Overview(chosen_results(store, keys)), problem, ax)
 
 
@@ -44,37 +57,117 @@ def pfs(
     baseline: str = "equal",
     **keys: Any,
 ) -> Axes:
-    """The PFS on a log axis, with bands, fits, theory and crossings."""
+    """The PFS on a log axis, with bands, fits, theory and crossings.
+
+    Args:
+        store: A store, or rows of `load`.
+        problem: Its name, if there are several.
+        ax: The axes to draw on; by default pyplot's current ones.
+        log_budget: Whether the budget's axis is logarithmic.
+        baseline: The curve to compare with, such as "equal" or "ocba n0=10".
+        **keys: Keep only the cells that match, as in n0=10.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> plots.pfs("outputs/study").figure.savefig("pfs.pdf")
+    """
     overview = Overview(chosen_results(store, keys), baseline)
     return _draw(panels.draw_pfs, overview, problem, ax, log_budget=log_budget)
 
 
 def pgs(store: Source, problem: str | None = None, ax: Axes | None = None, **keys: Any) -> Axes:
-    """The probability of good selection against budget."""
+    """The probability of good selection against budget.
+
+    Args:
+        store: A store, or rows of `load`.
+        problem: Its name, if there are several.
+        ax: The axes to draw on; by default pyplot's current ones.
+        **keys: Keep only the cells that match, as in n0=10.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> plots.pgs("outputs/study").figure.savefig("pgs.pdf")
+    """
     return _draw(panels.draw_pgs, Overview(chosen_results(store, keys)), problem, ax)
 
 
 def eoc(store: Source, problem: str | None = None, ax: Axes | None = None, **keys: Any) -> Axes:
-    """The expected opportunity cost on a log axis, with bands."""
+    """The expected opportunity cost on a log axis, with bands.
+
+    Args:
+        store: A store, or rows of `load`.
+        problem: Its name, if there are several.
+        ax: The axes to draw on; by default pyplot's current ones.
+        **keys: Keep only the cells that match, as in n0=10.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> plots.eoc("outputs/study").figure.savefig("eoc.pdf")
+    """
     return _draw(panels.draw_eoc, Overview(chosen_results(store, keys)), problem, ax)
 
 
 def pfs_by_spend(
     store: Source, problem: str | None = None, ax: Axes | None = None, **keys: Any
 ) -> Axes:
-    """The PFS against the samples spent, with the procedures that stop by themselves."""
+    """The PFS against the samples spent, with the procedures that stop by themselves.
+
+    Args:
+        store: A store, or rows of `load`.
+        problem: Its name, if there are several.
+        ax: The axes to draw on; by default pyplot's current ones.
+        **keys: Keep only the cells that match, as in n0=10.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> plots.pfs_by_spend("outputs/study").figure.savefig("pfs_by_spend.pdf")
+    """
     return _draw(panels.draw_pfs_by_spend, Overview(chosen_results(store, keys)), problem, ax)
 
 
 def allocation(
     store: Source, problem: str | None = None, ax: Axes | None = None, **keys: Any
 ) -> Axes:
-    """Each design's share of the samples at the largest budget, beside the OCBA fractions."""
+    """Each design's share of the samples at the largest budget, beside the OCBA fractions.
+
+    Args:
+        store: A store, or rows of `load`.
+        problem: Its name, if there are several.
+        ax: The axes to draw on; by default pyplot's current ones.
+        **keys: Keep only the cells that match, as in n0=10.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> plots.allocation("outputs/study").figure.savefig("allocation.pdf")
+    """
     return _draw(panels.draw_allocation, Overview(chosen_results(store, keys)), problem, ax)
 
 
 def spend(store: Source, problem: str | None = None, ax: Axes | None = None, **keys: Any) -> Axes:
-    """Samples spent over budget."""
+    """Samples spent over budget.
+
+    Args:
+        store: A store, or rows of `load`.
+        problem: Its name, if there are several.
+        ax: The axes to draw on; by default pyplot's current ones.
+        **keys: Keep only the cells that match, as in n0=10.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> plots.spend("outputs/study").figure.savefig("spend.pdf")
+    """
     return _draw(panels.draw_spend, Overview(chosen_results(store, keys)), problem, ax)
 
 
@@ -86,7 +179,21 @@ def parameters(
     algorithm: str | None = None,
     **keys: Any,
 ) -> Axes:
-    """A heat map of one algorithm's PFS over its settings."""
+    """A heat map of one algorithm's PFS over its settings.
+
+    Args:
+        store: A store, or rows of `load`.
+        problem: Its name, if there are several.
+        ax: The axes to draw on; by default pyplot's current ones.
+        algorithm: Its name, if several have more than one setting.
+        **keys: Keep only the cells that match, as in n0=10.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> plots.parameters("outputs/study", algorithm="ocba").figure.savefig("parameters.pdf")
+    """
     overview = Overview(chosen_results(store, keys))
     curves = overview.problems[_chosen("problem", problem, overview.problems)]
     groups = {group[0].algorithm: group for group in reversed(tuning_groups(curves))}
@@ -100,7 +207,20 @@ def parameters(
 def pcs_by_k(
     store: Source, problem: str | None = None, ax: Axes | None = None, **keys: Any
 ) -> Axes:
-    """The PCS against K. `problem` is a family, such as "slippage"; keys may pick the budget."""
+    """The PCS against K. `problem` is a family, such as "slippage"; keys may pick the budget.
+
+    Args:
+        store: A store, or rows of `load`.
+        problem: Its name, if there are several.
+        ax: The axes to draw on; by default pyplot's current ones.
+        **keys: Keep only the cells that match, as in n0=10.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> plots.pcs_by_k("outputs/sizes").figure.savefig("pcs_by_k.pdf")
+    """
     overview = Overview(chosen_results(store, keys))
     if not (families := series_by_size(overview.curves)):
         raise InputError("No curve of fixed budget has several K at one T or samples_per_design.")
@@ -115,6 +235,18 @@ def league(store: Source, ax: Axes | None = None, *, pcs: float | None = None, *
     """Each curve's budget over the least, across problems. It also takes rows of `league`.
 
     `pcs` is 0.95 unless given.
+
+    Args:
+        store: A store, or rows of `load`.
+        ax: The axes to draw on; by default pyplot's current ones.
+        pcs: The probability of correct selection to reach.
+        **keys: Keep only the cells that match, as in n0=10.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> plots.league("outputs/study", pcs=0.8).figure.savefig("league.pdf")
     """
     scene, table = _league(store, pcs, keys)
     league_panels.draw_league(scene, table, ax := _axes(ax))
@@ -124,7 +256,20 @@ def league(store: Source, ax: Axes | None = None, *, pcs: float | None = None, *
 def profile(
     store: Source, ax: Axes | None = None, *, pcs: float | None = None, **keys: Any
 ) -> Axes:
-    """The share of problems on which a curve is within each ratio of the least budget."""
+    """The share of problems on which a curve is within each ratio of the least budget.
+
+    Args:
+        store: A store, or rows of `load`.
+        ax: The axes to draw on; by default pyplot's current ones.
+        pcs: The probability of correct selection to reach.
+        **keys: Keep only the cells that match, as in n0=10.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> plots.profile("outputs/study", pcs=0.8).figure.savefig("profile.pdf")
+    """
     scene, table = _league(store, pcs, keys)
     league_panels.draw_profile(scene, table, ax := _axes(ax))
     return _with_legend(ax)

@@ -10,7 +10,7 @@ from tests.helpers import ROOT
 
 PAGES = {
     "first-sweep": None,
-    "selecting": None,
+    "selecting": "model.py",
     "extending": "rules.py",
     "simulators": "model.py",
     "experiments": None,
@@ -36,8 +36,10 @@ def test_its_python_and_its_commands_run(page, tmp_path, monkeypatch, capsys):
             "algorithm=rules.py:my_ocba_d,rules.py:best_three,rules.py:racing"
         )
     for line in commands:
-        main([*shlex.split(line)[1:], "replications=20", "report=false", "cluster.workers=0"])
-        assert "needed computing" in capsys.readouterr().out
+        words = shlex.split(line)[1:]
+        is_sweep = words[0] == "run"
+        main([*words, "report=false", *["replications=20", "cluster.workers=0"] * is_sweep])
+        assert ("needed computing" if is_sweep else "chance") in capsys.readouterr().out
     assert commands or capsys.readouterr().out
 
 

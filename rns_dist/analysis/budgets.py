@@ -35,6 +35,19 @@ def budget_needed(store: Where, pcs: float = 0.95) -> pd.DataFrame:
     """One row per curve: the budget at which its PCS reaches `pcs`, with a 95% interval.
 
     If that lies outside the stored budgets, `budget` is NaN and the interval is one-sided.
+
+    Args:
+        store: A store's folder or URI.
+        pcs: The probability of correct selection to reach.
+
+    Returns:
+        A frame with `budget`, `budget_low`, `budget_high` and `status`.
+
+    Examples:
+        >>> rns_dist.budget_needed("outputs/study", pcs=0.8)[["curve", "budget"]].head(2).round()
+               curve  budget
+        0      equal   528.0
+        1  ocba n0=5   500.0
     """
     return budget_table(curves_of(read_results(store)), pcs)
 

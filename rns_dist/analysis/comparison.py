@@ -49,6 +49,20 @@ def compare(store: Where, baseline: str = EQUAL, *, superseded: bool = False) ->
 
     `baseline` is an algorithm, narrowed if need be: "ocba" or "ocba n0=10". `p_value` is adjusted
     for all the rows together. A warning says which cells could not be compared, and why.
+
+    Args:
+        store: A store's folder or URI.
+        baseline: The curve to compare with, such as "equal" or "ocba n0=10".
+        superseded: Whether to include earlier versions of your own rules.
+
+    Returns:
+        A frame with each `difference` and its `p_value`.
+
+    Examples:
+        >>> rns_dist.compare("outputs/study")[["curve", "budget", "difference"]].head(2).round(3)
+               curve  budget  difference
+        0  ocba n0=5     200       0.018
+        1  ocba n0=5     400      -0.013
     """
     curves = fixed_budget(curves_of(current(read_results(store), superseded)))
     table, obstacles = comparison_table(curves, baseline)

@@ -41,6 +41,19 @@ def crossings(store: Where, baseline: str = "equal", *, complete: bool = False) 
     `baseline` is an algorithm, narrowed if need be: "ocba" or "ocba n0=10". Equal allocation
     on a normal problem is exact, and need not be in the store. With `complete`, a curve that
     does not cross has a row too, whose `status` is "none in this range" or "extrapolated".
+
+    Args:
+        store: A store's folder or URI.
+        baseline: The curve to compare with, such as "equal" or "ocba n0=10".
+        complete: Whether curves that do not cross get a row too.
+
+    Returns:
+        A frame with the `budget`, and which curve is `ahead_after` it.
+
+    Examples:
+        >>> rns_dist.crossings("outputs/study")[["curve", "budget", "ahead_after"]].round()
+                curve  budget ahead_after
+        0  ocba n0=10  1151.0       equal
     """
     table = crossing_table(curves_of(read_results(store)), baseline)
     return table if complete else table[table["status"] == CROSSING].reset_index(drop=True)

@@ -52,7 +52,20 @@ class Decay(NamedTuple):
 
 
 def decay_rates(store: Where) -> pd.DataFrame:
-    """One row per curve: its law, and the r of exp(-rT) and the c of T^-c, with 95% intervals."""
+    """One row per curve: its law, and the r of exp(-rT) and the c of T^-c, with 95% intervals.
+
+    Args:
+        store: A store's folder or URI.
+
+    Returns:
+        A frame with each `law`, `rate` and `exponent`.
+
+    Examples:
+        >>> rns_dist.decay_rates("outputs/study")[["curve", "law"]].head(2)
+               curve          law
+        0      equal  exponential
+        1  ocba n0=5   polynomial
+    """
     curves = fixed_budget(curves_of(read_results(store)))
     return decay_table(curves, [fit_decay(curve.points) for curve in curves])
 

@@ -82,7 +82,20 @@ def labelled(cells: pd.DataFrame) -> pd.DataFrame:
 
 
 def load(store: Where) -> pd.DataFrame:
-    """One row per cell of the store; docs/analysis.md defines the columns."""
+    """One row per cell of the store; docs/analysis.md defines the columns.
+
+    Args:
+        store: A store's folder or URI.
+
+    Returns:
+        A frame with each cell's settings, PFS and intervals.
+
+    Examples:
+        >>> rns_dist.load("outputs/study")[["algorithm", "budget", "pfs"]].head(2)
+          algorithm  budget     pfs
+        0     equal     200  0.3315
+        1     equal     400  0.2420
+    """
     return with_own_parameters(load_cells(store))
 
 

@@ -91,6 +91,20 @@ def league(store: Where, pcs: float = 0.95, *, superseded: bool = False) -> pd.D
 
     `mean_ratio` (geometric) and `worst_ratio` cover all problems, and the rows are in their order.
     Where the stored budgets end too soon, `bound` and `mean_bound` say that a figure is a bound.
+
+    Args:
+        store: A store's folder or URI.
+        pcs: The probability of correct selection to reach.
+        superseded: Whether to include earlier versions of your own rules.
+
+    Returns:
+        A frame in the order of the ranking.
+
+    Examples:
+        >>> rns_dist.league("outputs/study", pcs=0.8)[["curve", "ratio"]].head(2).round(2)
+                curve  ratio
+        0  ocba n0=10   1.00
+        1   ocba n0=5   1.11
     """
     found = league_of(curves_of(current(read_results(store), superseded)), pcs)
     if found.obstacles:

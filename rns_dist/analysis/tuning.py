@@ -33,6 +33,18 @@ def best_parameters(store: Where) -> pd.DataFrame:
 
     `best` marks the lowest PFS, and `as_good` the settings that are not clearly worse than it.
     An algorithm that was run with one setting only has no rows.
+
+    Args:
+        store: A store's folder or URI.
+
+    Returns:
+        A frame with a row for each cell that has others to be compared with.
+
+    Examples:
+        >>> rns_dist.best_parameters("outputs/study")[["budget", "n0", "best"]].head(2)
+           budget  n0   best
+        0     200  10   True
+        1     200   5  False
     """
     return tuning_table(curves_of(read_results(store)))
 

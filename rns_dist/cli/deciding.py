@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rns_dist.cli.terminal import progress_display
+from rns_dist.store.location import Location
 from rns_dist.support import checks
 from rns_dist.support.errors import InputError, unknown_key
 
@@ -64,7 +65,8 @@ def select_command(keys: list[str]) -> None:
     store = store or f"outputs/select/{name.replace('/', '_')}-{content_hash(run.model())[:8]}"
     with progress_display() as progress:
         choice = run.to_the_end(workers, address, store, progress)
-    _show(choice, f"rns-dist select: {name}", store if report else None, f"Outputs: {store}")
+    outputs = f"Outputs: {Location(store).shown}"
+    _show(choice, f"rns-dist select: {name}", store if report else None, outputs)
 
 
 def advise_command(keys: list[str]) -> None:
@@ -88,7 +90,6 @@ def advise_command(keys: list[str]) -> None:
 def _show(choice: "Selection", title: str, store: str | None, *further: str) -> None:
     from rns_dist.selection.display import as_page
     from rns_dist.store.layout import FORMAT_FILE, REPORT
-    from rns_dist.store.location import Location
 
     print(choice, "", *further, sep="\n")
     if store:

@@ -44,6 +44,8 @@ def compose(arguments: Sequence[str]) -> Composed | None:
     with (
         mock.patch.object(sys, "argv", ["rns-dist", *words]),
         mock.patch.dict("os.environ", HYDRA_FULL_ERROR="1"),  # errors come here, to be shortened
+        # From Python 3.14, argparse refuses a help text of Hydra 1.3 that is not a string.
+        mock.patch.object(argparse.ArgumentParser, "_check_help", create=True),
     ):
         try:
             _application()()

@@ -16,6 +16,19 @@ def write_report(
     """Analyses the store as it stands, even mid-run, and returns where the page is.
 
     Earlier versions of a rule are left out, unless `superseded` is true.
+
+    Args:
+        store: A store's folder or URI.
+        baseline: The curve to compare with, such as "equal" or "ocba n0=10".
+        pcs: The probability of correct selection to reach.
+        superseded: Whether to include earlier versions of your own rules.
+
+    Returns:
+        The path or URI of report.html.
+
+    Examples:
+        >>> rns_dist.write_report("outputs/study", pcs=0.8)
+        'outputs/study/report.html'
     """
     opened = Store(store)
     overview = Overview(chosen_results(store, {}, superseded=superseded), baseline, pcs)

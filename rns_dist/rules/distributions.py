@@ -51,27 +51,71 @@ def rounded_constant(value: float) -> float:
 
 @_plain_numbers_by()
 def normal_pdf(z: Array) -> Array:
-    """The standard normal density."""
+    """The standard normal density.
+
+    Args:
+        z: A number, or a value in a rule.
+
+    Returns:
+        The density.
+
+    Examples:
+        >>> print(f"{rules.normal_pdf(0):.4f}")
+        0.3989
+    """
     return np.exp(-z * z / 2) / ROOT_TAU
 
 
 @_plain_numbers_by("ndtr")
 def normal_cdf(z: Array) -> Array:
-    """P(Z ≤ z). It keeps its relative accuracy far below 0."""
+    """P(Z ≤ z). It keeps its relative accuracy far below 0.
+
+    Args:
+        z: A number, or a value in a rule.
+
+    Returns:
+        The probability.
+
+    Examples:
+        >>> print(f"{rules.normal_cdf(1.96):.4f}")
+        0.9750
+    """
     tail = np.exp(log_normal_tail(np.minimum(abs(z), FAR)))
     return np.where(z < 0, tail, 1 - tail)
 
 
 @_plain_numbers_by("log_ndtr")
 def normal_log_cdf(z: Array) -> Array:
-    """log P(Z ≤ z), which does not underflow."""
+    """log P(Z ≤ z), which does not underflow.
+
+    Args:
+        z: A number, or a value in a rule.
+
+    Returns:
+        The logarithm.
+
+    Examples:
+        >>> print(f"{rules.normal_log_cdf(-40):.4f}")
+        -804.6084
+    """
     log_tail = log_normal_tail(np.minimum(abs(z), FAR))
     return np.where(z < 0, log_tail, np.log1p(-np.exp(log_tail)))
 
 
 @_plain_numbers_by("ndtri")
 def normal_quantile(p: Array) -> Array:
-    """The z with P(Z ≤ z) = p."""
+    """The z with P(Z ≤ z) = p.
+
+    Args:
+        p: A probability, or such a value in a rule.
+
+    Returns:
+        The quantile.
+
+    Examples:
+        >>> print(f"{rules.normal_quantile(0.975):.4f}")
+        1.9600
+    """
     log_tail = np.log(np.minimum(p, 1 - p))
     z = _rough_normal_quantile(log_tail)
     for _ in range(NEWTON_STEPS):
@@ -92,13 +136,37 @@ def _on_the_side_of(p: Array, size: Array) -> Array:
 
 @_plain_numbers_by()
 def student_pdf(t: Array, df: Array) -> Array:
-    """The density of Student's t with `df` degrees of freedom."""
+    """The density of Student's t with `df` degrees of freedom.
+
+    Args:
+        t: A number, or a value in a rule.
+        df: The degrees of freedom.
+
+    Returns:
+        The density.
+
+    Examples:
+        >>> print(f"{rules.student_pdf(0, 9):.4f}")
+        0.3880
+    """
     return _student_peak(df) * np.exp(-(df + 1) / 2 * np.log1p(t * t / df))
 
 
 @_plain_numbers_by("stdtr")
 def student_cdf(t: Array, df: Array) -> Array:
-    """P(T ≤ t), for `df` of 1 or more."""
+    """P(T ≤ t), for `df` of 1 or more.
+
+    Args:
+        t: A number, or a value in a rule.
+        df: The degrees of freedom.
+
+    Returns:
+        The probability.
+
+    Examples:
+        >>> print(f"{rules.student_cdf(2, 9):.4f}")
+        0.9617
+    """
     z = np.sqrt(df * np.log1p(np.minimum(abs(t), FAR) ** 2 / df))
     tail = _student_peak(df) * np.exp(-z * z / 2) * _scaled_student_tail(z, df)
     tail = np.where(abs(t) == np.inf, 0, tail)
@@ -107,7 +175,19 @@ def student_cdf(t: Array, df: Array) -> Array:
 
 @_plain_numbers_by("stdtrit")
 def student_quantile(p: Array, df: Array) -> Array:
-    """The t with P(T ≤ t) = p, for `df` of 1 or more."""
+    """The t with P(T ≤ t) = p, for `df` of 1 or more.
+
+    Args:
+        p: A probability, or such a value in a rule.
+        df: The degrees of freedom.
+
+    Returns:
+        The quantile.
+
+    Examples:
+        >>> print(f"{rules.student_quantile(0.975, 9):.4f}")
+        2.2622
+    """
     log_tail = np.log(np.minimum(p, 1 - p))
     z = _rough_normal_quantile(log_tail)
     for _ in range(NEWTON_STEPS):

@@ -11,7 +11,18 @@ from rns_dist.rules.run import Array
 
 
 def rival(values: Array) -> Array:
-    """For each pair of a design and a rival, the rival's entry of `values`."""
+    """For each pair of a design and a rival, the rival's entry of `values`.
+
+    Args:
+        values: One for each design.
+
+    Returns:
+        A value for each pair, for `max_over_rivals` or `min_over_rivals`.
+
+    Examples:
+        >>> def rule(run):
+        ...     return rules.max_over_rivals(rules.rival(run.count) - run.count).argmax()
+    """
     return Value("rival", broadcast(values))
 
 
@@ -20,6 +31,19 @@ def max_over_rivals(values: Array, designs: Array = True, rivals: Array = True) 
 
     `designs` and `rivals` are tests. A design is not its own rival. Pairs that no replication
     needs are skipped, so narrow tests save time.
+
+    Args:
+        values: One for each pair, as made with `rival`.
+        designs: Which designs need an answer.
+        rivals: Which designs count as rivals.
+
+    Returns:
+        A value for each design.
+
+    Examples:
+        >>> def rule(run):
+        ...     behind = rules.max_over_rivals(rules.rival(run.mean) - run.mean)
+        ...     return (abs(behind) * run.count).argmin()
     """
     if not as_number(values).per_pair:
         raise TypeError("this needs a value for each pair: make one with rival()")
@@ -28,5 +52,19 @@ def max_over_rivals(values: Array, designs: Array = True, rivals: Array = True) 
 
 
 def min_over_rivals(values: Array, designs: Array = True, rivals: Array = True) -> Array:
-    """As `max_over_rivals`, but the smallest; inf if none."""
+    """As `max_over_rivals`, but the smallest; inf if none.
+
+    Args:
+        values: One for each pair, as made with `rival`.
+        designs: Which designs need an answer.
+        rivals: Which designs count as rivals.
+
+    Returns:
+        A value for each design.
+
+    Examples:
+        >>> def rule(run):
+        ...     nearest = rules.min_over_rivals(abs(rules.rival(run.mean) - run.mean))
+        ...     return (nearest * run.count).argmin()
+    """
     return -max_over_rivals(np.negative(values), designs, rivals)

@@ -25,7 +25,12 @@ def scalar(row: int) -> Array:
 
 
 class Run:
-    """A run in progress. Each replication shuffles the designs, so ties fall at random."""
+    """A run in progress. Each replication shuffles the designs, so ties fall at random.
+
+    Examples:
+        >>> def rule(run):
+        ...     return (run.variance / run.count).argmax()
+    """
 
     def __init__(self, k: int, criterion: Criterion = USUAL) -> None:
         self.k = k
@@ -136,6 +141,15 @@ class Batch:
     If `done`, the run ends and selects the design with the largest `select` (by default the
     sample mean), or the `run.top` largest if the rule reads that.
     Otherwise each design is brought up to `counts`, and the rule is asked again.
+
+    Args:
+        counts: How many samples each design is to have in all.
+        done: Whether the run ends now.
+        select: Each design's score, for the selection.
+
+    Examples:
+        >>> def rule(run):
+        ...     return rules.Batch(counts=run.budget // run.k, done=run.step > 0)
     """
 
     counts: Array

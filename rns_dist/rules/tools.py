@@ -11,7 +11,18 @@ from rns_dist.rules.state import VANISHING_GAP
 
 
 def gaps(run: Run) -> Array:
-    """The leader's lead over each design. A tie is a vanishing gap, never zero."""
+    """The leader's lead over each design. A tie is a vanishing gap, never zero.
+
+    Args:
+        run: The rule's `Run`.
+
+    Returns:
+        A value for each design.
+
+    Examples:
+        >>> def rule(run):
+        ...     return (run.variance / run.count - rules.gaps(run) ** 2).argmax()
+    """
     return just_above(run.mean.max()) - run.mean
 
 
@@ -21,7 +32,18 @@ def just_above(mean: Array) -> Array:
 
 
 def ocba_weights(run: Run) -> Array:
-    """The β of Wu and Zhou's equation 3.1. Divided by their sum, they are the OCBA fractions."""
+    """The β of Wu and Zhou's equation 3.1. Divided by their sum, they are the OCBA fractions.
+
+    Args:
+        run: The rule's `Run`.
+
+    Returns:
+        A value for each design.
+
+    Examples:
+        >>> def rule(run):
+        ...     return (rules.ocba_weights(run) / run.count).argmax()
+    """
     leader = run.mean.argmax()
     closeness = np.where(run.design == leader, 0, 1 / gaps(run) ** 2)
     weights = run.variance * closeness
@@ -30,7 +52,18 @@ def ocba_weights(run: Run) -> Array:
 
 
 def rank(values: Array) -> Array:
-    """0 for the largest value, 1 for the next, and so on, with no ties."""
+    """0 for the largest value, 1 for the next, and so on, with no ties.
+
+    Args:
+        values: One for each design.
+
+    Returns:
+        A whole number for each design.
+
+    Examples:
+        >>> def rule(run):
+        ...     return run.choose(1 / (1 + rules.rank(run.mean)))
+    """
     return Value("rank", broadcast(values))
 
 
@@ -41,7 +74,20 @@ def retire_the_unsampled(run: Run) -> None:
 
 
 def apportion(samples: Array, weights: Array) -> Array:
-    """Whole numbers that add up to `samples`, each within one of its share by `weights`."""
+    """Whole numbers that add up to `samples`, each within one of its share by `weights`.
+
+    Args:
+        samples: How many to share out.
+        weights: One for each design, and none negative.
+
+    Returns:
+        A whole number for each design.
+
+    Examples:
+        >>> def rule(run):
+        ...     more = rules.apportion(run.budget - run.spent, run.variance)
+        ...     return rules.Batch(run.count + more, done=run.step > 0)
+    """
     through, before = weights.cumsum(), Value("sum_before", broadcast(weights))
     total = weights.sum()
     return np.floor(through / total * samples + 0.5) - np.floor(before / total * samples + 0.5)

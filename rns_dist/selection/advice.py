@@ -21,6 +21,21 @@ def advise(
     `outputs` is a table's path, a frame, a mapping from designs to their outputs, or a selection's
     store. `keys` are a table's, such as value_column, and `top`, `tolerance` and `confidence`.
     With `crn`, the r-th outputs of all designs share their random numbers.
+
+    Args:
+        outputs: At least two of each design.
+        more: How many further samples to allocate.
+        goal: "max" or "min".
+        crn: Whether the r-th outputs of all designs share their random numbers.
+        **keys: How to read the table, and what counts as good.
+
+    Returns:
+        The choice, how sure it is, and `next_counts`.
+
+    Examples:
+        >>> outputs = {"a": [4, 6, 5], "b": [5, 7, 4], "c": [0, 1, 2]}
+        >>> rns_dist.advise(outputs, more=20).next_counts
+        (8, 12, 0)
     """
     for key, value in keys.items():
         if key not in (*table_options.KEYS, *KEYS):

@@ -28,7 +28,8 @@ ROWS_PER_FILE = 500
 
 
 class Journal:
-    def __init__(self, where: Where) -> None:
+    def __init__(self, where: Where, lock: WriterLock | None = None) -> None:
+        self._lock = lock
         self.location = location = Location(where)
         self.outputs: dict[tuple[int, int], float] = {}
         """By the design's position and the sample's number."""
@@ -128,6 +129,8 @@ class Journal:
         self.location.write_json(MANIFEST, self._manifest)
 
     def add(self, outputs: Mapping[tuple[int, int], float]) -> None:
+        if self._lock:
+            self._lock.verify()
         if not self._files or len(self._newest) >= ROWS_PER_FILE:
             taken = (
                 f"{OUTPUTS}/part-{number:06}.parquet" for number in range(len(self._files), 10**6)
@@ -154,7 +157,7 @@ def journal_at(where: Where) -> Iterator[Journal]:
     try:
         for leftover in location.files(SCRATCH):
             location.delete(leftover)
-        yield Journal(where)
+        yield Journal(where, lock)
     finally:
         lock.release()
 

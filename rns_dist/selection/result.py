@@ -39,6 +39,11 @@ class Selection:
 
     `low` and `high` are 95% t intervals. They take the counts as fixed, so they are
     approximate, and the chosen design's mean leans to the good side. Print it for a summary.
+
+    Examples:
+        >>> choice = rns_dist.advise({"a": [4, 6, 5], "b": [5, 7, 4], "c": [0, 1, 2]})
+        >>> choice.best, round(choice.chance_best, 2)
+        ('b', 0.59)
     """
 
     best: Any

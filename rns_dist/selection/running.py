@@ -45,6 +45,27 @@ def select(
     `store`, every output is saved as it arrives, and the same call, or one with a larger budget,
     carries on from them. `parameters` are as for `Selector`; with `crn=True`, the r-th call of
     every design gets the same `rng`.
+
+    Args:
+        simulate: Returns one output of a design, with all randomness drawn from `rng`.
+        designs: A list of anything, or a number K for 0 to K-1.
+        budget: The most calls to make.
+        algorithm: A built-in's name, or a rule of your own.
+        seed: The same seed gives the same result.
+        goal: "max" or "min".
+        workers: How many Ray workers make the calls.
+        address: A Ray cluster's.
+        store: A folder or URI for the outputs.
+        **parameters: Such as top, tolerance, confidence, batch and alpha0.
+
+    Returns:
+        The choice, and how sure it is.
+
+    Examples:
+        >>> def profit(price, rng):
+        ...     return price * rng.poisson(10 - price)
+        >>> rns_dist.select(profit, [2, 5, 7], 200, "hedged").best
+        5
     """
     if not callable(simulate):
         raise checks.refuse("simulate", simulate, "a function of a design and a generator")

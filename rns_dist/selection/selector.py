@@ -27,6 +27,23 @@ class Selector:
     frame, a table's path or a selection's store. `crn` says that the r-th outputs of all designs
     share their random numbers. `parameters` are the algorithm's own, such as alpha0, and `top`,
     `tolerance`, `confidence` and `batch`.
+
+    Args:
+        designs: What to choose among.
+        budget: The most samples in all.
+        algorithm: A built-in's name, or a rule of your own.
+        seed: The same seed gives the same result.
+        goal: "max" or "min".
+        crn: Whether the r-th outputs of all designs share their random numbers.
+        outputs: Those that exist already.
+        **parameters: The algorithm's, and what counts as good.
+
+    Examples:
+        >>> selector = rns_dist.Selector(["red", "blue"], 20, "equal")
+        >>> for position in selector.ask():
+        ...     selector.tell(position, 2.0 * position)
+        >>> selector.result().best
+        'blue'
     """
 
     def __init__(

@@ -169,6 +169,6 @@ class DamageError(StoreError):
     def __init__(self, location: Location, path: str, cause: object) -> None:
         super().__init__(
             f"{location.describe(path)} is damaged ({str(cause).strip().splitlines()[0]}).\n"
-            f"`rns-dist repair {location.command_word}` sets it aside; the sweep's own command then "
-            "recomputes only that part."
+            f"`rns-dist repair {location.command_word}` sets it aside; the sweep's own command "
+            "then recomputes only that part."
         )

@@ -6,7 +6,7 @@ import platform
 from importlib import metadata
 from pathlib import Path
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Everything else counts as code that workers run, so that a new module cannot be overlooked.
 DRIVER_ONLY = (

@@ -22,6 +22,21 @@ def pfs_upper_bound(
 
     It is Σᵢ exp(-cᵢN₀) / (1 - exp(-cᵢ)), the proof's geometric sums, and at most 1. Here
     cᵢ = dᵢ²/(2σᵢ²), and dᵢ is design i's distance from midway between the two best means.
+
+    Args:
+        means: The designs' true means.
+        stds: Their standard deviations.
+        budget: T, the number of samples.
+        alpha0: The share of the budget for initial samples.
+        goal: "max" or "min".
+        log: Whether to return the natural logarithm, which does not underflow.
+
+    Returns:
+        An upper bound on the PFS.
+
+    Examples:
+        >>> print(f"{theory.pfs_upper_bound([0, 1], [1, 3], 10_000, 0.2):.4g}")
+        6.737e-05
     """
     problem = designs(means, stds, goal)
     budget = checks.whole("budget", budget, 1, 10**15)
@@ -34,12 +49,38 @@ def pfs_upper_bound(
 def variance_driven_bound(
     means: Numbers, stds: Numbers, budget: int, *, log: bool = False
 ) -> float:
-    """Proposition 4.1: the least PFS of a rule for two designs that looks only at variances."""
+    """Proposition 4.1: the least PFS of a rule for two designs that looks only at variances.
+
+    Args:
+        means: The designs' true means.
+        stds: Their standard deviations.
+        budget: T, the number of samples.
+        log: Whether to return the natural logarithm, which does not underflow.
+
+    Returns:
+        A lower bound on the PFS.
+
+    Examples:
+        >>> print(f"{theory.variance_driven_bound([0, 1], [1, 3], 100):.4g}")
+        0.00621
+    """
     gap, first, second = pair(means, stds)
     z = gap * math.sqrt(checks.whole("budget", budget, 1, 10**15)) / (first + second)
     return probability(log_ndtr(-z) if gap else -math.inf, log)
 
 
 def polynomial_exponent(k: int, n0: int) -> int:
-    """Theorem 3.1: the PFS of OCBA and OCBA-D falls no faster than T to minus this power."""
+    """Theorem 3.1: the PFS of OCBA and OCBA-D falls no faster than T to minus this power.
+
+    Args:
+        k: The number of designs.
+        n0: The initial samples of each design.
+
+    Returns:
+        (K - 1)(N₀ - 1).
+
+    Examples:
+        >>> print(f"{theory.polynomial_exponent(10, 5):.4g}")
+        36
+    """
     return (checks.whole("k", k, 2, 10**9) - 1) * (checks.whole("n0", n0, 2, 10**9) - 1)

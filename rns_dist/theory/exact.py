@@ -17,7 +17,22 @@ MAX_TERMS = 10**7
 def static_pfs(
     means: Numbers, stds: Numbers, counts: Numbers, *, goal: str = "max", log: bool = False
 ) -> float:
-    """The PFS when design i gets counts[i] samples. Any design with the best mean is correct."""
+    """The PFS when design i gets counts[i] samples. Any design with the best mean is correct.
+
+    Args:
+        means: The designs' true means.
+        stds: Their standard deviations.
+        counts: The samples of each design.
+        goal: "max" or "min".
+        log: Whether to return the natural logarithm, which does not underflow.
+
+    Returns:
+        The probability of false selection.
+
+    Examples:
+        >>> print(f"{theory.static_pfs([0, 0.5, 1], [1, 1, 2], [20, 20, 40]):.4g}")
+        0.09935
+    """
     gaps, deviations = designs(means, stds, goal)
     sizes = per_design("counts", counts, len(gaps))
     if sizes.min() == 0:
@@ -63,7 +78,22 @@ def _log_pair_pfs(gap: float, first: float, second: float, n1: Any, n2: Any) -> 
 
 
 def rs_pfs(means: Numbers, stds: Numbers, budget: int, p: float, *, log: bool = False) -> float:
-    """The PFS of RS (Wu and Zhou, section 4.2.2): a binomial mixture of static allocations."""
+    """The PFS of RS (Wu and Zhou, section 4.2.2): a binomial mixture of static allocations.
+
+    Args:
+        means: The designs' true means.
+        stds: Their standard deviations.
+        budget: T, the number of samples.
+        p: The first design's share of the samples.
+        log: Whether to return the natural logarithm, which does not underflow.
+
+    Returns:
+        The probability of false selection.
+
+    Examples:
+        >>> print(f"{theory.rs_pfs([0, 1], [1, 3], 100, 0.5):.4g}")
+        0.01243
+    """
     budget, p = checks.whole("budget", budget, 0, MAX_TERMS), checks.share("p", p)
     heads = np.arange(budget + 1)
     tails = budget - heads
@@ -74,7 +104,21 @@ def rs_pfs(means: Numbers, stds: Numbers, budget: int, p: float, *, log: bool = 
 
 
 def p_hat_density(p: Numbers, stds: Numbers, n0: int, *, log: bool = False) -> Any:
-    """The density at `p` of p̂ = S₁/(S₁+S₂) from n0 samples each (Wu and Zhou, Lemma 4.3)."""
+    """The density at `p` of p̂ = S₁/(S₁+S₂) from n0 samples each (Wu and Zhou, Lemma 4.3).
+
+    Args:
+        p: One or more shares, between 0 and 1.
+        stds: Their standard deviations.
+        n0: The initial samples of each design.
+        log: Whether to return the natural logarithm, which does not underflow.
+
+    Returns:
+        The density, in the shape of `p`.
+
+    Examples:
+        >>> print(f"{theory.p_hat_density(0.25, [1, 3], n0=10):.4g}")
+        6.209
+    """
     _, first, second = pair([0, 1], stds)
     n, p = checks.whole("n0", n0, 2, 10**12) - 1, np.asarray(p, float)
     inside = np.clip(p, 0, 1)
@@ -87,7 +131,22 @@ def p_hat_density(p: Numbers, stds: Numbers, n0: int, *, log: bool = False) -> A
 def two_phase_pfs(
     means: Numbers, stds: Numbers, budget: int, alpha0: float, *, log: bool = False
 ) -> float:
-    """The PFS of the two-phase algorithm, summed over the steps of its allocation."""
+    """The PFS of the two-phase algorithm, summed over the steps of its allocation.
+
+    Args:
+        means: The designs' true means.
+        stds: Their standard deviations.
+        budget: T, the number of samples.
+        alpha0: The share of the budget for initial samples.
+        log: Whether to return the natural logarithm, which does not underflow.
+
+    Returns:
+        The probability of false selection.
+
+    Examples:
+        >>> print(f"{theory.two_phase_pfs([0, 1], [1, 3], 100, 0.2):.4g}")
+        0.01308
+    """
     gap, first, second = pair(means, stds)
     budget = checks.whole("budget", budget, 4, MAX_TERMS)
     share = checks.decimal(checks.share("alpha0", alpha0))

@@ -14,7 +14,21 @@ from rns_dist.theory.designs import Numbers, designs, pair, per_design
 
 
 def static_rate(means: Numbers, stds: Numbers, fractions: Numbers, *, goal: str = "max") -> float:
-    """The rate of giving design i the share fractions[i] of the budget (Glynn and Juneja)."""
+    """The rate of giving design i the share fractions[i] of the budget (Glynn and Juneja).
+
+    Args:
+        means: The designs' true means.
+        stds: Their standard deviations.
+        fractions: Each design's share of the budget.
+        goal: "max" or "min".
+
+    Returns:
+        The r of a PFS that falls as exp(-rT).
+
+    Examples:
+        >>> print(f"{theory.static_rate([0, 0.5, 1], [1, 1, 2], [0.25, 0.25, 0.5]):.4g}")
+        0.01042
+    """
     problem = designs(means, stds, goal)
     shares = per_design("fractions", fractions, len(problem.gaps))
     if shares.sum() > 1 + 1e-9:
@@ -28,23 +42,74 @@ def static_rate(means: Numbers, stds: Numbers, fractions: Numbers, *, goal: str 
 
 
 def equal_rate(means: Numbers, stds: Numbers, *, goal: str = "max") -> float:
-    """The rate of equal allocation, for any K."""
+    """The rate of equal allocation, for any K.
+
+    Args:
+        means: The designs' true means.
+        stds: Their standard deviations.
+        goal: "max" or "min".
+
+    Returns:
+        The r of a PFS that falls as exp(-rT).
+
+    Examples:
+        >>> print(f"{theory.equal_rate([0, 0.5, 1], [1, 1, 2]):.4g}")
+        0.008333
+    """
     return static_rate(means, stds, 1 / np.size(means), goal=goal)
 
 
 def ds_rate(means: Numbers, stds: Numbers, p: float) -> float:
-    """The rate of DS, which gives the first of two designs the share p."""
+    """The rate of DS, which gives the first of two designs the share p.
+
+    Args:
+        means: The designs' true means.
+        stds: Their standard deviations.
+        p: The first design's share of the samples.
+
+    Returns:
+        The r of a PFS that falls as exp(-rT).
+
+    Examples:
+        >>> print(f"{theory.ds_rate([0, 1], [1, 3], p=0.5):.4g}")
+        0.025
+    """
     return float(_pair_rate(*pair(means, stds), checks.share("p", p), 1 - p))
 
 
 def optimal_ds_rate(means: Numbers, stds: Numbers) -> float:
-    """The rate of DS at its best, p = σ₁/(σ₁+σ₂)."""
+    """The rate of DS at its best, p = σ₁/(σ₁+σ₂).
+
+    Args:
+        means: The designs' true means.
+        stds: Their standard deviations.
+
+    Returns:
+        The r of a PFS that falls as exp(-rT).
+
+    Examples:
+        >>> print(f"{theory.optimal_ds_rate([0, 1], [1, 3]):.4g}")
+        0.03125
+    """
     gap, first, second = pair(means, stds)
     return gap**2 / (2 * (first + second) ** 2)
 
 
 def rs_rate(means: Numbers, stds: Numbers, p: float) -> float:
-    """The rate of RS (Wu and Zhou, Theorem 4.1)."""
+    """The rate of RS (Wu and Zhou, Theorem 4.1).
+
+    Args:
+        means: The designs' true means.
+        stds: Their standard deviations.
+        p: The first design's share of the samples.
+
+    Returns:
+        The r of a PFS that falls as exp(-rT).
+
+    Examples:
+        >>> print(f"{theory.rs_rate([0, 1], [1, 3], p=0.5):.4g}")
+        0.0248
+    """
     problem, p = pair(means, stds), checks.share("p", p)
 
     def cost(share: Any, rest: Any) -> Any:
@@ -54,7 +119,20 @@ def rs_rate(means: Numbers, stds: Numbers, p: float) -> float:
 
 
 def two_phase_rate(means: Numbers, stds: Numbers, alpha0: float) -> float:
-    """The rate of the two-phase algorithm (Wu and Zhou, Theorem 4.2)."""
+    """The rate of the two-phase algorithm (Wu and Zhou, Theorem 4.2).
+
+    Args:
+        means: The designs' true means.
+        stds: Their standard deviations.
+        alpha0: The share of the budget for initial samples.
+
+    Returns:
+        The r of a PFS that falls as exp(-rT).
+
+    Examples:
+        >>> print(f"{theory.two_phase_rate([0, 1], [1, 3], 0.2):.4g}")
+        0.025
+    """
     gap, first, second = pair(means, stds)
     alpha0 = checks.share("alpha0", alpha0)
 
@@ -67,17 +145,54 @@ def two_phase_rate(means: Numbers, stds: Numbers, alpha0: float) -> float:
 
 
 def best_rs_p(means: Numbers, stds: Numbers) -> float:
-    """The p that maximises the rate of RS."""
+    """The p that maximises the rate of RS.
+
+    Args:
+        means: The designs' true means.
+        stds: Their standard deviations.
+
+    Returns:
+        The first design's chance of each sample.
+
+    Examples:
+        >>> print(f"{theory.best_rs_p([0, 1], [1, 3]):.4g}")
+        0.25
+    """
     return _best_share(lambda p: rs_rate(means, stds, p))
 
 
 def best_two_phase_alpha0(means: Numbers, stds: Numbers) -> float:
-    """The α₀ that maximises the rate of the two-phase algorithm."""
+    """The α₀ that maximises the rate of the two-phase algorithm.
+
+    Args:
+        means: The designs' true means.
+        stds: Their standard deviations.
+
+    Returns:
+        The first phase's share of the budget.
+
+    Examples:
+        >>> print(f"{theory.best_two_phase_alpha0([0, 1], [1, 3]):.4g}")
+        0.02401
+    """
     return _best_share(lambda alpha0: two_phase_rate(means, stds, alpha0))
 
 
 def ocba_fractions(means: Numbers, stds: Numbers, *, goal: str = "max") -> Floats:
-    """The fractions of Wu and Zhou's equation 3.2."""
+    """The fractions of Wu and Zhou's equation 3.2.
+
+    Args:
+        means: The designs' true means.
+        stds: Their standard deviations.
+        goal: "max" or "min".
+
+    Returns:
+        Each design's share of the budget.
+
+    Examples:
+        >>> theory.ocba_fractions([0, 0.5, 1], [1, 1, 2]).round(2)
+        array([0.08, 0.3 , 0.62])
+    """
     problem = designs(means, stds, goal)
     weights = (problem.stds / np.where(problem.gaps > 0, problem.gaps, np.inf)) ** 2
     weights[problem.best] = problem.stds[problem.best] * np.linalg.norm(weights / problem.stds)
@@ -85,7 +200,20 @@ def ocba_fractions(means: Numbers, stds: Numbers, *, goal: str = "max") -> Float
 
 
 def optimal_fractions(means: Numbers, stds: Numbers, *, goal: str = "max") -> Floats:
-    """The static fractions with the largest rate (Glynn and Juneja)."""
+    """The static fractions with the largest rate (Glynn and Juneja).
+
+    Args:
+        means: The designs' true means.
+        stds: Their standard deviations.
+        goal: "max" or "min".
+
+    Returns:
+        Each design's share of the budget.
+
+    Examples:
+        >>> theory.optimal_fractions([0, 0.5, 1], [1, 1, 2]).round(2)
+        array([0.03, 0.32, 0.65])
+    """
     problem = designs(means, stds, goal)
     best, rivals = problem.best, problem.gaps > 0
     ratios = problem.stds[rivals] / problem.stds[best]

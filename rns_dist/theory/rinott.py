@@ -16,6 +16,18 @@ def rinott_h(k: int, n0: int, confidence: float) -> float:
 
     With ν = n0 - 1 and g the density of χ²(ν), it solves
     ∫ [∫ Φ(h / √(ν(1/x + 1/y))) g(x) dx]^(k-1) g(y) dy = confidence.
+
+    Args:
+        k: The number of designs.
+        n0: The initial samples of each design.
+        confidence: The probability to guarantee.
+
+    Returns:
+        The constant h.
+
+    Examples:
+        >>> print(f"{theory.rinott_h(2, 10, 0.95):.4g}")
+        2.614
     """
     rivals, df = checks.whole("k", k, 2, 10**9) - 1, checks.whole("n0", n0, 2, 10**9) - 1
     alpha = 1 - checks.share("confidence", confidence)

@@ -1,3 +1,4 @@
+import argparse
 import itertools
 import shlex
 
@@ -188,3 +189,21 @@ def test_a_refusal_imports_nothing_heavy():
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "hydra" in imported
     assert imported.isdisjoint({"ray", "numba", "pandas", "pyarrow", "scipy"})
+
+
+def test_it_starts_where_argparse_checks_help_texts_as_python_3_14_does(monkeypatch, capsys):
+    add_argument = argparse.ArgumentParser.add_argument
+
+    def check_help(parser, action):
+        if action.help and not isinstance(action.help, str):
+            raise ValueError("badly formed help string")
+
+    def add_and_check(parser, *names, **options):
+        action = add_argument(parser, *names, **options)
+        parser._check_help(action)
+        return action
+
+    monkeypatch.setattr(argparse.ArgumentParser, "_check_help", check_help, raising=False)
+    monkeypatch.setattr(argparse.ArgumentParser, "add_argument", add_and_check)
+    main(["run", "problem=slippage_a", "algorithm=equal", "--dry-run"])
+    assert "20 cells" in capsys.readouterr().out

@@ -50,7 +50,7 @@ def test_run_resume_and_report(bucket, store):
     done = command("report", bucket)
     assert (done.returncode, "hunter2" in done.stdout) == (0, False), done.stderr
     opened = Store(bucket)
-    assert "<h3>a b/é</h3>" in opened.location.read("report.html").decode()
+    assert ">a b/é</" in opened.location.read("report.html").decode()
     assert "hunter2" not in str(opened.runs())
 
 
