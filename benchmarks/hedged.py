@@ -131,7 +131,7 @@ def reach():
 
 def agreement():
     """With plain replication, where the PFS is near 1e-4."""
-    budgets = {"successive_rejects": 320, "sequential_halving": 620, "hedged": 470}
+    budgets = {"successive_rejects": 290, "sequential_halving": 620, "hedged": 370}
     for algorithm, budget in budgets.items():
         problem = {"kind": "slippage", "k": 10, "gap": 1, "std": 1}
         keys = {"budgets": budget, "estimator": "importance", "replications": 20_000}

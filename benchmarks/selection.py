@@ -31,10 +31,11 @@ def _busy(design, rng):
     return rng.normal(design, 3)
 
 
-def _seconds_per_call(model, budget, workers):
-    """Over the last two thirds of the calls, which leaves start-up out. Outputs are stored."""
+def _seconds_per_call(model, budget, workers, is_stored):
+    """Over the last two thirds of the calls, which leaves start-up out."""
     times = []
-    with tempfile.TemporaryDirectory() as store:
+    with tempfile.TemporaryDirectory() as folder:
+        store = folder if is_stored else None
         run = Run(State(5, budget, "hedged", batch="auto"), model, Imports())
         run.to_the_end(workers, None, store, lambda news: times.append(time.perf_counter()))
     times = times[1:]  # the first news is that it is starting
@@ -44,10 +45,10 @@ def _seconds_per_call(model, budget, workers):
 
 def speed():
     for model, workers, budgets in ((_sleeping, 8, (39, 600)), (_busy, 2, (159, 600))):
-        alone, together = map(_seconds_per_call, (model, model), budgets, (0, workers))
-        print(
-            f"{model.__name__}: {workers} workers are {alone / together:.2f} times as fast as none."
-        )
+        for is_stored in (False, True):
+            alone = _seconds_per_call(model, budgets[0], 0, is_stored)
+            gain = alone / _seconds_per_call(model, budgets[1], workers, is_stored)
+            print(f"{model.__name__}, {is_stored=}: {workers} workers gain {gain:.2f} times.")
 
 
 def batches():

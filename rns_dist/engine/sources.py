@@ -92,6 +92,6 @@ def sampling(problem: Problem, seed: int, instances: Instances | None) -> Iterat
         np.concatenate([np.zeros(0), *problem.values]),
         np.cumsum([0, *map(len, problem.values)]),
         callback=0,
-        lookahead=tapes.LOOKAHEAD,
+        lookahead=min(tapes.LOOKAHEAD, tapes.LOOKAHEAD_IN_ALL // problem.k),
         one_stream=problem.crn,
     )

@@ -31,10 +31,16 @@ ENDLESS = 2**31
 """More samples than any run takes."""
 LOOKAHEAD = 96
 """Tuned on the paper's sweep: more wastes samples, and fewer stalls the lanes more often."""
+LOOKAHEAD_IN_ALL = 400_000
+"""Over all designs, since with very many it is memory that counts."""
 WRITE_AHEAD = 128
 """How far ahead of the writing to fetch a tape's memory: 2 KiB, about the delay of main memory."""
 # A lane gives its memory back if it holds this many times what it last used, plus 1 MiB.
 HOARDING_FACTOR, HOARDING_ENTRIES = 4, 2**16
+MOST_SPARE_ENTRIES = 2**23
+"""Or if it holds 128 MiB more than it last used."""
+SHORT_TAPE = 512
+"""Shorter ones get no room to grow, which with many designs would double the memory in use."""
 
 TAPE = np.dtype(
     [
@@ -85,7 +91,7 @@ def rewind(tapes: Records, source: Source, replication: int, row: int) -> None:
         held += tape.capacity
         used += tape.length
     # Otherwise every design would come to hold a whole budget.
-    if held > HOARDING_FACTOR * used + HOARDING_ENTRIES:
+    if held > min(HOARDING_FACTOR * used + HOARDING_ENTRIES, used + MOST_SPARE_ENTRIES):
         release(tapes)
     for design in range(len(tapes)):
         tape = tapes[design]
@@ -214,10 +220,11 @@ def extend(tape: Record, source: Source, needed: int) -> bool:
     """Writes at least `needed` samples, unless memory runs out or the callback has none."""
     length = with_lookahead(needed, source.lookahead)
     if length > tape.capacity:
-        address = reallocate(tape.address, 2 * length * ENTRY_BYTES)
+        capacity = length if length < SHORT_TAPE else 2 * length
+        address = reallocate(tape.address, capacity * ENTRY_BYTES)
         if address == 0:
             return False
-        tape.address, tape.capacity = address, 2 * length
+        tape.address, tape.capacity = address, capacity
     phase = 0
     while tape.length < length:
         while source.phase_ends[phase] <= tape.length:

@@ -17,8 +17,8 @@ from rns_dist.support.notices import log
 
 SHORTEST_SECONDS = 0.1
 """Of a shard. Sending one and taking its result costs about a millisecond."""
-SHARE_SECONDS = 0.2
-"""How often the share that is done is worked out afresh."""
+ESTIMATE_SECONDS = 0.2
+"""How often the work that is left is worked out afresh."""
 FAILURES_SHOWN, FAILURES_IN_A_ROW = 5, 20
 
 
@@ -43,8 +43,8 @@ class Planner:
         """Those that may have a shard to give, served in turn."""
         self._listed = set(cutters)
         self._running: dict[Shard, Assignment] = {}
-        self._all_cutters, self._seconds_done, self._share_done = cutters, 0.0, 0.0
-        self._share_is_due = 0.0
+        self._all_cutters, self._seconds_done, self._estimate = cutters, 0.0, 0.0
+        self._estimate_is_due = 0.0
         self.cost_left = sum(cutter.cost_left for cutter in cutters)
         self.failures: list[BaseException] = []
 
@@ -52,24 +52,27 @@ class Planner:
     def finished(self) -> bool:
         return not self._cutters and not self._running
 
-    @property
-    def share_done(self) -> float:
-        """Of the workers' time, with what is left estimated at each cell's own pace."""
-        if self._seconds_done and time.monotonic() > self._share_is_due:
+    def _seconds_left(self) -> float:
+        """Of the workers' time, at each cell's measured pace."""
+        if time.monotonic() > self._estimate_is_due:
             paces = [cutter.pace for cutter in self._all_cutters if cutter.pace]
             usual = statistics.median(paces or [1.0])
             waiting = (job for cutter in self._all_cutters for job in cutter.queue)
-            left = sum(
-                job.cost * (job.cutter.pace or usual) for job in (*self._running.values(), *waiting)
+            jobs = (*self._running.values(), *waiting)
+            self._estimate = sum(job.cost * (job.cutter.pace or usual) for job in jobs) + sum(
+                max(it.cost_left, 0) * (it.pace or usual) for it in self._all_cutters
             )
-            left += sum(max(it.cost_left, 0) * (it.pace or usual) for it in self._all_cutters)
-            self._share_done = min(self._seconds_done / (self._seconds_done + left), 0.999)
-            self._share_is_due = time.monotonic() + SHARE_SECONDS
-        return self._share_done
+            self._estimate_is_due = time.monotonic() + ESTIMATE_SECONDS
+        return self._estimate
+
+    @property
+    def share_done(self) -> float:
+        done = self._seconds_done
+        return done and min(done / (done + self._seconds_left()), 0.999)
 
     def demand(self, seconds_each: float) -> int:
         """How many workers could each be kept busy for this long."""
-        return int(self.cost_left / seconds_each) + 1
+        return int(self._seconds_left() / seconds_each) + 1
 
     def next_shard(self, workers: int) -> Shard | None:
         # Shards shrink towards the end, so that all workers finish together.

@@ -50,7 +50,9 @@ def test_intervals_cover_on_real_runs(store):
     )
 
 
-@pytest.mark.parametrize(("replications", "shared"), [(10_000, 0.8), (200_000, 0)])
+@pytest.mark.parametrize(
+    ("replications", "shared"), [(10_000, 0.8), pytest.param(200_000, 0, marks=pytest.mark.slow)]
+)
 def test_intervals_cover_with_more_replications_and_more_curves(replications, shared):
     slowness = np.array([1, 1.05, 1.3])
     truths = 0.4 * np.exp(-0.0012 * BUDGETS / slowness[:, None])
@@ -65,7 +67,9 @@ def test_intervals_cover_with_more_replications_and_more_curves(replications, sh
     assert_covers(ratios)
 
 
-@pytest.mark.parametrize(("replications", "shared"), [(1000, 0), (20_000, 0.8)])
+@pytest.mark.parametrize(
+    ("replications", "shared"), [pytest.param(1000, 0, marks=pytest.mark.slow), (20_000, 0.8)]
+)
 def test_among_ten_equal_curves_any_is_seldom_called_different(replications, shared):
     truths, alarms = np.tile(0.4 * np.exp(-0.0012 * BUDGETS), (10, 1)), []
     for seed in SEEDS:

@@ -23,6 +23,7 @@ def simulate(design, rng):
 SMALL = "problem=slippage_a", "algorithm=ocba_r", "budgets=80", "replications=200", "report=false"
 
 
+@pytest.mark.slow
 def test_nodes_come_and_go_and_the_counts_are_those_of_one_process(store, tmp_path):
     (tmp_path / "model.py").write_text(MODEL.format(folder=str(tmp_path)))
     problem = {"simulate": f"{tmp_path}/model.py:simulate", "designs": 2, "means": [0, 1]}

@@ -15,7 +15,8 @@ def test_counts_are_the_same_alone_or_in_a_larger_sweep(tmp_path):
     )
     for algorithm in OCBA_FAMILY:
         alone = sweep(tmp_path / algorithm, "slippage_a", algorithm, budgets=170, replications=500)
-        assert_same(alone, large[large["cell_id"] == alone["cell_id"][0]].reset_index(drop=True))
+        among = large[large["cell_id"] == alone["cell_id"][0]].reset_index(drop=True)
+        assert_same(alone.drop(columns="curve"), among.drop(columns="curve"))  # a label for legends
 
 
 def test_counts_are_the_same_at_once_or_topped_up(tmp_path):

@@ -45,7 +45,7 @@ def test_each_processor_has_its_own_file_and_a_damaged_one_is_compiled_again(run
 def test_the_version_that_workers_must_share_covers_all_the_code_that_they_load():
     script = """
 import sys
-import rns_dist.cluster.batches, rns_dist.cluster.worker, rns_dist.engine.runner
+import rns_dist.cluster.samples, rns_dist.cluster.worker, rns_dist.engine.runner
 import rns_dist.estimators.importance.tuning
 print(*(m.__file__ for name, m in sys.modules.items() if name.startswith("rns_dist")), sep="\\n")
 """

@@ -155,8 +155,8 @@ def test_precision_waits_for_a_reliable_estimate(store):
 
 
 def test_other_kinds_of_problem_are_refused(store):
-    with pytest.raises(rns_dist.InputError, match=r"estimator=importance .*bernoulli.*plain"):
-        weighted(store, {"kind": "bernoulli", "means": [0.4, 0.5]}, "equal")
+    with pytest.raises(rns_dist.InputError, match=r"estimator=importance .*exponential.*plain"):
+        weighted(store, {"kind": "exponential", "means": [0.4, 0.5], "stds": 1}, "equal")
     assert not store.exists()
 
 
@@ -181,8 +181,8 @@ def test_the_proposal_by_rounds_agrees_with_plain_replication(store, monkeypatch
     monkeypatch.setattr(tuning, "ENOUGH_EFFECTIVE_SIZE", np.inf)
     problem = {"means": [0, 0, 0.2, 0.3, 0.3, 1], "stds": [1, 3, 2, 1, 2, 1.5]}
     algorithms = ["successive_rejects", "sequential_halving"]
-    weighted = sweep(store, problem, algorithms, budgets=500, estimator="importance")
-    plain = sweep(store, problem, algorithms, budgets=500, replications=500_000)
+    weighted = sweep(store, problem, algorithms, budgets=300, estimator="importance")
+    plain = sweep(store, problem, algorithms, budgets=300, replications=500_000)
     assert all("window" in path.read_text() for path in (store / "proposals").iterdir())
     error = np.hypot(weighted["relative_error"], plain["relative_error"])
     assert (abs(weighted["pfs"] / plain["pfs"] - 1) < SIGMAS * error).all()

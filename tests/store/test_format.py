@@ -172,9 +172,11 @@ def test_a_released_store_opens_whole_and_is_continued_exactly(store, tmp_path, 
         "budgets": [100, 200],
     }
     assert sweep(store, **settings, replications=100, dry_run=True)["missing"].sum() == 0
-    assert_same(
-        *(sweep(place, **settings, replications=200) for place in (store, tmp_path / "new"))
-    )
+    continued, fresh = (sweep(it, **settings, replications=200) for it in (store, tmp_path / "new"))
+    if fixture == "store_format_1":  # its rows lack the sum of squares that this interval needs
+        varies = fresh["algorithm"] == "ocba"
+        fresh.loc[varies, ["mean_spent_low", "mean_spent_high"]] = float("nan")
+    assert_same(continued, fresh)
 
 
 def test_a_proposal_without_steered_policies_is_continued_as_its_version_would_have(store):

@@ -142,7 +142,8 @@ def test_remove_takes_only_what_matches_and_a_run_brings_it_back(whole):
     assert len(rns_dist.remove(whole, estimator="importance")) == 1
     assert snapshot(whole) == files
     main(["remove", str(whole), "--yes", "estimator=importance"])
-    assert_same(rns_dist.load(whole), before[before["estimator"] == "plain"].reset_index(drop=True))
+    plain = before[before["estimator"] == "plain"].reset_index(drop=True)
+    assert_same(rns_dist.load(whole), plain.assign(curve=plain["algorithm"]))
     assert not snapshot(whole / "proposals")
     assert len(rns_dist.remove(whole, problem="pair", yes=True)) == 3
     assert rns_dist.load(whole).empty
