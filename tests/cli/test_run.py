@@ -54,7 +54,8 @@ def test_the_sweepers_jobs_are_hydras_own():
 
 def test_range_and_glob_work():
     found = cells(
-        "-m problem=glob(*_designs_*) algorithm=glob(ocba_?,exclude=ocba_m) n0=range(5,20,5) budgets=200"
+        "-m problem=glob(*_designs_*) algorithm=glob(ocba_?,exclude=ocba_m) "
+        "n0=range(5,20,5) budgets=200"
     )
     assert {
         (cell.problem.name, cell.algorithm.name, cell.parameters["n0"]) for cell in found
