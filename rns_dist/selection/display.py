@@ -111,7 +111,7 @@ def draw(choice: "Selection", ax: Axes) -> None:
     for colour, marker, label in (
         (CHOSEN, "*", "chosen"),
         (CONTENDER, "o", "in contention"),
-        (RULED_OUT, "x", "ruled out"),
+        (RULED_OUT, "x", "unlikely"),
     ):
         if (own := colours == colour).any():
             size = 12 if colour == CHOSEN else 5

@@ -60,7 +60,7 @@ class Selection:
     guaranteed_by: str | None = None
     """The procedure whose guarantee holds for this choice, if one does."""
     next_counts: tuple[int, ...] | None = None
-    """From `advise`: how many further samples each design should get."""
+    """From `advise`: how many further samples each design should get, in `designs`' order."""
     evidence: Evidence = field(default=Evidence(), repr=False)
 
     @classmethod

@@ -132,7 +132,13 @@ class Run:
         progress(1.0)
         if self._has_called:
             warn_if_outputs_never_vary(state.outputs, self._used_rng)
-        return state.result()
+        choice = state.result()
+        if choice.spent < len(self._known):
+            log.warning(
+                f"This answer uses {choice.spent:,} of the {len(self._known):,} outputs in the "
+                "store. Give a larger budget to use them all."
+            )
+        return choice
 
     def _caller(
         self, stack: contextlib.ExitStack, workers: int | None, address: str | None

@@ -73,13 +73,14 @@ def test_an_error_keeps_what_was_done_and_the_same_call_resumes(store):
         ("kn", {"tolerance": 0.1}),
     ],
 )
-def test_a_larger_budget_carries_on_with_all_earlier_outputs(store, algorithm, keys):
+def test_a_larger_budget_carries_on_with_all_earlier_outputs(store, algorithm, keys, caplog):
     model = Counting()
     first, second, again = (
         rns_dist.select(model, DESIGNS, budget, algorithm, store=store, **keys)
         for budget in (150, 200, 150)
     )
     assert again == first
+    assert f"uses {first.spent} of the {second.spent} outputs" in caplog.text
     assert 197 <= second.spent == model.calls == len(stored(store)) <= 200
     assert len(first.samples().merge(second.samples())) == first.spent
     if algorithm in ("hedged", "equal"):
