@@ -234,7 +234,10 @@ def by_problem(curves: list[Curve]) -> dict[str, list[Curve]]:
 def as_frame(rows: list[dict[str, Any]], columns: dict[str, Any]) -> pd.DataFrame:
     """A table whose rows begin with a curve's description, with the same types if it is empty."""
     text = {key: "str" for key in DESCRIPTION if key not in NUMERIC}
-    frame = pd.DataFrame(rows, columns=[*DESCRIPTION, *columns]).astype(text | NUMERIC | columns)
+    untyped = pd.DataFrame(rows, columns=[*DESCRIPTION, *columns])
+    frame = untyped.astype(text | NUMERIC | columns)
+    for key in frame.columns[frame.dtypes == "object"]:  # pandas 2 spells None out as text
+        frame[key] = frame[key].where(untyped[key].notna())
     return with_own_parameters(frame, EXPERIMENT_KEYS)
 
 

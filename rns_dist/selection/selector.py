@@ -19,6 +19,12 @@ from rns_dist.support.errors import InputError, StoreError, unknown_name
 SAVED_FORMAT = 1
 
 
+def _is_same(one: Any, other: Any) -> bool:
+    if isinstance(one, str) != isinstance(other, str):  # NumPy 2.0 would fail on these
+        return False
+    return np.array_equal(one, other)
+
+
 class Selector:
     """A selection whose samples you supply: `ask`, simulate, `tell`, until `done`.
 
@@ -89,7 +95,7 @@ class Selector:
         positions = range(len(self.designs))
         if isinstance(design, numbers.Integral) and design in positions:
             return int(design)
-        found = [at for at in positions if np.array_equal(self.designs[at], design)]
+        found = [at for at in positions if _is_same(self.designs[at], design)]
         if not found:
             raise unknown_name("design", design, [*map(str, self.designs), *map(str, positions)])
         numbered = (at for at, it in enumerate(self.designs) if isinstance(it, numbers.Integral))

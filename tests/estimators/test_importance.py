@@ -155,7 +155,7 @@ def test_precision_waits_for_a_reliable_estimate(store):
 
 
 def test_other_kinds_of_problem_are_refused(store):
-    with pytest.raises(rns_dist.InputError, match=r"estimator=importance .*exponential.*plain"):
+    with pytest.raises(rns_dist.InputError, match=r"exponential: estimator=importance .*plain"):
         weighted(store, {"kind": "exponential", "means": [0.4, 0.5], "stds": 1}, "equal")
     assert not store.exists()
 

@@ -114,7 +114,8 @@ def test_importance_sampling_estimates_the_pgs(store):
     problem = {"means": [0, 0.05, 1], "stds": 2}
     keys = {"estimator": "importance", "budgets": 600, "tolerance": [0.97, 2]}
     some, none = sweep(store, problem, "equal", **keys).itertuples()
-    first_wins = stats.multivariate_normal([-0.05, -1], 0.02 * (1 + np.eye(2)), abseps=1e-13)
+    first_wins = stats.multivariate_normal([-0.05, -1], 0.02 * (1 + np.eye(2)))
+    first_wins.abseps = 1e-13
     exact = first_wins.cdf([np.inf, np.inf], lower_limit=[0, 0])
     assert 1 - some.pgs == pytest.approx(
         exact, rel=SIGMAS / 3.92 * (some.pgs_high - some.pgs_low) / exact

@@ -40,7 +40,9 @@ def test_it_writes_the_page_the_figures_and_the_tables(reported):
     )
     for name in ("decay_rates", "league"):
         stored = pd.read_parquet(reported / f"analysis/{name}.parquet")
-        pd.testing.assert_frame_equal(stored, getattr(rns_dist, name)(reported))
+        computed = getattr(rns_dist, name)(reported)
+        texts = [column for column in computed if computed[column].dtype == object]  # in pandas 2
+        pd.testing.assert_frame_equal(stored, computed.astype(dict.fromkeys(texts, "string")))
 
 
 @pytest.mark.filterwarnings("ignore:Glyph")

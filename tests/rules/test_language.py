@@ -33,7 +33,8 @@ def compiled(function, first, second=FREEDOMS):
     [
         (rules.student_cdf, stats.t.cdf, POINTS),
         (rules.student_pdf, stats.t.pdf, POINTS),
-        (rules.student_quantile, stats.t.ppf, CHANCES),
+        # An older SciPy gives the median as 8e-17.
+        (rules.student_quantile, lambda p, df: stats.t.ppf(p, df) * (p != 0.5), CHANCES),
         (lambda z, _: rules.normal_cdf(z), lambda z, _: stats.norm.cdf(z), POINTS),
         (lambda z, _: rules.normal_pdf(z), lambda z, _: stats.norm.pdf(z), POINTS),
         (lambda z, _: rules.normal_log_cdf(z), lambda z, _: stats.norm.logcdf(z), POINTS[1:]),
