@@ -17,7 +17,8 @@ from tests.helpers import sweep
 
 SETTINGS = {"problem": "slippage_a", "algorithm": "equal", "budgets": 50, "replications": 10}
 DIES_WITH_THE_LOCK = """
-import errno, fcntl, os, sys
+import errno, fcntl, os, socket, sys
+socket.gethostname = lambda: sys.argv[2]
 from rns_dist.store import location, lock
 def missing(*arguments):
     raise OSError(errno.ENOSYS, "not implemented")
@@ -39,13 +40,16 @@ def test_a_writer_on_another_machine_is_kept_out_until_the_lease_lapses(store, m
             first.verify()
 
 
-def test_without_flock_a_live_writer_holds_the_store_and_a_dead_one_does_not(store, monkeypatch):
+@pytest.mark.parametrize("died_here", [True, False])
+def test_without_flock_only_a_live_writer_holds_the_store(store, monkeypatch, died_here):
     def missing(*arguments):
         raise OSError(errno.ENOSYS, "not implemented")
 
     monkeypatch.setattr(fcntl, "flock", missing)
     monkeypatch.setattr(lock, "SETTLING_SECONDS", 0)
-    subprocess.run([sys.executable, "-c", DIES_WITH_THE_LOCK, store], check=True)
+    monkeypatch.setattr(lock, "LEASE_SECONDS", 1000 if died_here else -1)
+    host = socket.gethostname() if died_here else "another-node"
+    subprocess.run([sys.executable, "-c", DIES_WITH_THE_LOCK, store, host], check=True)
     assert Location(store).read(lock.HOLDER_FILE)
     with writing(Store(store, must_exist=False)):  # noqa: SIM117
         with pytest.raises(rns_dist.StoreError, match="is being written by"):
