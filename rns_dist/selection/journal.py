@@ -13,8 +13,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from rns_dist.problems.simulators.inputs import file_digest
-from rns_dist.store.location import SCRATCH, DamageError, Location, Where
-from rns_dist.store.lock import WriterLock
+from rns_dist.store.location import DamageError, Location, Where
+from rns_dist.store.lock import WriterLock, locked
 from rns_dist.store.rows import to_parquet
 from rns_dist.support.checks import refuse
 from rns_dist.support.errors import InputError, StoreError
@@ -151,15 +151,8 @@ class Journal:
 @contextlib.contextmanager
 def journal_at(where: Where) -> Iterator[Journal]:
     """With the store's lock held."""
-    location = Location(where)
-    lock = WriterLock(location)
-    lock.acquire()
-    try:
-        for leftover in location.files(SCRATCH):
-            location.delete(leftover)
+    with locked(Location(where)) as lock:
         yield Journal(where, lock)
-    finally:
-        lock.release()
 
 
 def read_journal(where: Where) -> tuple[tuple[str, ...], list[list[float]]] | None:

@@ -8,13 +8,14 @@ import socket
 import threading
 import time
 import uuid
+from collections.abc import Iterator
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import psutil
 
-from rns_dist.store.location import DamageError, Location
+from rns_dist.store.location import SCRATCH, DamageError, Location
 from rns_dist.support.errors import StoreError
 
 HOLDER_FILE, LOCK_FILE = ".writer.json", ".lock"
@@ -55,7 +56,7 @@ def _user() -> str:
         return "a user"
 
 
-def _locked(path: Path) -> BinaryIO | None:
+def _flocked(path: Path) -> BinaryIO | None:
     """The open file; None if there are no such locks here. Raises BlockingIOError if it is held."""
     try:
         import fcntl
@@ -96,7 +97,7 @@ class WriterLock:
         if folder := self._location.folder:
             with self._location.explaining("write", LOCK_FILE):
                 try:
-                    self._file = _locked(folder / LOCK_FILE)
+                    self._file = _flocked(folder / LOCK_FILE)
                 except BlockingIOError:
                     raise self._busy() from None
         try:
@@ -152,3 +153,16 @@ class WriterLock:
             f"{self._location.shown} is being written by {who}. "
             "Wait for that run, or choose another store; reading works meanwhile."
         )
+
+
+@contextlib.contextmanager
+def locked(location: Location) -> Iterator[WriterLock]:
+    """Holds the lock, and first clears away what a killed writer left half written."""
+    lock = WriterLock(location)
+    lock.acquire()
+    try:
+        for leftover in location.files(SCRATCH):
+            location.delete(leftover)
+        yield lock
+    finally:
+        lock.release()

@@ -14,8 +14,7 @@ from rns_dist.model.cell import Cell
 from rns_dist.model.shard import Preparation
 from rns_dist.problems.model import Problem
 from rns_dist.store import layout
-from rns_dist.store.location import SCRATCH
-from rns_dist.store.lock import WriterLock
+from rns_dist.store.lock import WriterLock, locked
 from rns_dist.store.migration import bring_up_to_date
 from rns_dist.store.reader import Partition, Store
 from rns_dist.store.rows import to_parquet, to_table
@@ -31,15 +30,9 @@ FULL_ROWS, FULL_BYTES = 100_000, 32 * 2**20
 @contextlib.contextmanager
 def writing(store: Store) -> Iterator[WriterLock]:
     """Holds the store's lock, creating or migrating the store if need be."""
-    lock = WriterLock(store.location)
-    lock.acquire()
-    try:
-        for leftover in store.location.files(SCRATCH):
-            store.location.delete(leftover)
+    with locked(store.location) as lock:
         bring_up_to_date(store)
         yield lock
-    finally:
-        lock.release()
 
 
 def unique_name() -> str:
