@@ -1,4 +1,4 @@
-# Every algorithm on 32 problems: hedged was tuned on the first 16, and is judged on the rest
+# 22 algorithms on 32 problems of many kinds, all of which hedged was tuned with in view
 algorithm: [
   hedged,
   equal, ocba, ocba_plus, ocba_d, ocba_d_plus, ocba_r, ocba_r_plus, ocba_starving, ocba_d_floor,

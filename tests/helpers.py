@@ -21,6 +21,7 @@ INSTANCES = [
     "equal_variances", "increasing_variances",
 ]  # fmt: skip
 OCBA_FAMILY = ["ocba", "ocba_plus", "ocba_d", "ocba_d_plus", "ocba_r", "ocba_r_plus"]
+FROM_0_TO_1 = ["continuous_rejects"]
 STOPPING = ["kn", "nsgs", "rinott"]
 # With a few hundred comparisons in the suite, a sound product fails one about 1 time in 50.
 SIGMAS = 4

@@ -1,10 +1,11 @@
-"""Rules with independent normal beliefs: design i's mean is N(sample mean, s²ᵢ/Nᵢ)."""
+"""Rules with independent beliefs: design i's mean is its sample mean, give or take sᵢ/√Nᵢ."""
 
 import numpy as np
 
-from rns_dist.algorithms.registry import algorithm
+from rns_dist.algorithms.registry import SHARED, Setting, UndefinedError, algorithm, constant_start
 from rns_dist.algorithms.top_m import aoam
 from rns_dist.rules import Run, gaps
+from rns_dist.rules.distributions import log_student_loss
 from rns_dist.rules.run import Array
 from rns_dist.rules.tools import log_normal_loss, log_normal_tail
 
@@ -27,13 +28,31 @@ def aoap(run: Run) -> Array:
     return np.where(if_best > if_rival, best, rival)
 
 
+def _distance_and_change(run: Run) -> tuple[Array, Array]:
+    """How far each mean is from the best other one, and the scale of its move after a sample."""
+    is_best = run.design == run.mean.argmax()
+    distance = np.where(is_best, np.where(is_best, np.inf, gaps(run)).min(), gaps(run))
+    return distance, np.sqrt(run.variance / (run.count * (run.count + 1)))
+
+
 @algorithm("knowledge_gradient")
 def knowledge_gradient(run: Run) -> Array:
     """The sample with the largest expected gain in the best mean (Frazier, Powell, Dayanik)."""
-    is_best = run.design == run.mean.argmax()
-    distance = np.where(is_best, np.where(is_best, np.inf, gaps(run)).min(), gaps(run))
-    change = np.sqrt(run.variance / (run.count * (run.count + 1)))
+    distance, change = _distance_and_change(run)
     return (np.log(change) + log_normal_loss(distance / change)).argmax()
+
+
+def _three_or_more_each(setting: Setting) -> int:
+    if setting.parameters["n0"] < 3:
+        raise UndefinedError("n0 < 3")  # with one degree of freedom, every gain is infinite
+    return constant_start(setting)
+
+
+@algorithm("ll1", _three_or_more_each, {"n0": SHARED["n0"]}, reserves_name=False)
+def ll1(run: Run) -> Array:
+    """The knowledge gradient with Student tails (Chick, Branke and Schmidt)."""
+    distance, change = _distance_and_change(run)
+    return (np.log(change) + log_student_loss(distance / change, run.count - 1)).argmax()
 
 
 @algorithm("top_two_thompson")
@@ -69,12 +88,20 @@ def gcei(run: Run) -> Array:
     return np.where(v[best] / run.count[best] * g.sum() >= gains.max(), best, gains.argmax())
 
 
-@algorithm("top_two_ids")
+@algorithm("top_two_ids", revision=2)
 def top_two_ids(run: Run) -> Array:
     """A draw's best design or its cheapest challenger, by their variances (You et al.)."""
     v, n = run.variance / run.count, run.count
     leader = (run.mean + np.sqrt(v) * run.normal(per_design=True)).argmax()
-    z = np.maximum(run.mean[leader] - run.mean, 0) ** 2 / (2 * (v[leader] + v))
+    z = (run.mean[leader] - run.mean) ** 2 / (2 * (v[leader] + v))
     cost = z + np.log(n[leader] * n / (n[leader] + n)) / 2
     challenger = np.where(run.design == leader, np.inf, cost).argmin()
     return np.where(run.uniform() * (v[leader] + v[challenger]) < v[leader], leader, challenger)
+
+
+@algorithm("eb_tci", reserves_name=False)
+def eb_tci(run: Run) -> Array:
+    """The leader or its cheapest, least sampled challenger, by a fair coin (Jourdan et al.)."""
+    best, v = run.mean.argmax(), run.variance / run.count
+    cost = (run.mean[best] - run.mean) ** 2 / (2 * (v[best] + v)) + np.log(run.count)
+    return np.where(run.coin(0.5), best, np.where(run.design == best, np.inf, cost).argmin())

@@ -16,6 +16,8 @@ from rns_dist.rules.tools import latest_batch_mean, retire_the_unsampled
 
 # Keeps a quotient that is exactly whole from being rounded the wrong way.
 SLACK = 1e-8
+WARM_UP_SHARE = 1e-5
+"""`continuous_rejects` drops no design before it has spent this share of the budget."""
 MANY_DESIGNS = 500
 """Above this, ranking the survivors costs less than a step for each design."""
 
@@ -92,6 +94,33 @@ def h1_successive_rejects(run: Run) -> Batch:
     return _reject_one_by_one(
         run, lambda left: 1 + np.floor((run.budget - run.k) * (weight(left) / total) + SLACK)
     )
+
+
+def _one_each_from_0_to_1(setting: Setting) -> int:
+    """A simulator's outputs are not known beforehand, so only its means can be checked."""
+    if (problem := setting.problem) is not None:
+        known = np.concatenate([problem.means, *problem.values])
+        is_bounded = problem.kind in ("bernoulli", "table", "simulator")
+        if not (is_bounded and 0 <= known.min() <= known.max() <= 1):
+            raise UndefinedError("it needs outputs from 0 to 1")
+    return one_each(setting)
+
+
+@algorithm("continuous_rejects", _one_each_from_0_to_1, reserves_name=False)
+def continuous_rejects(run: Run) -> Batch:
+    """Drops the worst design once it trails the others' mean enough (Wang, Tzeng, Proutiere)."""
+    alive = run.recall("dropped") == 0
+    left, worst = alive.sum(), np.where(alive, run.mean, np.inf).argmin()
+    log_bar = np.where(run.design < left, 1 / (run.design + 1), 0).sum() - 0.5
+    spent_on_dropped = np.where(alive, 0, run.count).sum()
+    progress = log_bar * (run.spent - spent_on_dropped) / (run.budget - spent_on_dropped)
+    lag = np.where(alive, run.mean - run.mean[worst], 0).sum() / (left - 1)
+    may_drop = (left > 2) & (run.count[worst] > np.where(alive, 0, run.count).max())
+    may_drop &= (run.spent >= WARM_UP_SHARE * run.budget) & (run.spent < run.budget)
+    alive &= ~((run.design == worst) & may_drop & (lag > 1 / np.sqrt(progress) - 1))
+    run.remember("dropped", ~alive)
+    counts = run.count + (run.design == np.where(alive, run.count, np.inf).argmin())
+    return Batch(counts, run.spent >= run.budget, select=np.where(alive, run.mean, -np.inf))
 
 
 def _halving_rounds(k: int) -> int:

@@ -40,13 +40,13 @@ def rinott(run: Run, n0: int) -> Batch:
     return Batch(_second_stage(run, n0, run.confidence))
 
 
-@algorithm("nsgs", needs_tolerance=True)
+@algorithm("nsgs", needs_tolerance=True, revision=2)
 def nsgs(run: Run, n0: int) -> Batch:
     """Screens once, then takes Rinott's second stage (Nelson, Swann, Goldsman and Song)."""
     each_stage = 1 - (1 - run.confidence) / 2
     t = student_quantile(each_stage ** (1 / (run.k - 1)), n0 - 1)
     v, is_first_stage = run.variance / n0, run.step == 0
-    margin = np.maximum(0, t * np.sqrt(v + rival(v)) - run.tolerance)
+    margin = t * np.sqrt(v + rival(v))
     bar = max_over_rivals(rival(run.mean) - margin, is_first_stage)
     kept = (run.recall("dropped") == 0) & (run.mean >= bar)
     run.remember("dropped", ~kept)

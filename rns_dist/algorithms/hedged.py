@@ -7,10 +7,10 @@ import numpy as np
 from rns_dist.algorithms.registry import Parameter, Setting, UndefinedError, algorithm
 from rns_dist.rules import Run
 from rns_dist.rules.run import Array
-from rns_dist.rules.state import VANISHING_VARIANCE
+from rns_dist.rules.tools import guarded_variance
 from rns_dist.support import checks
 
-# These and the powers below were tuned on the first half of `sweep=league`, and the floor on
+# These and the powers below were tuned on problems of `sweep=league`, and the floor on
 # the far tail of Wu and Zhou's problems.
 INITIAL_SAMPLES, USUAL_FLOOR, EVEN_PART_OF_THE_FLOOR = 3, 0.2, 0.2
 SUREST = 1e30
@@ -29,15 +29,11 @@ def _check_floor(key: str, value: Any) -> float:
     return floor
 
 
-@algorithm("hedged", _start, {"floor": Parameter(USUAL_FLOOR, _check_floor)})
+@algorithm("hedged", _start, {"floor": Parameter(USUAL_FLOOR, _check_floor)}, has_guard=True)
 def hedged(run: Run, floor: float) -> Array:
     """Between OCBA and the knowledge gradient, with guards against a bad start. Needs no tuning."""
     n, per_sample, in_top = run.count, 1 / run.count, run.in_top
-
-    # A small variance may be luck, and one of zero says nothing.
-    shortfall = np.maximum(run.variance.mean() - run.variance, 0)
-    variance = run.variance + shortfall * (INITIAL_SAMPLES * per_sample)
-    variance = np.where(run.variance > VANISHING_VARIANCE, variance, run.variance.max())
+    variance = guarded_variance(run)
     s, v = np.sqrt(variance), variance * per_sample
     effort = n / s
 

@@ -34,7 +34,7 @@ def find_algorithm(wanted: Any) -> Algorithm:
 def _own_algorithm(rule: Callable[..., Any], imports: Imports) -> Algorithm:
     if not inspect.isfunction(rule) or not inspect.signature(rule).parameters:
         raise checks.refuse("algorithm", rule, "a function whose first argument is the run")
-    if rule.__name__ in ALGORITHMS:
+    if rule.__name__ in ALGORITHMS and ALGORITHMS[rule.__name__].reserves_name:
         raise InputError(f"algorithm={rule.__name__}: a built-in has that name; rename your rule.")
     arguments = rule_arguments(rule)
     for name, default in arguments.items():

@@ -13,6 +13,7 @@ from rns_dist.problems.model import Problem
 from rns_dist.rules.criterion import USUAL, Criterion
 from rns_dist.rules.program import Program, trace
 from rns_dist.rules.run import Run
+from rns_dist.rules.tools import guarded_variance
 from rns_dist.support import checks
 from rns_dist.support.arrays import Floats, Integers
 from rns_dist.support.checks import decimal
@@ -50,6 +51,8 @@ SHARED = {
     "p": Parameter(0.5, checks.share),
     "strict_budget": Parameter(False, checks.flag),
 }
+GUARD = Parameter(False, checks.flag)
+"""`params.guard`, which shows a rule the variances as `hedged` sees them."""
 
 
 class Setting(NamedTuple):
@@ -111,6 +114,10 @@ class Algorithm:
     true_fractions: TrueFractions | None = None
     """For an allocation that knows the truth."""
     needs_tolerance: bool = False
+    has_guard: bool = False
+    """Whether the rule guards its variances itself, so that it takes no `params.guard`."""
+    reserves_name: bool = True
+    """False for a built-in that came after a release in which a user's rule could have its name."""
 
     @property
     def built_in(self) -> bool:
@@ -118,8 +125,23 @@ class Algorithm:
 
     @property
     def own(self) -> dict[str, Parameter]:
-        """Its parameters that are not shared."""
-        return {name: it for name, it in self.parameters.items() if name not in SHARED}
+        """The parameters that `params.NAME` sets: the algorithm's own, and the guard."""
+        own = {name: it for name, it in self.parameters.items() if name not in SHARED}
+        return own | ({"guard": GUARD} if self._takes_guard else {})
+
+    @property
+    def _takes_guard(self) -> bool:
+        """A rule's own argument called guard comes first."""
+        return self.rule is not None and not self.has_guard and "guard" not in self.parameters
+
+    def in_effect(self, parameters: Parameters, program: Program | None) -> dict[str, Any]:
+        """The parameters that name a cell. A guard that is off or idle is not among them."""
+        is_guarded = parameters.get("guard") and program and program.code.reads_variances
+        return {
+            name: value
+            for name, value in parameters.items()
+            if name in self.parameters or is_guarded
+        }
 
     def version(self, program: Program | None) -> str:
         return program.fingerprint if program and not self.built_in else str(self.revision)
@@ -145,12 +167,13 @@ class Algorithm:
         if self.rule is None:
             return None
         taken = {name: parameters[name] for name in rule_arguments(self.rule)}
+        guard = self._takes_guard and parameters.get("guard", False)
         if self.built_in and run is None:
-            program = _built_in_program(self.rule, k, criterion, tuple(taken.items()))
+            program = _built_in_program(self.rule, k, criterion, tuple(taken.items()), guard)
         else:
             # A user's rule may read a global that changes between calls, so it is traced afresh.
             with self.imports.active():
-                run = run or Run(k, criterion)
+                run = _with_guard(run or Run(k, criterion), guard)
                 program = trace(self.rule, run, taken, checked=not self.built_in)
         if k > MOST_PAIRED_DESIGNS and program.code.uses("paired_variance"):
             raise UndefinedError(
@@ -159,11 +182,21 @@ class Algorithm:
         return program
 
 
+def _with_guard(run: Run, guard: bool) -> Run:
+    if guard:
+        run.variance = guarded_variance(run)
+    return run
+
+
 @functools.cache
 def _built_in_program(
-    rule: Callable[..., Any], k: int, criterion: Criterion, parameters: tuple[tuple[str, Any], ...]
+    rule: Callable[..., Any],
+    k: int,
+    criterion: Criterion,
+    parameters: tuple[tuple[str, Any], ...],
+    guard: bool,
 ) -> Program:
-    return trace(rule, Run(k, criterion), dict(parameters), checked=False)
+    return trace(rule, _with_guard(Run(k, criterion), guard), dict(parameters), checked=False)
 
 
 def rule_arguments(rule: Callable[..., Any]) -> dict[str, Any]:
@@ -183,6 +216,11 @@ def declared(
 
 
 ALGORITHMS: dict[str, Algorithm] = {}
+
+
+def is_revision(version: str) -> bool:
+    """Whether a stored version is a built-in's revision, and not the hash of a user's rule."""
+    return version.isdigit() and len(version) < 8
 
 
 def summary(function: Callable[..., Any]) -> str:

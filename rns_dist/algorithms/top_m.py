@@ -21,23 +21,19 @@ def least_separations(run: Run, designs: Array) -> Array:
     return min_over_rivals(separation, designs, ~designs)
 
 
-@algorithm("ocba_m")
+@algorithm("ocba_m", revision=2)
 def ocba_m(run: Run) -> Array:
     """Most starving, by distance from the boundary of the top m (Chen, He, Fu and Lee)."""
     last_in = np.where(run.in_top, run.mean, np.inf).argmin()
     first_out = np.where(run.in_top, -np.inf, run.mean).argmax()
-    error_in, error_out = (np.sqrt(run.variance[i] / run.count[i]) for i in (last_in, first_out))
-    errors, mean_in, mean_out = error_in + error_out, run.mean[last_in], run.mean[first_out]
-    c = mean_out + (mean_in - mean_out) * error_out / errors
-    # For those two, s²/(x̄ - c)² comes to this. So equal counts tie exactly, and the one in the top
-    # m goes first, where rounding would otherwise decide.
-    at_the_boundary = run.count * (errors**2 / squared_gap(mean_in, mean_out))
-    is_at_the_boundary = (run.design == last_in) | (run.design == first_out)
-    weights = np.where(is_at_the_boundary, at_the_boundary, run.variance / squared_gap(run.mean, c))
+    # The boundary lies nearer the quieter of the two, as in the code of Zhang et al.
+    share_out = run.variance[first_out] / (run.variance[last_in] + run.variance[first_out])
+    boundary = run.mean[first_out] + (run.mean[last_in] - run.mean[first_out]) * share_out
+    weights = run.variance / squared_gap(run.mean, boundary)
     return most_starving(run, weights * (1 / weights.sum()))
 
 
-@algorithm("bold")
+@algorithm("bold", revision=2)
 def bold(run: Run) -> Array:
     """The closest pair's member on the side with the less ΣN²/s² (Chen, Ryzhov; Gao, Chen)."""
     v = run.variance / run.count
@@ -46,7 +42,11 @@ def bold(run: Run) -> Array:
     outside = np.where(run.in_top, np.inf, separation).argmin()
     effort = run.count**2 / run.variance
     is_top_behind = np.where(run.in_top, effort, 0).sum() < np.where(run.in_top, 0, effort).sum()
-    return np.where(is_top_behind, inside, outside)
+    pick = np.where(is_top_behind, inside, outside)
+    if run.top > 1:
+        return pick
+    leads = run.mean == run.mean.max()
+    return np.where(leads.sum() > 1, np.where(leads, run.count, np.inf).argmin(), pick)
 
 
 def aoam(run: Run) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import betainc, ndtri, stdtrit
 
-from rns_dist.algorithms.registry import ALGORITHMS
+from rns_dist.algorithms.registry import ALGORITHMS, is_revision
 from rns_dist.analysis.estimates import (
     CURVE_KEYS,
     EXPERIMENT_KEYS,
@@ -153,6 +153,11 @@ class Curve:
     @functools.cached_property
     def overspends(self) -> bool:
         return bool(overspend(self.cells).any())
+
+    @property
+    def is_built_in(self) -> bool:
+        """A user's rule may have a built-in's name, but its version is a hash."""
+        return self.algorithm in ALGORITHMS and is_revision(self.description["algorithm_version"])
 
     @property
     def knows_truth(self) -> bool:

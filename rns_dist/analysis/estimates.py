@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from rns_dist.algorithms.registry import ALGORITHMS, SHARED
+from rns_dist.algorithms.registry import ALGORITHMS, SHARED, is_revision
 from rns_dist.analysis.labels import curve_labels
 from rns_dist.estimators.interface import ESTIMATORS, Z95, Estimates, all_measures
 from rns_dist.problems.model import Problem
@@ -157,7 +157,7 @@ def _is_superseded(store: Store, cells: pd.DataFrame) -> "pd.Series[bool]":
 
     def judge(cell: dict[Any, Any]) -> bool:
         name, version = cell["algorithm"], cell["algorithm_version"]
-        if name in ALGORITHMS and version.isdigit():
+        if name in ALGORITHMS and is_revision(version):
             return int(version) < (ALGORITHMS[name].revision or 0)
         if name not in own:
             return False

@@ -226,6 +226,7 @@ class _Grid:
         except UndefinedError as reason:
             self._skipped[str(reason)].append(_Skipped(algorithm.name, problem.name, None))
             return
+        parameters = algorithm.in_effect(parameters, program)
         fractions = algorithm.true_fractions if problem.is_redrawn else None
         for budget in request.budgets.for_designs(problem.k):
             try:

@@ -82,7 +82,11 @@ def _stored_versions(store: Store, name: str) -> dict[str, set[str]]:
 def _version_given(
     algorithm: Algorithm, k: int, parameters: Parameters, settings: Parameters | None = None
 ) -> str | None:
-    if parameters.keys() != algorithm.parameters.keys():
+    if (
+        not algorithm.parameters.keys()
+        <= parameters.keys()
+        <= {*algorithm.parameters, *algorithm.own}
+    ):
         return None
     try:
         return algorithm.version(algorithm.program(k, parameters, criterion_in(settings or {})))

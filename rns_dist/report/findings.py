@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-from rns_dist.algorithms.registry import ALGORITHMS
 from rns_dist.analysis import guarantees
 from rns_dist.analysis.crossing import CROSSING
 from rns_dist.analysis.curves import Curve
@@ -86,7 +85,7 @@ def _own_rules(overview: Overview, standings: list[Standing]) -> Iterator[str]:
     behind = [
         f"{name_of(curve)}{part_of_the_problems(row, most)} needs {_times_the_least(row)}"
         for curve, row in ((_curve_of(it), overall(it)) for it in standings)
-        if curve.algorithm not in ALGORITHMS and curve.label in overview.featured_labels
+        if not curve.is_built_in and curve.label in overview.featured_labels
         if row["problems"] and not row["tied_overall"]
     ]
     if behind:

@@ -19,6 +19,7 @@ NEWTON_STEPS = 4
 QUADRATURE_NODES = 24
 NEGLIGIBLE_LOG_DENSITY = 28
 """Student's tail is integrated until the density has fallen by e to this power."""
+LOSS_SERIES_TERMS, LOSS_FRACTION_DEPTH = 22, 18
 FAR = 1e100
 """Stands for an infinite argument, whose square would make a NaN."""
 
@@ -195,6 +196,31 @@ def student_quantile(p: Array, df: Array) -> Array:
         excess = np.log(_student_peak(df) * scaled) - z * z / 2 - log_tail
         z = abs(z + excess * scaled / _stretch(z, df))
     return _on_the_side_of(p, np.sqrt(df * np.expm1(z * z / df)))
+
+
+def log_student_loss(t: Array, df: Array) -> Array:
+    """log E max(T - t, 0), for t ≥ 0 and `df` of 2 or more, to about six digits.
+
+    The tail comes from the incomplete beta function's series near 0, and from its continued
+    fraction further out. That is far quicker than `student_cdf`, and does not underflow.
+    """
+    square, half = t * t, df / 2
+    widening = 1 + square / df
+    log_density = np.log(_student_peak(df)) - (half + 0.5) * np.log(widening)
+
+    share, series = square / (df + square), 1.0
+    for n in reversed(range(LOSS_SERIES_TERMS)):
+        series = 1 + series * share * (half + (0.5 + n)) * (1 / (1.5 + n))
+    near = df * widening / (df - 1) + square * series - t / 2 * np.exp(-log_density)
+
+    inverse, rest = df / square, 0.0
+    for level in range(LOSS_FRACTION_DEPTH, 1, -1):
+        n = level // 2
+        numerator = (n + 0.5) * (half + n) if level % 2 else n * (half + (n - 0.5))
+        rest = numerator * inverse / (half + level + rest)
+    fraction = inverse / 2 / (half + 1 + rest)
+    far = widening * (1 / (df - 1) + fraction / (1 + fraction))
+    return log_density + np.log(np.where(square * (df + 6) < 6 * df, near, far))
 
 
 def _student_peak(df: Array) -> Array:

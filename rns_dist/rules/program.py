@@ -58,6 +58,10 @@ class Code(NamedTuple):
         return any(instruction.op == op for instruction in self.instructions)
 
     @property
+    def reads_variances(self) -> bool:
+        return any((it.op, it.detail) == ("field", state.VARIANCE) for it in self.instructions)
+
+    @property
     def reads_only_the_leader(self) -> bool:
         return not self.batch and [it.op for it in self.instructions] == ["leader"]
 

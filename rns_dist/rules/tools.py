@@ -7,7 +7,10 @@ import numpy as np
 
 from rns_dist.rules.graph import Value, broadcast
 from rns_dist.rules.run import Array, Run
-from rns_dist.rules.state import VANISHING_GAP
+from rns_dist.rules.state import VANISHING_GAP, VANISHING_VARIANCE
+
+GUARD_SAMPLES = 3
+"""A design with N samples makes up this many Nths of its variance's shortfall."""
 
 
 def gaps(run: Run) -> Array:
@@ -29,6 +32,16 @@ def gaps(run: Run) -> Array:
 def just_above(mean: Array) -> Array:
     """So little more that it only turns a tie into a vanishing gap."""
     return mean + (abs(mean) * 2**-52 + VANISHING_GAP)
+
+
+def guarded_variance(run: Run) -> Array:
+    """The sample variances, raised towards their mean, since a small one may be luck.
+
+    A variance of zero says nothing yet, so the largest of all stands in for it.
+    """
+    shortfall = np.maximum(run.variance.mean() - run.variance, 0)
+    raised = run.variance + shortfall * (GUARD_SAMPLES * (1 / run.count))
+    return np.where(run.variance > VANISHING_VARIANCE, raised, run.variance.max())
 
 
 def ocba_weights(run: Run) -> Array:

@@ -50,9 +50,8 @@ def checked_setup(wanted: Any, k: int, keywords: Mapping[str, Any]) -> Setup:
             raise checks.refuse(key, value, "one value")
     shared = {key: check(key, given.get(key, usual)) for key, (usual, check) in SHARED.items()}
     own = {key: values[0] for key, values in own_values(algorithm, given).items()}
-    parameters = {
-        key: (shared | {"strict_budget": True} | own)[key] for key in algorithm.parameters
-    }
+    shared["strict_budget"] = True
+    parameters = {key: shared[key] for key in algorithm.parameters if key in SHARED} | own
     # A rule's own argument of such a name comes first.
     others = {key: value for key, value in given.items() if key not in own and value is not None}
     criterion = criterion_in(
@@ -72,8 +71,13 @@ def checked_setup(wanted: Any, k: int, keywords: Mapping[str, Any]) -> Setup:
         return setup  # `procedure` says why
     if setup.batch not in (None, "auto") and (program is None or program.batch):
         log.warning(f"{algorithm.name} sets its own rounds, so batch={setup.batch} has no effect.")
+    in_effect = algorithm.in_effect(parameters, program)
+    if parameters.get("guard") and "guard" not in in_effect:
+        log.warning(f"{algorithm.name} does not use variances, so guard=true has no effect.")
     reads_confidence = program is not None and "confidence" in program.keys_read
-    return setup._replace(stops_when_sure="confidence" in others and not reads_confidence)
+    return setup._replace(
+        parameters=in_effect, stops_when_sure="confidence" in others and not reads_confidence
+    )
 
 
 def starting_from(procedure: Procedure, counts: Sequence[int]) -> Procedure:

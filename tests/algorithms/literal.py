@@ -9,7 +9,7 @@ from fractions import Fraction
 import numba
 import numpy as np
 from scipy import stats
-from scipy.special import erfcx, log_ndtr, logsumexp
+from scipy.special import betaln, erfcx, log_ndtr, logsumexp, stdtr
 
 from rns_dist.engine import streams
 from rns_dist.rules.criterion import USUAL
@@ -251,6 +251,28 @@ def knowledge_gradient(w, n0):
     return w.one_at_a_time(n0, lambda: argmax(w.designs, log_gain))
 
 
+def ll1(w, n0):
+    def gain(i):
+        c, df = math.sqrt(w.var[i] / (w.N[i] * (w.N[i] + 1))), w.N[i] - 1
+        z = abs(w.mean[i] - max(w.mean[j] for j in w.designs if j != i)) / c
+        density = math.exp(-betaln(df / 2, 0.5) - (df + 1) / 2 * math.log1p(z * z / df))
+        return c * ((df + z * z) / (df - 1) * density / math.sqrt(df) - z * stdtr(df, -z))
+
+    return w.one_at_a_time(n0, lambda: argmax(w.designs, gain))
+
+
+def eb_tci(w, n0):
+    def pick():
+        b, v = w.best(), np.divide(w.var, w.N)
+
+        def cost(i):
+            return (w.mean[b] - w.mean[i]) ** 2 / (2 * (v[b] + v[i])) + math.log(w.N[i])
+
+        return b if w.uniform() < 0.5 else min((i for i in w.designs if i != b), key=cost)
+
+    return w.one_at_a_time(n0, pick)
+
+
 def best_of_draw(w, number):
     def theta(i):
         u, v = (w.uniform(2 * number + part, w.order.index(i)) for part in (0, 1))
@@ -295,7 +317,7 @@ def top_two_ids(w, n0):
         leader, v, N = best_of_draw(w, 0), np.divide(w.var, w.N), w.N
 
         def cost(j):
-            Z = max(0, w.mean[leader] - w.mean[j]) ** 2 / (2 * (v[leader] + v[j]))
+            Z = (w.mean[leader] - w.mean[j]) ** 2 / (2 * (v[leader] + v[j]))
             return Z + math.log(N[leader] * N[j] / (N[leader] + N[j])) / 2
 
         j = min((j for j in w.order if j != leader), key=cost)
@@ -325,6 +347,21 @@ def successive_rejects(w):
 def h1_successive_rejects(w):
     a = {s: Fraction(2 * s, (s - 1) ** 2) for s in range(2, w.k + 1)}
     return reject_one_by_one(w, lambda s: 1 + (w.T - w.k) * a[s] // (a[2] + sum(a.values())))
+
+
+def continuous_rejects(w):
+    alive, dropped = list(w.order), []
+    w.sample_each(1)
+    while sum(w.N) < w.T:
+        j, worst = len(alive), min(alive, key=w.mean.__getitem__)
+        log_bar = 1 / 2 + sum(1 / i for i in range(2, j + 1))
+        beta = log_bar * sum(w.N[i] for i in alive) / (w.T - sum(w.N[i] for i in dropped))
+        lag = sum(w.mean[i] for i in alive if i != worst) / (j - 1) - w.mean[worst]
+        if j > 2 and all(w.N[worst] > w.N[i] for i in dropped) and lag > beta**-0.5 - 1:
+            alive.remove(worst)
+            dropped.append(worst)
+        w.sample(min(alive, key=w.N.__getitem__))
+    return argmax(alive, w.mean.__getitem__)
 
 
 def sequential_halving(w):
@@ -359,11 +396,9 @@ def closest_pair(w, N):
 def ocba_m(w, n0):
     def pick():
         (*_, m), (following, *_) = split(w)
-        e_m, e_following = (math.sqrt(w.var[i] / w.N[i]) for i in (m, following))
-        c = (e_following * w.mean[m] + e_m * w.mean[following]) / (e_m + e_following)
+        c = np.average([w.mean[m], w.mean[following]], weights=[w.var[following], w.var[m]])
         weights = np.array([w.var[i] / (w.mean[i] - c) ** 2 for i in w.designs])
-        chosen = most_starving(w, weights / weights.sum())
-        return m if chosen == following and w.N[m] == w.N[following] else chosen  # an exact tie
+        return most_starving(w, weights / weights.sum())
 
     return w.one_at_a_time(n0, pick)
 
@@ -439,7 +474,7 @@ def nsgs(w, n0):
     w.sample_each(n0)
 
     def margin(i, j):
-        return max(0, t * math.sqrt(w.var[i] / n0 + w.var[j] / n0) - w.tolerance)
+        return t * math.sqrt(w.var[i] / n0 + w.var[j] / n0)
 
     kept = [i for i in w.designs if all(w.mean[i] >= w.mean[j] - margin(i, j) for j in w.designs)]
     return kept[0] if len(kept) == 1 else second_stage(w, kept, n0, 1 - alpha / 2)

@@ -10,21 +10,25 @@ from rns_dist import InputError
 from rns_dist.algorithms.registry import ALGORITHMS, rule_arguments
 from rns_dist.rules import Run
 from rns_dist.rules.program import trace
-from tests.helpers import SIGMAS, cells_of, outcomes
+from tests.helpers import FROM_0_TO_1, SIGMAS, cells_of, outcomes
 
 FALLS_SHORT = {"successive_rejects", "h1_successive_rejects", "sequential_halving"}
 every_algorithm = pytest.mark.parametrize("name", sorted(ALGORITHMS))
 
 
+def least_n0(name):
+    return 3 if name == "ll1" else 2
+
+
 @st.composite
-def awkward_problems(draw, two_designs):
-    k = 2 if two_designs else draw(st.sampled_from([2, 3, 5]))
+def awkward_problems(draw, name):
+    k = 2 if ALGORITHMS[name].two_designs else draw(st.sampled_from([2, 3, 5]))
 
     def some(values):
         return draw(st.lists(st.sampled_from(values), min_size=k, max_size=k))
 
     goal = draw(st.sampled_from(["max", "min"]))
-    if draw(st.booleans()):
+    if name in FROM_0_TO_1 or draw(st.booleans()):
         return {"kind": "bernoulli", "means": some([0, 0.5, 0.9, 1]), "goal": goal}
     return {"means": some([0, 0, 1, 1e9]), "stds": some([0, 0, 1e-9, 1, 1e9]), "goal": goal}
 
@@ -42,9 +46,9 @@ def watching_for_nan(cell):
 @every_algorithm
 @given(data=st.data())
 def test_it_ends_spends_what_its_rule_says_and_makes_no_nan(name, data):
-    problem = data.draw(awkward_problems(ALGORITHMS[name].two_designs))
+    problem = data.draw(awkward_problems(name))
     settings = {
-        "n0": 2,
+        "n0": least_n0(name),
         "delta": data.draw(st.sampled_from([1, 20])),
         "strict_budget": [False, True],
         "tolerance": 0.5,
@@ -89,7 +93,7 @@ def test_listing_the_best_design_first_or_last_leaves_the_pfs(name):
     pfs = []
     for listed, best in ((means, 0), (means[::-1], len(means) - 1)):
         problem = {"kind": "bernoulli", "means": listed}
-        cells = cells_of(problem, name, n0=2, delta=3, tolerance=0.2, budgets=24)
+        cells = cells_of(problem, name, n0=least_n0(name), delta=3, tolerance=0.2, budgets=24)
         pfs.append((outcomes(cells, 20_000).selected != best).mean())
     assert abs(pfs[0] - pfs[1]) < SIGMAS * np.sqrt(2 * pfs[0] * (1 - pfs[0]) / 20_000)
 
@@ -97,5 +101,6 @@ def test_listing_the_best_design_first_or_last_leaves_the_pfs(name):
 @pytest.mark.parametrize("name", sorted(set(ALGORITHMS) - {"static_ocba", "static_optimal"}))
 def test_identical_constant_designs_are_selected_equally_often(name):
     k = 2 if ALGORITHMS[name].two_designs else 5
-    cells = cells_of({"means": [1] * k, "stds": 0}, name, n0=2, tolerance=1, budgets=33)
+    problem = {"means": [1] * k} | ({"kind": "bernoulli"} if name in FROM_0_TO_1 else {"stds": 0})
+    cells = cells_of(problem, name, n0=least_n0(name), tolerance=1, budgets=33)
     assert chisquare(np.bincount(outcomes(cells, 4000).selected[:, 0], minlength=k)).pvalue > 1e-4

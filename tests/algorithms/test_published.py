@@ -79,6 +79,11 @@ def test_zhang_et_al_top_5_of_20(store):
         assert_agrees(cell, 1 - published[cell.algorithm])
 
 
+def test_zhang_et_al_ocba_m(store):
+    cells = sweep(store, {"kind": "random", "k": 20}, "ocba_m", top=5, budgets=2600)
+    assert_agrees(cells.iloc[0], 1 - 0.744)
+
+
 def test_wang_tzeng_and_proutiere(store):
     problem = {"kind": "bernoulli", "means": [0.5] + [0.45] * 9}
     cells = sweep(store, problem, "successive_rejects", budgets=8000, replications=20_000)

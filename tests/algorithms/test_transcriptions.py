@@ -1,10 +1,12 @@
+import dataclasses
+
 import numpy as np
 import pytest
 from scipy.optimize import minimize
 
 from rns_dist.algorithms.registry import ALGORITHMS
 from tests.algorithms import literal
-from tests.helpers import STOPPING, cells_of, outcomes
+from tests.helpers import FROM_0_TO_1, STOPPING, cells_of, outcomes
 
 PAIR = {"means": [0.3, 0.0], "stds": [1.0, 2.5]}
 MINIMISED = {"means": [3.0, 2.2, 2.5, 4.0], "stds": [2.0, 1.1, 3.0, 0.7], "goal": "min"}
@@ -25,7 +27,7 @@ def assert_matches(cells, transcription):
 
 
 @pytest.mark.parametrize(
-    "name", sorted(set(ALGORITHMS) - {"static_ocba", "static_optimal", *STOPPING})
+    "name", sorted(set(ALGORITHMS) - {"static_ocba", "static_optimal", *STOPPING, *FROM_0_TO_1})
 )
 def test_the_engine_samples_and_selects_as_the_printed_algorithm(name):
     problems = [PAIR] if ALGORITHMS[name].two_designs else [PAIR, MINIMISED, "ten_designs_b"]
@@ -57,6 +59,34 @@ def test_likewise_for_procedures_that_stop(name):
     for problem in (PAIR, MINIMISED, {"kind": "evenly_spaced", "k": 12, "gap": 0.4, "std": 1}):
         settings = {"n0": [5, 12], "tolerance": [0.7, 2], "confidence": [0.8, 0.95]}
         assert_matches(cells_of(problem, name, budgets=10_000, **settings), getattr(literal, name))
+
+
+def test_likewise_for_continuous_rejects():
+    """It is moved to a normal problem, which is the kind that the transcriptions can sample."""
+    normal = {"means": [0.2, 0.5, 0.55, 0.6, 0.7], "stds": 0.4}
+    (like,) = cells_of(normal, "equal", budgets=40)
+    cells = cells_of(
+        {"kind": "bernoulli", "means": normal["means"]}, "continuous_rejects", budgets=[40, 233]
+    )
+    cells = [dataclasses.replace(cell, problem=like.problem) for cell in cells]
+    assert_matches(cells, literal.continuous_rejects)
+
+
+@pytest.mark.parametrize("name", ["knowledge_gradient", "ocba_d", "ocba"])
+def test_likewise_with_the_guard(name):
+    class GuardedWorld(literal.World):
+        def sample(self, i, count=1):
+            super().sample(i, count)
+            if min(self.N) > 1:
+                own = np.array([np.var(x[:n], ddof=1) for x, n in zip(self.x, self.N, strict=True)])
+                self.var = own + 3 * np.maximum(own.mean() - own, 0) / self.N
+
+    def transcription(world, guard, **parameters):
+        world.__class__ = GuardedWorld
+        return getattr(literal, name)(world, **parameters)
+
+    cells = cells_of(MINIMISED, name, n0=3, params={"guard": True}, budgets=[40, 150])
+    assert_matches(cells, transcription)
 
 
 def test_static_ocba_follows_equation_3_2():
