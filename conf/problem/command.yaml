@@ -4,5 +4,8 @@ goal: max
 command: null
 designs: null
 timeout: null
+output: null
+side_by_side: null
+model_version: null
 means: null
 pilot: 1000

@@ -3,5 +3,6 @@ kind: simulator
 goal: max
 simulate: null
 designs: null
+model_version: null
 means: null
 pilot: 1000

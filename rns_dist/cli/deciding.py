@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 SHORT_KEYS = {
     "goal": "problem.goal", "crn": "problem.crn", "workers": "cluster.workers",
-    "address": "cluster.address", "budgets": "budget",
+    "address": "cluster.address", "budgets": "budget", "problem.model_version": "model_version",
 }  # fmt: skip
 
 
@@ -38,8 +38,8 @@ def _keys(words: Sequence[str]) -> tuple[dict[str, Any], dict[str, Any]]:
 
 def select_command(keys: list[str]) -> None:
     from rns_dist.problems.build import completed
-    from rns_dist.problems.model import content_hash
-    from rns_dist.problems.simulators.build import model_of
+    from rns_dist.problems.simulators.build import model_name, model_of
+    from rns_dist.selection.default_store import default_store
     from rns_dist.selection.running import Run
     from rns_dist.selection.state import State
 
@@ -52,17 +52,16 @@ def select_command(keys: list[str]) -> None:
         )
     if "budget" not in given:
         raise InputError("Say how many calls of the model it may make, as in budget=500.")
-    name, simulate, designs, imports = model_of(spec)
+    simulate, designs, imports = model_of(spec)
+    name = model_name(spec, simulate)
     workers, address = (given.pop(f"cluster.{key}", None) for key in ("workers", "address"))
     store, report = given.pop("store", None), checks.flag("report", given.pop("report", True))
-    given = {"algorithm": "hedged", "batch": "auto"} | {
-        k.removeprefix("params."): v for k, v in given.items()
-    }
+    usual = {"algorithm": "hedged", "batch": "auto", "model_version": spec.get("model_version")}
+    given = usual | {k.removeprefix("params."): v for k, v in given.items()}
     run = Run(
         State(designs, goal=spec["goal"], crn=spec.get("crn", False), **given), simulate, imports
     )
-    # Named after the model, so that the same command resumes, and an edited model starts afresh.
-    store = store or f"outputs/select/{name.replace('/', '_')}-{content_hash(run.model())[:8]}"
+    store = store or default_store(name, run.source)
     with progress_display() as progress:
         choice = run.to_the_end(workers, address, store, progress)
     outputs = f"Outputs: {Location(store).shown}"

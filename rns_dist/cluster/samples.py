@@ -27,9 +27,12 @@ CHECK_SECONDS = 2.0
 
 class Outputs(NamedTuple):
     values: dict[Sample, float]
-    used_rng: bool
+    remarks: dict[str, str]
+    """The remarks on how a program's outputs were read."""
     files: list[str]
-    """Those that the calls read, if they were watched."""
+    """The files that the calls read, if they were watched."""
+    variables: set[str]
+    """The environment variables that they asked for, if they were watched."""
     seconds: float
 
 
@@ -41,8 +44,8 @@ Call: TypeAlias = Callable[[Sequence[Sample], Keep], None]
 class CallOptions(NamedTuple):
     seed: int
     crn: bool
-    watches_files: bool
-    """During each design's first call."""
+    watched_samples: int
+    """Inputs are watched in the calls whose sample number is below this."""
 
 
 def call_one_by_one(
@@ -50,13 +53,14 @@ def call_one_by_one(
 ) -> None:
     sampler.crn = options.crn
     for sample in samples:
-        watch = InputWatch(variables=False) if options.watches_files and not sample[1] else None
+        watch = InputWatch() if sample[1] < options.watched_samples else None
         began = time.perf_counter()
         try:
             output = sampler(0, *sample)
         finally:
             files = watch.stop() if watch else []
-        keep(Outputs({sample: output}, sampler.used_rng, files, time.perf_counter() - began))
+        variables, seconds = watch.variable_names if watch else set(), time.perf_counter() - began
+        keep(Outputs({sample: output}, sampler.remarks, files, variables, seconds))
 
 
 def _call_on_a_worker(copy: Copy, options: CallOptions, sample: Sample) -> Outputs | SimulatorError:

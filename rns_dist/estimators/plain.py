@@ -10,6 +10,7 @@ from rns_dist.model.measures import Measure, Totals
 from rns_dist.model.scoring import judge, judge_each_design
 from rns_dist.model.shard import Shard
 from rns_dist.support.arrays import Floats
+from rns_dist.support.binomial import binomial_interval
 
 if TYPE_CHECKING:
     from rns_dist.engine.runner import Runner
@@ -18,14 +19,6 @@ if TYPE_CHECKING:
 VERDICT_MEASURES = ("errors", "bad_selections", "opportunity_cost")
 LEAST_ERRORS = 10
 """With fewer, a run of luck could pass for precision."""
-
-
-def binomial_interval(errors: Floats, trials: Floats) -> tuple[Floats, Floats]:
-    """Clopper and Pearson's, which holds at zero errors too."""
-    from scipy.special import betaincinv
-
-    low = np.where(errors > 0, betaincinv(errors, trials - errors + 1, 0.025), 0.0)
-    return low, np.where(errors < trials, betaincinv(errors + 1, trials - errors, 0.975), 1.0)
 
 
 def relative_error(errors: Floats, replications: Floats) -> Floats:

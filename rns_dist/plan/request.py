@@ -1,5 +1,6 @@
 """A whole sweep, checked."""
 
+import dataclasses
 import functools
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,6 +10,7 @@ from rns_dist.plan.settings import Job, Options, check_keys, run_options
 from rns_dist.problems.changes import report_new_ids
 from rns_dist.problems.model import Problem
 from rns_dist.problems.simulators.simulator import Simulator
+from rns_dist.support.notices import log
 
 
 class Request(NamedTuple):
@@ -34,5 +36,8 @@ def check_request(jobs: Sequence[Job], sweep_name: str | None, command: str) -> 
     for problem in problems:
         if isinstance(problem.simulator, Simulator) and options.workers != 0:
             problem.simulator.for_workers()
+            if reason := problem.simulator.why_one_at_a_time:
+                log.warning(reason)
+                options = dataclasses.replace(options, workers=0, address=None)
     report_new_ids(problems, stored_problems())
     return Request(cells, options, jobs, command)

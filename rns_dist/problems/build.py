@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 from rns_dist.problems import dependence, distributions, redrawn
 from rns_dist.problems.model import MAX_MAGNITUDE, Problem
 from rns_dist.problems.simulators import build as simulators
+from rns_dist.problems.simulators import command
 from rns_dist.problems.specs import Spec
 from rns_dist.problems.tables import build as tables
 from rns_dist.problems.truth import doubt_about_best
@@ -48,7 +49,7 @@ KINDS = {
     "random": Kind((*redrawn.KEYS, "correlation"), lambda spec, _: redrawn.build_random(spec)),
     "table": Kind((*tables.KEYS, "crn"), lambda spec, _: tables.build_table(spec)),
     "simulator": _model("simulate"),
-    "command": _model("command", "timeout"),
+    "command": _model(*command.KEYS),
 }
 DEPENDENCE = "Normal designs take problem.correlation; tables and simulators take problem.crn."
 TELLING_KEYS = {"path": "table", "simulate": "simulator", "command": "command"}

@@ -1,12 +1,15 @@
 """Says what is different when a problem's name comes back with a new id."""
 
+import re
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 from rns_dist.problems.dependence import independent_id
 from rns_dist.problems.model import Problem
 from rns_dist.support.notices import log
 
 MOST_LISTED = 8
+NUMBER = re.compile(r"-?\d+(\.\d+)?(e[-+]\d+)?|True|False")
 DETAILS = {
     "shape": "its shape", "values_sha256": "the recorded outputs",
     **{key: f"problem.{key}" for key in ("pilot", "means", "stds", "lead", "correlation", "crn")},
@@ -23,11 +26,15 @@ def report_new_ids(problems: Iterable[Problem], stored: Mapping[str, Problem]) -
             compared = {old.id: differences(old, problem) for old in namesakes}
             nearest = min(compared, key=lambda old_id: len(compared[old_id]))
             changed = compared[nearest]
-            rest = [f"{len(changed) - MOST_LISTED} more"] if len(changed) > MOST_LISTED else []
             log.warning(
                 f"{problem.name} has a new id, {problem.id}, so it is computed afresh and kept "
-                f"apart from {nearest}. What changed: {', '.join(changed[:MOST_LISTED] + rest)}."
+                f"apart from {nearest}. What changed: {as_list(changed)}."
             )
+
+
+def as_list(changes: list[str]) -> str:
+    rest = [f"{len(changes) - MOST_LISTED} more"] if len(changes) > MOST_LISTED else []
+    return ", ".join(changes[:MOST_LISTED] + rest)
 
 
 def differences(old: Problem, new: Problem) -> list[str]:
@@ -49,14 +56,28 @@ def differences(old: Problem, new: Problem) -> list[str]:
 def _model_differences(old: Problem, new: Problem) -> list[str]:
     if "parts" not in old.notes:
         return ["the model, or its id now covers more of it, such as files and closures"]
+    pythons = old.notes.get("python"), new.notes.get("python")
     for key in ("parts", "witnesses"):
-        before, after = old.notes[key], new.notes[key]
-        names = [name for name in after | before if before.get(name) != after.get(name)]
-        if names:
-            return [_change(name, before.get(name, "#"), after.get(name, "#")) for name in names]
+        if changed := changed_parts(old.notes[key], new.notes[key], *pythons):
+            return changed
     return ["the model"]
 
 
-def _change(name: str, before: str, after: str) -> str:
-    """A part is a number, or a hash that starts with #."""
-    return name if "#" in before + after else f"{name} ({before} to {after})"
+def changed_parts(
+    before: Mapping[str, Any], after: Mapping[str, Any], old_python: str | None, python: str | None
+) -> list[str]:
+    """Names what differs between two descriptions of a model, with a number's two values."""
+    names = [name for name in {**after, **before} if before.get(name) != after.get(name)]
+    if names and python and old_python and python != old_python:
+        return [f"the version of Python ({old_python} to {python}), which hides any other change"]
+    changed = [_change(name, before.get(name), after.get(name)) for name in names]
+    # Stores of rns-dist 0.2.0 do not say which Python wrote them.
+    if len(names) > 1 and python and not old_python:
+        changed.insert(0, "perhaps only the version of Python")
+    return changed
+
+
+def _change(name: str, before: object, after: object) -> str:
+    """A part is a number, or else a hash or a text, which would say little."""
+    are_numbers = all(NUMBER.fullmatch(str(part)) for part in (before, after))
+    return f"{name} ({before} to {after})" if are_numbers else name

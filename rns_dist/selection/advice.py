@@ -1,5 +1,6 @@
 """`advise`: which design is best by the outputs so far, and what to run next."""
 
+import dataclasses
 from typing import Any
 
 from rns_dist.algorithms.registry import MAX_BUDGET
@@ -9,6 +10,7 @@ from rns_dist.selection.result import Selection
 from rns_dist.selection.state import State
 from rns_dist.support import checks
 from rns_dist.support.errors import InputError, unknown_key
+from rns_dist.support.notices import log
 
 KEYS = ("top", "tolerance", "confidence")
 
@@ -41,9 +43,10 @@ def advise(
         if key not in (*table_options.KEYS, *KEYS):
             raise unknown_key(key, value, [*table_options.KEYS, *KEYS, "more", "goal", "crn"])
     table_keys = {key: keys.pop(key) for key in table_options.KEYS if keys.get(key) is not None}
-    designs, values = read_outputs(outputs, table_keys, checks.flag("crn", crn))
+    recorded = read_outputs(outputs, table_keys, checks.flag("crn", crn))
+    designs, values = recorded.designs, recorded.outputs
     for design, own in zip(designs, values, strict=True):
-        if len(own) < 2:
+        if len(own) < 2 and not recorded.doubts:  # a repeated seed may have left it one
             raise InputError(f"Design {design} needs two or more outputs.")
     counts = tuple(map(len, values))
     more = checks.whole("more", more, 0, MAX_BUDGET - sum(counts))
@@ -53,4 +56,9 @@ def advise(
     state.setup, state.budget = state.setup._replace(stops_when_sure=False), sum(counts) + more
     state.procedure = state.procedure._replace(start=counts, budget=state.budget, batch=more)
     state.start_from(values)
-    return state.so_far(next_counts=tuple(state.wanted[at] for at in range(len(designs))))
+    evidence = dataclasses.replace(
+        state.evidence(), gapped_numbers=recorded.gapped_numbers, doubts=recorded.doubts
+    )
+    for warning in evidence.lack_of_variation():
+        log.warning(warning)
+    return state.so_far(evidence, next_counts=tuple(state.wanted[at] for at in range(len(designs))))

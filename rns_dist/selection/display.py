@@ -27,22 +27,37 @@ CHOSEN, CONTENDER, RULED_OUT = COLOURS[0], COLOURS[1], "#999999"
 
 
 def _chance(chance: float) -> str:
-    if math.isnan(chance):
-        return "unknown"
     return "over 99.9%" if chance > 0.999 else "under 0.1%" if chance < 0.001 else f"{chance:.1%}"
+
+
+def _tied_with_the_choice(choice: "Selection") -> list[str]:
+    frame, rounding = choice.to_frame(), choice.evidence.scores.rounding
+    is_tied = (frame["gap"].abs() <= rounding) & ~frame["selected"]
+    return [design_label(choice.designs[index]) for index in np.flatnonzero(is_tied)]
 
 
 def sentences(choice: "Selection") -> Iterator[str]:
     evidence, names = choice.evidence, in_words(list(map(design_label, choice.top)))
     top, tolerance, confidence = evidence.criterion
     extreme = "largest" if evidence.goal == "max" else "smallest"
-    yield f"Choose {names}, for the {extreme} mean, on {counted(choice.spent, 'sample')}."
+    samples = counted(choice.spent, "sample")
+    if tied := _tied_with_the_choice(choice):
+        others = in_words(tied) if len(tied) <= MOST_SHOWN else f"{len(tied):,} others"
+        last = design_label(choice.top[-1])
+        yield (
+            f"It is a tie, on {samples}: {last} has the same mean as {others}. "
+            f"The choice of {names} breaks it arbitrarily."
+        )
+    else:
+        yield f"Choose {names}, for the {extreme} mean, on {samples}."
+    kind = "0/1" if evidence.scores.are_binary else "normal"
     claim = "it is the best" if top == 1 else f"they are the best {top}"
     good = f", and {_chance(choice.chance_good)} that none left out is better by {tolerance:g}"
     yield (
         f"The chance is {_chance(choice.chance_best)} that {claim}{good if tolerance else ''}. "
-        "That is a posterior statement for normal outputs, not a guarantee."
+        f"That is a posterior statement for {kind} outputs, not a guarantee."
     )
+    yield from choice.caveats
     if choice.guaranteed_by:
         yield (
             f"Guarantee: for normal outputs, {choice.guaranteed_by} selects the best design at "

@@ -1,25 +1,24 @@
 """A selection's store: every output as it arrives, and what is needed to carry on from them.
 
-`outputs/*.parquet` has the columns of SCHEMA. `_selection.json` names the model, and lists the
-stages: the calls of `select` that began from the outputs before them.
+`outputs/*.parquet` has the columns of SCHEMA, and the manifest says where they came from.
 """
 
 import contextlib
-import os
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from rns_dist.problems.simulators.inputs import file_digest
-from rns_dist.store.location import DamageError, Location, Where
+from rns_dist.problems.changes import as_list
+from rns_dist.problems.simulators.printed import warnings_in
+from rns_dist.selection.manifest import Manifest, Source
+from rns_dist.selection.outputs import Recorded
+from rns_dist.store.location import Location, Where
 from rns_dist.store.lock import WriterLock, locked
 from rns_dist.store.rows import to_parquet
-from rns_dist.support.checks import refuse
 from rns_dist.support.errors import InputError, StoreError
 
-FORMAT, MANIFEST, OUTPUTS = 1, "_selection.json", "outputs"
+OUTPUTS = "outputs"
 SCHEMA = pa.schema(
     {"design": pa.string(), "position": pa.int64(), "sample": pa.int64(), "output": pa.float64()}
 )
@@ -37,18 +36,9 @@ class Journal:
         self._files = [
             it for it in location.files(OUTPUTS) if it.endswith(".parquet") and "/." not in it
         ]
-        try:
-            self._manifest = location.read_json(MANIFEST)
-        except DamageError:
-            raise StoreError(
-                f"{location.describe(MANIFEST)} is damaged; restore it from a copy."
-            ) from None
+        self._manifest = Manifest.read(location)
         if self._manifest is None:
             return
-        if self._manifest["format"] > FORMAT:
-            raise StoreError(
-                f"{location.shown} is of a later format. Upgrade rns-dist; it was not touched."
-            )
         for path in self._files:
             try:
                 content = pa.BufferReader(location.read(path))
@@ -62,71 +52,40 @@ class Journal:
                 ) from None
 
     @property
-    def labels(self) -> list[str] | None:
-        return self._manifest and self._manifest["designs"]
+    def manifest(self) -> Manifest:
+        assert self._manifest is not None, "the store has not been claimed"
+        return self._manifest
 
-    def claim(self, model: Mapping[str, Any], labels: Sequence[str]) -> None:
-        """`model` has whatever determines the outputs, by a name for messages."""
+    def claim(self, source: Source, labels: Sequence[str]) -> None:
+        """Makes it the store of this source's outputs, or refuses if it holds another's."""
+        shown = self.location.shown
         if self._manifest is None and (self._files or self.location.read("format.json")):
-            raise StoreError(f"{self.location.shown} holds other results. Choose another folder.")
+            raise StoreError(f"{shown} holds other results. Choose another folder.")
         if self._manifest is None or not self.outputs:
-            self._manifest = {
-                "format": FORMAT,
-                "designs": list(labels),
-                "model": model,
-                "files": {},
-                "stages": [],
-            }
-            self._save_manifest()
-        before = self._manifest["model"]
-        changed = [name for name in {**before, **model} if before.get(name) != model.get(name)]
-        changed += [
-            f"the file {path}"
-            for path, it in self._manifest["files"].items()
-            if file_digest(path) != it
-        ]
-        if changed := [name for name in changed if name != "the model"] or changed:
-            shown = self.location.shown
+            self._manifest = Manifest.create(self.location, source, labels)
+        if changed := self._manifest.changes(source):
             raise InputError(
                 f"{shown} holds outputs of another model, and was not touched. What changed: "
-                f"{', '.join(changed)}. Choose another store. If those outputs still hold, as "
-                f"after mending a crash, start the new store from them with outputs={shown!r}."
+                f"{as_list(changed)}. Choose another store. {how_to_carry_on(shown)}"
             )
 
-    def note_files(self, paths: Sequence[str]) -> None:
-        """Those that the model reads. One in the working folder may move with it."""
-        names = {os.path.relpath(it) if it.startswith(os.getcwd() + os.sep) else it for it in paths}
-        if new := names - self._manifest["files"].keys():
-            self._manifest["files"] |= {name: file_digest(name) for name in sorted(new)}
-            self._save_manifest()
-
-    def _counts(self) -> list[int]:
+    def counts(self) -> list[int]:
         """Up to each design's last output. A call that was under way leaves a hole below it."""
-        counts = [0] * len(self._manifest["designs"])
+        counts = [0] * len(self.manifest.labels)
         for position, sample in self.outputs:
             counts[position] = max(counts[position], sample + 1)
         return counts
 
-    def begin_stage(self, settings: Mapping[str, Any], budget: int) -> list[int]:
-        """The counts from which this call begins: an earlier one's, if it is to be replayed."""
-        stages = self._manifest["stages"]
-        for stage in reversed(stages):
-            # Only the latest may go further, or the outputs of those after it would be left out.
-            if stage["settings"] == settings and (budget <= stage["budget"] or stage is stages[-1]):
-                break
-        else:
-            stage = {"settings": settings, "counts": self._counts(), "budget": 0}
-        if (spent := sum(stage["counts"])) > budget:
-            allowed = f"at least {spent:,}, since it includes the outputs in {self.location.shown}"
-            raise refuse("budget", budget, allowed)
-        if budget > stage["budget"]:
-            stages += [] if stage["budget"] else [stage]
-            stage["budget"] = budget
-            self._save_manifest()
-        return list(stage["counts"])
-
-    def _save_manifest(self) -> None:
-        self.location.write_json(MANIFEST, self._manifest)
+    def recorded(self) -> Recorded | None:
+        """Each design's outputs up to its first hole. None if there is no selection here."""
+        if self._manifest is None:
+            return None
+        outputs: list[list[float]] = [[] for _ in self._manifest.labels]
+        for position, own in enumerate(outputs):
+            while (position, len(own)) in self.outputs:
+                own.append(self.outputs[position, len(own)])
+        doubts = tuple(warnings_in(self._manifest.remarks))
+        return Recorded(tuple(self._manifest.labels), outputs, doubts=doubts)
 
     def add(self, outputs: Mapping[tuple[int, int], float]) -> None:
         if self._lock:
@@ -139,7 +98,7 @@ class Journal:
             self._newest = []
         keys, values = [*self._newest, *outputs], self.outputs.get
         positions, samples = zip(*keys, strict=True)
-        names = [self._manifest["designs"][position] for position in positions]
+        names = [self.manifest.labels[position] for position in positions]
         columns = names, positions, samples, [outputs.get(key, values(key)) for key in keys]
         self.location.write(
             self._files[-1], to_parquet(pa.table(list(map(list, columns)), schema=SCHEMA))
@@ -155,12 +114,9 @@ def journal_at(where: Where) -> Iterator[Journal]:
         yield Journal(where, lock)
 
 
-def read_journal(where: Where) -> tuple[tuple[str, ...], list[list[float]]] | None:
-    """The designs' names, and each one's outputs up to its first hole. None if it is no store."""
-    if os.path.isfile(where) or not (labels := (journal := Journal(where)).labels):
-        return None
-    outputs: list[list[float]] = [[] for _ in labels]
-    for position, own in enumerate(outputs):
-        while (position, len(own)) in journal.outputs:
-            own.append(journal.outputs[position, len(own)])
-    return tuple(labels), outputs
+def how_to_carry_on(store: str) -> str:
+    return (
+        "If those outputs still hold, as after mending a crash or changing Python, start the new "
+        f"store from them with outputs={store!r}. To keep one store through such changes, give "
+        "the model a model_version."
+    )

@@ -3,39 +3,90 @@
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
 
 from rns_dist.problems.simulators.calls import design_label, is_usable
 from rns_dist.problems.tables.build import read_table
 from rns_dist.problems.tables.options import check_options
 from rns_dist.support import checks
+from rns_dist.support.arrays import Integers
 from rns_dist.support.errors import InputError, unknown_name
+from rns_dist.support.notices import counted, log
+
+if TYPE_CHECKING:
+    from rns_dist.problems.tables.readings import Table
 
 
 class Recorded(NamedTuple):
     designs: tuple[Any, ...]
     outputs: list[list[float]]
+    gapped_numbers: tuple[tuple[int, ...], ...] | None = None
+    """Each output's sample number, if they are paired and some design lacks one below its last."""
+    doubts: tuple[str, ...] = ()
+    """Warnings about where the outputs came from."""
 
 
 def read_outputs(source: Any, table_keys: Mapping[str, Any], crn: bool) -> Recorded:
+    recorded = _read(source, table_keys, crn)
+    for doubt in recorded.doubts:
+        log.warning(doubt)
+    return recorded
+
+
+def _read(source: Any, table_keys: Mapping[str, Any], crn: bool) -> Recorded:
     if isinstance(source, Mapping):
         return Recorded(tuple(source), [_numbers(design, own) for design, own in source.items()])
     if isinstance(source, str | os.PathLike):
-        from rns_dist.selection.journal import read_journal
+        from rns_dist.selection.journal import Journal
 
-        if recorded := read_journal(source):
-            return Recorded(*recorded)
+        if not os.path.isfile(source) and (recorded := Journal(source).recorded()):
+            return recorded
         source = Path(source).expanduser()
     elif not hasattr(source, "columns"):
         raise checks.refuse(
             "outputs", source, "a file, a frame, or a mapping of designs to outputs"
         )
-    elif list(source.columns) == ["design", "sample", "output"] and not table_keys:  # `samples()`
-        in_order = source.sort_values("sample", kind="stable")
-        groups = dict(iter(in_order.groupby("design")["output"]))
-        return read_outputs({it: groups[it] for it in source["design"].unique().tolist()}, {}, crn)
-    table = read_table(source, check_options(table_keys), crn)
-    return Recorded(table.labels, [values.tolist() for values in table.values])
+    elif list(source.columns) == ["design", "sample", "output"] and not table_keys:
+        return _from_samples(source, crn)
+    return _from_table(read_table(source, check_options(table_keys), crn, needs_complete=False))
+
+
+def _from_samples(frame: Any, crn: bool) -> Recorded:
+    """Reads a frame of the kind that `Selection.samples` gives."""
+    frame = frame.assign(sample=frame["sample"].factorize(sort=True)[0])
+    groups = dict(iter(frame.sort_values("sample", kind="stable").groupby("design")))
+    designs = tuple(frame["design"].unique().tolist())
+    outputs = [_numbers(design, groups[design]["output"]) for design in designs]
+    numbers = [groups[design]["sample"].to_numpy() for design in designs]
+    if crn and frame.duplicated(["design", "sample"]).any():
+        raise InputError("With crn, outputs are paired by sample, but a design has one twice.")
+    # A design that shares no number with the first was numbered apart, so its order must serve.
+    are_numbered_alike = crn and all(np.isin(own, numbers[0]).any() for own in numbers)
+    return Recorded(designs, outputs, _if_gapped(numbers) if are_numbered_alike else None)
+
+
+def _from_table(table: "Table") -> Recorded:
+    """Rows that only repeat an earlier row's seed and output are left out."""
+    values, numbers, doubts = table.values, table.numbers, tuple[str, ...]()
+    if table.repeats:
+        kept = [~is_repeat for is_repeat in table.repeats]
+        left_out = sum(is_repeat.sum() for is_repeat in table.repeats)
+        values = tuple(own[is_kept] for own, is_kept in zip(values, kept, strict=True))
+        numbers = numbers and tuple(own[it] for own, it in zip(numbers, kept, strict=True))
+        result = (
+            "Each design's rows repeat one seed and never vary, so there is one output of each."
+            if max(map(len, values)) == 1
+            else f"In {counted(left_out, 'row')}, a design repeats a seed and its output."
+        )
+        doubts = (f"{result} The repeats are left out. Give each replication a seed of its own.",)
+    return Recorded(table.labels, [own.tolist() for own in values], _if_gapped(numbers), doubts)
+
+
+def _if_gapped(numbers: Sequence[Integers]) -> tuple[tuple[int, ...], ...] | None:
+    has_gaps = any(own[-1] >= len(own) for own in numbers)
+    return tuple(tuple(own.tolist()) for own in numbers) if has_gaps else None
 
 
 def _numbers(design: Any, outputs: Any) -> list[float]:

@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.special import stdtrit
 
 from rns_dist.problems.simulators.calls import design_label
-from rns_dist.rules.criterion import USUAL, Criterion
-from rns_dist.selection import posterior
+from rns_dist.selection.evidence import Evidence
 from rns_dist.support.arrays import Floats
+from rns_dist.support.binomial import binomial_interval
+
+INTERVAL = np.array([0.025, 0.975])
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,26 +19,10 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Evidence:
-    """The outputs, by design, and how they are to be judged."""
-
-    outputs: tuple[tuple[float, ...], ...] = ()
-    goal: str = "max"
-    criterion: Criterion = USUAL
-    crn: bool = False
-
-    @functools.cached_property
-    def scores(self) -> list[Floats]:
-        """Larger is better. They are measured from one of them, which keeps their digits."""
-        sign, origin = 1 if self.goal == "max" else -1, self.outputs[0][0]
-        return [sign * (np.array(own) - origin) for own in self.outputs]
-
-
-@dataclass(frozen=True)
 class Selection:
     """The choice, how sure it is, and per design, in the order given, what was seen of it.
 
-    `low` and `high` are 95% t intervals. They take the counts as fixed, so they are
+    `low` and `high` are 95% intervals. They take the counts as fixed, so they are
     approximate, and the chosen design's mean leans to the good side. Print it for a summary.
 
     Examples:
@@ -69,12 +54,9 @@ class Selection:
     ) -> "Selection":
         counts = np.array(list(map(len, evidence.outputs)))
         means = np.array(list(map(np.mean, evidence.outputs)))
-        errors = [
-            np.std(o, ddof=1) / len(o) ** 0.5 if len(o) > 1 else np.inf for o in evidence.outputs
-        ]
-        margins = stdtrit(np.maximum(counts - 1, 1), 0.975) * errors
-        top = sorted(top, key=lambda design: -evidence.scores[design].mean())
-        arrays = {"means": means, "low": means - margins, "high": means + margins, "counts": counts}
+        low, high = _intervals(evidence, means, counts)
+        top = sorted(top, key=lambda design: -evidence.scores.summary.mean[design])
+        arrays = {"means": means, "low": low, "high": high, "counts": counts}
         rest |= {name: tuple(array.tolist()) for name, array in arrays.items()}
         return cls(
             designs[top[0]], top[0], designs, top_indices=tuple(top), evidence=evidence, **rest
@@ -92,30 +74,45 @@ class Selection:
     @functools.cached_property
     def chance_best(self) -> float:
         """The posterior chance that the choice is the best design, or that `top` are the best."""
-        return posterior.chance_good(self.top_indices, self.evidence.scores, 0, self.evidence.crn)
+        return self.evidence.posterior.chance_good(self.top_indices, 0)
 
     @functools.cached_property
     def chance_good(self) -> float:
         """The posterior chance that nothing left out is better by the tolerance or more."""
-        tolerance, scores = self.evidence.criterion.tolerance, self.evidence.scores
-        if not tolerance:
-            return self.chance_best
-        return posterior.chance_good(self.top_indices, scores, tolerance, self.evidence.crn)
+        if tolerance := self.evidence.criterion.tolerance:
+            chance = self.evidence.posterior.chance_good(self.top_indices, tolerance)
+            return max(chance, self.chance_best)
+        return self.chance_best
+
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        """Sentences on what the chances cannot know, and on any doubt about the outputs."""
+        evidence = self.evidence
+        unseen = evidence.unseen_events(self.top_indices)
+        return (*evidence.doubts, *evidence.lack_of_variation(), unseen)
 
     @functools.cached_property
-    def _gaps(self) -> posterior.Students:
-        """To the last of the selected designs."""
-        return posterior.gaps_to(self.top_indices[-1], self.evidence.scores, self.evidence.crn)
+    def _gaps(self) -> Floats:
+        """How far each design is behind the last selected one, and the ends of that interval."""
+        seen, believed = self.evidence.posterior.gaps(self.top_indices[-1])
+        low, high = believed.quantiles(INTERVAL)
+        gaps = np.array([seen, np.minimum(low, seen), np.maximum(high, seen)])
+        gaps[:, self.top_indices[-1]] = 0
+        return gaps
+
+    @functools.cached_property
+    def _chances_better(self) -> Floats:
+        chances = self.evidence.posterior.chances_better(self.top_indices[-1]).clip(0, 1)
+        chances[self.top_indices[-1]] = 0
+        return chances
 
     @functools.cached_property
     def _shortlisted(self) -> list[int]:
-        risks = self._gaps.below(0)
+        risks = self._chances_better.copy()
         risks[list(self.top_indices)] = np.inf
         order = np.argsort(risks, kind="stable")
         kept = order[risks[order].cumsum() > 1 - self.evidence.criterion.confidence]
-        return sorted(
-            kept.tolist(), key=lambda it: (it not in self.top_indices, self._gaps.centre[it])
-        )
+        return sorted(kept.tolist(), key=lambda it: (it not in self.top_indices, self._gaps[0, it]))
 
     @property
     def shortlist(self) -> tuple[Any, ...]:
@@ -129,12 +126,12 @@ class Selection:
         import pandas as pd
 
         positions = np.arange(len(self.designs))
-        gap_low, gap_high = self._gaps.quantiles(np.array([0.025, 0.975]))
+        gap, gap_low, gap_high = self._gaps
         columns = {
             "design": pd.Series(list(self.designs), dtype=object).infer_objects(),
             "samples": self.counts, "mean": self.means, "low": self.low, "high": self.high,
-            "gap": self._gaps.centre, "gap_low": gap_low, "gap_high": gap_high,
-            "chance_better": self._gaps.below(0), "selected": np.isin(positions, self.top_indices),
+            "gap": gap, "gap_low": gap_low, "gap_high": gap_high,
+            "chance_better": self._chances_better, "selected": np.isin(positions, self.top_indices),
             "shortlist": np.isin(positions, self._shortlisted),
         }  # fmt: skip
         return pd.DataFrame(columns | ({"next": self.next_counts} if self.next_counts else {}))
@@ -146,7 +143,7 @@ class Selection:
         return pd.DataFrame(
             {
                 "design": np.repeat(list(map(design_label, self.designs)), self.counts),
-                "sample": np.concatenate(list(map(np.arange, self.counts))),
+                "sample": np.concatenate(self.evidence.numbers),
                 "output": np.concatenate(self.evidence.outputs),
             }
         )
@@ -171,3 +168,12 @@ class Selection:
         from rns_dist.selection.display import as_notebook_html
 
         return as_notebook_html(self)
+
+
+def _intervals(evidence: Evidence, means: Floats, counts: Floats) -> tuple[Floats, Floats]:
+    """The 95% interval of each true mean, by its design's own outputs."""
+    if evidence.scores.are_binary:
+        return binomial_interval(np.round(means * counts), counts)
+    own = evidence.scores.by_own_outputs
+    margins = own._replace(centre=np.zeros(len(means))).quantiles(INTERVAL)[1]
+    return means - margins, means + margins

@@ -7,13 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rns_dist.cluster.samples import Call, CallOptions, Outputs, Pool, Sample, call_one_by_one
-from rns_dist.problems.simulators import packages
-from rns_dist.problems.simulators.calls import Sampler, design_label, warn_if_outputs_never_vary
+from rns_dist.cluster.samples import Call, CallOptions, Keep, Outputs, Pool, Sample, call_one_by_one
+from rns_dist.problems.simulators.calls import Sampler, design_label
 from rns_dist.problems.simulators.command import Command
+from rns_dist.problems.simulators.identity import identity_of
+from rns_dist.problems.simulators.printed import add_remarks, warnings_in
 from rns_dist.problems.simulators.simulator import Simulator
+from rns_dist.problems.simulators.written_files import WatchedCommand
+from rns_dist.selection.manifest import Source
 from rns_dist.selection.result import Selection
-from rns_dist.selection.state import State
+from rns_dist.selection.state import STOP_REVISION, State
 from rns_dist.store.location import Where
 from rns_dist.support import checks
 from rns_dist.support.errors import InputError, SimulatorError
@@ -56,7 +59,7 @@ def select(
         workers: How many Ray workers make the calls.
         address: A Ray cluster's.
         store: A folder or URI for the outputs.
-        **parameters: Such as top, tolerance, confidence, batch and alpha0.
+        **parameters: Such as top, tolerance, confidence, batch, alpha0 and model_version.
 
     Returns:
         The choice, and how sure it is.
@@ -80,30 +83,20 @@ class Run:
         self._simulator: Simulator | None = None
         self._journal: Journal | None = None
         self._known: dict[Sample, float] = {}
-        self._used_rng, self._has_called = False, False
+        self._remarks: dict[str, str] = {}
+        self._program = WatchedCommand(simulate) if isinstance(simulate, Command) else None
 
     @property
     def simulator(self) -> Simulator:
         """Surveying a model takes a while, and only workers and stores need it."""
         self._simulator = self._simulator or Simulator(
-            self._simulate, self._state.designs, self._imports
+            self._simulate, self._state.designs, self._imports, self._state.setup.model_version
         )
         return self._simulator
 
-    def model(self) -> dict[str, Any]:
-        """Whatever determines the outputs, by a name for messages."""
-        state = self._state
-        found: dict[str, Any] = {"the seed": state.seed, "crn": state.crn}
-        if isinstance(self._simulate, Command):
-            return (
-                found
-                | self._simulate.parts()
-                | {"the designs": list(map(design_label, state.designs))}
-            )
-        survey = self.simulator.survey
-        sources = packages.source_digests(survey.packages)
-        found |= {f"the package {name}": digest for name, digest in sources.items()}
-        return found | survey.parts | {"the model": survey.digest}
+    @functools.cached_property
+    def source(self) -> Source:
+        return Source(identity_of(self.simulator), self._state.seed, self._state.crn)
 
     def to_the_end(
         self, workers: int | None, address: str | None, store: Where | None, progress: Progress
@@ -115,23 +108,19 @@ class Run:
                 from rns_dist.selection.journal import journal_at
 
                 self._journal = stack.enter_context(journal_at(store))
-                self._journal.claim(self.model(), list(map(design_label, state.designs)))
+                self._journal.claim(self.source, list(map(design_label, state.designs)))
                 self._known = self._journal.outputs
+                self._add_remarks(self._journal.manifest.remarks)
             progress("starting")
             self._progress, self._call = progress, self._caller(stack, workers, address)
             if self._journal:
                 self._carry_on(self._journal)
-            while samples := [
-                (at, len(state.outputs[at]) + n)
-                for at, more in state.wanted.items()
-                for n in range(more)
-            ]:
+            while samples := state.asked():
                 self._simulate_missing(samples)
                 for sample in samples:
-                    state.tell(sample[0], self._known[sample])
+                    state.tell(*sample, self._known[sample])
         progress(1.0)
-        if self._has_called:
-            warn_if_outputs_never_vary(state.outputs, self._used_rng)
+        state.doubts = list(dict.fromkeys([*state.doubts, *warnings_in(self._remarks)]))
         choice = state.result()
         if choice.spent < len(self._known):
             log.warning(
@@ -145,17 +134,27 @@ class Run:
     ) -> Call:
         state, on_workers = self._state, workers != 0 or bool(address)
         copy = self.simulator.for_workers() if on_workers else None
-        if self._simulator:  # what its calls leave behind, such as a counter, is then no change
+        if self._simulator and not self._program:
+            # What its calls leave behind, such as a counter, is then no change to the model.
             sampler = stack.enter_context(self._simulator.running(state.seed))
         else:
             stack.enter_context(self._imports.active())
-            sampler = Sampler(self._simulate, state.designs, state.seed)
-        options = CallOptions(state.seed, state.crn, watches_files=self._journal is not None)
+            sampler = Sampler(self._program or self._simulate, state.designs, state.seed)
+        options = CallOptions(state.seed, state.crn, self._samples_to_watch())
         here = functools.partial(call_one_by_one, sampler, options)
         if copy is None:
             return here
         self._point_to_batch()
-        return Pool(stack, here, copy, options, address, workers or None)
+        pool = Pool(stack, here, copy, options, address, workers or None)
+        return _FirstCallsAlone(self._program, state.designs, here, pool) if self._program else pool
+
+    def _samples_to_watch(self) -> int:
+        """A store notes what each design's first call reads, unless the user names the model."""
+        if self._journal is None or self._state.setup.model_version:
+            return 0
+        if isinstance(self._simulate, Command):
+            self._journal.manifest.note_inputs((), self._simulate.variables())
+        return 1 + max(*self._state.given, *self._journal.counts())
 
     def _point_to_batch(self) -> None:
         procedure = self._state.procedure
@@ -173,7 +172,7 @@ class Run:
             raise InputError(f"outputs differ from those in {shown}. Choose another store.")
         if new := {sample: output for sample, output in given.items() if sample not in self._known}:
             journal.add(new)
-        counts = journal.begin_stage(_settings(state), state.budget)
+        counts = journal.manifest.begin_stage(_settings(state), state.budget, journal.counts())
         samples = [[(at, n) for n in range(count)] for at, count in enumerate(counts)]
         self._simulate_missing([sample for own in samples for sample in own])
         state.start_from([[self._known[sample] for sample in own] for own in samples])
@@ -188,13 +187,44 @@ class Run:
                 raise SimulatorError(f"{error}\n{where}") from error.__cause__
             raise
 
+    def _add_remarks(self, remarks: dict[str, str]) -> None:
+        for warning in add_remarks(self._remarks, remarks):
+            log.warning(warning)
+
     def _keep(self, outputs: Outputs) -> None:
-        self._used_rng, self._has_called = self._used_rng or outputs.used_rng, True
+        self._add_remarks(outputs.remarks)
         if self._journal:
-            self._journal.note_files(outputs.files)
+            manifest = self._journal.manifest
+            if self._program:
+                manifest.note_written(self._program.written)
+                manifest.note_remarks(self._remarks)
+            manifest.note_inputs(outputs.files, outputs.variables)
             self._journal.add(outputs.values)
         self._known.update(outputs.values)
         self._progress(min(len(self._known) / self._state.budget, 0.999))
+
+
+class _FirstCallsAlone:
+    """A `Call` that watches a program's first calls here, and only then lets workers make any."""
+
+    def __init__(
+        self, program: WatchedCommand, designs: Sequence[Any], here: Call, on_workers: Call
+    ) -> None:
+        self._program, self._designs = program, designs
+        self._here, self._on_workers = here, on_workers
+        self._has_said_why = False
+
+    def __call__(self, samples: Sequence[Sample], keep: Keep) -> None:
+        rest = []
+        for sample in samples:
+            if self._program.would_watch(self._designs[sample[0]]):
+                self._here([sample], keep)
+            else:
+                rest.append(sample)
+        if (reason := self._program.why_one_at_a_time) and not self._has_said_why:
+            self._has_said_why = True
+            log.warning(reason)
+        (self._here if reason else self._on_workers)(rest, keep)
 
 
 def _settings(state: State) -> dict[str, Any]:
@@ -204,6 +234,6 @@ def _settings(state: State) -> dict[str, Any]:
     return {
         "algorithm": [setup.algorithm.name, state.version], "parameters": setup.parameters,
         "goal": state.goal, "criterion": list(setup.criterion), "batch": state.procedure.batch,
-        "stops_when_sure": setup.stops_when_sure, "start": list(start),
+        "stops_when_sure": setup.stops_when_sure and STOP_REVISION, "start": list(start),
         "budget": None if is_anytime else state.budget,
     }  # fmt: skip

@@ -5,18 +5,20 @@ import json
 import numbers
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, overload
 
 import numpy as np
 
+from rns_dist.algorithms.registry import is_revision
 from rns_dist.problems.simulators.calls import is_usable
 from rns_dist.selection.result import Selection
 from rns_dist.selection.state import State
 from rns_dist.store.location import Location, Where
 from rns_dist.support import checks
 from rns_dist.support.errors import InputError, StoreError, unknown_name
+from rns_dist.support.notices import log
 
-SAVED_FORMAT = 1
+SAVED_FORMAT = 2
 
 
 def _is_same(one: Any, other: Any) -> bool:
@@ -68,28 +70,52 @@ class Selector:
         self._algorithm_name = algorithm if isinstance(algorithm, str) else None
         self._state = State(designs, budget, algorithm, outputs=outputs, **self._keywords)
         self.designs = self._state.designs
+        self._has_warned_of_order = self._may_have_ended = False
 
     @property
     def done(self) -> bool:
         return not self._state.wanted
 
-    def ask(self) -> list[int]:
-        """The positions in `designs` to simulate next, one entry per sample, in any order."""
-        return sorted(self._state.wanted.elements())
+    @overload
+    def ask(self, *, numbered: Literal[False] = False) -> list[int]: ...
 
-    def tell(self, design: Any, output: float) -> None:
+    @overload
+    def ask(self, *, numbered: Literal[True]) -> list[tuple[int, int]]: ...
+
+    def ask(self, *, numbered: bool = False) -> list[int] | list[tuple[int, int]]:
+        """The positions in `designs` to simulate next, one entry per sample, in any order.
+
+        With `numbered`, each entry is a position and the sample's number within its design. Under
+        `crn`, samples of one number must share their random numbers, so seed by that number.
+        """
+        samples = self._state.asked()
+        return samples if numbered else [position for position, _ in samples]
+
+    def tell(self, design: Any, output: float, sample: int | None = None) -> None:
         """Reports one sample that was asked for. After a refusal, nothing has changed.
 
         `design` is its position, or the design itself if that cannot be taken for a position.
+        `sample` is its number from `ask(numbered=True)`, by default the design's lowest.
         """
-        position, wanted = self._position(design), self._state.wanted
-        if position not in wanted:
-            raise checks.refuse(
-                "design", design, f"a position that was asked for: {sorted(wanted)}"
-            )
+        position, state = self._position(design), self._state
+        if position not in state.wanted:
+            allowed = f"a position that was asked for: {sorted(state.wanted)}"
+            raise checks.refuse("design", design, allowed)
         if not is_usable(output):
             raise checks.refuse("output", repr(output), "a finite number")
-        self._state.tell(position, float(output))
+        first, count = len(state.outputs[position]), state.wanted[position]
+        number = first if sample is None else checks.whole("sample", sample, 0, state.budget)
+        if not first <= number < first + count or (position, number) in state.early:
+            allowed = f"a number that is asked of this design: {state.numbers_asked(position)}"
+            raise checks.refuse("sample", sample, allowed)
+        if sample is None and state.crn and count > 1 and not self._has_warned_of_order:
+            self._has_warned_of_order = True
+            log.warning(
+                "With crn=True, outputs that are told without `sample` are paired in the order in "
+                "which each design's arrive. If that order may vary, use ask(numbered=True) and "
+                "tell(position, output, sample)."
+            )
+        state.tell(position, number, float(output))
 
     def _position(self, design: Any) -> int:
         positions = range(len(self.designs))
@@ -109,7 +135,7 @@ class Selector:
         return found[0]
 
     def result(self) -> Selection:
-        if asked := self._state.wanted.total():
+        if (asked := len(self._state.asked())) and not self._may_have_ended:
             raise InputError(f"The selection is not done: {asked} samples are asked for.")
         return self._state.result()
 
@@ -119,7 +145,9 @@ class Selector:
         content = {
             "selector_format": SAVED_FORMAT, "designs": repr(self.designs), "budget": state.budget,
             "algorithm": self._algorithm_name, "version": state.version, "keywords": self._keywords,
-            "given": state.given, "outputs": state.outputs,
+            "given": state.given, "outputs": state.outputs, "doubts": state.doubts,
+            "early": [[*sample, output] for sample, output in state.early.items()],
+            "may_have_ended": self._may_have_ended,
         }  # fmt: skip
         text = json.dumps(content, default=lambda number: number.item())
         Location(file.parent).write(file.name, text.encode(), scratch="")
@@ -132,7 +160,7 @@ class Selector:
         values, and `algorithm` if it was a function."""
         try:
             saved = json.loads(Path(path).expanduser().read_bytes())
-            if saved["selector_format"] != SAVED_FORMAT:
+            if saved["selector_format"] > SAVED_FORMAT:
                 raise ValueError("it is of a later format")
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise StoreError(f"{path} is not a saved Selector: {error}.") from None
@@ -146,13 +174,27 @@ class Selector:
             designs, saved["budget"], algorithm or saved["algorithm"], **saved["keywords"]
         )
         state, outputs = selector._state, saved["outputs"]
-        is_same = state.version == saved["version"] and len(state.designs) == len(outputs)
-        if not is_same or saved["algorithm"] not in (None, selector._algorithm_name):
+        is_corrected = (
+            is_revision(saved["version"])
+            and is_revision(state.version)
+            and int(saved["version"]) < int(state.version)
+        )
+        is_same_rule = is_corrected or state.version == saved["version"]
+        is_same_rule &= saved["algorithm"] in (None, selector._algorithm_name)
+        if not is_same_rule or len(state.designs) != len(outputs):
             raise InputError(
                 f"{path} was saved with other designs, or another version of its rule."
             )
-        state.start_from([own[:count] for own, count in zip(outputs, saved["given"], strict=True)])
-        while known := [at for at in state.wanted if len(state.outputs[at]) < len(outputs[at])]:
-            for at in known:
-                state.tell(at, outputs[at][len(state.outputs[at])])
+        state.doubts = saved.get("doubts", [])
+        state.replay(list(map(len, outputs)) if is_corrected else saved["given"], outputs)
+        for position, number, output in saved.get("early", ()):
+            state.tell(position, number, output)
+        has_another_stop = saved["selector_format"] == 1 and state.setup.stops_when_sure
+        if is_corrected or has_another_stop:
+            log.warning(
+                f"{path} was saved before its {'rule' if is_corrected else 'stop'} was corrected. "
+                "It keeps every output, and may ask for more even if it had ended."
+            )
+        may_have_ended = is_corrected or has_another_stop or saved.get("may_have_ended", False)
+        selector._may_have_ended = may_have_ended and all(outputs)
         return selector

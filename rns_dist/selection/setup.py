@@ -8,6 +8,7 @@ import numpy as np
 from rns_dist.algorithms.lookup import find_algorithm, own_values
 from rns_dist.algorithms.registry import SHARED, Algorithm, Setting, UndefinedError
 from rns_dist.model.procedure import Procedure, check_batch, in_rounds
+from rns_dist.problems.simulators.build import check_model_version
 from rns_dist.rules.criterion import CHECKS, Criterion, criterion_in
 from rns_dist.support import checks
 from rns_dist.support.errors import InputError, unknown_key
@@ -23,6 +24,7 @@ class Setup(NamedTuple):
     batch: int | str | None
     stops_when_sure: bool
     """Whether a confidence was given that the rule itself makes no use of."""
+    model_version: str | None
 
     def procedure(self, k: int, budget: int) -> Procedure:
         algorithm, nominal = self.algorithm, budget - self.algorithm.surplus
@@ -42,7 +44,13 @@ def checked_setup(wanted: Any, k: int, keywords: Mapping[str, Any]) -> Setup:
     """It warns of keywords that will have no effect."""
     algorithm, given = find_algorithm(wanted), dict(keywords)
     given = {**given.pop("params", {}), **given}  # as `sweep` takes them
-    allowed = [*(key for key in SHARED if key != "strict_budget"), *algorithm.own, *CHECKS, "batch"]
+    allowed = [
+        *(key for key in SHARED if key != "strict_budget"),
+        *algorithm.own,
+        *CHECKS,
+        "batch",
+        "model_version",
+    ]
     for key, value in given.items():
         if key not in allowed:
             raise unknown_key(key, value, allowed)
@@ -57,9 +65,9 @@ def checked_setup(wanted: Any, k: int, keywords: Mapping[str, Any]) -> Setup:
     criterion = criterion_in(
         {key: CHECKS[key](key, others[key]) for key in CHECKS if key in others}
     )
-    setup = Setup(
-        algorithm, parameters, criterion, check_batch("batch", others.get("batch")), False
-    )
+    batch = check_batch("batch", others.get("batch"))
+    version = check_model_version("model_version", others.get("model_version"))
+    setup = Setup(algorithm, parameters, criterion, batch, False, version)
 
     for key in (key for key in SHARED if key in given and key not in parameters):
         log.warning(f"{algorithm.name} does not use {key}, so {key}={given[key]} has no effect.")

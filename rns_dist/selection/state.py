@@ -10,12 +10,17 @@ from rns_dist.algorithms.registry import MAX_BUDGET
 from rns_dist.engine.rounds import AUTO, round_size
 from rns_dist.engine.single_run import SingleRun
 from rns_dist.problems.simulators.build import check_designs
-from rns_dist.selection import posterior
+from rns_dist.selection.evidence import Evidence
 from rns_dist.selection.outputs import by_position, read_outputs
-from rns_dist.selection.result import Evidence, Selection
+from rns_dist.selection.result import Selection
 from rns_dist.selection.setup import checked_setup, starting_from
 from rns_dist.support import checks
 from rns_dist.support.notices import log
+
+LEAST_OUTPUTS_TO_STOP = 30
+"""A stop at `confidence` waits until each chosen design has this many outputs."""
+STOP_REVISION = 2
+"""Raise it when that stop changes, so that a store carries on from all of its outputs."""
 
 
 class State:
@@ -41,9 +46,18 @@ class State:
         self.crn = checks.flag("crn", crn)
         self.setup = checked_setup(algorithm, len(self.designs), parameters)
         self.procedure = self.setup.procedure(len(self.designs), self.budget)
+        self.doubts: list[str] = []
+        """Warnings about where the outputs came from, which the result repeats."""
+        self._stops_from = 0
         existing = [list[float]() for _ in self.designs]
         if outputs is not None:
-            existing = by_position(read_outputs(outputs, {}, crn), self.designs)
+            recorded = read_outputs(outputs, {}, crn)
+            existing, self.doubts = by_position(recorded, self.designs), list(recorded.doubts)
+            if recorded.gapped_numbers:
+                log.warning(
+                    "Some designs lack a replication from the middle of the outputs given. A "
+                    "selection closes such gaps, which weakens the pairing. `advise` keeps it."
+                )
         self.start_from(existing)
 
     @property
@@ -60,13 +74,40 @@ class State:
         for design, own in enumerate(existing):
             for output in own:
                 self._add(design, output)
+        self.early: dict[tuple[int, int], float] = {}
+        """Outputs that wait for an earlier sample of their design, by design and number."""
         self._cut_short, self._next_look = False, 0
         self._plan()
 
-    def tell(self, design: int, output: float) -> None:
-        """One of the samples that are `wanted`."""
-        self._add(design, output)
-        self.wanted[design] -= 1
+    def replay(self, given: Sequence[int], outputs: Sequence[Sequence[float]]) -> None:
+        """Retraces a run that began with the first `given` of these outputs, and ends with all.
+
+        If the rule no longer asks for them all, it begins again with all of them as given.
+        """
+        self._stops_from = sum(map(len, outputs))
+        self.start_from([own[:count] for own, count in zip(outputs, given, strict=True)])
+        while known := [it for it in self.asked() if it[1] < len(outputs[it[0]])]:
+            for design, number in known:
+                self.tell(design, number, outputs[design][number])
+        if self._run.spent < self._stops_from:
+            self.start_from(outputs)
+
+    def numbers_asked(self, design: int) -> list[int]:
+        """The numbers of the design's samples that are wanted and have not been told."""
+        first = len(self.outputs[design])
+        numbers = range(first, first + self.wanted[design])
+        return [number for number in numbers if (design, number) not in self.early]
+
+    def asked(self) -> list[tuple[int, int]]:
+        """The design and number of each sample that is wanted and has not been told."""
+        return [(design, number) for design in self.wanted for number in self.numbers_asked(design)]
+
+    def tell(self, design: int, number: int, output: float) -> None:
+        """Takes one of the samples that are `asked`, in any order."""
+        self.early[design, number] = output
+        while (following := (design, len(self.outputs[design]))) in self.early:
+            self._add(design, self.early.pop(following))
+            self.wanted[design] -= 1
         if not self.wanted[design]:
             del self.wanted[design]
         if not self.wanted and not self._cut_short:
@@ -93,23 +134,41 @@ class State:
         if min(map(len, self.outputs)) < 2:
             return False
         self._next_look = spent + round_size.py_func(AUTO, spent)
-        has_varied = any(min(own) < max(own) for own in self.outputs)
-        return has_varied and self.so_far().chance_good >= self.setup.criterion.confidence
+        if spent < self._stops_from or max(map(len, self.outputs)) < LEAST_OUTPUTS_TO_STOP:
+            return False
+        choice = self.so_far()
+        least = min(choice.counts[design] for design in choice.top_indices)
+        is_informed = least >= LEAST_OUTPUTS_TO_STOP and choice.evidence.scores.vary
+        return is_informed and choice.chance_good >= self.setup.criterion.confidence
 
-    def so_far(self, **rest: Any) -> Selection:
-        """`rest` are further fields of the selection."""
-        outputs, top = tuple(map(tuple, self.outputs)), self._run.selected()
-        evidence = Evidence(outputs, self.goal, self.setup.criterion, self.crn)
+    def evidence(self) -> Evidence:
+        outputs, doubts = tuple(map(tuple, self.outputs)), tuple(self.doubts)
+        return Evidence(outputs, self.goal, self.setup.criterion, self.crn, doubts=doubts)
+
+    def so_far(self, evidence: Evidence | None = None, **rest: Any) -> Selection:
+        """The selection by the outputs so far. `rest` are further fields of it."""
+        evidence, top = evidence or self.evidence(), self._run.selected()
         if self.crn and len(top) == 1 and not self.procedure.stops:
-            top = [posterior.paired_choice(top[0], evidence.scores)]
+            top = [evidence.paired.choice_from(top[0])]
         return Selection.of(self.designs, top, evidence, **rest)
 
     def result(self) -> Selection:
-        algorithm = self.setup.algorithm
+        evidence = self.evidence()
+        for warning in evidence.lack_of_variation():
+            log.warning(warning)
         if capped := self.procedure.stops and self._run.spent >= self.budget:
             log.warning(
                 f"The procedure hit its budget of {self.budget:,} samples, so its guarantee does "
                 "not hold. Raise the budget or the tolerance."
             )
-        holds = algorithm.needs_tolerance and not capped and self.setup.criterion.top == 1
-        return self.so_far(capped=capped, guaranteed_by=algorithm.name if holds else None)
+        holds = not capped and not self.wanted and self._suits_a_guarantee(evidence)
+        name = self.setup.algorithm.name if holds else None
+        return self.so_far(evidence, capped=capped, guaranteed_by=name)
+
+    def _suits_a_guarantee(self, evidence: Evidence) -> bool:
+        """A guarantee is for one best design and normal outputs, paired only if the rule pairs."""
+        program, scores = self.procedure.program, evidence.scores
+        if not self.setup.algorithm.needs_tolerance or self.setup.criterion.top > 1:
+            return False
+        allows_pairs = program is not None and program.code.uses("paired_variance")
+        return scores.vary and not scores.are_binary and (allows_pairs or not self.crn)

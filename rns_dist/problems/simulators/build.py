@@ -1,30 +1,30 @@
 """Builds the problem for a user's simulator."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from rns_dist.problems.model import MAX_DESIGNS, Problem, content_hash
+from rns_dist.problems.model import MAX_DESIGNS, Problem
 from rns_dist.problems.simulators.calls import Simulate, design_label
 from rns_dist.problems.simulators.command import Command, command_of
-from rns_dist.problems.simulators.identity import identify, witness_of_outputs
+from rns_dist.problems.simulators.identity import problem_identity
 from rns_dist.problems.simulators.reproducibility import check_reproducible
-from rns_dist.problems.simulators.simulator import Simulator
+from rns_dist.problems.simulators.simulator import Copy, Simulator
 from rns_dist.problems.specs import Spec, name_of, numbers_of, required
 from rns_dist.support import checks
+from rns_dist.support.arrays import Floats
 from rns_dist.support.notices import log
 from rns_dist.support.user_code import Imports, load_function
 
-KEYS = ("designs", "means", "pilot", "crn")
+KEYS = ("designs", "means", "pilot", "crn", "model_version")
 """Of simulators and commands alike."""
 # No sweep reaches this replication number, so the pilot's samples are its own.
 PILOT_REPLICATION = 2**62
 
 
 class Model(NamedTuple):
-    name: str
     simulate: Simulate
     designs: list[Any]
     imports: Imports
@@ -34,24 +34,31 @@ def model_of(spec: Spec) -> Model:
     """From the keys of a simulator or a command, without calling it."""
     designs, imports = check_designs(required(spec, "designs")), Imports()
     if spec["kind"] == "command":
-        command = command_of(spec, designs)
-        files = [
-            name.removeprefix("the file ") for name in command.parts() if name != "the command"
-        ]
-        return Model(
-            name_of(spec, Path([*files, command.words[0]][0]).stem), command, designs, imports
-        )
+        return Model(command_of(spec, designs), designs, imports)
     simulate = required(spec, "simulate")
     if not callable(simulate):
         simulate, imports = load_function("problem.simulate", str(simulate))
-    return Model(
-        name_of(spec, getattr(simulate, "__name__", "simulator")), simulate, designs, imports
-    )
+    return Model(simulate, designs, imports)
+
+
+def model_name(spec: Spec, simulate: Simulate, written: Collection[str] = ()) -> str:
+    """The name that was given, or else that of the function, or of a program's first file."""
+    if not isinstance(simulate, Command):
+        return name_of(spec, getattr(simulate, "__name__", "simulator"))
+    files = [name.removeprefix("the file ") for name in simulate.files(written)]
+    return name_of(spec, Path([*files, simulate.words[0]][0]).stem)
+
+
+def check_model_version(key: str, given: Any) -> str | None:
+    if given is not None and (not isinstance(given, str | int | float) or given == ""):
+        raise checks.refuse(key, given, "a number or a word")
+    return None if given is None else str(given)
 
 
 def build_simulator(spec: Spec, known: Iterable[Problem]) -> Problem:
     """`known` are problems built before, whose ids and pilots this one may share."""
-    name, simulate, designs, imports = model_of(spec)
+    simulate, designs, imports = model_of(spec)
+    version = check_model_version("problem.model_version", spec.get("model_version"))
     means = numbers_of(spec, "means") if "means" in spec else None
     if means and len(means) != len(designs):
         allowed = f"as long as problem.designs, which has {len(designs)} entries"
@@ -59,14 +66,10 @@ def build_simulator(spec: Spec, known: Iterable[Problem]) -> Problem:
     pilot = checks.whole("problem.pilot", spec["pilot"], 10, 10**7)
     labels, known = tuple(map(design_label, designs)), list(known)
 
-    simulator = Simulator(simulate, designs, imports)
-    behaviour = check_reproducible(simulator)
-    if isinstance(simulate, Command):  # where it stands and its timeout are no part of it
-        parts = simulate.parts() | {"the designs": labels} | witness_of_outputs(behaviour)
-        parts = {name: "#" + content_hash(part)[:8] for name, part in parts.items()}
-        details, notes = dict[str, Any](code=content_hash(parts)), {"parts": parts, "witnesses": {}}
-    else:
-        details, notes = identify(simulator, behaviour, known)
+    simulator = Simulator(simulate, designs, imports, version)
+    behaviour = check_reproducible(simulator, spec["crn"])
+    details, notes = problem_identity(simulator, behaviour, known)
+    name = model_name(spec, simulate, behaviour.written)
     if means is None:
         details["pilot"] = pilot
         means, details["pilot_errors"] = _pilot(simulator, details, known)
@@ -98,12 +101,20 @@ def _pilot(
             return problem.means, problem.details["pilot_errors"]
     samples = details["pilot"]
     log.info("Estimating the true means from a pilot of %s samples a design.", samples)
-    with simulator.running_aside() as sampler:
-        outputs = np.array(
-            [
-                [sampler.guarded(PILOT_REPLICATION, design, r) for r in range(samples)]
-                for design in range(len(simulator.designs))
-            ]
-        )
+    if simulator.obstacle or isinstance(simulator.simulate, Command):
+        outputs = _pilot_outputs(simulator, samples)
+    else:
+        outputs = simulator.in_new_process(_pilot_outputs, samples)
     errors = outputs.std(axis=1, ddof=1) / samples**0.5
     return tuple(outputs.mean(axis=1).tolist()), errors.tolist()
+
+
+def _pilot_outputs(model: Simulator | Copy, samples: int) -> Floats:
+    """Returns an array of [design, sample]."""
+    with model.running(0) as sampler:
+        return np.array(
+            [
+                [sampler.guarded(PILOT_REPLICATION, design, r) for r in range(samples)]
+                for design in range(len(sampler.designs))
+            ]
+        )

@@ -12,9 +12,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from rns_dist.problems.model import MAX_MAGNITUDE
+from rns_dist.problems.simulators.printed import Printed, add_remarks
 from rns_dist.problems.simulators.seeding import Generators
 from rns_dist.support.errors import SimulatorError
-from rns_dist.support.notices import log
 from rns_dist.support.user_code import is_users_source, users_place
 
 Simulate: TypeAlias = Callable[[Any, np.random.Generator], Any]
@@ -35,6 +35,8 @@ class Sampler:
         """Whether any call so far has drawn from its generator."""
         self.crn = False
         """Whether every design gets the generators that design 0 does."""
+        self.remarks: dict[str, str] = {}
+        """The remarks on how a program's outputs were read; see `printed.add_remarks`."""
 
     def __call__(self, replication: int, design: int, sample: int) -> float:
         if self.used_rng:
@@ -85,6 +87,8 @@ class Sampler:
         if not is_usable(output):
             trouble = f"returned {output!r}, not a finite number below {MAX_MAGNITUDE:g},"
             raise self._failure(f"{where_defined(self.simulate)} {trouble}".strip(), key)
+        if isinstance(output, Printed):
+            add_remarks(self.remarks, output.remarks)
         return float(output)
 
     def _failure(self, trouble: str, key: tuple[int, ...], advice: str = "") -> SimulatorError:
@@ -128,13 +132,3 @@ def _wanted_a_seed(simulate: Simulate, error: BaseException) -> bool:
     mentions_seed = "seed" in " ".join([str(error), *own_lines[-1:]]).lower()
     is_a_misuse = isinstance(error, TypeError) or names_a_seed(simulate)
     return bool(re.search(r"\bGenerator\b", str(error))) or (mentions_seed and is_a_misuse)
-
-
-def warn_if_outputs_never_vary(outputs: Sequence[Sequence[float]], used_rng: bool) -> None:
-    """`outputs` are by design."""
-    repeated = [design for design in outputs if len(design) > 1]
-    if not used_rng and repeated and all(min(design) == max(design) for design in repeated):
-        log.warning(
-            "The simulator leaves rng unused, and its outputs never vary, so the results will "
-            "look certain. If it sets a fixed seed, draw from rng or seed from it."
-        )

@@ -1,33 +1,51 @@
 """`problem=command`: a model in any language, run as a program with no shell."""
 
 import contextlib
+import math
 import os
 import re
 import shlex
 import shutil
-import signal
 import subprocess
-from collections.abc import Mapping
+import time
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rns_dist.problems.simulators.calls import design_label, is_usable
+from rns_dist.problems.simulators.calls import design_label
 from rns_dist.problems.simulators.inputs import file_digest, is_users_file
+from rns_dist.problems.simulators.printed import UnreadableError, read_output
 from rns_dist.problems.specs import Spec, required
 from rns_dist.support import checks
-from rns_dist.support.errors import InputError, SimulatorError
+from rns_dist.support.errors import InputError, SimulatorError, unknown_name
+from rns_dist.support.processes import supervised
 
+KEYS = ("command", "timeout", "output", "side_by_side")
 PLACEHOLDER = re.compile(r"\{(design|seed)(?:\.(\w+))?\}")
-# Not the digits within a word or a version, as in run2 or v1.2.3. Fortran writes D for E.
-NUMBER = re.compile(
-    r"(?<![\w.])[-+−]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?(?![\d.]*\d)|(?:nan?|inf(?:inity)?)\b)",
-    re.IGNORECASE,
-)
-DIGITS_AROUND_A_COMMA = re.compile(r"(?<![\d.,])\d+(,\d+)+(\.\d+)?$")
 SHELL_SYNTAX = {"|", "||", "&&", ">", ">>", "<", "2>", ";", "&"}
 LARGEST_SEED, LINES_SHOWN, CHARACTERS_SHOWN = 2**31 - 1, 10, 1000
+POLL_SECONDS = 0.05
+"""How often a program is looked in on, and how long its output may stay open after its end."""
+VARIABLE = re.compile(r"""(?:\$\{?|(?i:env)\w*(?:\.get)?[(\[{.]["']?)([A-Z][A-Z0-9_]+)\b""")
+"""An environment variable, as a script in one of the usual languages names it."""
+PLACE_VARIABLES = re.compile(r"HOME|PATH|(OLD)?PWD|TMPDIR|USER|HOSTNAME|SHLVL|SLURM_\w+")
+"""These say where a program runs, which is no part of the model."""
+LARGEST_SCRIPT_BYTES = 2**20
+LEFT_RUNNING = (
+    "The program ends while something that it started still has its output open. Whatever that "
+    "prints later is not read. If it is the model, have the program wait for it."
+)
+
+
+class _Ending(NamedTuple):
+    trouble: str
+    """What went wrong, if anything."""
+    printed: bytes = b""
+    complaints: bytes = b""
+    left_output_open: bool = False
 
 
 @dataclass(frozen=True)
@@ -37,89 +55,102 @@ class Command:
     words: tuple[str, ...]
     folder: str
     timeout: float | None
+    output: str | None = None
+    """Which of several printed numbers is the output: the first or the last."""
+    side_by_side: bool | None = None
+    """Whether calls may run at the same time. None leaves that to the files that they write."""
 
-    def parts(self) -> dict[str, Any]:
-        """What makes it this model: its words, and the files among them."""
+    def settings(self) -> dict[str, str]:
+        """The keys that determine its outputs. Its folder and its timeout do not."""
+        picked = {"problem.output": "first"} if self.output == "first" else {}
+        return {"the command": shlex.join(self.words)} | picked
+
+    def named_paths(self) -> list[str]:
+        """The paths that its words may stand for, whether or not they exist."""
         program = shutil.which(self.words[0]) or self.words[0]
-        named = {
-            os.path.join(self.folder, part)
-            for word in (program, *self.words[1:])
-            for part in (word, word.partition("=")[2])
+        parts = {part for it in (program, *self.words[1:]) for part in (it, it.partition("=")[2])}
+        paths = sorted(os.path.join(self.folder, part) for part in parts if part)
+        return [os.path.normpath(path) for path in paths if is_users_file(path)]
+
+    def files(self, written: Collection[str] = ()) -> dict[str, str | None]:
+        """A hash of each of the user's files that it names, but for those that it has `written`."""
+        return {
+            f"the file {os.path.relpath(path, self.folder)}": file_digest(path)
+            for path in self.named_paths()
+            if os.path.isfile(path) and path not in written
         }
-        files = sorted(path for path in named if os.path.isfile(path) and is_users_file(path))
-        digests = {
-            f"the file {os.path.relpath(path, self.folder)}": file_digest(path) for path in files
-        }
-        return {"the command": shlex.join(self.words)} | digests
+
+    def variables(self) -> set[str]:
+        """The environment variables that its words, or the scripts among them, mention."""
+        texts = list(self.words)
+        for path in map(Path, self.named_paths()):
+            with contextlib.suppress(OSError, UnicodeError):
+                if path.is_file() and path.stat().st_size <= LARGEST_SCRIPT_BYTES:
+                    texts.append(path.read_text("utf-8"))
+        names = {name for text in texts for name in VARIABLE.findall(text)}
+        return {name for name in names if not PLACE_VARIABLES.fullmatch(name)}
 
     def __call__(self, design: Any, rng: np.random.Generator) -> float:
-        has_seed = any("{seed}" in word for word in self.words)
-        seed = int(rng.integers(1, LARGEST_SEED)) if has_seed else None
+        return self.run(design, self.seed_from(rng))
 
+    def seed_from(self, rng: np.random.Generator) -> int | None:
+        has_seed = any("{seed}" in word for word in self.words)
+        return int(rng.integers(1, LARGEST_SEED)) if has_seed else None
+
+    def run(self, design: Any, seed: int | None) -> float:
         def filled(match: re.Match[str]) -> str:
-            return (
-                str(seed)
-                if match[1] == "seed"
-                else design_label(design[match[2]] if match[2] else design)
-            )
+            if match[1] == "seed":
+                return str(seed)
+            return design_label(design[match[2]] if match[2] else design)
 
         words = [PLACEHOLDER.sub(filled, word) for word in self.words]
-        trouble, printed, complaints = self._run(words)
-        output, trouble = (np.nan, trouble) if trouble else _last_number(printed)
-        if trouble:
-            ends = (
-                (name, "\n".join(text.splitlines()[-LINES_SHOWN:]))
-                for name, text in (("output", printed), ("error output", complaints))
-            )
-            shown = "".join(
-                f"\nThe end of its {name}:\n{text[-CHARACTERS_SHOWN:]}"
-                for name, text in ends
-                if text
-            )
-            raise SimulatorError(
-                f"The program {trouble} on design {design!r}: {shlex.join(words)}{shown}"
-            )
-        return output
-
-    def _run(self, words: list[str]) -> tuple[str, str, str]:
-        """What went wrong, if anything; its output; and its error output."""
-        pipes: Any = {
-            "stdin": subprocess.DEVNULL,
-            "stdout": subprocess.PIPE,
-            "stderr": subprocess.PIPE,
-        }
-        try:
-            # In a group of its own, so that whatever it starts can be ended with it.
-            process = subprocess.Popen(words, cwd=self.folder, process_group=0, **pipes)
-        except (OSError, ValueError) as error:
-            return f"could not be started ({error})", "", ""
-        with process:
+        ending = self._start_and_wait(words)
+        printed, complaints = (it.decode(errors="replace") for it in ending[1:3])
+        if not (trouble := ending.trouble):
             try:
-                texts, trouble = process.communicate(timeout=self.timeout), ""
-            except subprocess.TimeoutExpired as late:
-                texts, trouble = (
-                    (late.stdout, late.stderr),
-                    f"ran past problem.timeout={self.timeout:g} s",
-                )
-            finally:
-                if process.returncode is None:
-                    with contextlib.suppress(ProcessLookupError):
-                        os.killpg(process.pid, signal.SIGKILL)
-        if process.returncode and not trouble:
-            trouble = f"ended with exit code {process.returncode}"
-        printed, complaints = ((text or b"").decode(errors="replace") for text in texts)
-        return trouble, printed, complaints
+                output = read_output(printed, self.output)
+            except UnreadableError as error:
+                trouble = str(error)
+            else:
+                output.remarks |= {"left running": LEFT_RUNNING} if ending.left_output_open else {}
+                return output
+        shown = _end_of("output", printed) + _end_of("error output", complaints)
+        raise SimulatorError(
+            f"The program {trouble} on design {design!r}: {shlex.join(words)}{shown}"
+        )
+
+    def _start_and_wait(self, words: list[str]) -> _Ending:
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        with contextlib.ExitStack() as stack:
+            try:
+                start = supervised(words, os.environ, cwd=self.folder, **pipes)
+                process = stack.enter_context(start)
+            except (OSError, ValueError) as error:
+                return _Ending(f"could not be started ({error})")
+            ending = self._wait(process)
+        if process.returncode and not ending.trouble:
+            return ending._replace(trouble=f"ended with exit code {process.returncode}")
+        return ending
+
+    def _wait(self, process: "subprocess.Popen[bytes]") -> _Ending:
+        """Waits for its end, and not for a daemon that it has left with its output open."""
+        deadline = time.monotonic() + (self.timeout or math.inf)
+        while True:
+            had_ended = process.poll() is not None
+            try:
+                return _Ending("", *process.communicate(timeout=POLL_SECONDS))
+            except subprocess.TimeoutExpired as so_far:
+                texts = so_far.stdout or b"", so_far.stderr or b""
+            # If it has printed nothing yet, what it left running must be the model itself.
+            if had_ended and (texts[0].strip() or process.returncode):
+                return _Ending("", *texts, left_output_open=True)
+            if time.monotonic() > deadline:
+                return _Ending(f"ran past problem.timeout={self.timeout:g} s", *texts)
 
 
-def _last_number(text: str) -> tuple[float, str]:
-    """The number, or else what is wrong."""
-    if not (found := list(NUMBER.finditer(text))):
-        return np.nan, "printed no number"
-    if ambiguous := DIGITS_AROUND_A_COMMA.search(text[: found[-1].end()][-100:]):
-        return np.nan, f"printed {ambiguous[0]}, which may be one number or two,"
-    digits = found[-1][0].lower().replace("−", "-").replace("d", "e")
-    output = np.nan if digits.endswith("na") else float(digits)
-    return output, "" if is_usable(output) else f"printed {found[-1][0]}, not a finite number,"
+def _end_of(name: str, text: str) -> str:
+    end = "\n".join(text.splitlines()[-LINES_SHOWN:])[-CHARACTERS_SHOWN:]
+    return f"\nThe end of its {name}:\n{end}" if end else ""
 
 
 def command_of(spec: Spec, designs: list[Any]) -> Command:
@@ -151,4 +182,8 @@ def command_of(spec: Spec, designs: list[Any]) -> Command:
     timeout = checks.number("problem.timeout", spec["timeout"]) if "timeout" in spec else None
     if timeout is not None and timeout <= 0:
         raise checks.refuse("problem.timeout", timeout, "a number of seconds above 0")
-    return Command(tuple(words), os.getcwd(), timeout)
+    if (output := spec.get("output")) not in (None, "first", "last"):
+        raise unknown_name("problem.output", output, ["first", "last"])
+    if (side_by_side := spec.get("side_by_side")) is not None:
+        checks.flag("problem.side_by_side", side_by_side)
+    return Command(tuple(words), os.getcwd(), timeout, output, side_by_side)

@@ -1,10 +1,8 @@
 """Random generators that outlive a call, such as those behind `random` and `np.random`."""
 
-import contextlib
 import pickle
 import random
 import sys
-from collections.abc import Iterator
 from types import ModuleType
 from typing import Any
 
@@ -40,13 +38,3 @@ def state_of(generator: Any) -> bytes:
         return pickle.dumps(generator.__reduce__()[1:])
     except Exception:  # SystemRandom has none
         return b""
-
-
-@contextlib.contextmanager
-def restoring_global_generators() -> Iterator[None]:
-    python, numpy = random.getstate(), np.random.mtrand._rand.get_state(legacy=False)
-    try:
-        yield
-    finally:
-        random.setstate(python)
-        np.random.mtrand._rand.set_state(numpy)

@@ -1,7 +1,4 @@
-"""Finds the files and environment variables that a model reads as it runs.
-
-Watching variables changes `os.environ` for good, so it is only for a process that ends afterwards.
-"""
+"""Finds the files and environment variables that a model reads as it runs."""
 
 import contextlib
 import functools
@@ -9,9 +6,9 @@ import hashlib
 import os
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from types import FrameType
-from typing import Any
+from typing import Any, TypeAlias
 
 from rns_dist.support.user_code import is_installed_file
 
@@ -27,8 +24,11 @@ SYSTEM_FOLDERS = (
 )
 # These open sources and caches on their own account.
 MACHINERY = ("importlib", "linecache", "tokenize", "numba", "matplotlib")
-ENVIRONMENT_ACCESSORS = ("get", "getenv")
+ENVIRONMENT_ACCESSORS = ("get", "getenv", "__contains__")
 _WATCHES: list["InputWatch"] = []
+
+Stamp: TypeAlias = tuple[int, int, int]
+"""A file's time of change, size and inode. Writing to it or replacing it changes them."""
 
 
 @functools.cache
@@ -53,28 +53,48 @@ def file_digest(path: str) -> str | None:
     return None
 
 
+def stamp_of(path: str) -> Stamp | None:
+    """None if there is no such file."""
+    with contextlib.suppress(OSError, ValueError):
+        status = os.stat(path)
+        return status.st_mtime_ns, status.st_size, status.st_ino
+    return None
+
+
+def variable_digest(value: str | None) -> str | None:
+    """Only a hash of a variable is stored, since it may be a secret."""
+    return None if value is None else _digest(value)
+
+
 class InputWatch:
-    def __init__(self, *, variables: bool = True) -> None:
+    """It watches from when it is made until `stop`."""
+
+    def __init__(self) -> None:
         self._began = time.time_ns()
         self._modules_before = set(sys.modules)
         self._opened_by_numba: set[str] = set()
         self._read: set[str] = set()
         self._written: set[str] = set()
         self._variables: dict[str, str] = {}
+        self._arguments: dict[str, Stamp | None] = {}
+        """The paths that programs were given, as they were before those ran."""
+        self.variable_names: set[str] = set()
+        """The variables that the model asked for, whether or not they are set."""
         self._listed_variables = False
         _install_hook()
         _WATCHES.append(self)
-        if variables:
-            self._watch_environment()
+        self._unwatch_environment = self._watch_environment()
 
     def stop(self) -> list[str]:
         """Returns the files that were read."""
         _WATCHES.remove(self)
+        self._unwatch_environment()
         return self._input_files()
 
     def _input_files(self) -> list[str]:
         """Its own scratch files are left out."""
-        files = filter(os.path.isfile, filter(is_users_file, sorted(self._read - self._written)))
+        written = self._written | {it for it, was in self._arguments.items() if stamp_of(it) != was}
+        files = filter(os.path.isfile, filter(is_users_file, sorted(self._read - written)))
         return [path for path in files if os.stat(path).st_mtime_ns <= self._began]
 
     def _add_file(self, path: str) -> None:
@@ -108,14 +128,17 @@ class InputWatch:
             _, words, folder, _ = arguments
             for word in [words] if isinstance(words, str | bytes | os.PathLike) else words:
                 for part in {os.fsdecode(word), *os.fsdecode(word).split()} - {sys.executable}:
-                    self._add_file(os.path.join(os.fsdecode(folder or ""), part))
+                    self._add_file(path := os.path.join(os.fsdecode(folder or ""), part))
+                    self._arguments.setdefault(os.path.abspath(path), stamp_of(path))
 
-    def _watch_environment(self) -> None:
+    def _watch_environment(self) -> Callable[[], None]:
+        """Returns the function that ends this."""
         kind: Any = type(os.environ)
         get_item, iterate = kind.__getitem__, kind.__iter__
 
         def watched_get_item(environment: Any, name: str) -> str:
-            value, frame = get_item(environment, name), sys._getframe(1)
+            frame = sys._getframe(1)
+            reads_the_value = frame.f_code.co_name != "__contains__"
             while frame.f_code.co_name in ENVIRONMENT_ACCESSORS and frame.f_back:
                 if not is_installed_file(frame.f_code.co_filename):
                     break
@@ -123,14 +146,20 @@ class InputWatch:
             # Copying the whole environment, as for a program, reads every variable.
             singled_out = not self._listed_variables or name in frame.f_code.co_consts
             if singled_out and not is_installed_file(frame.f_code.co_filename):
-                self._variables[name] = value
-            return value
+                self.variable_names.add(os.fsdecode(name))
+                if reads_the_value:
+                    self._variables[name] = get_item(environment, name)
+            return get_item(environment, name)
 
         def watched_iterate(environment: Any) -> Iterator[str]:
             self._listed_variables = True
             return iterate(environment)
 
+        def unwatch() -> None:
+            kind.__getitem__, kind.__iter__ = get_item, iterate
+
         kind.__getitem__, kind.__iter__ = watched_get_item, watched_iterate
+        return unwatch
 
 
 def _callers() -> Iterator[FrameType]:

@@ -1,14 +1,15 @@
 """Remembers what our own calls left behind in a live model, such as a counter or a cache.
 
 The next sweep in this process looks past that, and so finds the model that the user wrote: it has
-the same id, and can be sent to workers, as if it had never been called.
+the same id, and can be sent to workers, as if it had never been called. It looks through
+stand-ins, and never writes to the user's objects.
 """
 
 import contextlib
+import copy
 import operator
-import sys
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from types import CellType
 from typing import Any, NamedTuple
 
@@ -26,8 +27,8 @@ class Leftover(NamedTuple):
     after: Any
 
 
-_LEFTOVERS: dict[tuple[int, Any], Leftover] = {}
-"""By the holder's id() and the key within it."""
+_LEFTOVERS: dict[int, dict[Any, Leftover]] = {}
+"""They are kept by the holder's id(), and then by the key within it."""
 
 
 def _contents(holder: Any) -> dict[Any, Any]:
@@ -37,7 +38,7 @@ def _contents(holder: Any) -> dict[Any, Any]:
     if isinstance(holder, list | set | deque):
         return {WHOLE: list(holder)}
     if isinstance(holder, np.ndarray) and holder.nbytes <= LARGEST_ARRAY_BYTES:
-        return {WHOLE: holder.copy()}
+        return {WHOLE: holder.copy(order="K")}
     if isinstance(holder, CellType):
         with contextlib.suppress(ValueError):
             return {"cell_contents": holder.cell_contents}
@@ -50,22 +51,6 @@ def _same(key: Any, first: Any, second: Any) -> bool:
     if isinstance(first, np.ndarray):
         return first.tobytes() == second.tobytes()
     return len(first) == len(second) and all(map(operator.is_, first, second))
-
-
-def _put(holder: Any, key: Any, value: Any) -> None:
-    if isinstance(holder, np.ndarray):
-        holder[...] = value
-    elif key is WHOLE:
-        holder.clear()
-        (holder.update if isinstance(holder, set) else holder.extend)(value)
-    elif isinstance(holder, dict) and value is ABSENT:
-        del holder[key]
-    elif isinstance(holder, dict):
-        holder[key] = value
-    elif value is ABSENT:
-        delattr(holder, key)
-    else:
-        setattr(holder, key, value)
 
 
 def _snapshots(objects: Iterable[Any]) -> list[tuple[Any, dict[Any, Any]]]:
@@ -87,23 +72,6 @@ def _changes(snapshots: list[tuple[Any, dict[Any, Any]]]) -> Iterator[tuple[Any,
 
 
 @contextlib.contextmanager
-def undoing(objects: Iterable[Any]) -> Iterator[None]:
-    """Takes back what changes meanwhile."""
-    snapshots = _snapshots(objects)
-    try:
-        yield
-    finally:
-        for key, (holder, before, _) in _changes(snapshots):
-            if not isinstance(holder, dict) or not _is_a_submodule(holder, key):
-                _put(holder, key, before)
-
-
-def _is_a_submodule(namespace: dict[Any, Any], name: Any) -> bool:
-    """One that a call imported stays in sys.modules, so its package must keep it too."""
-    return f"{namespace.get('__name__')}.{name}" in sys.modules
-
-
-@contextlib.contextmanager
 def recording(objects: Iterable[Any]) -> Iterator[None]:
     """Notes what changes meanwhile."""
     snapshots = _snapshots(objects)
@@ -111,26 +79,55 @@ def recording(objects: Iterable[Any]) -> Iterator[None]:
         yield
     finally:
         for key, leftover in _changes(snapshots):
-            earlier = _LEFTOVERS.get((id(leftover.holder), key))
-            if earlier and _same(key, earlier.after, leftover.before):
-                leftover = leftover._replace(before=earlier.before)
-            _LEFTOVERS[id(leftover.holder), key] = leftover
+            own = _LEFTOVERS.setdefault(id(leftover.holder), {})
+            if key in own and _same(key, own[key].after, leftover.before):
+                leftover = leftover._replace(before=own[key].before)
+            own[key] = leftover
 
 
-@contextlib.contextmanager
-def set_aside() -> Iterator[None]:
-    """Undoes the leftovers for a moment, but for those that the user has since replaced."""
-    holders = {id(leftover.holder): leftover.holder for leftover in _LEFTOVERS.values()}
-    now = {number: _contents(holder) for number, holder in holders.items()}
-    undone = []
-    try:
-        for (number, key), (holder, before, after) in list(_LEFTOVERS.items()):
-            if _same(key, now[number].get(key, ABSENT), after) and before is not after:
-                _put(holder, key, before)
-                undone.append((holder, key, after))
-            else:
-                del _LEFTOVERS[number, key]
-        yield
-    finally:
-        for holder, key, after in undone:
-            _put(holder, key, after)
+def any_recorded() -> bool:
+    return bool(_LEFTOVERS)
+
+
+def values_before(holder: Any) -> dict[Any, Any]:
+    """What our calls replaced in `holder`, by key, unless the user has since replaced it again."""
+    if not (own := _LEFTOVERS.get(id(holder))):
+        return {}
+    now = _contents(holder)
+    for key in [key for key, it in own.items() if not _same(key, now.get(key, ABSENT), it.after)]:
+        del own[key]
+    return {key: leftover.before for key, leftover in own.items()}
+
+
+def put_back(names: dict[Any, Any], before: Mapping[Any, Any]) -> dict[Any, Any]:
+    """Writes `values_before` into a copy of a dict or a namespace, and returns that."""
+    for key, value in before.items():
+        if value is ABSENT:
+            names.pop(key, None)
+        else:
+            names[key] = value
+    return names
+
+
+def as_before(holder: Any) -> Any:
+    """A shallow copy of a container as it was before our calls, or itself if they left it alone."""
+    if isinstance(holder, type) or not (before := values_before(holder)):
+        return holder
+    if isinstance(holder, dict):
+        return put_back(copy.copy(holder), before)
+    (value,) = before.values()
+    if isinstance(holder, CellType):
+        return CellType() if value is ABSENT else CellType(value)
+    if isinstance(holder, np.ndarray):
+        return value
+    stand_in = copy.copy(holder)
+    stand_in.clear()
+    (stand_in.update if isinstance(stand_in, set) else stand_in.extend)(value)
+    return stand_in
+
+
+def attributes_as_before(owner: Any) -> Mapping[str, Any]:
+    """The namespace of a class, a module or an object, as it was before our calls."""
+    if isinstance(owner, type):
+        return put_back(dict(vars(owner)), values_before(owner))
+    return as_before(vars(owner))

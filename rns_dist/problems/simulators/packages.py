@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rns_dist.problems.simulators.fresh_process import ProcessDiedError, in_fresh_process
+from rns_dist.problems.simulators.leftovers import attributes_as_before
+from rns_dist.problems.simulators.other_process import ProcessDiedError, in_fresh_process
 from rns_dist.problems.simulators.references import loop_variables
 from rns_dist.problems.simulators.survey import SCALARS, Survey
 from rns_dist.support.user_code import is_users
@@ -112,7 +113,7 @@ def _settings(modules: Mapping[str, ModuleType]) -> Iterator[tuple[Place, Any]]:
             if isinstance(value, type) and value.__module__ == module_name:
                 owners[name] = value
         for class_name, owner in owners.items():
-            for name, value in list(vars(owner).items()):
+            for name, value in list(attributes_as_before(owner).items()):
                 # A private number or dict of names may have a setter. Others are caches.
                 depth = _private_depth(value) if name.startswith("_") else DEEPEST_SETTING
                 if not name.endswith("_") and _is_setting(value, package, depth):

@@ -1,19 +1,19 @@
-"""Checks, in a few calls, that the same `rng` gives the same output here and in a worker's copy."""
+"""Checks, in a few calls, that the same `rng` gives the same output, here and on any worker.
+
+The calls are made in other processes, so that they leave the user's objects alone. Only a model
+that cannot be sent to one is called here.
+"""
 
 import time
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from rns_dist.problems.simulators import generators
-from rns_dist.problems.simulators.calls import (
-    SEED_ADVICE,
-    Sampler,
-    names_a_seed,
-    warn_if_outputs_never_vary,
-    where_defined,
-)
-from rns_dist.problems.simulators.fresh_process import ProcessDiedError, in_fresh_process
+from rns_dist.problems.simulators.calls import SEED_ADVICE, Sampler, names_a_seed, where_defined
+from rns_dist.problems.simulators.command import Command
 from rns_dist.problems.simulators.inputs import InputWatch
+from rns_dist.problems.simulators.other_process import in_forked_process
+from rns_dist.problems.simulators.printed import warnings_in
 from rns_dist.problems.simulators.simulator import (
     PROBE_REPLICATION,
     Copy,
@@ -21,50 +21,55 @@ from rns_dist.problems.simulators.simulator import (
     Simulator,
     agree,
 )
+from rns_dist.problems.simulators.survey import Named, Survey
+from rns_dist.problems.simulators.written_files import WatchedCommand
 from rns_dist.support.errors import SimulatorError
+from rns_dist.support.notices import log
 
 LEAST_PROBES, MOST_DESIGNS_PROBED = 8, 100
 # Two outputs that are counts may agree by chance, and a stray generator may seldom be reached.
 FURTHER_PROBES, FURTHER_SECONDS = 100, 1.0
+SPARE_SECONDS = 10.0
+"""A fork may hang on another thread's lock, so it gets this much more time than the copy took."""
+
+Keys: TypeAlias = Sequence[tuple[int, int]]
+"""The design and the sample number of each call."""
 
 
 class Behaviour(NamedTuple):
+    """What the calls showed of a model."""
+
     probes: Probes
     inputs: dict[str, str]
     """A hash of each file and environment variable that it read."""
     seeds_global_generator: bool
+    uses_rng: bool
+    written: frozenset[str] = frozenset()
+    """The files that a program wrote."""
 
 
-class _Rehearsal(NamedTuple):
-    """What the copy did in a process of its own."""
-
-    probes: Probes
-    inputs: dict[str, str]
-    error: str = ""
+class _IrreproducibleError(SimulatorError):
+    """The model ran, but gave two outputs for one `rng`."""
 
 
-def check_reproducible(simulator: Simulator) -> Behaviour:
+class _CopyError(SimulatorError):
+    """The workers' copy failed, which the original may not."""
+
+
+def check_reproducible(simulator: Simulator, crn: bool) -> Behaviour:
     keys = _probe_keys(len(simulator.designs), LEAST_PROBES)
-    # The copy goes first: if the model ends its process, that should not be the user's.
-    rehearsal = _rehearse(simulator, keys)
-    with simulator.running_aside() as sampler:
-        home = _HomeCheck(simulator, sampler)
-        probes = home.repeat(keys)
-        if home.has_doubts(probes):
-            home.repeat_for_a_while()
-    for key, output in rehearsal.probes.items():
-        if not agree(output, probes[key]):
-            outputs = f"{probes[key]!r} here and {output!r} in a new process"
-            raise _refusal(
-                simulator, key[0], outputs, _why_a_copy_differs(simulator, keys, rehearsal)
-            )
-    if rehearsal.error:
-        simulator.obstacle = f"In a new process: {rehearsal.error}"
-    simulator.expect(probes)
-    designs = {design for design, _ in keys}
-    by_design = [[probes[key] for key in keys if key[0] == design] for design in designs]
-    warn_if_outputs_never_vary(by_design, sampler.used_rng)
-    return Behaviour(probes, rehearsal.inputs, home.moved_global_generator)
+    if isinstance(simulator.simulate, Command):
+        behaviour = _check_program(simulator, simulator.simulate, keys, crn)
+    else:
+        behaviour = _check_elsewhere(simulator, keys) or _check_here(simulator, keys)
+    simulator.expect(behaviour.probes)
+    outputs = {(design, output) for (design, _), output in behaviour.probes.items()}
+    if not behaviour.uses_rng and len(outputs) == len({design for design, _ in keys}):
+        log.warning(
+            "The simulator leaves rng unused, and its outputs never vary, so the results will "
+            "look certain. If it sets a fixed seed, draw from rng or seed from it."
+        )
+    return behaviour
 
 
 def _probe_keys(k: int, least: int) -> list[tuple[int, int]]:
@@ -74,93 +79,149 @@ def _probe_keys(k: int, least: int) -> list[tuple[int, int]]:
     return [(designs[i % count], i // count) for i in range(max(least, count + 2))]
 
 
-def _probe(sampler: Sampler, keys: Sequence[tuple[int, int]]) -> dict[tuple[int, int], float]:
+def _probe(sampler: Sampler, keys: Keys) -> dict[tuple[int, int], float]:
     return {key: sampler(PROBE_REPLICATION, *key) for key in keys}
 
 
-def _rehearse(simulator: Simulator, keys: Sequence[tuple[int, int]]) -> _Rehearsal:
+def _check_program(simulator: Simulator, command: Command, keys: Keys, crn: bool) -> Behaviour:
+    watched = WatchedCommand(command)
+    sampler = Sampler(watched, simulator.designs, 0)
+    if crn:  # designs then share their seeds, and so the files that are named after those
+        sampler.crn = True
+        _probe(sampler, keys[:2])
+        sampler.crn = False
+    probes = _probe(sampler, keys)
+    _Repeats(sampler, None).check(keys, probes)
+    for warning in warnings_in(sampler.remarks):
+        log.warning(warning)
+    simulator.why_one_at_a_time = watched.why_one_at_a_time
+    return Behaviour(probes, {}, False, sampler.used_rng, frozenset(watched.written))
+
+
+def _check_here(simulator: Simulator, keys: Keys) -> Behaviour:
+    with simulator.running(0) as sampler:
+        return _check_function(sampler, keys, None)
+
+
+def _check_elsewhere(simulator: Simulator, keys: Keys) -> Behaviour | None:
+    """Checks the workers' copy, and a fork of this process against it. None if no copy runs."""
     if simulator.copy is None:
-        return _Rehearsal({}, {})
+        return None
+    began = time.monotonic()
     try:
-        return in_fresh_process(_run_copy, simulator.copy, keys)
-    except ProcessDiedError as death:
-        name = f"The simulator {where_defined(simulator.simulate)}".strip()
-        raise SimulatorError(f"{name} ended the process that called it ({death}).") from None
+        behaviour = simulator.in_new_process(_check_copy, keys)
+    except _CopyError as error:
+        simulator.obstacle = f"In a new process: {error}"
+        return None
+
+    def probe_the_original() -> Probes:
+        with simulator.running(0) as sampler:
+            return _probe(sampler, keys)
+
+    seconds = SPARE_SECONDS + 3 * (time.monotonic() - began)
+    if (original := in_forked_process(probe_the_original, seconds)) is None:
+        log.warning(
+            "The simulator could not be run in a fork of this process, so it is not known whether "
+            "the workers' copy gives the same outputs as the original."
+        )
+        return behaviour
+    for key, output in behaviour.probes.items():
+        if not agree(output, original[key]):
+            outputs = f"{original[key]!r} here and {output!r} in a new process"
+            cause = _why_a_copy_differs(simulator, keys, behaviour)
+            raise _refusal(simulator, key[0], outputs, cause)
+    return behaviour._replace(probes=original)
 
 
-def _run_copy(copy: Copy, keys: Sequence[tuple[int, int]]) -> _Rehearsal:
+def _check_copy(copy: Copy, keys: Keys) -> Behaviour:
     watch = InputWatch()
     try:
         with copy.running(0) as sampler:
-            probes = _probe(sampler, keys)
-            watch.add_imported_modules()
+            return _check_function(sampler, keys, watch)
+    except _IrreproducibleError:
+        raise
     except SimulatorError as error:
-        return _Rehearsal({}, {}, str(error).splitlines()[0])
-    return _Rehearsal(probes, watch.digests())
+        raise _CopyError(str(error).splitlines()[0]) from None
 
 
-class _HomeCheck:
-    def __init__(self, simulator: Simulator, sampler: Sampler) -> None:
-        self._simulator, self._sampler = simulator, sampler
-        own = simulator.survey.generators
-        shared = generators.global_generators()
-        self._generators = {name: it for name, it in own.items() if it not in shared.values()}
-        self._generators |= shared
+def _check_function(sampler: Sampler, keys: Keys, watch: InputWatch | None) -> Behaviour:
+    shared = generators.global_generators().values()
+    start = list(map(generators.state_of, shared))
+    probes, inputs = _probe(sampler, keys), {}
+    if watch:
+        watch.add_imported_modules()
+        inputs = watch.digests()
+        watch.stop()
+    _Repeats(sampler, _survey_of(sampler)).check(keys, probes)
+    moved = start != list(map(generators.state_of, shared))
+    return Behaviour(probes, inputs, moved, sampler.used_rng)
+
+
+def _survey_of(sampler: Sampler) -> Survey:
+    return Survey((sampler.simulate, Named("the designs", sampler.designs)))
+
+
+class _Repeats:
+    """Makes calls twice. `survey` is of a function after its first calls, or None for a program."""
+
+    def __init__(self, sampler: Sampler, survey: Survey | None) -> None:
+        self._sampler, self._survey = sampler, survey
+        self._generators = {}
+        if survey:
+            shared = generators.global_generators()
+            own = {name: it for name, it in survey.generators.items() if it not in shared.values()}
+            self._generators = own | shared
         self._drifting: list[str] = []
         """The generators that calls draw from without seeding them."""
-        self.moved_global_generator = False
+
+    def check(self, keys: Keys, probes: Probes) -> None:
+        """`probes` are the outputs of the calls just made. If they leave doubt, more follow."""
+        self._repeat(keys, probes)
+        if not self._drifting and len(set(probes.values())) == len(probes):
+            return
+        deadline = time.monotonic() + FURTHER_SECONDS
+        further = _probe_keys(len(self._sampler.designs), LEAST_PROBES + FURTHER_PROBES)
+        for at in range(LEAST_PROBES, len(further) - 1, 2):
+            if time.monotonic() < deadline:
+                pair = further[at : at + 2]
+                self._repeat(pair, _probe(self._sampler, pair))
 
     def _states(self) -> dict[str, bytes]:
         return {name: generators.state_of(it) for name, it in self._generators.items()}
 
-    def repeat(self, keys: Sequence[tuple[int, int]]) -> Probes:
-        """Makes each call twice, the second time after another call than the first."""
-        start = self._states()
-        first, between = _probe(self._sampler, keys), self._states()
+    def _repeat(self, keys: Keys, first: Probes) -> None:
+        """Makes each call a second time, after another call than the first time."""
+        between = self._states()
         # Ending on the same call leaves a generator that each call seeds in the same state.
         second, end = _probe(self._sampler, [*keys[-2::-1], keys[-1]]), self._states()
         self._drifting += [name for name in end if end[name] != between[name]]
-        shared = generators.global_generators()
-        self.moved_global_generator |= any(start[name] != end[name] for name in shared)
         for key in keys:
             if not agree(first[key], second[key]):
                 outputs = f"{first[key]!r} and then {second[key]!r}"
-                raise _refusal(self._simulator, key[0], outputs, self._likely_cause())
-        return first
-
-    def has_doubts(self, probes: Probes) -> bool:
-        return bool(self._drifting) or len(set(probes.values())) < len(probes)
-
-    def repeat_for_a_while(self) -> None:
-        deadline = time.monotonic() + FURTHER_SECONDS
-        keys = _probe_keys(len(self._sampler.designs), LEAST_PROBES + FURTHER_PROBES)
-        for at in range(LEAST_PROBES, len(keys) - 1, 2):
-            if time.monotonic() < deadline:
-                self.repeat(keys[at : at + 2])
+                raise _refusal(self._sampler, key[0], outputs, self._likely_cause())
 
     def _likely_cause(self) -> str:
-        simulator = self._simulator
+        if self._survey is None:
+            return "Put {seed} in its command, and have it draw all its random numbers from that."
         if self._drifting:
             name = self._drifting[0]
             return (
                 f"It draws from {name}, which it does not seed. Draw from rng instead, or seed "
                 f"{name} at the start of each call, with int(rng.integers(2**31))."
             )
-        before, now = simulator.survey.parts, simulator.look().parts
+        before, now = self._survey.parts, _survey_of(self._sampler).parts
         if kept := [name for name in now if before.get(name, now[name]) != now[name]]:
             return f"It keeps state from one call to the next, in {kept[0]}. Reset that in each."
         unused = "" if self._sampler.used_rng else "It varies without using rng. "
-        advice = f" {SEED_ADVICE}" if names_a_seed(simulator.simulate) else ""
+        advice = f" {SEED_ADVICE}" if names_a_seed(self._sampler.simulate) else ""
         return (
             f"{unused}Look for a generator with no seed, such as default_rng(), random.Random() "
             f"or numba's own, or for the clock. Draw from rng, or seed from it.{advice}"
         )
 
 
-def _why_a_copy_differs(
-    simulator: Simulator, keys: Sequence[tuple[int, int]], first: _Rehearsal
-) -> str:
-    if _rehearse(simulator, keys).probes != first.probes:
+def _why_a_copy_differs(simulator: Simulator, keys: Keys, first: Behaviour) -> str:
+    if simulator.in_new_process(_check_copy, keys).probes != first.probes:
         return (
             "It differs from process to process. The usual cause is a loop over a set of strings, "
             "or hash(): sort the set."
@@ -172,9 +233,10 @@ def _why_a_copy_differs(
     )
 
 
-def _refusal(simulator: Simulator, design: int, outputs: str, cause: str) -> SimulatorError:
-    name = f"The simulator {where_defined(simulator.simulate)}".strip()
-    return SimulatorError(
-        f"{name} cannot be reproduced: with the same rng, design {simulator.designs[design]!r} "
+def _refusal(model: Simulator | Sampler, design: int, outputs: str, cause: str) -> SimulatorError:
+    name = f"The simulator {where_defined(model.simulate)}".strip()
+    name = "The program" if isinstance(model.simulate, WatchedCommand) else name
+    return _IrreproducibleError(
+        f"{name} cannot be reproduced: with the same rng, design {model.designs[design]!r} "
         f"gave {outputs}.\n{cause}"
     )

@@ -5,13 +5,13 @@ import functools
 import math
 import os
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 from rns_dist.problems.simulators import leftovers, packages, pickling
-from rns_dist.problems.simulators.calls import Sampler, Simulate
-from rns_dist.problems.simulators.generators import restoring_global_generators
+from rns_dist.problems.simulators.calls import Sampler, Simulate, where_defined
+from rns_dist.problems.simulators.other_process import ProcessDiedError, in_fresh_process
 from rns_dist.problems.simulators.survey import Named, Survey
 from rns_dist.support.errors import InputError, SimulatorError
 from rns_dist.support.user_code import Imports
@@ -21,6 +21,7 @@ PROBE_REPLICATION = 2**62 + 1
 # Sums may be ordered differently in another process, as when BLAS has other threads.
 ROUNDING = 1e-9
 
+Answer = TypeVar("Answer")
 Probes: TypeAlias = Mapping[tuple[int, int], float]
 """The outputs of a few calls, by design and sample."""
 
@@ -76,12 +77,22 @@ def _open(copy: Copy) -> tuple[Any, ...]:
 class Simulator:
     """A user's function with its designs. Pickled, it arrives as its `Copy`."""
 
-    def __init__(self, simulate: Simulate, designs: Sequence[Any], imports: Imports) -> None:
+    def __init__(
+        self,
+        simulate: Simulate,
+        designs: Sequence[Any],
+        imports: Imports,
+        model_version: str | None = None,
+    ) -> None:
         self.simulate, self.designs, self._imports = simulate, designs, imports
+        self.model_version = model_version
+        """The user's word that it is the same model for as long as this is the same."""
         self.copy: Copy | None = None
         self.obstacle = ""
         """Why workers cannot run it, if they cannot."""
-        with imports.active(), leftovers.set_aside():
+        self.why_one_at_a_time = ""
+        """Why a program's calls must not run side by side, if they must not."""
+        with imports.active():
             self.survey = self.look()
             self._settings = packages.changed_settings(self.survey.packages)
             if self._settings:
@@ -142,12 +153,10 @@ class Simulator:
         with self._imports.active(), leftovers.recording(self._changeable):
             yield Sampler(self.simulate, self.designs, seed)
 
-    @contextlib.contextmanager
-    def running_aside(self) -> Iterator[Sampler]:
-        """For checks and pilots, which leave the user's objects and generators as they were."""
-        with (
-            self._imports.active(),
-            leftovers.undoing(self._changeable),
-            restoring_global_generators(),
-        ):
-            yield Sampler(self.simulate, self.designs, 0)
+    def in_new_process(self, function: Callable[..., Answer], *arguments: Any) -> Answer:
+        """Calls `function(copy, *arguments)` there, which leaves the user's objects alone."""
+        try:
+            return in_fresh_process(function, self.copy, *arguments)
+        except ProcessDiedError as death:
+            name = f"The simulator {where_defined(self.simulate)}".strip()
+            raise SimulatorError(f"{name} ended the process that called it ({death}).") from None

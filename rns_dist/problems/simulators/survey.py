@@ -20,6 +20,7 @@ from typing import Any
 
 from rns_dist.problems.simulators import references
 from rns_dist.problems.simulators.generators import GENERATOR_TYPES
+from rns_dist.problems.simulators.leftovers import as_before, attributes_as_before
 from rns_dist.support.user_code import found_by_name, installed_home, is_users
 
 SCALARS = (type(None), int, float, str, bytes)
@@ -105,6 +106,7 @@ class Survey:
                 yield from self._lines(part)
         elif isinstance(item, set | frozenset):
             self.holders[id(item)] = item
+            item = as_before(item)
             if after_a_set:  # the lines do not show where one ends
                 self._describe_later(len(item))
             yield from sorted("".join(self._lines(part)) for part in self._in_order(item))
@@ -131,7 +133,7 @@ class Survey:
         attributes = getattr(item, "__dict__", {})
         added = {
             name: value
-            for name, value in attributes.items()
+            for name, value in as_before(attributes).items()
             if own and not name.endswith("_") and name != "data" and not isinstance(item, enum.Enum)
         }
         has_methods = own and any(
@@ -161,7 +163,8 @@ class Survey:
             factory = item.default_factory if isinstance(item, collections.defaultdict) else None
             if factory not in (None, int, float, list, dict, set):  # those give zero, or nothing
                 self._describe_later(factory)
-            return type(item), tuple(item if isinstance(item, list) else item.items())
+            content = as_before(item)
+            return type(item), tuple(content if isinstance(item, list) else content.items())
         if isinstance(item, CodeType):
             return item.co_code, item.co_consts, item.co_names
         if isinstance(item, ModuleType):
@@ -192,7 +195,7 @@ class Survey:
     def _reduced(self, item: Any) -> Any:
         """An object is what pickle would make of it."""
         try:
-            reduced = item.__reduce_ex__(4)
+            reduced = as_before(item).__reduce_ex__(4)
         except Exception:
             if reducer := copyreg.dispatch_table.get(type(item)):  # as for a regular expression
                 self._describe_later(reducer(item))
@@ -204,6 +207,13 @@ class Survey:
             return *reduced[:2], (*call, attributes or None)
         if isinstance(reduced, str):
             return reduced, getattr(item, "__wrapped__", None)
+        if (
+            len(reduced) > 2
+            and isinstance(state := reduced[2], dict)
+            and state
+            and not as_before(state)
+        ):
+            reduced = (*reduced[:2], None, *reduced[3:])  # as for an object with no attributes
         return tuple(tuple(part) if isinstance(part, Iterator) else part for part in reduced)
 
     def _definition(self, item: FunctionType | type) -> Any:
@@ -236,7 +246,7 @@ class Survey:
 
     def _namespace(self, owner: ModuleType | type, owner_name: str) -> tuple[Any, ...]:
         members = []
-        for name, value in list(vars(owner).items()):
+        for name, value in list(attributes_as_before(owner).items()):
             member = Named(f"{owner_name}.{name}", value)
             if not name.startswith("__") or callable(value):
                 members.append((name, member))
@@ -247,29 +257,30 @@ class Survey:
     def _function(self, function: FunctionType, own: bool) -> Named:
         code, cells = function.__code__, function.__closure__ or ()
         self.holders |= {id(holder): holder for holder in (function.__globals__, *cells)}
-        closure = tuple(map(Named, code.co_freevars, map(_content, cells)))
+        closure = tuple(map(Named, code.co_freevars, map(_content, map(as_before, cells))))
         names = self._global_names(function) if own or not installed_home(function) else []
-        referenced = tuple(Named(name, function.__globals__[name]) for name in names)
+        namespace = as_before(function.__globals__)
+        referenced = tuple(Named(name, namespace[name]) for name in names)
         defaults = function.__defaults__, function.__kwdefaults__
         return Named(function.__qualname__, (code, defaults, closure, referenced, vars(function)))
 
     def _global_names(self, function: FunctionType) -> list[str]:
-        namespace, names = function.__globals__, references.named_globals(function)
-        for name in references.look_alike_globals(function):
+        namespace, names = as_before(function.__globals__), references.named_globals(function)
+        for name in references.look_alike_globals(function) & namespace.keys():
             value = namespace[name]
             if self._keep_noise or isinstance(value, ModuleType | FunctionType | type):
                 names.add(name)
             else:
                 self.met_noise = True
         if not installed_home(function):
-            for name in sorted(references.computed_globals(function)):
+            for name in sorted(references.computed_globals(function) & namespace.keys()):
                 self._describe_later((name, Named(name, namespace[name])))
             modules, packages = references.inner_imports(function)
             self.packages |= packages
             for module in modules:
                 self.inner_imports[module.__name__] = module
                 self._describe_later(module)
-        return sorted(names)
+        return sorted(names & namespace.keys())
 
 
 def _content(cell: CellType) -> Any:

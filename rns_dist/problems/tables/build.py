@@ -44,12 +44,16 @@ def build_table(spec: Spec) -> Problem:
     )
 
 
-def read_table(source: "Path | pd.DataFrame", options: Options, crn: bool) -> "Table":
+def read_table(
+    source: "Path | pd.DataFrame", options: Options, crn: bool, *, needs_complete: bool = True
+) -> "Table":
+    """With `crn` and `needs_complete`, every design must have every replication."""
     # Arrow is slow to import, and most runs read no table.
     from rns_dist.problems.tables.frame import Frame
     from rns_dist.problems.tables.heading import find_heading
     from rns_dist.problems.tables.inference import read_designs
     from rns_dist.problems.tables.numerals import Numerals
+    from rns_dist.problems.tables.pairing import check_complete
     from rns_dist.problems.tables.parquet import read_frame
 
     path = source if isinstance(source, Path) else Path("The frame")
@@ -59,6 +63,8 @@ def read_table(source: "Path | pd.DataFrame", options: Options, crn: bool) -> "T
     if not len(heading.rows):
         raise InputError(f"{path} has no rows below its names.")
     table, notes = read_designs(Frame(path, grid, numerals, heading, heading.rows), options, crn)
+    if crn and needs_complete:
+        check_complete(path, table)
     how = "; ".join([grid.described, *heading.notes, *notes])
     log.info(f"Read {len(table.labels):,} designs from {path} ({how}): {table.summary(most=12)}")
     return table

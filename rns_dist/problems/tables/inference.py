@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from rns_dist.problems.model import MAX_TABLE_DESIGNS
-from rns_dist.problems.tables import pairing, pooling, summaries, vocabulary
+from rns_dist.problems.tables import pairing, pooling, seeds, summaries, vocabulary
 from rns_dist.problems.tables.factors import Evidence
 from rns_dist.problems.tables.frame import Column, Frame, combinations
 from rns_dist.problems.tables.long_layout import LongLayout
@@ -68,8 +68,9 @@ class _Inference:
             pooling.warn_of_pooled_factors(readings[0], self._roles)
             pooling.warn_of_a_total(readings[0], table, self._roles)
             notes = self._notes(readings[0])
+            rows = self._frame.having(_filters(readings[0]))
+            table = seeds.with_repeats_marked(table, readings[0], rows, self._options.spellings)
             if crn:
-                rows = self._frame.having(_filters(readings[0]))
                 table, how = pairing.paired(table, readings[0], rows, self._options.spellings)
                 notes.append(how)
             return table, notes

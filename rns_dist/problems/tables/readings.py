@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from rns_dist.problems.model import MAX_MAGNITUDE, MAX_TABLE_DESIGNS
 from rns_dist.problems.tables import vocabulary
@@ -23,6 +24,10 @@ VALUES_AT_A_TIME = 100_000
 class Table(NamedTuple):
     labels: tuple[str, ...]
     values: tuple[Floats, ...]
+    numbers: tuple[Integers, ...] = ()
+    """If the outputs are paired, the number of each one's replication, in rising order."""
+    repeats: tuple[Flags, ...] = ()
+    """If some rows repeat an earlier one's design, seed and output, which outputs those are."""
 
     def means(self) -> tuple[float, ...]:
         """Summed as decimals, so that designs whose records tie are both best."""
@@ -102,13 +107,18 @@ def extract(reading: Reading, frame: Frame, spellings: str | None) -> Table:
             values = _along_the_rows(frame, outputs)
         else:
             _check_numbers(outputs[0], np.ones(len(codes), bool))
-            by_design = outputs[0].values[np.argsort(codes, kind="stable")]
-            values = np.split(by_design, np.bincount(codes).cumsum()[:-1])
+            values = by_design(outputs[0].values, codes)
     for label, recorded in zip(labels, values, strict=True):
         if len(recorded) < 2:
             raise InputError(f"{frame.path}: design {label} needs two or more outputs.")
     _check_count(frame, len(labels))
     return Table(tuple(labels), tuple(values))
+
+
+def by_design(values: NDArray[Any], design_of: Integers) -> list[NDArray[Any]]:
+    """Splits a value for each row into an array for each design, in the order of the rows."""
+    in_order = values[np.argsort(design_of, kind="stable")]
+    return np.split(in_order, np.bincount(design_of).cumsum()[:-1])
 
 
 def _check_count(frame: Frame, designs: int) -> None:

@@ -1,0 +1,228 @@
+"""The figures of docs/chances.md: how often a selection is sure and wrong, by kind of output.
+
+Name parts as arguments: kinds, cases, instances. A number among them sets the selections a row.
+It is not in `make bench`, since it takes a quarter of an hour.
+"""
+
+import logging
+import multiprocessing
+import sys
+import zlib
+from functools import partial
+
+import numpy as np
+from scipy.special import expit, logit
+
+import rns_dist
+
+SURE = 0.95
+
+
+def shifted(noise):
+    """A kind whose designs differ by a shift. `noise(rng, shape)` has a deviation near 1."""
+    return lambda rng, lead, shape: lead + noise(rng, shape)
+
+
+def rate(lead, usual):
+    """The rate that is `lead` deviations of one output above `usual`, near enough."""
+    return expit(logit(usual) + lead / np.sqrt(usual * (1 - usual)))
+
+
+def coins(usual):
+    return lambda rng, lead, shape: 1.0 * (rng.random(shape) < rate(lead, usual))
+
+
+def common(rng, shape):
+    return np.broadcast_to(rng.normal(size=shape[1]), shape)
+
+
+def lognormal(rng, shape, sigma=1.0):
+    return rng.lognormal(0, sigma, shape) / np.sqrt(np.expm1(sigma**2) * np.exp(sigma**2))
+
+
+def noisy_best(rng, lead, shape):
+    return 3 * lead + rng.normal(size=shape) * np.where(lead > 0, 4, 1)
+
+
+def quiet_best(rng, lead, shape):
+    return 3 * lead + rng.normal(size=shape) * np.where(lead > 0, 1, 4)
+
+
+def mostly_zero(rng, lead, shape):
+    return (rng.random(shape) < 0.3) * rng.exponential(1 + 3 * lead, shape)
+
+
+def paired_scores(rng, lead, shape):
+    """Each test case has a difficulty, and each answer some luck of its own."""
+    return 1.0 * (1.5 * common(rng, shape) + rng.logistic(size=shape) < 1.2 + 3 * lead)
+
+
+def mostly_the_same(rng, lead, shape):
+    """Like queues with more and more room, the designs differ in one replication of five."""
+    return common(rng, shape) + (common(rng, shape) > 0.84) * (3 * lead + rng.normal(size=shape))
+
+
+# Each takes the designs' leads, in deviations or near that, and gives [design, sample].
+KINDS = {
+    "normal": shifted(lambda rng, shape: rng.normal(size=shape)),
+    "normal, noisy best": noisy_best,
+    "normal, quiet best": quiet_best,
+    "constant best": lambda rng, lead, shape: lead + rng.normal(size=shape) * (lead == 0),
+    "uniform": shifted(lambda rng, shape: rng.uniform(0, 12**0.5, shape)),
+    "two humps": shifted(lambda rng, s: 2 * rng.integers(2, size=s) + rng.normal(0, 0.1, s)),
+    "skewed right": shifted(lambda rng, shape: rng.exponential(size=shape)),
+    "skewed left": shifted(lambda rng, shape: -rng.exponential(size=shape)),
+    "lognormal gains": shifted(lognormal),
+    "lognormal costs": lambda rng, lead, shape: -lognormal(rng, shape) / (1 + lead) ** 1.5,
+    "Student, 3 degrees": shifted(lambda rng, shape: rng.standard_t(3, shape) / 3**0.5),
+    "Pareto, index 2.5": shifted(lambda rng, shape: rng.pareto(2.5, shape) / 1.5),
+    "mostly zero": mostly_zero,
+    "Poisson counts": lambda rng, lead, shape: rng.poisson(4 + 2 * lead, shape),
+    "small counts": lambda rng, lead, shape: rng.poisson(0.2 + 0.6 * lead, shape),
+    "counts of faults": lambda rng, lead, shape: -rng.poisson(0.5 / (1 + lead) ** 2, shape),
+    "overdispersed counts": lambda rng, lead, shape: rng.geometric(1 / (3 + 3 * lead), shape),
+    "ratings of 1 to 5": lambda rng, lead, s: np.round(rng.normal(3.8 + lead, 1, s)).clip(1, 5),
+    "0/1 near a half": coins(0.5),
+    "0/1, few successes": coins(0.05),
+    "0/1, few failures": coins(0.8),
+    "0 or 100": lambda rng, lead, shape: 100 * coins(0.8)(rng, lead, shape),
+    "paired normal": shifted(lambda rng, shape: 5 * common(rng, shape) + rng.normal(size=shape)),
+    "paired, constant gaps": shifted(common),
+    "paired, mostly the same": mostly_the_same,
+    "paired counts": lambda rng, lead, s: rng.poisson(
+        np.exp(1.4 + 0.4 * common(rng, s) + lead / 2)
+    ),
+    "paired 0/1, one coin": lambda rng, lead, s: 1.0 * (rng.random(s[1]) < rate(lead, 0.7)),
+    "paired 0/1, own luck": paired_scores,
+}
+# The best design's lead, the budget for each design, and further keys.
+SETTINGS = {
+    "close, few samples": (0.1, 8, {}),
+    "close": (0.1, 40, {}),
+    "stopping": (0.25, 150, {"confidence": SURE}),
+    "easy": (1.0, 60, {}),
+}
+
+
+def select_on(outputs, budget, **keys):
+    """Selects with `hedged`, as `rns-dist select` does, on outputs of [design, sample]."""
+    selector = rns_dist.Selector(len(outputs), budget, "hedged", batch="auto", **keys)
+    while asked := selector.ask(numbered=True):
+        for design, sample in asked:
+            selector.tell(design, float(outputs[design, sample]), sample)
+    return selector.result()
+
+
+def of_a_kind(name, setting, seed):
+    rng = np.random.default_rng([zlib.crc32(name.encode()), seed])
+    lead, each, keys = SETTINGS[setting]
+    k = int(rng.choice([2, 3, 5, 10]))
+    best = rng.integers(k)
+    outputs = KINDS[name](rng, lead * (np.arange(k) == best)[:, None], (k, k * each))
+    choice = select_on(outputs, k * each, seed=seed, crn=name.startswith("paired"), **keys)
+    return choice.chance_best, choice.best == best, choice.spent
+
+
+# Each gives outputs of which the last design is the best, with a budget and further keys.
+STOP = {"confidence": SURE}
+CASES = {
+    "paired 0/1 at .7 and .8, one coin, stopping": (
+        lambda rng: 1.0 * (rng.random(2000) < [[0.7], [0.8]]), 2000, STOP | {"crn": True},
+    ),
+    "paired 0/1 near .7 and .8, own luck, stopping": (
+        lambda rng: paired_scores(rng, np.array([[0], [0.24]]), (2, 2000)), 2000, STOP | {"crn": True},
+    ),
+    "successes at .002 (four) and .006": (
+        lambda rng: 1.0 * (rng.random((5, 200)) < np.c_[[0.002] * 4 + [0.006]]), 200, {},
+    ),
+    "a rival that loses 50 one time in 20, stopping": (
+        lambda rng: rng.normal(size=(2, 2000)) + [1 - 50 * (rng.random(2000) < 0.05), np.zeros(2000)],
+        2000, STOP,
+    ),
+    "two equal designs, stopping": (lambda rng: rng.normal(size=(2, 2000)), 2000, STOP),
+    "two equal designs": (lambda rng: rng.normal(size=(2, 200)), 200, {}),
+    "K=200, one ahead by a deviation": (
+        lambda rng: rng.normal(size=(200, 900)) + np.eye(200)[-1][:, None], 1500, {},
+    ),
+    "K=200, two ahead by .7 and 1": (
+        lambda rng: rng.normal(size=(200, 900)) + np.r_[np.zeros(198), 0.7, 1][:, None], 1500, {},
+    ),
+    "K=50, one ahead by just over the tolerance": (
+        lambda rng: rng.normal(size=(50, 500)) + np.eye(50)[-1][:, None] / 2, 500, {"tolerance": 0.49},
+    ),
+}  # fmt: skip
+
+
+def of_a_case(name, seed):
+    draw, budget, keys = CASES[name]
+    outputs = draw(np.random.default_rng([zlib.crc32(name.encode()), seed]))
+    choice = select_on(outputs, budget, seed=seed, **keys)
+    return choice.chance_good, choice.best == len(outputs) - 1, choice.spent
+
+
+def _normal_instance(means, rng, k, samples):
+    means, stds = means(rng, k), rng.uniform(1, 4, (k, 1))
+    return means, means[:, None] + stds * rng.normal(size=(k, samples))
+
+
+def _binary_instance(rng, k, samples):
+    rates = rng.beta(2, 3, k)
+    return rates, 1.0 * (rng.random((k, samples)) < rates[:, None])
+
+
+INSTANCES = {
+    "normal means": partial(_normal_instance, lambda rng, k: rng.normal(size=k)),
+    "uniform means": partial(_normal_instance, lambda rng, k: rng.uniform(0, 4, k)),
+    "exponential means": partial(_normal_instance, lambda rng, k: rng.exponential(size=k)),
+    "0/1": _binary_instance,
+}
+
+
+def of_an_instance(name, k, each, seed):
+    rng = np.random.default_rng([zlib.crc32(name.encode()), k, seed])
+    means, outputs = INSTANCES[name](rng, k, k * each)
+    choice = select_on(outputs, k * each, seed=seed)
+    return choice.chance_best, choice.best == means.argmax(), choice.spent
+
+
+def _summary(chances, right, spent):
+    sure = chances >= SURE
+    return (
+        f"stated {chances.mean():.1%}, right {right.mean():.1%}, sure {sure.mean():.1%}, "
+        f"sure and wrong {(sure & (right == 0)).mean():.1%}, median samples {np.median(spent):.0f}"
+    )
+
+
+def kinds(run):
+    print(f"Sure and wrong, in % of runs: {', '.join(SETTINGS)}. Then sure, on the easy problem.")
+    for name in KINDS:
+        results = [run(partial(of_a_kind, name, setting)) for setting in SETTINGS]
+        shares = [((chances >= SURE) & (right == 0)).mean() for chances, right, _ in results]
+        shares.append((results[-1][0] >= SURE).mean())
+        print(f"| {name} |", " | ".join(f"{100 * it:.1f}" for it in shares), "|", flush=True)
+
+
+def cases(run):
+    for name in CASES:
+        print(f"{name}: {_summary(*run(partial(of_a_case, name)))}", flush=True)
+
+
+def instances(run):
+    for name in INSTANCES:
+        for k in (5, 50, 200):
+            for each in (8, 30):
+                summary = _summary(*run(partial(of_an_instance, name, k, each)))
+                print(f"{name}, K={k}, {each} samples a design: {summary}", flush=True)
+
+
+if __name__ == "__main__":
+    logging.disable(logging.WARNING)
+    selections = next((int(word) for word in sys.argv[1:] if word.isdigit()), 1000)
+    select_on(np.zeros((2, 6)), 6)  # compiles once, for all the processes
+    with multiprocessing.get_context("fork").Pool() as pool:
+        for part in [word for word in sys.argv[1:] if not word.isdigit()] or (
+            "kinds",
+            "cases",
+            "instances",
+        ):
+            globals()[part](lambda one: np.array(pool.map(one, range(selections)), float).T)

@@ -1,0 +1,139 @@
+"""Reads a program's output from what it printed: as a person would, or not at all."""
+
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from rns_dist.problems.model import MAX_MAGNITUDE
+from rns_dist.support.errors import SimulatorError
+
+TERMINAL_CODES = re.compile(r"\x1b(?:\[[0-?]*[ -/]*[@-~]|\][^\a\x1b]*(?:\a|\x1b\\)|[()]\w|[@-Z=>])")
+R_INDEX = re.compile(r"^\s*\[1\] +(?=\S)")
+MINUS, CURRENCY = "-−–", "$€£¥₹"
+# Fortran writes D for E.
+PLAIN = r"(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?"
+# Each of these looks like several plain numbers, but may well be meant as one.
+COMPOUNDS = (
+    r"(?<!,)\d+(?:,\d+)+(?:\.\d+)?(?:[ed][-+]?\d+)?",  # 0,75 and 1,234.5
+    r"(?<!,)\d{1,3}(?:\.\d{3})+,\d+(?![.,]?\d)",  # 1.234,56
+    r"\d{1,3}(?:\.\d{3}){2,}(?![.,]?\d)",  # 1.234.567
+    r"\d+(?:['’_\u00a0\u2009\u202f]\d{3})+(?:[.,]\d+)?",  # 1'234.5
+    r"\d+(?::\d\d)+(?:\.\d+)?(?!\d)",  # a time of 1:23.5
+    rf"{PLAIN}(?:(?:[{MINUS}+^]| ?[/×·] ?|\*\*?)[{MINUS}+]?{PLAIN})+[⁻⁰¹²³⁴-⁹]*",  # 0.12-100, 3/4
+    r"0x[\da-f.]+(?:p[-+]?\d+)?|\d+[⁻⁰¹²³⁴-⁹]+",  # 0x1F, and a power
+    rf"{PLAIN}(?:(?![ed][-+]?\d)[a-z]+{PLAIN})+",  # a time of 0m1.5s
+    rf"{PLAIN}[{MINUS}](?!\S)",  # a ledger's 5.00-
+    rf"(?:\([{CURRENCY}]|[{CURRENCY}]\()[\d.,]+\)",  # a ledger's ($5.00)
+)
+VALUE = re.compile(
+    # No value starts within a word or a version, as in run2 or v1.2.3.
+    rf"(?<![\w.])(?P<signs>[{MINUS}+]?(?:[{CURRENCY}] ?[{MINUS}]?)?)(?:"
+    rf"(?P<compound>{'|'.join(COMPOUNDS)})"
+    rf"|(?P<number>{PLAIN})(?![\d.]*\d)"
+    r"|(?P<not_finite>nan?|inf(?:inity)?)\b"
+    r"|(?P<word>true|false|null|none|nil|n/a)_?\b|(?P<overflow>(?<=[=:]) *\*{3,}))",
+    re.IGNORECASE,
+)
+UNIT = re.compile(r" ?([^\W\d]+)\b")
+UNITS = {
+    spelling: spellings.split()[0]
+    for spellings in (
+        "ns nsec", "µs us μs usec", "ms msec millisecond milliseconds",
+        "s sec secs second seconds", "min mins minute minutes", "h hr hour hours", "day days",
+        "B byte bytes", "kB KB KiB", "MB MiB", "GB GiB", "k K", "M", "G",
+    )
+    for spelling in spellings.split()
+}  # fmt: skip
+"""The units that programs switch between as a value grows, by their spellings."""
+UNIT_REMARK = "unit"
+
+
+class UnreadableError(Exception):
+    """The message says what the program printed, to follow the words "The program"."""
+
+
+class Printed(float):
+    """An output, with remarks on how it was read: its unit, and warnings by their kind."""
+
+    remarks: dict[str, str]
+
+
+class _Value(NamedTuple):
+    match: re.Match[str]
+    line: int
+
+    @property
+    def text(self) -> str:
+        return self.match[0].strip()
+
+    @property
+    def is_beside_the_point(self) -> bool:
+        """A word such as true is more likely a status than the output, unless it stands alone."""
+        return bool(self.match["word"]) and self.match.string.strip(" \t\"'.") != self.text
+
+    def number(self) -> float:
+        if self.match["compound"]:
+            raise UnreadableError(f"printed {self.text}, which may be one number or several,")
+        if (word := (self.match["word"] or "").lower()) in ("true", "false"):
+            return float(word == "true")
+        size = float((self.match["number"] or "nan").lower().replace("d", "e"))
+        if not size <= MAX_MAGNITUDE:
+            raise UnreadableError(f"printed {self.text}, not a finite number,")
+        return -size if set(MINUS) & set(self.match["signs"]) else size
+
+    def unit(self) -> str:
+        following = UNIT.match(self.match.string, self.match.end())
+        return UNITS.get(following[1], "") if following else ""
+
+
+def read_output(text: str, which: str | None) -> Printed:
+    """`which` is "first" or "last". None means the last too, but warns if there are several."""
+    lines = [R_INDEX.sub("", line) for line in TERMINAL_CODES.sub("", text).splitlines()]
+    found = [_Value(it, number) for number, line in enumerate(lines) for it in VALUE.finditer(line)]
+    if not (values := [it for it in found if not it.is_beside_the_point] or found):
+        raise UnreadableError("printed no number")
+    on_the_last_line = [it for it in values if it.line == values[-1].line]
+    first, last = (on_the_last_line if len(on_the_last_line) > 1 else values)[0], values[-1]
+    chosen = first if which == "first" else last
+    output = Printed(chosen.number())
+    output.remarks = {UNIT_REMARK: chosen.unit()}
+    place = f"line {lines[chosen.line].strip()[-100:]!r}"
+    if which is None and len(found) > 1:
+        count = "two numbers" if len(on_the_last_line) == 2 else "several numbers"
+        what = (
+            f"The program's {place} has {count}"
+            if len(on_the_last_line) > 1
+            else "The program prints more than one value"
+        )
+        output.remarks["several"] = (
+            f"{what}, and the last number, {last.text}, was taken as its output. Say which it is: "
+            f"problem.output=first reads {first.text}, and problem.output=last reads {last.text}. "
+            "For any other, have the program print it last."
+        )
+    elif which == "first" and len(values) > max(2, len(on_the_last_line)):
+        output.remarks["several"] = (
+            f"The program prints numbers on several lines, and problem.output=first took "
+            f"{first.text} from the {place}. To remove the doubt, have it print the output last."
+        )
+    return output
+
+
+def add_remarks(known: dict[str, str], remarks: Mapping[str, str]) -> list[str]:
+    """Keeps the first remark of each kind, and returns the warnings that are new.
+
+    It raises a SimulatorError if an output has another unit than those before it.
+    """
+    units = {it[UNIT_REMARK] for it in (known, remarks) if UNIT_REMARK in it}
+    if len(units) > 1:
+        first, second = (f"in {unit}" if unit else "with no unit" for unit in sorted(units))
+        raise SimulatorError(
+            f"The program printed one output {first} and another {second}, so their numbers "
+            "cannot be compared. Have it print every output in the same unit."
+        )
+    new = {kind: remark for kind, remark in remarks.items() if kind not in known}
+    known |= new
+    return warnings_in(new)
+
+
+def warnings_in(remarks: Mapping[str, str]) -> list[str]:
+    return [remark for kind, remark in remarks.items() if kind != UNIT_REMARK]

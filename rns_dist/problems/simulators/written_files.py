@@ -1,0 +1,157 @@
+"""Finds the files that a program writes, by watching its first calls, which are made one by one.
+
+Such a file is no part of the model. If two calls may write the same one, they cannot run side by
+side.
+"""
+
+import contextlib
+import os
+import tempfile
+import threading
+import time
+from collections import Counter, deque
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from rns_dist.problems.simulators.command import Command
+from rns_dist.problems.simulators.inputs import Stamp, stamp_of
+
+LEAST_CALLS, MOST_CALLS, MOST_SECONDS = 2, 20, 10.0
+MOST_ENTRIES, POLL_SECONDS = 20_000, 0.005
+UNWATCHED_FOLDERS = (".git", "__pycache__", "node_modules")
+MARKS_OF_UNWATCHED_FOLDERS = ("pyvenv.cfg", "_selection.json", "format.json")
+"""A Python environment has the first, and our own stores the others."""
+
+Snapshot: TypeAlias = dict[str, Stamp]
+
+
+class WatchedCommand:
+    """A simulator that runs `command`, and watches the first call of each design for a while."""
+
+    def __init__(self, command: Command) -> None:
+        self._command, self._named = command, command.named_paths()
+        self._designs_seen: set[int] = set()
+        self._calls, self._seconds = 0, 0.0
+        self._times_written = Counter[str]()
+        self._created: set[str] = set()
+        self._shared_file: str | None = None
+
+    def would_watch(self, design: Any) -> bool:
+        has_time = self._calls < MOST_CALLS and self._seconds < MOST_SECONDS
+        return self._calls < LEAST_CALLS or (has_time and id(design) not in self._designs_seen)
+
+    @property
+    def written(self) -> set[str]:
+        """The files that the command names and the program writes.
+
+        One change alone to a file that was there before may be a person's edit.
+        """
+        return {it for it in self._named if it in self._created or self._times_written[it] > 1}
+
+    def __call__(self, design: Any, rng: np.random.Generator) -> float:
+        if not self.would_watch(design):
+            return self._command(design, rng)
+        began, seed = time.monotonic(), self._command.seed_from(rng)
+        before = self._snapshot()
+        try:
+            with _passing_entries([self._command.folder, tempfile.gettempdir()]) as passing:
+                return self._command.run(design, seed)
+        finally:
+            self._note(before, self._snapshot(), passing, seed)
+            self._designs_seen.add(id(design))
+            self._calls, self._seconds = self._calls + 1, self._seconds + time.monotonic() - began
+
+    def _snapshot(self) -> Snapshot:
+        named = self._named
+        beside_named = {os.path.dirname(path) for path in named if os.path.isfile(path)}
+        folders = {tempfile.gettempdir(), *beside_named}
+        files = [it.path for folder in folders for it in _entries(folder) if it.is_file()]
+        paths = [*named, *files, *_tree(self._command.folder)]
+        return {path: stamp for path in paths if (stamp := stamp_of(path))}
+
+    def _note(self, before: Snapshot, after: Snapshot, passing: set[str], seed: int | None) -> None:
+        changed = {path for path in before | after if before.get(path) != after.get(path)} | passing
+        # A folder counts only if nothing explains its change: it then had a file for a while.
+        came_or_went = passing | (before.keys() ^ after.keys())
+        changed -= set(map(os.path.dirname, came_or_went))
+        changed = {path for path in changed if os.path.basename(path) not in UNWATCHED_FOLDERS}
+        self._times_written.update(changed)
+        self._created |= changed - before.keys()
+        # Other processes write to the temporary folder too, so a file there must recur.
+        is_near = {
+            path
+            for path in changed
+            if os.path.dirname(path) != tempfile.gettempdir() or path == self._command.folder
+        }
+        suspects = {path for path in is_near if seed is None or str(seed) not in path}
+        suspects |= {path for path in changed if self._times_written[path] > 1}
+        if suspects and not self._shared_file and self._command.side_by_side is None:
+            self._shared_file = min(suspects - _being_written_by_others(), default=None)
+
+    @property
+    def why_one_at_a_time(self) -> str:
+        """The reason why calls must not run side by side, or no words if they may."""
+        if self._command.side_by_side is False:
+            return "The program's calls run one at a time, since problem.side_by_side=false."
+        if self._shared_file is None:
+            return ""
+        path = os.path.relpath(self._shared_file, self._command.folder)
+        path = self._shared_file if path.startswith("..") else path
+        place = f"in the folder {path}" if os.path.isdir(self._shared_file) else f"to {path}"
+        return (
+            f"The program seems to write {place}, so calls that ran side by side could spoil each "
+            "other's files. They run one at a time. To use the workers, give each call a folder "
+            "of its own, as by mktemp -d, or add problem.side_by_side=true if sharing is harmless."
+        )
+
+
+def _entries(folder: str) -> list[os.DirEntry[str]]:
+    with contextlib.suppress(OSError), os.scandir(folder) as entries:
+        return list(entries)
+    return []
+
+
+def _tree(root: str) -> list[str]:
+    """The files and folders under `root`, the nearest first, up to a limit."""
+    paths, folders = [root], deque([root])
+    while folders and len(paths) < MOST_ENTRIES:
+        entries = _entries(folder := folders.popleft())
+        if folder != root and any(it.name in MARKS_OF_UNWATCHED_FOLDERS for it in entries):
+            continue
+        paths += [it.path for it in entries]
+        folders += [it.path for it in entries if it.is_dir() and it.name not in UNWATCHED_FOLDERS]
+    return paths
+
+
+@contextlib.contextmanager
+def _passing_entries(folders: list[str]) -> Iterator[set[str]]:
+    """Yields a set, which in the end holds the paths that came and went in these folders."""
+
+    def listed() -> set[str]:
+        return {it.path for folder in folders for it in _entries(folder)}
+
+    def poll() -> None:
+        while not ended.wait(POLL_SECONDS):
+            seen.update(listed() - at_first)
+
+    seen, at_first, ended = set[str](), listed(), threading.Event()
+    thread = threading.Thread(target=poll, daemon=True)
+    thread.start()
+    try:
+        yield seen
+    finally:
+        ended.set()
+        thread.join()
+        seen -= listed()
+
+
+def _being_written_by_others() -> set[str]:
+    """The files that some running process has open for writing, such as the driver's own log."""
+    import psutil
+
+    files = (
+        file for it in psutil.process_iter(["open_files"]) for file in it.info["open_files"] or ()
+    )
+    return {file.path for file in files if getattr(file, "mode", "w") != "r"}

@@ -1,0 +1,41 @@
+"""Where `rns-dist select` keeps its outputs if it is given no store."""
+
+import contextlib
+import itertools
+from pathlib import Path
+
+from rns_dist.problems.changes import as_list
+from rns_dist.problems.model import content_hash
+from rns_dist.selection.journal import how_to_carry_on
+from rns_dist.selection.manifest import MANIFEST, Manifest, Source
+from rns_dist.store.location import Location
+from rns_dist.support.errors import StoreError
+from rns_dist.support.notices import log
+
+FOLDER = Path("outputs/select")
+
+
+def default_store(name: str, source: Source) -> str:
+    """The store that has this source's outputs, so that the same command resumes, or a new one.
+
+    A name cannot say it all, since only calls show which files a model reads and writes.
+    """
+    stem = name.replace("/", "_")
+    usual = FOLDER / f"{stem}-{content_hash(source.parts())[:8]}"
+    others = sorted(path.parent for path in FOLDER.glob(f"*/{MANIFEST}"))
+    changes: dict[Path, list[str]] = {}
+    for store in dict.fromkeys([usual, *others]):
+        # Damage to another model's store is no reason to stop.
+        with contextlib.suppress(*([] if store == usual else [StoreError])):
+            if manifest := Manifest.read(Location(store)):
+                changes[store] = manifest.changes(source)
+                if not changes[store]:
+                    return str(store)
+    if namesakes := [store for store in changes if store.name.startswith(f"{stem}-")]:
+        nearest = min(namesakes, key=lambda store: len(changes[store]))
+        log.warning(
+            f"{name} starts afresh, apart from the outputs in {nearest}. What changed: "
+            f"{as_list(changes[nearest])}. {how_to_carry_on(str(nearest))}"
+        )
+    numbered = (Path(f"{usual}-{number}") for number in itertools.count(2))
+    return str(next(it for it in itertools.chain([usual], numbered) if it not in changes))

@@ -1,0 +1,79 @@
+"""A selection's outputs, how they are to be judged, and what they cannot show."""
+
+import functools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rns_dist.rules.criterion import USUAL, Criterion
+from rns_dist.selection.posterior.independent import Independent
+from rns_dist.selection.posterior.paired import Paired
+from rns_dist.selection.posterior.scores import Scores
+from rns_dist.support.notices import counted
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The outputs, by design, and how they are to be judged."""
+
+    outputs: tuple[tuple[float, ...], ...] = ()
+    goal: str = "max"
+    criterion: Criterion = USUAL
+    crn: bool = False
+    gapped_numbers: tuple[tuple[int, ...], ...] | None = None
+    """Each output's sample number, if some design lacks a sample below its last."""
+    doubts: tuple[str, ...] = ()
+    """Warnings about where the outputs came from."""
+
+    @property
+    def numbers(self) -> Sequence[Sequence[int]]:
+        """Each output's sample number, by design."""
+        return self.gapped_numbers or [range(len(own)) for own in self.outputs]
+
+    @functools.cached_property
+    def scores(self) -> Scores:
+        return Scores(self.outputs, self.goal)
+
+    @functools.cached_property
+    def paired(self) -> Paired:
+        return Paired(self.scores, self.numbers)
+
+    @functools.cached_property
+    def posterior(self) -> Independent | Paired:
+        """Pairs can say nothing more of normal outputs that never vary."""
+        scores = self.scores
+        return (
+            self.paired if self.crn and (scores.vary or scores.are_binary) else Independent(scores)
+        )
+
+    def lack_of_variation(self) -> Iterator[str]:
+        """Yields a warning if designs were sampled more than once, and always gave the same."""
+        if not self.scores.vary and max(map(len, self.outputs)) > 1:
+            meaning = (
+                "The chance takes them for separate trials that happened to agree"
+                if self.scores.are_binary
+                else "The chance counts them as one output of each design"
+            )
+            yield (
+                "The outputs never vary within a design. If they all repeat one seed, as when the "
+                "model or a library sets its own, there is in truth only one output of each, and "
+                f"the differences may be noise. {meaning}."
+            )
+
+    def unseen_events(self, top: Sequence[int]) -> str:
+        """The rule of three, for the chosen designs and for the least sampled of the rest."""
+        counts = np.array(list(map(len, self.outputs)))
+        chosen, rival = counts[list(top)].min(), np.delete(counts, top).min()
+        subject = "the choice" if len(top) == 1 else "a chosen design"
+        sentence = (
+            f"After {counted(chosen, 'output')} of {subject}, {_unseen(chosen)} may not have shown "
+            "yet, and a rare large loss could change the answer."
+        )
+        if rival >= chosen:
+            return sentence
+        return f"{sentence} One rival has only {rival:,}, which can hide {_unseen(rival)}."
+
+
+def _unseen(count: int) -> str:
+    return f"an event rarer than about 3 in {count:,}" if count > 6 else "even a common event"

@@ -1,0 +1,149 @@
+"""A selection store's `_selection.json`: whose outputs it holds, and the calls that made them."""
+
+import os
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from rns_dist.problems.changes import changed_parts
+from rns_dist.problems.simulators.identity import Identity
+from rns_dist.problems.simulators.inputs import file_digest, variable_digest
+from rns_dist.store.location import DamageError, Location
+from rns_dist.support.checks import refuse
+from rns_dist.support.errors import StoreError
+
+FORMAT, MANIFEST = 1, "_selection.json"
+WHOLE_MODEL = "the model"
+
+
+class Source(NamedTuple):
+    """Whatever determines a selection's outputs."""
+
+    identity: Identity
+    seed: int
+    crn: bool
+
+    def parts(self) -> dict[str, Any]:
+        """Each of those things, by a name for messages."""
+        identity = self.identity
+        whole = {WHOLE_MODEL: identity.code} if identity.code else {}
+        return {"the seed": self.seed, "crn": self.crn} | identity.packages | identity.parts | whole
+
+
+class Manifest:
+    def __init__(self, location: Location, content: dict[str, Any]) -> None:
+        self._location, self._content = location, content
+        self._environment = dict(os.environ)  # as it was before the model could set a variable
+
+    @classmethod
+    def read(cls, location: Location) -> "Manifest | None":
+        """None if the location holds no selection."""
+        try:
+            content = location.read_json(MANIFEST)
+        except DamageError:
+            raise StoreError(
+                f"{location.describe(MANIFEST)} is damaged; restore it from a copy."
+            ) from None
+        if content is not None and content["format"] > FORMAT:
+            raise StoreError(
+                f"{location.shown} is of a later format. Upgrade rns-dist; it was not touched."
+            )
+        return None if content is None else cls(location, content)
+
+    @classmethod
+    def create(cls, location: Location, source: Source, labels: Sequence[str]) -> "Manifest":
+        content = {
+            "format": FORMAT, "designs": list(labels), "model": source.parts(),
+            "python": source.identity.python, "files": {}, "variables": {}, "written": [],
+            "remarks": {}, "stages": [],
+        }  # fmt: skip
+        manifest = cls(location, content)
+        manifest._save()
+        return manifest
+
+    def _save(self) -> None:
+        self._location.write_json(MANIFEST, self._content)
+
+    def _update(self, key: str, value: Any) -> None:
+        if value != self._content.get(key, type(value)()):
+            self._content[key] = value
+            self._save()
+
+    @property
+    def labels(self) -> list[str]:
+        return self._content["designs"]
+
+    @property
+    def remarks(self) -> dict[str, str]:
+        """The remarks on how a program's outputs were read."""
+        is_of_0_2_0 = "the command" in self._content["model"] and "python" not in self._content
+        doubt = (
+            f"Some outputs in {self._location.shown} were read by rns-dist 0.2.0, which misread "
+            "TRUE, coloured text and numbers such as -$5 or 1.234,56, and let calls share their "
+            "files. If that may apply to this program, start a new store."
+        )
+        return self._content.get("remarks", {}) | ({"0.2.0": doubt} if is_of_0_2_0 else {})
+
+    def changes(self, source: Source) -> list[str]:
+        """Names what differs between `source` and the source of the stored outputs."""
+        content = self._content
+        written = {f"the file {os.path.relpath(path)}" for path in content.get("written", ())}
+        before, now = (
+            {name: part for name, part in parts.items() if name not in written}
+            for parts in (content["model"], source.parts())
+        )
+        is_same_whole = before.pop(WHOLE_MODEL, None) == now.pop(WHOLE_MODEL, None)
+        pythons = (None, None) if is_same_whole else (content.get("python"), source.identity.python)
+        changed = changed_parts(before, now, *pythons)
+        changed += [
+            f"the file {path}" for path, it in content["files"].items() if file_digest(path) != it
+        ]
+        changed += [
+            f"the variable {name}"
+            for name, digest in content.get("variables", {}).items()
+            if variable_digest(os.environ.get(name)) != digest
+        ]
+        return list(dict.fromkeys(changed)) or ([] if is_same_whole else [WHOLE_MODEL])
+
+    def note_inputs(self, files: Collection[str], variables: Collection[str]) -> None:
+        """Records the files and environment variables that the model reads, as they first were."""
+        known = self._content["files"]
+        new = set(map(_stored_name, files)) - known.keys() - set(self._content.get("written", ()))
+        self._update("files", known | {name: file_digest(name) for name in sorted(new)})
+        values = {name: variable_digest(self._environment.get(name)) for name in sorted(variables)}
+        self._update("variables", values | self._content.get("variables", {}))
+
+    def note_written(self, files: Collection[str]) -> None:
+        """Records that the program writes these files, so that they are no part of the model."""
+        written = {*self._content.get("written", ()), *map(_stored_name, files)}
+        self._update("written", sorted(written))
+        known = self._content["files"]
+        self._update("files", {name: known[name] for name in known if name not in written})
+
+    def note_remarks(self, remarks: Mapping[str, str]) -> None:
+        self._update("remarks", dict(remarks))
+
+    def begin_stage(self, settings: Mapping[str, Any], budget: int, counts: list[int]) -> list[int]:
+        """The counts from which this call begins: an earlier one's, if it is to be replayed.
+
+        A stage is a call of `select` that began from the outputs before it, here `counts`.
+        """
+        stages = self._content["stages"]
+        for stage in reversed(stages):
+            # Only the latest may go further, or the outputs of those after it would be left out.
+            if stage["settings"] == settings and (budget <= stage["budget"] or stage is stages[-1]):
+                break
+        else:
+            stage = {"settings": settings, "counts": counts, "budget": 0}
+        if (spent := sum(stage["counts"])) > budget:
+            allowed = f"at least {spent:,}, since it includes the outputs in {self._location.shown}"
+            raise refuse("budget", budget, allowed)
+        if budget > stage["budget"]:
+            stages += [] if stage["budget"] else [stage]
+            stage["budget"] = budget
+            self._save()
+        return list(stage["counts"])
+
+
+def _stored_name(path: str) -> str:
+    """A file in the working folder may move with it, so its name is relative."""
+    return os.path.relpath(path) if path.startswith(os.getcwd() + os.sep) else path

@@ -1,0 +1,83 @@
+"""The chances for designs whose outputs are independent of each other's."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rns_dist.selection.posterior import binary, normal
+from rns_dist.selection.posterior.beliefs import (
+    Belief,
+    Students,
+    average_over,
+    shares_far_into_the_tails,
+)
+from rns_dist.selection.posterior.scores import Scores
+from rns_dist.support.arrays import Floats
+
+MOST_BISECTIONS = 60
+LARGEST_STEP = 2e-4
+"""As a share of the risk, how much one step of its integral may leave in doubt."""
+
+
+class Independent:
+    def __init__(self, scores: Scores) -> None:
+        self._means: Belief
+        self._unshrunk_means: Belief
+        if scores.are_binary:
+            successes = np.array([own.sum() for own in scores.values])
+            failures = scores.summary.count - successes
+            self._unshrunk_means = rates = binary.by_own_outputs(successes, failures)
+            self._means = binary.by_all_outputs(successes, failures, rates)
+            self._own = binary.as_students(rates)
+        else:
+            self._own = own = scores.by_own_outputs
+            self._unshrunk_means = normal.by_all_outputs(scores.summary, own, shares_means=False)
+            self._means = normal.by_all_outputs(scores.summary, own, shares_means=True)
+        self._sample_means = scores.summary.mean
+
+    def chance_good(self, top: Sequence[int], tolerance: float) -> float:
+        """The chance that no design outside `top` beats one in it by the tolerance or more."""
+        rest = np.delete(np.arange(len(self._sample_means)), top)
+        chance = _chance_above(self._means.take(list(top)), self._means.take(rest), 0)
+        if not tolerance:
+            return chance
+        # That most designs are alike is no sign that none of them stands out by the tolerance.
+        means = self._unshrunk_means
+        return max(chance, _chance_above(means.take(list(top)), means.take(rest), tolerance))
+
+    def chances_better(self, choice: int) -> Floats:
+        """For each other design, the chance that it is in truth better than `choice`."""
+        own = self._means.take([choice])
+        points = np.unique(own.quantiles(shares_far_into_the_tails(121)))
+        return 1 - average_over(own.below(points)[:, 0], self._means.below(points))
+
+    def gaps(self, choice: int) -> tuple[Floats, Students]:
+        """The choice's lead over each design: as it was seen, and by Welch's approximation."""
+        means = self._own
+        variance = means.error[choice] ** 2 + means.error**2
+        share = means.error**2 / variance
+        freedom = 1 / ((1 - share) ** 2 / means.freedom[choice] + share**2 / means.freedom)
+        gaps = Students(means.centre[choice] - means.centre, np.sqrt(variance), freedom)
+        return self._sample_means[choice] - self._sample_means, gaps
+
+
+def _chance_above(chosen: Belief, rest: Belief, tolerance: float) -> float:
+    """The chance that all of `rest` lie below the worst of `chosen` plus the tolerance."""
+
+    def chances_at(points: Floats) -> Floats:
+        worst_is_below = 1 - (1 - chosen.below(points)).prod(axis=1)
+        return np.array([worst_is_below, rest.below(points + tolerance).prod(axis=1)])
+
+    points = np.unique(chosen.quantiles(shares_far_into_the_tails(33)).min(axis=1))
+    chances = chances_at(points)
+    # Both chances rise, so a step leaves at most the product of their rises in doubt.
+    for _ in range(MOST_BISECTIONS):
+        worst_is_below, rest_are_below = np.column_stack([[0, 0], chances, [1, 1]])
+        chance = float(np.trapezoid(rest_are_below, worst_is_below))
+        coarse = np.flatnonzero(np.diff(chances).prod(axis=0) > LARGEST_STEP * (1 - chance) + 1e-9)
+        if not len(coarse):
+            break
+        middles = (points[coarse] + points[coarse + 1]) / 2
+        points = np.insert(points, coarse + 1, middles)
+        chances = np.insert(chances, coarse + 1, chances_at(middles), axis=1)
+    return chance

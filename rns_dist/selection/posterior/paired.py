@@ -1,0 +1,120 @@
+"""The chances for designs whose samples of one number share their random numbers."""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import ndtri
+
+from rns_dist.selection.posterior import binary, normal
+from rns_dist.selection.posterior.beliefs import Students
+from rns_dist.selection.posterior.normal import Summary
+from rns_dist.selection.posterior.scores import Scores
+from rns_dist.support.arrays import Floats, Integers
+
+DRAWS, MOST_RIVALS_DRAWN, NEGLIGIBLE_RISK = 20_000, 100, 1e-9
+USUAL_CORRELATION = 0.5
+"""Two gaps to one choice have this correlation if all three designs are equally noisy."""
+
+
+class Paired:
+    """`numbers` gives each output's sample number, in rising order, design by design."""
+
+    def __init__(self, scores: Scores, numbers: Sequence[Sequence[int]]) -> None:
+        self._scores, self._numbers = scores, [np.array(own) for own in numbers]
+
+    def _differences(self, choice: int) -> list[tuple[Integers, Floats]]:
+        """For each design, the choice's samples that it shares, and the choice's lead in each."""
+        own_numbers, own = self._numbers[choice], self._scores.values[choice]
+        found = []
+        for numbers, values in zip(self._numbers, self._scores.values, strict=True):
+            places = own_numbers.searchsorted(numbers).clip(max=len(own) - 1)
+            is_shared = own_numbers[places] == numbers
+            found.append((places[is_shared], own[places[is_shared]] - values[is_shared]))
+        return found
+
+    def _leads(self, choice: int) -> list[Floats]:
+        """Two designs that share no sample count as tied in one."""
+        return [leads if len(leads) else np.zeros(1) for _, leads in self._differences(choice)]
+
+    def _record(self, choice: int) -> Floats:
+        """The choice's wins, losses and ties against each design."""
+        leads = self._leads(choice)
+        return np.array([[(own == lead).sum() for own in leads] for lead in (1, -1, 0)], float)
+
+    def _normal_gaps(self, choice: int) -> tuple[Summary, Students]:
+        scores = self._scores
+        summary = Summary.of(self._leads(choice), scores.rounding + scores.rounding[choice])
+        # A lead that has not varied may yet, by as much as the two designs' outputs do.
+        lowest, highest = np.array([(own.min(), own.max()) for own in scores.values]).T
+        surprise = np.maximum(highest, highest[choice]) - np.minimum(lowest, lowest[choice])
+        surprise = np.where(surprise > scores.rounding, surprise, scores.summary.range.max())
+        return summary, normal.by_own_outputs(summary, surprise)
+
+    def chances_better(self, choice: int, tolerance: float = 0) -> Floats:
+        """For each other design, the chance that it beats `choice` by the tolerance or more."""
+        if self._scores.are_binary:
+            wins, losses, ties = self._record(choice)
+            return binary.paired_risks(wins, losses, ties, tolerance)
+        gaps = normal.by_all_outputs(*self._normal_gaps(choice), shares_means=False)
+        return gaps.below(-tolerance)
+
+    def gaps(self, choice: int) -> tuple[Floats, Students]:
+        """The choice's lead over each design: as it was seen in their pairs, and as believed."""
+        summary, gaps = self._normal_gaps(choice)
+        if self._scores.are_binary:
+            gaps = binary.paired_gaps(*self._record(choice))
+        return summary.mean, gaps
+
+    def chance_good(self, top: Sequence[int], tolerance: float) -> float:
+        """The chance that no design outside `top` beats one in it by the tolerance or more.
+
+        For several chosen designs it is a lower bound, since their risks are added up.
+        """
+        return max(0.0, 1 - sum(self._risk(choice, top, tolerance) for choice in top))
+
+    def _risk(self, choice: int, top: Sequence[int], tolerance: float) -> float:
+        """The gaps share the choice's noise, so a normal copula joins the rivals' chances."""
+        risks = self.chances_better(choice, tolerance)
+        risks[list(top)] = 0
+        nearest = np.argsort(-risks, kind="stable")[:MOST_RIVALS_DRAWN]
+        near = nearest[risks[nearest] > NEGLIGIBLE_RISK]
+        if len(near) < 2:
+            return float(risks.sum())
+        root = np.linalg.cholesky(self._correlations(choice, near))
+        normals = root @ _standard_normals(len(near))
+        beaten = (normals < ndtri(risks[near])[:, None]).any(axis=0).mean()
+        # The draws cannot see a small risk, which lies between the largest one and the sum of all.
+        beaten = np.clip(beaten, risks[near].max(), risks[near].sum())
+        return float(beaten + np.delete(risks, near).sum())
+
+    def _correlations(self, choice: int, rivals: Integers) -> Floats:
+        """The gaps' sample correlations, drawn towards the usual one as if by two more pairs."""
+        differences, rounding = self._differences(choice), self._scores.rounding
+        residuals = np.zeros((len(rivals), len(self._numbers[choice])))
+        trust = np.zeros(len(rivals))
+        for row, rival in enumerate(rivals):
+            places, leads = differences[rival]
+            if len(leads) and np.ptp(leads) > rounding[choice] + rounding[rival]:
+                trust[row], centred = (len(leads) - 1) / (len(leads) + 1), leads - leads.mean()
+                residuals[row, places] = centred * np.sqrt(trust[row]) / np.linalg.norm(centred)
+        doubt = np.sqrt(1 - trust)
+        correlations = residuals @ residuals.T + USUAL_CORRELATION * np.outer(doubt, doubt)
+        np.fill_diagonal(correlations, 1)
+        return correlations
+
+    def choice_from(self, choice: int) -> int:
+        """From `choice`, moves on to any design that is ahead on the samples that both have."""
+        visited = {choice}
+        while True:
+            leads = np.array([own.mean() for own in self._leads(choice)])
+            if leads.min() >= 0 or int(leads.argmin()) in visited:
+                return choice
+            choice = int(leads.argmin())
+            visited.add(choice)
+
+
+@functools.lru_cache(maxsize=4)
+def _standard_normals(rows: int) -> Floats:
+    """The same draws each time, so that the same outputs give the same chance."""
+    return np.random.default_rng(0).standard_normal((rows, DRAWS))

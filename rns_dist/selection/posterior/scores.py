@@ -1,0 +1,45 @@
+"""The designs' outputs as the posterior takes them."""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from rns_dist.selection.posterior import normal
+from rns_dist.selection.posterior.beliefs import Students
+from rns_dist.selection.posterior.normal import Summary
+
+ROUNDING = 1e-13
+"""Numbers that differ by less than this share of their size have not varied."""
+
+
+class Scores:
+    """In `values`, larger is better. Outputs that are all 0 or 1 stay so, with 1 for the better."""
+
+    def __init__(self, outputs: Sequence[Sequence[float]], goal: str) -> None:
+        arrays = list(map(np.array, outputs))
+        everything = np.concatenate(arrays)
+        self.are_binary = bool(((everything == 0) | (everything == 1)).all())
+        # Measuring from one of the outputs keeps the digits in which they differ.
+        sign = 1 if goal == "max" else -1
+        origin = float(goal == "min") if self.are_binary else everything[0]
+        self.values = [sign * (own - origin) for own in arrays]
+        self.rounding = ROUNDING * np.array([np.abs(own).max() for own in arrays])
+        self.summary = Summary.of(self.values, self.rounding)
+        self._size = max(abs(origin), 1)
+
+    @property
+    def vary(self) -> bool:
+        """Whether any design has given two different outputs."""
+        return bool(self.summary.varies.any())
+
+    @functools.cached_property
+    def by_own_outputs(self) -> Students:
+        """Each true mean by its design's own outputs, taken as normal."""
+        summary = self.summary
+        if self.vary:
+            return normal.by_own_outputs(summary, normal.range_of_the_nearest(summary))
+        # They may all come from one seed, and the differences between them may be its noise.
+        spread = np.ptp(summary.mean)
+        surprise = spread if spread > self.rounding.max() else self._size
+        return normal.by_own_outputs(summary._replace(count=np.ones(len(self.values))), surprise)

@@ -1,0 +1,53 @@
+"""A script that waits for a process to end, however it does, and then ends what that started.
+
+Its arguments are that process's id and the name of a variable that is in the environment of all
+that it started. On its input, a line `+N` names a process group to end too, and `-N` withdraws it.
+"""
+
+import contextlib
+import os
+import select
+import signal
+import sys
+
+POLL_SECONDS, MOST_PASSES = 0.5, 20
+
+
+def groups_left_by(owner: int) -> set[int]:
+    """Waits for the owner's end. A fork of it may keep the input open, so it is also polled."""
+    groups: set[int] = set()
+    unread = b""
+    while True:
+        if not select.select([0], [], [], POLL_SECONDS)[0]:
+            try:
+                os.kill(owner, 0)
+            except OSError:
+                return groups
+        elif not (more := os.read(0, 2**16)):
+            return groups
+        else:
+            *lines, unread = (unread + more).split(b"\n")
+            for group in map(int, lines):
+                (groups.add if group > 0 else groups.discard)(abs(group))
+
+
+def end_all(groups: set[int], marker: str) -> None:
+    for group in groups:
+        with contextlib.suppress(OSError):
+            os.killpg(group, signal.SIGKILL)
+    import psutil
+
+    for _ in range(MOST_PASSES):  # one may start another while they are being ended
+        marked = [
+            it for it in psutil.process_iter(["environ"]) if marker in (it.info["environ"] or ())
+        ]
+        if not marked:
+            return
+        for process in marked:
+            with contextlib.suppress(psutil.Error):
+                process.kill()
+
+
+# It leaves its parent, since Ray kills a worker's children along with the worker.
+if __name__ == "__main__" and not os.fork():
+    end_all(groups_left_by(int(sys.argv[1])), sys.argv[2])

@@ -1,0 +1,59 @@
+"""Starts programs that cannot outlive this process, even if it is killed."""
+
+import contextlib
+import functools
+import os
+import secrets
+import signal
+import subprocess
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+
+class _Guardian:
+    """This process's link to the script guardian.py."""
+
+    def __init__(self) -> None:
+        self.marker = f"RNS_DIST_STARTED_BY_{secrets.token_hex(8)}"
+        script = os.path.join(os.path.dirname(__file__), "guardian.py")
+        its_input, self._pipe = os.pipe()
+        subprocess.call(
+            [sys.executable, "-P", script, str(os.getpid()), self.marker],
+            stdin=its_input,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,
+        )
+        os.close(its_input)
+
+    def tell(self, line: str) -> None:
+        with contextlib.suppress(OSError):
+            os.write(self._pipe, f"{line}\n".encode())
+
+
+@functools.cache
+def _guardian_of(pid: int) -> _Guardian:
+    """A forked process has another `pid`, and so gets a guardian of its own."""
+    return _Guardian()
+
+
+@contextlib.contextmanager
+def supervised(
+    words: Sequence[str], environment: Mapping[str, str], **options: Any
+) -> Iterator["subprocess.Popen[bytes]"]:
+    """Starts a program with no input. If it is still running on exit, its whole group is ended.
+
+    Whatever it leaves running, such as a daemon, is ended when this process ends.
+    """
+    guardian = _guardian_of(os.getpid())
+    options |= {"env": {**environment, guardian.marker: "1"}, "stdin": subprocess.DEVNULL}
+    with subprocess.Popen(words, process_group=0, **options) as process:
+        try:
+            guardian.tell(f"+{process.pid}")
+            yield process
+        finally:
+            if process.returncode is None:
+                with contextlib.suppress(ProcessLookupError):
+                    os.killpg(process.pid, signal.SIGKILL)
+            guardian.tell(f"-{process.pid}")
