@@ -123,32 +123,36 @@ def of_a_kind(name, setting, seed):
     return choice.chance_best, choice.best == best, choice.spent
 
 
+def normals(means, samples):
+    return lambda rng: np.c_[means] + rng.normal(size=(len(means), samples))
+
+
+def rare_loss(rng):
+    """The first design is ahead by 1, but for a loss of 50 one time in 20."""
+    outputs = rng.normal(size=(2, 2000))
+    outputs[0] += 1 - 50 * (rng.random(2000) < 0.05)
+    return outputs
+
+
 # Each gives outputs of which the last design is the best, with a budget and further keys.
 STOP = {"confidence": SURE}
 CASES = {
     "paired 0/1 at .7 and .8, one coin, stopping": (
-        lambda rng: 1.0 * (rng.random(2000) < [[0.7], [0.8]]), 2000, STOP | {"crn": True},
+        lambda rng: 1.0 * (rng.random(2000) < np.c_[[0.7, 0.8]]), 2000, STOP | {"crn": True},
     ),
     "paired 0/1 near .7 and .8, own luck, stopping": (
-        lambda rng: paired_scores(rng, np.array([[0], [0.24]]), (2, 2000)), 2000, STOP | {"crn": True},
+        lambda rng: paired_scores(rng, np.c_[[0, 0.24]], (2, 2000)), 2000, STOP | {"crn": True},
     ),
     "successes at .002 (four) and .006": (
         lambda rng: 1.0 * (rng.random((5, 200)) < np.c_[[0.002] * 4 + [0.006]]), 200, {},
     ),
-    "a rival that loses 50 one time in 20, stopping": (
-        lambda rng: rng.normal(size=(2, 2000)) + [1 - 50 * (rng.random(2000) < 0.05), np.zeros(2000)],
-        2000, STOP,
-    ),
-    "two equal designs, stopping": (lambda rng: rng.normal(size=(2, 2000)), 2000, STOP),
-    "two equal designs": (lambda rng: rng.normal(size=(2, 200)), 200, {}),
-    "K=200, one ahead by a deviation": (
-        lambda rng: rng.normal(size=(200, 900)) + np.eye(200)[-1][:, None], 1500, {},
-    ),
-    "K=200, two ahead by .7 and 1": (
-        lambda rng: rng.normal(size=(200, 900)) + np.r_[np.zeros(198), 0.7, 1][:, None], 1500, {},
-    ),
+    "a rival that loses 50 one time in 20, stopping": (rare_loss, 2000, STOP),
+    "two equal designs, stopping": (normals([0, 0], 2000), 2000, STOP),
+    "two equal designs": (normals([0, 0], 200), 200, {}),
+    "K=200, one ahead by a deviation": (normals([0] * 199 + [1], 906), 1500, {}),
+    "K=200, two ahead by .7 and 1": (normals([0] * 198 + [0.7, 1], 906), 1500, {}),
     "K=50, one ahead by just over the tolerance": (
-        lambda rng: rng.normal(size=(50, 500)) + np.eye(50)[-1][:, None] / 2, 500, {"tolerance": 0.49},
+        normals([0] * 49 + [0.5], 500), 500, {"tolerance": 0.49},
     ),
 }  # fmt: skip
 

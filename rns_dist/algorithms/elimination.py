@@ -106,7 +106,7 @@ def _one_each_from_0_to_1(setting: Setting) -> int:
     return one_each(setting)
 
 
-@algorithm("continuous_rejects", _one_each_from_0_to_1, reserves_name=False)
+@algorithm("continuous_rejects", _one_each_from_0_to_1, round_size=1, reserves_name=False)
 def continuous_rejects(run: Run) -> Batch:
     """Drops the worst design once it trails the others' mean enough (Wang, Tzeng, Proutiere)."""
     alive = run.recall("dropped") == 0

@@ -114,6 +114,8 @@ class Algorithm:
     true_fractions: TrueFractions | None = None
     """For an allocation that knows the truth."""
     needs_tolerance: bool = False
+    round_size: int | None = None
+    """The samples in a batch rule's round, if that is fixed. It serves estimates of time only."""
     has_guard: bool = False
     """Whether the rule guards its variances itself, so that it takes no `params.guard`."""
     reserves_name: bool = True

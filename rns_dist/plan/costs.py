@@ -56,7 +56,9 @@ def seconds_per_replication(cells: Sequence[Cell]) -> NDArray[np.float64]:
             nanoseconds[group] += RECORDING * spends[group]
             continue
         if program.batch:
-            delta = problem.k if program.stops else cells[group[0]].parameters.get("delta")
+            cell = cells[group[0]]
+            delta = problem.k if program.stops else cell.parameters.get("delta")
+            delta = delta or cell.algorithm.round_size
             steps = steps / delta if delta else np.minimum(steps, problem.k)
             step += LOOK_UP * problem.k
         nanoseconds[group] += steps * step

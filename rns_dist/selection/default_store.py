@@ -13,6 +13,8 @@ from rns_dist.support.errors import StoreError
 from rns_dist.support.notices import log
 
 FOLDER = Path("outputs/select")
+TYPED = ("the seed", "crn", "the designs", "the command", "problem.output", "model_version")
+"""A change to one of these is on the command line, so a fresh start is no surprise."""
 
 
 def default_store(name: str, source: Source) -> str:
@@ -31,7 +33,12 @@ def default_store(name: str, source: Source) -> str:
                 changes[store] = manifest.changes(source)
                 if not changes[store]:
                     return str(store)
-    if namesakes := [store for store in changes if store.name.startswith(f"{stem}-")]:
+    namesakes = [
+        store
+        for store, changed in changes.items()
+        if store.name.startswith(f"{stem}-") and not any(it.startswith(TYPED) for it in changed)
+    ]
+    if namesakes:
         nearest = min(namesakes, key=lambda store: len(changes[store]))
         log.warning(
             f"{name} starts afresh, apart from the outputs in {nearest}. What changed: "

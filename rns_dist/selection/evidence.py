@@ -64,7 +64,7 @@ class Evidence:
     def unseen_events(self, top: Sequence[int]) -> str:
         """The rule of three, for the chosen designs and for the least sampled of the rest."""
         counts = np.array(list(map(len, self.outputs)))
-        chosen, rival = counts[list(top)].min(), np.delete(counts, top).min()
+        chosen, rival = int(counts[list(top)].min()), int(np.delete(counts, top).min())
         subject = "the choice" if len(top) == 1 else "a chosen design"
         sentence = (
             f"After {counted(chosen, 'output')} of {subject}, {_unseen(chosen)} may not have shown "

@@ -85,7 +85,9 @@ class Manifest:
 
     def changes(self, source: Source) -> list[str]:
         """Names what differs between `source` and the source of the stored outputs."""
-        content = self._content
+        content, former = self._content, source.identity.former
+        if former and content["model"].get(WHOLE_MODEL) == former.code:
+            source = source._replace(identity=former)
         written = {f"the file {os.path.relpath(path)}" for path in content.get("written", ())}
         before, now = (
             {name: part for name, part in parts.items() if name not in written}

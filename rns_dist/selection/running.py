@@ -11,7 +11,7 @@ from rns_dist.cluster.samples import Call, CallOptions, Keep, Outputs, Pool, Sam
 from rns_dist.problems.simulators.calls import Sampler, design_label
 from rns_dist.problems.simulators.command import Command
 from rns_dist.problems.simulators.identity import identity_of
-from rns_dist.problems.simulators.printed import add_remarks, warnings_in
+from rns_dist.problems.simulators.printed import SEVERAL, add_remarks, warnings_in
 from rns_dist.problems.simulators.simulator import Simulator
 from rns_dist.problems.simulators.written_files import WatchedCommand
 from rns_dist.selection.manifest import Source
@@ -188,6 +188,8 @@ class Run:
             raise
 
     def _add_remarks(self, remarks: dict[str, str]) -> None:
+        if isinstance(self._simulate, Command) and self._simulate.output == "last":
+            remarks = {kind: it for kind, it in remarks.items() if kind != SEVERAL}  # now settled
         for warning in add_remarks(self._remarks, remarks):
             log.warning(warning)
 
@@ -216,7 +218,7 @@ class _FirstCallsAlone:
 
     def __call__(self, samples: Sequence[Sample], keep: Keep) -> None:
         rest = []
-        for sample in samples:
+        for sample in sorted(samples, key=lambda it: it[1]):  # so that the designs take turns
             if self._program.would_watch(self._designs[sample[0]]):
                 self._here([sample], keep)
             else:

@@ -5,7 +5,6 @@ import pytest
 
 import rns_dist
 from rns_dist.cli.main import main
-from rns_dist.problems.simulators.command import _last_number
 from tests.browser import opened
 from tests.helpers import sweep, wait_until
 
@@ -75,20 +74,6 @@ def test_a_failure_is_reported_with_the_command_and_its_last_words(folder, capsy
         wait_until(
             lambda: not psutil.pid_exists(pid) or psutil.Process(pid).status() == "zombie", 10
         )
-
-
-@pytest.mark.parametrize(
-    ("printed", "number"),
-    [
-        ("3 runs\nwait=-1.5e-2s\n", -0.015), ("cost 12.", 12), ("7 from run2 of v1.2.3", 7),
-        (" 0.15D+03", 150), ("1.5,2.5", 2.5), ('{"n": 3, "y": .5}', 0.5), ("2 information", 2),
-        ("1 NaN", None), ("[1] NA", None), ("4 -inf", None), ("0,75", None), ("1,234.5", None),
-        ("5 1e999", None),
-    ],
-)  # fmt: skip
-def test_the_last_number_is_read_and_a_doubtful_one_refused(printed, number):
-    found, trouble = _last_number(printed)
-    assert (None if trouble else found) == number
 
 
 def test_advice_on_a_csv(folder, capsys):

@@ -63,11 +63,6 @@ def test_with_independent_outputs_pairing_many_changes_little():
     assert paired == pytest.approx(apart, abs=SIGMAS / 2 / 20_000**0.5)
 
 
-def test_outputs_that_have_not_varied_yet_are_no_certainty():
-    assert rns_dist.advise({"a": [0, 0, 0], "b": [0, 1, 0, 0, 1, 0, 0, 0]}).chance_best < 0.8
-    assert rns_dist.advise({"a": [1, 1], "b": [2, 2]}).chance_best == 1
-
-
 def test_it_stops_early_only_if_a_confidence_is_given():
     def model(design, rng):
         return rng.normal(design, 3)
@@ -86,6 +81,19 @@ def test_only_a_procedure_that_stopped_in_time_speaks_of_a_guarantee():
 
     assert "Guarantee: for normal outputs, kn" in text("kn", 5000)
     assert "Guarantee:" not in text("rinott", 35) + text("hedged", 100)
+
+
+@pytest.mark.parametrize(
+    ("model", "algorithm", "crn"),
+    [
+        (lambda d, rng: rng.random() < 0.01 * d, "kn", False),
+        (lambda d, rng: 3.0 * d, "kn", False),
+        (lambda d, rng: rng.normal(d), "nsgs", True),
+    ],
+)
+def test_nor_where_the_outputs_are_plainly_not_what_its_proof_assumes(model, algorithm, crn):
+    choice = rns_dist.select(model, 3, 5000, algorithm, tolerance=0.5, crn=crn)
+    assert (choice.capped, choice.guaranteed_by) == (False, None)
 
 
 def test_advice_is_the_same_from_a_file_a_frame_and_a_mapping(tmp_path):

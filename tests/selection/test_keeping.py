@@ -1,6 +1,9 @@
 """A selection's store, saved selectors, and outputs that exist already."""
 
+import json
+import os
 import random
+import shutil
 import signal
 import subprocess
 import sys
@@ -164,3 +167,62 @@ def test_a_number_is_a_position_unless_no_design_could_be_one():
     rns_dist.Selector([10, 20], 50).tell(20, 1.0)
     with pytest.raises(rns_dist.InputError, match="ambiguous"):
         rns_dist.Selector([1, 3, 6], 50).tell(6, 1.0)
+
+
+@pytest.mark.parametrize(
+    "path", sorted((DATA / "selectors_format_1").iterdir()), ids=lambda it: it.stem
+)
+def test_a_selector_of_0_2_0_loads_with_every_output_though_its_rule_or_stop_was_corrected(
+    path, tmp_path
+):
+    saved = json.loads(path.read_text())
+    rns_dist.Selector.load(path).save(tmp_path / "again.json")
+    selector = rns_dist.Selector.load(tmp_path / "again.json")
+    if path.stem != "hedged":  # by the earlier rule it may have ended, and it gives its result
+        assert list(map(list, selector.result().evidence.outputs)) == saved["outputs"]
+    drive(selector, np.random.default_rng(0).spawn(4))
+    outputs = selector.result().evidence.outputs
+    for own, before in zip(outputs, saved["outputs"], strict=True):
+        assert list(own[: len(before)]) == before
+
+
+def test_a_store_of_a_rule_that_was_since_corrected_carries_on_from_every_output(store):
+    shutil.copytree(DATA / "selection_of_ocba_m_1", store)
+    before = stored(store)
+    assert rns_dist.advise(store).counts == (43, 3, 4, 10)
+    if sys.version_info[:2] == (3, 11):  # its model's identity depends on the bytecode
+        choice = rns_dist.select(noisy, DESIGNS, 70, "ocba_m", n0=3, top=2, store=store)
+        assert (choice.spent, len(choice.samples().merge(before))) == (70, 60)
+
+
+def test_a_variable_that_the_model_reads_is_part_of_it(store, monkeypatch):
+    def reading(design, rng):
+        return noisy(design, rng) * float(os.environ.get("SHOP_SIGN", 1))
+
+    first = rns_dist.select(reading, DESIGNS, 60, store=store)
+    monkeypatch.setenv("SOMETHING_ELSE", "1")
+    assert rns_dist.select(reading, DESIGNS, 60, store=store) == first
+    monkeypatch.setenv("SHOP_SIGN", "-1")
+    with pytest.raises(rns_dist.InputError, match="What changed: the variable SHOP_SIGN\\."):
+        rns_dist.select(reading, DESIGNS, 60, store=store)
+
+
+@pytest.mark.parametrize(("python", "named"), [("3.10", r"\(3.10 to 3.1\d\)"), (None, "")])
+def test_after_a_new_python_a_store_names_it_and_says_how_to_carry_on(store, python, named):
+    rns_dist.select(noisy, DESIGNS, 60, store=store)
+    manifest = json.loads((store / "_selection.json").read_text())
+    del manifest["python"]
+    manifest["model"] |= {"the model": "other", "noisy": "#other", "_thread": "#other"}
+    manifest |= {"python": python} if python else {}
+    (store / "_selection.json").write_text(json.dumps(manifest))
+    with pytest.raises(rns_dist.InputError, match=f"the version of Python ?{named}.*outputs="):
+        rns_dist.select(noisy, DESIGNS, 60, store=store)
+
+
+def test_a_model_version_keeps_a_store_through_a_change_that_does_not_matter(store):
+    first, second = Counting(fails_at=1000), Counting(fails_at=2000)
+    rns_dist.select(first, DESIGNS, 60, store=store, model_version=1)
+    rns_dist.select(second, DESIGNS, 80, store=store, model_version=1)
+    assert (first.calls, second.calls) == (60, 20)
+    with pytest.raises(rns_dist.InputError, match=r"model_version \(1 to 2\)"):
+        rns_dist.select(second, DESIGNS, 80, store=store, model_version=2)

@@ -31,6 +31,8 @@ class Identity(NamedTuple):
     """A hash of each installed package that it uses, by a name for messages."""
     code: str | None
     """One hash of a function's bytecode and data. None if the parts say everything."""
+    former: "Identity | None" = None
+    """The identity that rns-dist 0.2.0 gave the same model, if that was another."""
 
     @property
     def python(self) -> str | None:
@@ -51,11 +53,11 @@ def identity_of(simulator: Simulator, written: Collection[str] = ()) -> Identity
         name = getattr(function, "__qualname__", type(function).__qualname__)
         parts = {"the function": f"{function.__module__}.{name}"}
         return Identity(parts | {"the designs": Survey(designs).digest} | declared, {}, None)
-    survey = simulator.survey
+    survey, annotated = simulator.survey, simulator.survey_with_annotations
     sources = packages.source_digests(survey.packages)
-    return Identity(
-        survey.parts, {f"the package {name}": it for name, it in sources.items()}, survey.digest
-    )
+    used = {f"the package {name}": digest for name, digest in sources.items()}
+    former = Identity(annotated.parts, used, annotated.digest) if annotated else None
+    return Identity(survey.parts, used, survey.digest, former)
 
 
 def problem_identity(
@@ -78,12 +80,15 @@ def problem_identity(
     # Outputs stand in for whatever the survey did not see, or left out.
     unsure = survey.met_opaque or survey.generators or simulator.obstacle
     further = behaviour.inputs | (outputs if unsure else {})
-    fingerprint = content_hash([identity.code, further]) if further else identity.code
+    fingerprint, former = (
+        content_hash([it.code, further]) if further else it.code
+        for it in (identity, identity.former or identity)
+    )
 
     code = fingerprint
     simulators = [problem for problem in known if problem.kind == "simulator"]
     for problem in simulators:
-        if problem.notes.get("fingerprint") == fingerprint or (
+        if problem.notes.get("fingerprint") in (fingerprint, former) or (
             not problem.notes and _is_earlier_id(problem.details["code"], simulator, behaviour)
         ):
             code = problem.details["code"]

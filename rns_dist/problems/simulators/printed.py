@@ -31,7 +31,7 @@ VALUE = re.compile(
     rf"(?P<compound>{'|'.join(COMPOUNDS)})"
     rf"|(?P<number>{PLAIN})(?![\d.]*\d)"
     r"|(?P<not_finite>nan?|inf(?:inity)?)\b"
-    r"|(?P<word>true|false|null|none|nil|n/a)_?\b|(?P<overflow>(?<=[=:]) *\*{3,}))",
+    r"|(?P<word>true|false|null|none|nil|n/a)\b|(?P<overflow>(?<=[=:]) *\*{3,}))",
     re.IGNORECASE,
 )
 UNIT = re.compile(r" ?([^\W\d]+)\b")
@@ -45,7 +45,7 @@ UNITS = {
     for spelling in spellings.split()
 }  # fmt: skip
 """The units that programs switch between as a value grows, by their spellings."""
-UNIT_REMARK = "unit"
+UNIT_REMARK, SEVERAL = "unit", "several"
 
 
 class UnreadableError(Exception):
@@ -105,13 +105,13 @@ def read_output(text: str, which: str | None) -> Printed:
             if len(on_the_last_line) > 1
             else "The program prints more than one value"
         )
-        output.remarks["several"] = (
+        output.remarks[SEVERAL] = (
             f"{what}, and the last number, {last.text}, was taken as its output. Say which it is: "
             f"problem.output=first reads {first.text}, and problem.output=last reads {last.text}. "
             "For any other, have the program print it last."
         )
     elif which == "first" and len(values) > max(2, len(on_the_last_line)):
-        output.remarks["several"] = (
+        output.remarks[SEVERAL] = (
             f"The program prints numbers on several lines, and problem.output=first took "
             f"{first.text} from the {place}. To remove the doubt, have it print the output last."
         )

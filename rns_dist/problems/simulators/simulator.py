@@ -93,13 +93,17 @@ class Simulator:
         self.why_one_at_a_time = ""
         """Why a program's calls must not run side by side, if they must not."""
         with imports.active():
-            self.survey = self.look()
+            self.survey = self._look()
             self._settings = packages.changed_settings(self.survey.packages)
             if self._settings:
-                self.survey = self.look(self._settings)
+                self.survey = self._look(self._settings)
             self.noisy_digest = self.survey.digest
             if self.survey.met_noise:
-                self.noisy_digest = self.look(self._settings, keep_noise=True).digest
+                self.noisy_digest = self._look(self._settings, keep_noise=True).digest
+            self.survey_with_annotations = None
+            """The survey of rns-dist 0.2.0, where that differs, as it can from Python 3.14 on."""
+            if self.survey.met_annotations:
+                self.survey_with_annotations = self._look(self._settings, keep_annotations=True)
             self._pack()
         modules = packages.loaded_modules(self.survey.packages)
         settings = packages.all_settings(self.survey.packages)
@@ -108,14 +112,12 @@ class Simulator:
             *self.survey.holders.values(), *modules.values(), *owners.values(), *settings.values(),
         ]  # fmt: skip
 
-    def look(
-        self, settings: Mapping[packages.Place, Any] | None = None, *, keep_noise: bool = False
-    ) -> Survey:
-        """A survey of the model as it now stands."""
+    def _look(self, settings: Mapping[packages.Place, Any] | None = None, **kept: bool) -> Survey:
+        """A survey of the model as it now stands. `kept` are the options of `Survey`."""
         model = [self.simulate, Named("the designs", self.designs)]
         model += [(str(at), Named(str(at), value)) for at, value in (settings or {}).items()]
         try:
-            return Survey(tuple(model), keep_noise=keep_noise)
+            return Survey(tuple(model), **kept)
         except RecursionError:
             raise InputError("The simulator holds objects that are nested too deeply.") from None
 

@@ -26,6 +26,7 @@ from rns_dist.support.user_code import found_by_name, installed_home, is_users
 SCALARS = (type(None), int, float, str, bytes)
 # Their closures are the methods of named tuples and data classes, which hold no settings.
 METHOD_WRITERS = ("collections", "dataclasses", "attr._make")
+ANNOTATORS = ("__annotate__", "__annotate_func__")
 HEAP_TYPE = 1 << 9  # the flag of a class that was made at run time
 
 
@@ -41,17 +42,21 @@ class Survey:
     """A walk of `model`, and what was met on the way.
 
     With `keep_noise`, it also describes what cannot matter, such as the state of a generator that
-    each call seeds anew. That gives the hash that stores of rns-dist 0.1.0 may hold.
+    each call seeds anew. That gives the hash that stores of rns-dist 0.1.0 may hold. With
+    `keep_annotations`, it describes the function that Python 3.14 makes of a class's annotations,
+    and so the class's line number, as rns-dist 0.2.0 did.
     """
 
-    def __init__(self, model: Any, *, keep_noise: bool = False) -> None:
-        self._keep_noise = keep_noise
+    def __init__(
+        self, model: Any, *, keep_noise: bool = False, keep_annotations: bool = False
+    ) -> None:
+        self._keep_noise, self._keep_annotations = keep_noise, keep_annotations or keep_noise
         self._seen: dict[int, tuple[int, Any]] = {}
         self._passed_over: collections.deque[Named] = collections.deque()
         self._subclassed: dict[int, Any] = {}
         self._names = ["the model"]
         self._after_a_set = False
-        self.met_noise = False
+        self.met_noise = self.met_annotations = False
         self.met_opaque = False
         """Whether some value could not be looked into."""
         self.generators: dict[str, Any] = {}
@@ -248,7 +253,9 @@ class Survey:
         members = []
         for name, value in list(attributes_as_before(owner).items()):
             member = Named(f"{owner_name}.{name}", value)
-            if not name.startswith("__") or callable(value):
+            if name in ANNOTATORS and callable(value) and not self._keep_annotations:
+                self.met_annotations = self.met_noise = True
+            elif not name.startswith("__") or callable(value):
                 members.append((name, member))
             elif not name.endswith("__"):
                 self._describe_later((name, member))

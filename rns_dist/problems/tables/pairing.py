@@ -43,12 +43,11 @@ def paired(
     is_new = ~np.concatenate(table.repeats or [np.zeros(len(codes), bool)])
     replications = by_design(codes, design_of)
     designs_in_order = np.sort(design_of)
-    if not _is_unique_within(np.concatenate(replications)[is_new], designs_in_order[is_new]):
-        _refuse(frame.path, f"the designs do not each have every value of {names} once")
+    is_unique = _is_unique_within(np.concatenate(replications)[is_new], designs_in_order[is_new])
     fullest = max(replications, key=len)
-    if not all(np.isin(own, fullest).any() for own in replications):
-        _refuse(frame.path, f"the designs do not each have every value of {names} once")
-    return _in_step(table, replications), f"paired by {names}"
+    if not is_unique or not all(np.isin(own, fullest).any() for own in replications):
+        _refuse(frame.path, _unmatched(names))
+    return _in_step(table._replace(numbered_by=names), replications), f"paired by {names}"
 
 
 def _in_step(table: Table, replications: list[Integers]) -> Table:
@@ -61,7 +60,9 @@ def _in_step(table: Table, replications: list[Integers]) -> Table:
     def in_order(arrays: Sequence[Any]) -> tuple[Any, ...]:
         return tuple(own[order] for own, order in zip(arrays, orders, strict=False))
 
-    return Table(table.labels, in_order(table.values), in_order(numbers), in_order(table.repeats))
+    return table._replace(
+        values=in_order(table.values), numbers=in_order(numbers), repeats=in_order(table.repeats)
+    )
 
 
 def check_complete(path: Path, table: Table) -> None:
@@ -71,7 +72,12 @@ def check_complete(path: Path, table: Table) -> None:
         fewest, most = table.labels[int(np.argmin(sizes))], table.labels[int(np.argmax(sizes))]
         _refuse(path, f"{fewest} has {min(sizes):,} outputs and {most} has {max(sizes):,}")
     if any((own != np.arange(len(own))).any() for own in table.numbers):
-        _refuse(path, "the designs have blanks in different places, or different replications")
+        blanks = "the designs have blanks in different places"
+        _refuse(path, _unmatched(table.numbered_by) if table.numbered_by else blanks)
+
+
+def _unmatched(names: str) -> str:
+    return f"the designs do not each have every value of {names} once"
 
 
 def _is_unique_within(codes: Integers, design_of: Integers) -> bool:

@@ -26,6 +26,8 @@ class Table(NamedTuple):
     values: tuple[Floats, ...]
     numbers: tuple[Integers, ...] = ()
     """If the outputs are paired, the number of each one's replication, in rising order."""
+    numbered_by: str = ""
+    """The columns that name those replications, if any do."""
     repeats: tuple[Flags, ...] = ()
     """If some rows repeat an earlier one's design, seed and output, which outputs those are."""
 

@@ -12,8 +12,6 @@ Positions: TypeAlias = Integers | Sequence[int]
 
 MANY_DESIGNS = 8
 """With this many designs or more, their outputs say something about each other."""
-SHARE_UNLIKE = 0.05
-"""The prior chance that a design is unlike the rest, so that they say nothing about it."""
 
 
 class Belief(Protocol):
@@ -70,8 +68,11 @@ class Mixture(NamedTuple):
 
     @classmethod
     def weighed(cls, alike: Belief, alone: Belief, log_odds_alone: Floats) -> "Mixture":
-        """Weighs the parts by how much likelier each design's outputs are if it stands alone."""
-        return cls(alike, alone, expit(logit(SHARE_UNLIKE) + log_odds_alone))
+        """Weighs the parts by how much likelier each design's outputs are if it stands alone.
+
+        Beforehand, one design among them all is expected to.
+        """
+        return cls(alike, alone, expit(logit(1 / len(log_odds_alone)) + log_odds_alone))
 
     def take(self, positions: Positions) -> "Mixture":
         parts = self.alike.take(positions), self.alone.take(positions)

@@ -14,7 +14,7 @@ from rns_dist.selection.posterior.beliefs import (
 )
 from rns_dist.support.arrays import Floats
 
-GRID_POINTS = 60
+GRID_POINTS = 30
 
 
 def by_own_outputs(successes: Floats, failures: Floats) -> Betas:
@@ -23,22 +23,25 @@ def by_own_outputs(successes: Floats, failures: Floats) -> Betas:
     Otherwise, where successes are rare, the least sampled design would seem the best.
     """
     leaning, ones = _prior_counts(successes, failures), np.ones(GRID_POINTS)
-    return _fitted(successes, failures, np.append(leaning, ones), np.append(ones, leaning))[0]
+    priors = Betas(np.append(leaning, ones), np.append(ones, leaning))
+    best = _log_likelihoods(successes, failures, priors).sum(axis=1).argmax()
+    return Betas(successes + priors.successes[best], failures + priors.failures[best])
 
 
 def by_all_outputs(successes: Floats, failures: Floats, own: Betas) -> Belief:
     """With few designs it is `own`. Many share the beta prior that fits them best."""
-    if len(successes) < MANY_DESIGNS:
+    if (k := len(successes)) < MANY_DESIGNS:
         return own
-    # A prior rate of few outputs must be near the mean rate, and one of many very near it.
-    totals = _prior_counts(successes, failures)[:, None]
-    rate = ((successes + 0.5) / (successes + failures + 1)).mean()
-    pooled_rate = (successes.sum() + 1) / (successes.sum() + failures.sum() + 2)
-    rates = np.linspace(rate, pooled_rate, 5)
-    prior = (np.maximum(totals * share, 1).ravel() for share in (rates, 1 - rates))
-    alike, log_likelihood = _fitted(successes, failures, *prior)
-    own_prior = own.successes - successes, own.failures - failures
-    return Mixture.weighed(alike, own, betaln(*own) - betaln(*own_prior) - log_likelihood)
+    # That prior's mean lies near the typical rate, or near the rate of all the outputs together.
+    typical = np.median((successes + 0.5) / (successes + failures + 1))
+    overall = (successes.sum() + 1) / (successes.sum() + failures.sum() + 2)
+    rates, totals = np.linspace(typical, overall, 5), _prior_counts(successes, failures)[:, None]
+    priors = Betas(*(np.maximum(totals * share, 1).ravel() for share in (rates, 1 - rates)))
+    if_alike = _log_likelihoods(successes, failures, priors)
+    if_alone = betaln(*own) - betaln(own.successes - successes, own.failures - failures)
+    best = np.logaddexp(if_alike + np.log(k - 1), if_alone).sum(axis=1).argmax()
+    alike = Betas(successes + priors.successes[best], failures + priors.failures[best])
+    return Mixture.weighed(alike, own, if_alone - if_alike[best])
 
 
 def _prior_counts(successes: Floats, failures: Floats) -> Floats:
@@ -46,18 +49,10 @@ def _prior_counts(successes: Floats, failures: Floats) -> Floats:
     return np.geomspace(1, (successes.sum() + failures.sum()) / 2, GRID_POINTS)
 
 
-def _fitted(
-    successes: Floats, failures: Floats, prior_successes: Floats, prior_failures: Floats
-) -> tuple[Betas, Floats]:
-    """The posterior by the likeliest of these priors, and each design's log likelihood by it."""
-    records, which, repeats = np.unique(
-        [successes, failures], axis=1, return_inverse=True, return_counts=True
-    )
-    prior = prior_successes[:, None], prior_failures[:, None]
-    log_likelihood = betaln(prior[0] + records[0], prior[1] + records[1]) - betaln(*prior)
-    best = (log_likelihood @ repeats).argmax()
-    posterior = Betas(successes + prior_successes[best], failures + prior_failures[best])
-    return posterior, log_likelihood[best, which.ravel()]
+def _log_likelihoods(successes: Floats, failures: Floats, priors: Betas) -> Floats:
+    """[prior, design]: the log of the chance of the design's outputs under that prior."""
+    a, b = priors.successes[:, None], priors.failures[:, None]
+    return betaln(a + successes, b + failures) - betaln(a, b)
 
 
 def as_students(rates: Betas) -> Students:

@@ -1,10 +1,11 @@
 """The chances for designs whose outputs are independent of each other's."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
 
-from rns_dist.selection.posterior import binary, normal
+from rns_dist.selection.posterior import binary, many_designs
 from rns_dist.selection.posterior.beliefs import (
     Belief,
     Students,
@@ -30,9 +31,10 @@ class Independent:
             self._means = binary.by_all_outputs(successes, failures, rates)
             self._own = binary.as_students(rates)
         else:
-            self._own = own = scores.by_own_outputs
-            self._unshrunk_means = normal.by_all_outputs(scores.summary, own, shares_means=False)
-            self._means = normal.by_all_outputs(scores.summary, own, shares_means=True)
+            self._own = scores.by_own_outputs
+            informed = functools.partial(many_designs.by_all_outputs, scores.summary, self._own)
+            self._unshrunk_means = informed(shares_means=False)
+            self._means = informed(shares_means=True)
         self._sample_means = scores.summary.mean
 
     def chance_good(self, top: Sequence[int], tolerance: float) -> float:

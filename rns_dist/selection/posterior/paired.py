@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtri
 
-from rns_dist.selection.posterior import binary, normal
+from rns_dist.selection.posterior import binary, many_designs, normal
 from rns_dist.selection.posterior.beliefs import Students
 from rns_dist.selection.posterior.normal import Summary
 from rns_dist.selection.posterior.scores import Scores
@@ -56,7 +56,7 @@ class Paired:
         if self._scores.are_binary:
             wins, losses, ties = self._record(choice)
             return binary.paired_risks(wins, losses, ties, tolerance)
-        gaps = normal.by_all_outputs(*self._normal_gaps(choice), shares_means=False)
+        gaps = many_designs.by_all_outputs(*self._normal_gaps(choice), shares_means=False)
         return gaps.below(-tolerance)
 
     def gaps(self, choice: int) -> tuple[Floats, Students]:

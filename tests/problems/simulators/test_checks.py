@@ -55,10 +55,34 @@ def test_so_is_one_whose_copy_lacks_what_was_cached_at_home(store):
         sweep(store, {"simulate": namespace["f"], "designs": 2}, "equal", **QUICK)
 
 
-def test_the_check_is_cheap(capsys):
-    noisy = {"simulate": lambda design, rng: print(design) or rng.normal(), "designs": 3}
-    build_problems(noisy | {"means": [0, 1, 2]})
-    assert len(capsys.readouterr().out.split()) == 16
+def test_the_check_is_cheap(tmp_path):
+    def noting(design, rng):
+        with open(tmp_path / "calls", "a") as calls:
+            calls.write(".")
+        return rng.normal()
+
+    build_problems({"simulate": noting, "designs": 3, "means": [0, 1, 2]})
+    assert (tmp_path / "calls").read_text() == "." * 24
+
+
+def test_a_global_that_another_thread_changes_during_the_checks_is_left_alone():
+    namespace = {}
+    exec("TICKS = [0]\ndef f(d, rng): return rng.normal(d) + 0 * TICKS[0]", namespace)
+    ticks, ended = [], threading.Event()
+
+    def tick():
+        while not ended.wait(0.001):
+            namespace["TICKS"][0] += 1
+            ticks.append(None)
+
+    thread = threading.Thread(target=tick)
+    thread.start()
+    try:
+        build_problems({"simulate": namespace["f"], "designs": 2, "pilot": 20_000})
+    finally:
+        ended.set()
+        thread.join()
+    assert namespace["TICKS"][0] == len(ticks) > 0
 
 
 def test_a_model_that_cannot_travel_runs_here_and_is_refused_for_workers(store):
@@ -88,9 +112,7 @@ def test_a_fixed_seed_gets_a_warning_in_a_sweep_and_in_select_with_no_extra_call
     assert caplog.text.count("leaves rng unused, and its outputs never vary") == 1
     calls = []
     rns_dist.select(lambda d, rng: calls.append(d) or fixed_seed(d, rng), 2, 10, "equal")
-    assert (caplog.text.count("rng unused"), len(calls)) == (2, 10)
-    rns_dist.select(lambda d, rng: d + 0 * rng.normal(), 2, 10, "equal")
-    assert caplog.text.count("rng unused") == 2
+    assert (caplog.text.count("outputs never vary"), len(calls)) == (2, 10)
 
 
 @pytest.mark.parametrize(

@@ -193,3 +193,62 @@ def test_what_differs_between_imports_of_a_package_is_not_taken_for_a_setting(
     package = importlib.import_module("restless")
     package.KINDS, package.kind, package._cache, package.NOISE = ["b", "a"], "c", {}, 2
     assert list(map(str, changed_settings(["restless"]))) == ["restless.NOISE"]
+
+
+@pytest.mark.parametrize(
+    "cache",
+    [
+        "DATA = None\ndef data():\n global DATA\n DATA = DATA or read()\n return DATA",
+        "DATA = {}\ndef data(): return DATA.get(0) or DATA.setdefault(0, read())",
+        "class C:\n data = None\ndef data():\n C.data = C.data or read()\n return C.data",
+        "class C: pass\nc = C()\n"
+        "def data(): return vars(c).get('data') or vars(c).setdefault('data', read())",
+        "def keep(x=None):\n def data():\n  nonlocal x\n  return (x := x or read())\n"
+        " return data\ndata = keep()",
+    ],
+    ids=["global", "dict", "class", "attribute", "closure"],
+)
+def test_a_file_that_a_sweeps_own_calls_have_cached_is_still_an_input(store, tmp_path, cache):
+    (tmp_path / "noise").write_text("2")
+    source = f"def read(): return float(open({str(tmp_path / 'noise')!r}).read())\n{cache}\n"
+    exec(source + "def f(d, rng): return rng.normal(d, data())", namespace := {"__name__": "model"})
+    assert id_of(store, namespace["f"]) == id_of(store, namespace["f"])
+
+
+STAMPED = """import time
+class Log:
+    def __init__(self, path=f"{time.time_ns()}.log"): self.path = path
+def f(d, rng, log=Log()):
+    return d + rng.normal()
+"""
+
+
+def test_a_model_version_says_that_it_is_the_same_model_unless_its_outputs_differ(store, tmp_path):
+    (tmp_path / "model.py").write_text(STAMPED)
+    model = f"{tmp_path}/model.py:f"
+    assert id_of(store, model) != id_of(store, model)
+    first = id_of(store, model, model_version=1)
+    assert id_of(store, model, model_version=1) == first != id_of(store, model, model_version=2)
+    (tmp_path / "model.py").write_text(STAMPED.replace("d + ", "2 * d + "))
+    assert id_of(store, model, model_version=1) != first
+
+
+DATACLASS = """import dataclasses
+@dataclasses.dataclass
+class Shop:
+    noise: float = 2
+def f(d, rng):
+    return rng.normal(d, Shop().noise)
+"""
+
+
+def test_a_comment_above_a_dataclass_keeps_the_id(tmp_path):
+    """Only from Python 3.14 on can it fail, where annotations hold the class's line number."""
+
+    def built(source):
+        (tmp_path / "model.py").write_text(source)
+        spec = {"simulate": f"{tmp_path}/model.py:f", "designs": 2, "means": [0, 1]}
+        return build_problems(spec)[0].id
+
+    edited = DATACLASS.replace("= 2", "= 3")
+    assert built(DATACLASS) == built(f"# A comment.\n{DATACLASS}") != built(edited)

@@ -1,10 +1,12 @@
 """`params.guard`, and the rules that came or were corrected after 0.2.0."""
 
+import shutil
+
 import numpy as np
 import pytest
 
 import rns_dist
-from tests.helpers import cells_of, outcomes, sweep
+from tests.helpers import DATA, cells_of, outcomes, sweep
 
 RARE_WINS = {"kind": "bernoulli", "means": [0.03, 0.03, 0.12]}
 QUICK = {"budgets": 300, "replications": 100}
@@ -76,3 +78,16 @@ def test_bold_first_samples_the_least_sampled_of_those_that_tie_for_the_lead():
 def test_where_a_new_rival_is_undefined_it_says_why(name, problem, reason):
     with pytest.raises(rns_dist.InputError, match=reason):
         cells_of(problem, name, n0=2, budgets=100)
+
+
+def test_cells_of_the_rules_that_were_corrected_load_whole_and_never_mix_with_new_ones(store):
+    shutil.copytree(DATA / "store_of_corrected_rules", store)
+    old = rns_dist.load(store)
+    assert dict(zip(old["algorithm"], old["errors"], strict=True)) == {
+        "bold": 3, "nsgs": 6, "ocba_m": 5, "top_two_ids": 2,
+    }  # fmt: skip
+    problem = {"name": "four", "means": [0.5, 1.0, 0.0, 0.7], "stds": 2}
+    sweep(store, problem, list(old["algorithm"]), tolerance=1, n0=3, budgets=60, replications=10)
+    cells = rns_dist.load(store)
+    assert len(cells) == 8
+    assert set(cells["cell_id"][cells["superseded"]]) == set(old["cell_id"])

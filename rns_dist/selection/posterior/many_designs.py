@@ -1,0 +1,111 @@
+"""With many designs and normal outputs, the designs inform each other's variances and means."""
+
+import numpy as np
+from scipy.special import betaln
+
+from rns_dist.selection.posterior.beliefs import MANY_DESIGNS, Belief, Mixture, Students
+from rns_dist.selection.posterior.normal import Summary
+from rns_dist.support.arrays import Floats
+
+FITTING_STEPS = 20
+# The prior of the means is a row of narrow normal bumps. Their places and their width are in
+# units of the means' spread. These were tuned on the random instances of benchmarks/chances.py.
+BUMP_PLACES, BUMP_WIDTH = np.linspace(-5, 5, 41), 0.3
+IMAGINED_DESIGNS = 8
+"""That prior is drawn towards a normal one, as if by this many more designs."""
+NORMAL_FREEDOM = 1e6
+"""A Student variable with this many degrees of freedom is as good as normal."""
+
+
+def by_all_outputs(summary: Summary, own: Students, *, shares_means: bool) -> Belief:
+    """With few designs it is `own`. Many share their variances, and their means if asked."""
+    if summary.varies.sum() < MANY_DESIGNS:
+        return own
+    alike, log_odds_alone = _with_shared_variances(summary, own)
+    if shares_means:
+        alike, log_density = _with_shared_means(alike)
+        # The mean of a design that stands alone may lie anywhere among those that were seen.
+        width = np.hypot(np.ptp(own.centre), np.sqrt(2 * np.pi) * own.error)
+        log_odds_alone -= np.log(width) + log_density
+    return Mixture.weighed(alike, own, log_odds_alone)
+
+
+def _with_shared_variances(summary: Summary, own: Students) -> tuple[Students, Floats]:
+    """Gives the variances the scaled inverse chi-squared prior that fits them best.
+
+    It also returns the log odds that each one is from a prior that is flat in its logarithm.
+    """
+    seen, freedom = summary.variance[summary.varies], own.freedom[summary.varies]
+    unit = np.exp(np.log(seen).mean())
+    squares = freedom * seen / unit
+    weights = np.geomspace(0.1, len(seen), 16)[:, None]  # the prior's degrees of freedom
+    typical = np.ones_like(weights)
+    for _ in range(FITTING_STEPS):
+        precisions = (freedom + weights) / (squares + weights * typical)
+        typical = 1 / precisions.mean(axis=1, keepdims=True)
+    # The density of each log variance: the variance over the typical one has an F distribution.
+    total = squares + weights * typical
+    log_density = (
+        freedom / 2 * np.log(squares / total)
+        + weights / 2 * np.log(weights * typical / total)
+        - betaln(freedom / 2, weights / 2)
+    )
+    best = log_density.sum(axis=1).argmax()
+    weight, typical_variance = weights[best, 0], typical[best, 0] * unit
+
+    own_squares = own.error**2 * summary.count * own.freedom
+    variance = (own_squares + weight * typical_variance) / (own.freedom + weight)
+    log_odds_alone = np.zeros(len(variance))
+    log_odds_alone[summary.varies] = -np.log(1 + np.ptp(np.log(seen))) - log_density[best]
+    shared = Students(own.centre, np.sqrt(variance / summary.count), own.freedom + weight)
+    return shared, log_odds_alone
+
+
+def _with_shared_means(means: Students) -> tuple[Students, Floats]:
+    """Gives the true means a smooth prior, fitted to the sample means by the EM algorithm.
+
+    It returns normal beliefs with the posterior's means and variances, and the log density of
+    each sample mean under that prior.
+    """
+    noise = means.error**2 * means.freedom / np.maximum(means.freedom - 2, 1)
+    grand_mean, spread = _centre_and_spread(means.centre, noise)
+    places, bump_variance = spread * BUMP_PLACES, (spread * BUMP_WIDTH) ** 2
+    normal_weights = np.exp(-(BUMP_PLACES**2) / (2 * (1 - BUMP_WIDTH**2)))
+    normal_weights /= normal_weights.sum()
+
+    seen, variance = means.centre - grand_mean, noise + bump_variance
+    log_likelihood = -((seen[:, None] - places) ** 2) / (2 * variance[:, None])
+    largest = log_likelihood.max(axis=1)
+    likelihood, weights = np.exp(log_likelihood - largest[:, None]), normal_weights
+    for _ in range(FITTING_STEPS):
+        members = weights * (likelihood.T @ (1 / (likelihood @ weights)))
+        weights = (members + IMAGINED_DESIGNS * normal_weights) / (len(seen) + IMAGINED_DESIGNS)
+
+    density = likelihood @ weights
+    shares = likelihood * weights / density[:, None]
+    place = shares @ places
+    doubt_of_place = np.maximum(shares @ places**2 - place**2, 0)
+    pull = noise / variance
+    centre = means.centre + pull * (place - seen)
+    error = np.sqrt(pull * bump_variance + pull**2 * doubt_of_place)
+    log_density = np.log(density) + largest - np.log(2 * np.pi * variance) / 2
+    return Students(centre, error, np.full(len(seen), NORMAL_FREEDOM)), log_density
+
+
+def _centre_and_spread(sample_means: Floats, noise: Floats) -> tuple[float, float]:
+    """The true means' mean and deviation, as if they were normal, by the posterior's median.
+
+    Both have flat priors. `noise` is the variance of each sample mean about its true one.
+    """
+    errors = np.sqrt(noise)
+    widest = 3 * max(np.ptp(sample_means), errors.max())
+    spreads = np.geomspace(errors.min() / 30, widest, 120)
+    precision = 1 / (noise + spreads[:, None] ** 2)
+    total = precision.sum(axis=1)
+    centres = precision @ sample_means / total
+    misfit = precision * (sample_means - centres[:, None]) ** 2
+    # The factor `spreads` is the width of each step of their grid.
+    log_posterior = (np.log(precision) - misfit).sum(axis=1) / 2 + np.log(spreads / np.sqrt(total))
+    cumulative = np.exp(log_posterior - log_posterior.max()).cumsum()
+    median = cumulative.searchsorted(cumulative[-1] / 2)
+    return centres[median], spreads[median]

@@ -1,0 +1,202 @@
+"""Outputs that do not vary, are all 0 or 1, or come from many designs."""
+
+import random
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+import rns_dist
+from tests.helpers import DATA, SIGMAS
+
+TABLES, SURE = DATA / "tables", 0.95
+
+
+def test_counts_that_are_all_zero_are_a_tie_with_every_design_in_contention(caplog):
+    advice = rns_dist.advise(TABLES / "all_zero.csv")
+    assert advice.chance_best == pytest.approx(0.5, abs=1e-3)
+    assert set(advice.shortlist) == {"A", "B"}
+    assert str(advice).startswith("It is a tie")
+    assert advice.high == pytest.approx([stats.binomtest(0, 5).proportion_ci().high] * 2)
+    assert "never vary" in caplog.text
+
+
+@pytest.mark.parametrize("crn", [False, True])
+@pytest.mark.parametrize("goal", ["max", "min"])
+@pytest.mark.parametrize("value", [0, 1, 0.1, 250])
+def test_so_is_any_tie_whatever_the_counts(value, goal, crn):
+    outputs = {"a": [value] * 1000, "b": [value] * 10, "c": [value] * 40}
+    advice = rns_dist.advise(outputs, goal=goal, crn=crn)
+    assert advice.chance_best < 0.65
+    assert len(advice.shortlist) == 3
+
+
+def test_a_constant_design_is_not_given_the_noise_of_a_distant_one():
+    advice = rns_dist.advise(TABLES / "constant_best.csv", layout="wide")
+    assert advice.best == "full"
+    assert 0.99 < advice.chance_best < 1
+
+
+def test_and_it_loses_its_neighbours_noise_as_its_outputs_add_up():
+    noisy = 9 + np.tile([-2.0, 2.0], 500)
+    few, many = (rns_dist.advise({"a": [10] * n, "b": noisy}).chance_best for n in (3, 30))
+    assert few < 0.8 < 0.999 < many
+
+
+def test_rows_that_repeat_one_seed_are_one_output_each(caplog):
+    advice = rns_dist.advise(TABLES / "same_seed.csv")
+    assert advice.counts == (1, 1, 1)
+    assert advice.chance_best < 0.6
+    assert "rows repeat one seed" in caplog.text
+    assert "one output of each" in str(advice)
+
+
+@pytest.mark.parametrize("crn", [False, True])
+def test_a_few_seeds_that_are_repeated_count_once_but_only_if_their_outputs_repeat_too(crn):
+    rng = np.random.default_rng(0)
+    once = pd.DataFrame(
+        {"design": [*"aaabbb"], "seed": [11, 52, 37] * 2, "profit": rng.normal(size=6)}
+    )
+    repeated = pd.concat([once] * 10, ignore_index=True)
+    repeated.insert(0, "rep", repeated.groupby("design").cumcount())
+    keys = {"design_column": "design", "value_column": "profit", "crn": crn}
+    advice = rns_dist.advise(repeated, **keys)
+    assert advice.chance_best == pytest.approx(rns_dist.advise(once, **keys).chance_best)
+    assert "In 54 rows" in advice.caveats[0]
+    if not crn:
+        assert rns_dist.advise(repeated.assign(profit=rng.normal(size=60)), **keys).spent == 60
+
+
+def test_a_library_that_resets_the_seed_gets_a_warning_and_no_certainty(caplog):
+    def reseeding(n, rng):
+        own = random.Random(int(rng.integers(2**31)))
+        own.seed(99)
+        return n * 0.1 + own.gauss(0, 1) * (n - 2)
+
+    choice = rns_dist.select(reseeding, [1, 2, 3], 300, "hedged", batch="auto", confidence=SURE)
+    assert choice.chance_best < 0.6
+    assert "never vary" in caplog.text
+    assert "never vary" in str(choice)
+
+
+def test_rates_have_beta_posteriors():
+    """These rates lie so far apart that the uniform prior fits them best."""
+    outputs = {"a": [1] * 4 + [0], "b": [1] + [0] * 4}
+    exact = stats.beta(5, 2).expect(stats.beta(2, 5).cdf)
+    assert rns_dist.advise(outputs).chance_best == pytest.approx(exact, abs=1e-3)
+    assert rns_dist.advise(outputs, goal="min").chance_best == pytest.approx(exact, abs=1e-3)
+
+
+@pytest.mark.parametrize("tolerance", [0, 0.1])
+def test_paired_rates_go_by_the_pairs_that_differ(tolerance):
+    outputs = {"a": [1] * 5 + [0] * 3 + [1] * 20, "b": [0] * 5 + [1] * 3 + [1] * 20}
+    won, lost, _ = np.random.default_rng(0).dirichlet([6, 4, 21], draws := 400_000).T
+    chance = rns_dist.advise(outputs, crn=True, tolerance=tolerance).chance_good
+    assert chance == pytest.approx((lost - won < tolerance).mean(), abs=SIGMAS / 2 / draws**0.5)
+
+
+def test_paired_differences_that_have_all_been_zero_are_little_evidence():
+    shared = np.random.default_rng(0).normal(0, 5, 6)
+    advice = rns_dist.advise({"a": shared, "b": shared}, crn=True, tolerance=0.5)
+    assert advice.chance_best == 0.5
+    assert advice.chance_good < 0.7
+
+
+def selections(draw, budget, runs, **keys):
+    """The chance, whether the last design was chosen, and the result, for each of some runs."""
+    for seed in range(runs):
+        selector = rns_dist.Selector(
+            len(outputs := draw(np.random.default_rng(seed))), budget, "hedged", batch="auto",
+            seed=seed, **keys,
+        )  # fmt: skip
+        taken = [0] * len(outputs)
+        while asked := selector.ask():
+            for design in asked:
+                selector.tell(design, float(outputs[design, taken[design]]))
+                taken[design] += 1
+        choice = selector.result()
+        yield choice.chance_best, choice.best == len(outputs) - 1, choice
+
+
+def with_luck_of_their_own(rng):
+    return 1.5 * rng.normal(size=600) + rng.logistic(size=(2, 600)) < np.c_[[1.2, 1.9]]
+
+
+PAIRED_STOP = {"crn": True, "confidence": SURE}
+
+
+@pytest.mark.parametrize(
+    ("draw", "budget", "keys"),
+    [
+        (lambda rng: rng.random(600) < np.c_[[0.7, 0.8]], 600, PAIRED_STOP),
+        (with_luck_of_their_own, 600, PAIRED_STOP),
+        (lambda rng: rng.random((5, 200)) < np.c_[[0.002] * 4 + [0.006]], 200, {}),
+    ],
+    ids=["one coin", "own luck", "rare successes"],
+)
+def test_with_0_or_1_few_runs_are_sure_and_wrong(draw, budget, keys):
+    runs = list(selections(draw, budget, 200, **keys))
+    assert np.mean([chance >= SURE and not right for chance, right, _ in runs]) <= 0.06
+
+
+def test_a_stop_between_equal_designs_waits_for_thirty_outputs_of_its_choice():
+    runs = selections(lambda rng: rng.normal(size=(2, 200)), 200, 60, confidence=SURE)
+    stopped = [choice for *_, choice in runs if choice.spent < 200]
+    assert min(choice.counts[choice.best_index] for choice in stopped) >= 30
+
+
+def test_a_result_says_that_a_rare_large_loss_may_not_have_shown():
+    def draw(rng):
+        return rng.normal(size=(2, 600)) + np.c_[[1, 0]] * (1 - 50 * (rng.random(600) < 0.05))
+
+    wrong = [it for _, right, it in selections(draw, 600, 100, confidence=SURE) if not right]
+    # It is wrong only if the loss has not shown in the 30 outputs that it waits for.
+    bound = 0.95**30
+    assert 0 < len(wrong) / 100 < bound + SIGMAS * (bound * (1 - bound) / 100) ** 0.5
+    for choice in wrong:
+        assert f"an event rarer than about 3 in {choice.counts[0]} may not" in str(choice)
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda rng: rng.normal(size=(200, 906)) + np.c_[[0] * 199 + [1]],
+        lambda rng: rng.normal(size=(200, 906)) + np.c_[np.sort(rng.normal(size=200))],
+        lambda rng: rng.random((200, 906)) < np.c_[np.sort(rng.beta(2, 3, 200))],
+    ],
+    ids=["one ahead", "random", "rates"],
+)
+def test_among_200_designs_the_stated_chance_is_near_the_share_that_is_right(draw):
+    surprises = [right - chance for chance, right, _ in selections(draw, 1500, 60)]
+    assert abs(np.mean(surprises)) < 0.08 + 2 * stats.sem(surprises)
+
+
+def test_a_design_that_is_unlike_the_rest_keeps_its_own_doubt():
+    rng = np.random.default_rng(0)
+    outputs = {i: rng.normal(i / 10, 0.01, 5) for i in range(30)} | {"wild": [-100, 102, -3]}
+    advice = rns_dist.advise(outputs)
+    assert advice.shortlist == (29, "wild")
+    assert advice.chance_best == pytest.approx(0.5, abs=0.05)
+
+
+@given(
+    outputs=st.lists(
+        st.lists(
+            st.sampled_from([0, 0, 1, 1, 2, 0.1 + 0.2, 0.3, 1e-20, -1e20]), min_size=2, max_size=6
+        ),
+        min_size=2,
+        max_size=12,
+    ),
+    crn=st.booleans(),
+)
+def test_any_outputs_give_finite_chances_that_agree_with_each_other(outputs, crn):
+    keys = {"crn": crn, "tolerance": 0.5}
+    advice = rns_dist.advise(dict(enumerate(outputs)), **keys)
+    frame = advice.to_frame()
+    assert 0 <= advice.chance_best <= advice.chance_good <= 1
+    assert np.isfinite(frame.drop(columns="design").to_numpy(float)).all()
+    assert advice.chance_best <= 1 - frame["chance_better"].max() + 0.03
+    assert "nan" not in str(advice)
