@@ -106,7 +106,7 @@ def sheet(choice: "Selection") -> Sheet:
             "mean": Entry(text(row.mean), f"{text(row.low)} to {text(row.high)}"),
             "behind the choice by": "chosen" if row.selected else gap,
             "chance it is better": "" if row.selected else _chance(row.chance_better),
-        } | ({"run next": f"{row.next:,}"} if choice.next_counts else {})
+        } | ({"run next": f"{row.next:,}"} if any(choice.next_counts or ()) else {})
 
     note = "Brackets hold 95% intervals."
     if choice.evidence.crn:

@@ -72,7 +72,7 @@ def _from_table(table: "Table") -> Recorded:
     values, numbers, doubts = table.values, table.numbers, tuple[str, ...]()
     if table.repeats:
         kept = [~is_repeat for is_repeat in table.repeats]
-        left_out = sum(is_repeat.sum() for is_repeat in table.repeats)
+        left_out = sum(int(is_repeat.sum()) for is_repeat in table.repeats)
         values = tuple(own[is_kept] for own, is_kept in zip(values, kept, strict=True))
         numbers = numbers and tuple(own[it] for own, it in zip(numbers, kept, strict=True))
         result = (

@@ -84,8 +84,8 @@ def test_a_library_that_resets_the_seed_gets_a_warning_and_no_certainty(caplog):
 
 def test_rates_have_beta_posteriors():
     """These rates lie so far apart that the uniform prior fits them best."""
-    outputs = {"a": [1] * 4 + [0], "b": [1] + [0] * 4}
-    exact = stats.beta(5, 2).expect(stats.beta(2, 5).cdf)
+    outputs = {"a": [1] * 3, "b": [0] * 3}
+    exact = stats.beta(4, 1).expect(stats.beta(1, 4).cdf)
     assert rns_dist.advise(outputs).chance_best == pytest.approx(exact, abs=1e-3)
     assert rns_dist.advise(outputs, goal="min").chance_best == pytest.approx(exact, abs=1e-3)
 
