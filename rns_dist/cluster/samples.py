@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import math
+import sys
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -12,8 +13,10 @@ from rns_dist.cluster.liveness import check_own_node
 from rns_dist.cluster.session import ray_session
 from rns_dist.problems.simulators.calls import Sampler
 from rns_dist.problems.simulators.inputs import InputWatch
+from rns_dist.problems.simulators.scratch_files import ScratchFiles
 from rns_dist.problems.simulators.simulator import Copy
 from rns_dist.support.errors import SimulatorError
+from rns_dist.support.notices import log
 
 Sample: TypeAlias = tuple[int, int]
 """A design's position, and the number of its sample."""
@@ -33,6 +36,8 @@ class Outputs(NamedTuple):
     """The files that the calls read, if they were watched."""
     variables: set[str]
     """The environment variables that they asked for, if they were watched."""
+    scratch_files: set[str]
+    """The files through which they passed data, if they were watched."""
     seconds: float
 
 
@@ -59,8 +64,11 @@ def call_one_by_one(
             output = sampler(0, *sample)
         finally:
             files = watch.stop() if watch else []
-        variables, seconds = watch.variable_names if watch else set(), time.perf_counter() - began
-        keep(Outputs({sample: output}, sampler.remarks, files, variables, seconds))
+        seconds = time.perf_counter() - began
+        variables, scratch = (
+            (watch.variable_names, watch.scratch_files()) if watch else (set(), set())
+        )
+        keep(Outputs({sample: output}, sampler.remarks, files, variables, scratch, seconds))
 
 
 def _call_on_a_worker(copy: Copy, options: CallOptions, sample: Sample) -> Outputs | SimulatorError:
@@ -75,7 +83,7 @@ def _call_on_a_worker(copy: Copy, options: CallOptions, sample: Sample) -> Outpu
 
 class Pool:
     """A `Call` on Ray, which lasts as long as `stack`. `here` makes the calls that it would be
-    slower to send."""
+    slower to send. With `scratch`, calls go one at a time until it allows more."""
 
     def __init__(
         self,
@@ -85,13 +93,14 @@ class Pool:
         options: CallOptions,
         address: str | None,
         workers: int | None,
+        scratch: ScratchFiles | None,
     ) -> None:
         self._stack, self._here, self._copy, self._options = stack, here, copy, options
-        self._address, self._workers = address, workers
+        self._address, self._workers, self._scratch = address, workers, scratch
         self._seconds, self._calls = 0.0, 0
 
     @functools.cached_property
-    def _ray(self) -> tuple[Any, Callable[[Sample], Any], int]:
+    def _ray(self) -> tuple[Any, Callable[[CallOptions, Sample], Any], int]:
         """Ray, a function that sends a call, and how many to have under way. A run that its store
         already holds never starts it."""
         is_shared = self._stack.enter_context(ray_session(self._address, self._workers))
@@ -100,7 +109,7 @@ class Pool:
         cpus = int(ray.cluster_resources().get("CPU", 1))
         most = self._workers if is_shared and self._workers else TASKS_PER_CPU * max(cpus, 1)
         task = ray.remote(_call_on_a_worker).remote
-        return ray, functools.partial(task, ray.put(self._copy), self._options), most
+        return ray, functools.partial(task, ray.put(self._copy)), most
 
     def __call__(self, samples: Sequence[Sample], keep: Keep) -> None:
         def timed(outputs: Outputs) -> None:
@@ -122,8 +131,13 @@ class Pool:
         running: list[Any] = []
         errors: list[SimulatorError] = []
         while True:
-            while waiting and len(running) < most and not errors and self._pays(2):
-                running.append(send(waiting.popleft()))
+            scratch, options, allowed = self._scratch, self._options, most
+            if scratch and scratch.needs_another_call:
+                options, allowed = options._replace(watched_samples=sys.maxsize), 1
+            elif scratch and scratch.why_one_at_a_time:
+                allowed = 1
+            while waiting and len(running) < allowed and not errors and self._pays(2):
+                running.append(send(options, waiting.popleft()))
             if not running:
                 break
             while not (ready := ray.wait(running, timeout=CHECK_SECONDS)[0]):
@@ -135,7 +149,11 @@ class Pool:
                 result = SimulatorError("The simulator ended the worker that called it.")
             if isinstance(result, SimulatorError):
                 errors.append(result)
-            else:
-                keep(result)
+                continue
+            if scratch and scratch.needs_another_call:
+                scratch.note(result.scratch_files)
+                if reason := scratch.why_one_at_a_time:
+                    log.warning(reason)
+            keep(result)
         if errors:
             raise errors[0]

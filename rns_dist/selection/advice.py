@@ -59,6 +59,6 @@ def advise(
     evidence = dataclasses.replace(
         state.evidence(), gapped_numbers=recorded.gapped_numbers, doubts=recorded.doubts
     )
-    for warning in evidence.lack_of_variation():
+    for warning in evidence.signs_of_repeated_seeds():
         log.warning(warning)
     return state.so_far(evidence, next_counts=tuple(state.wanted[at] for at in range(len(designs))))

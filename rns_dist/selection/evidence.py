@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rns_dist.rules.criterion import USUAL, Criterion
+from rns_dist.selection.patterns import has_a_long_upper_tail, has_copies
 from rns_dist.selection.posterior.independent import Independent
 from rns_dist.selection.posterior.paired import Paired
 from rns_dist.selection.posterior.scores import Scores
@@ -47,8 +48,14 @@ class Evidence:
             self.paired if self.crn and (scores.vary or scores.are_binary) else Independent(scores)
         )
 
-    def lack_of_variation(self) -> Iterator[str]:
-        """Yields a warning if designs were sampled more than once, and always gave the same."""
+    def signs_of_repeated_seeds(self) -> Iterator[str]:
+        """Yields a warning if the outputs never vary, or seem to be copies of each other."""
+        if has_copies(self.scores.values):
+            yield (
+                "The same outputs recur in streaks or cycles, as when a model takes its seed from "
+                "the clock or rows were copied. The chance takes them for separate trials, so it "
+                "may be far too high. Give each replication a seed of its own."
+            )
         if not self.scores.vary and max(map(len, self.outputs)) > 1:
             meaning = (
                 "The chance takes them for separate trials that happened to agree"
@@ -61,6 +68,28 @@ class Evidence:
                 f"the differences may be noise. {meaning}."
             )
 
+    def long_tails(self, top: Sequence[int]) -> Iterator[str]:
+        """Yields a warning if a long tail may flatter the choice, or wrong its nearest rival."""
+        scores = self.scores
+        choice, rest = top[-1], np.delete(np.arange(len(self.outputs)), top)
+        rival = rest[scores.summary.mean[rest].argmax()]
+        if self.crn:
+            against = {
+                "The choice's losses to its nearest rival": -self.paired.leads(choice)[rival]
+            }
+        else:
+            against = {
+                "The choice's bad outputs": -scores.values[choice],
+                "The nearest rival's good outputs": scores.values[rival],
+            }
+        rounding = scores.rounding[choice] + scores.rounding[rival]
+        for name, values in against.items():
+            if not scores.are_binary and has_a_long_upper_tail(values, rounding):
+                yield (
+                    f"{name} have a long tail, and there are too few samples to take the mean as "
+                    "normal. The chance may be too high."
+                )
+
     def unseen_events(self, top: Sequence[int]) -> str:
         """The rule of three, for the chosen designs and for the least sampled of the rest."""
         counts = np.array(list(map(len, self.outputs)))
@@ -72,7 +101,10 @@ class Evidence:
         )
         if rival >= chosen:
             return sentence
-        return f"{sentence} One rival has only {rival:,}, which can hide {_unseen(rival)}."
+        return (
+            f"{sentence} One rival has only {rival:,}, which can hide {_unseen(rival)}, such as a "
+            "large gain."
+        )
 
 
 def _unseen(count: int) -> str:

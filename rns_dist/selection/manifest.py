@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from rns_dist.problems.changes import changed_parts
+from rns_dist.problems.model import content_hash
 from rns_dist.problems.simulators.identity import Identity
 from rns_dist.problems.simulators.inputs import file_digest, variable_digest
 from rns_dist.store.location import DamageError, Location
@@ -121,6 +122,26 @@ class Manifest:
         known = self._content["files"]
         self._update("files", {name: known[name] for name in known if name not in written})
 
+    def edits_among(self, files: Mapping[str, str]) -> list[str]:
+        """Names those of the `nearby_files` that have changed, and whose content is not checked."""
+        content, known = self._content, self._content.get("nearby", {})
+        checked = {*content["files"], *content.get("written", ())}
+        checked |= {name.removeprefix("the file ") for name in content["model"]}
+        return [
+            name
+            for name, stamp in files.items()
+            if known.get(_hidden(name), stamp) != stamp and name not in checked
+        ]
+
+    def note_nearby(self, files: Mapping[str, str], written: Collection[str] = ()) -> None:
+        """Records the `nearby_files` as they first were, or as the model has since `written` them.
+
+        A file that came later, such as a saved result, had no part in the first outputs.
+        """
+        first = self._content.get("nearby", {_hidden(name): it for name, it in files.items()})
+        again = {_hidden(name): files[name] for name in written if _hidden(name) in first}
+        self._update("nearby", first | again)
+
     def note_remarks(self, remarks: Mapping[str, str]) -> None:
         self._update("remarks", dict(remarks))
 
@@ -144,6 +165,11 @@ class Manifest:
             stage["budget"] = budget
             self._save()
         return list(stage["counts"])
+
+
+def _hidden(name: str) -> str:
+    """A store may be shared, so it does not name files that may have nothing to do with it."""
+    return content_hash(name)[:8]
 
 
 def _stored_name(path: str) -> str:

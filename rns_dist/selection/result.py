@@ -87,9 +87,9 @@ class Selection:
     @property
     def caveats(self) -> tuple[str, ...]:
         """Sentences on what the chances cannot know, and on any doubt about the outputs."""
-        evidence = self.evidence
-        unseen = evidence.unseen_events(self.top_indices)
-        return (*evidence.doubts, *evidence.lack_of_variation(), unseen)
+        evidence, top = self.evidence, self.top_indices
+        doubts = *evidence.doubts, *evidence.signs_of_repeated_seeds(), *evidence.long_tails(top)
+        return (*doubts, evidence.unseen_events(top))
 
     @functools.cached_property
     def _gaps(self) -> Floats:

@@ -12,9 +12,11 @@ from rns_dist.problems.simulators.calls import Sampler, design_label
 from rns_dist.problems.simulators.command import Command
 from rns_dist.problems.simulators.identity import identity_of
 from rns_dist.problems.simulators.printed import SEVERAL, add_remarks, warnings_in
+from rns_dist.problems.simulators.scratch_files import ScratchFiles
 from rns_dist.problems.simulators.simulator import Simulator
 from rns_dist.problems.simulators.written_files import WatchedCommand
 from rns_dist.selection.manifest import Source
+from rns_dist.selection.nearby_files import doubts_about_edits
 from rns_dist.selection.result import Selection
 from rns_dist.selection.state import STOP_REVISION, State
 from rns_dist.store.location import Where
@@ -111,6 +113,11 @@ class Run:
                 self._journal.claim(self.source, list(map(design_label, state.designs)))
                 self._known = self._journal.outputs
                 self._add_remarks(self._journal.manifest.remarks)
+                if self._known:
+                    log.info(f"Carrying on from {counted(len(self._known), 'stored output')}.")
+                if not state.setup.model_version:
+                    edits = doubts_about_edits(self._journal, is_program=bool(self._program))
+                    state.doubts += stack.enter_context(edits)
             progress("starting")
             self._progress, self._call = progress, self._caller(stack, workers, address)
             if self._journal:
@@ -145,7 +152,8 @@ class Run:
         if copy is None:
             return here
         self._point_to_batch()
-        pool = Pool(stack, here, copy, options, address, workers or None)
+        scratch = None if self._program else ScratchFiles()
+        pool = Pool(stack, here, copy, options, address, workers or None, scratch)
         return _FirstCallsAlone(self._program, state.designs, here, pool) if self._program else pool
 
     def _samples_to_watch(self) -> int:
@@ -200,7 +208,8 @@ class Run:
             if self._program:
                 manifest.note_written(self._program.written)
                 manifest.note_remarks(self._remarks)
-            manifest.note_inputs(outputs.files, outputs.variables)
+            if not self._state.setup.model_version:
+                manifest.note_inputs(outputs.files, outputs.variables)
             self._journal.add(outputs.values)
         self._known.update(outputs.values)
         self._progress(min(len(self._known) / self._state.budget, 0.999))

@@ -154,7 +154,7 @@ class State:
 
     def result(self) -> Selection:
         evidence = self.evidence()
-        for warning in evidence.lack_of_variation():
+        for warning in evidence.signs_of_repeated_seeds():
             log.warning(warning)
         if capped := self.procedure.stops and self._run.spent >= self.budget:
             log.warning(

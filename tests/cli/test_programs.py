@@ -48,6 +48,12 @@ def test_colours_are_no_numbers():
     assert means.tolist() == pytest.approx([13, 53], abs=3)
 
 
+def test_a_doubtful_last_number_is_refused_with_the_key_that_picks_the_first():
+    with pytest.raises(SystemExit) as refusal:
+        select('echo "mean 5.2 (0.3)"')
+    assert "If the output is 5.2, add problem.output=first." in str(refusal.value)
+
+
 def test_two_numbers_get_a_warning_that_stays_with_the_result_and_a_key_picks_one(capsys):
     for _ in ("run", "resumed"):
         select(PROGRAMS / "cost_time.sh", "goal=min")

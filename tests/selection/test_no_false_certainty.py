@@ -90,6 +90,45 @@ def test_rates_have_beta_posteriors():
     assert rns_dist.advise(outputs, goal="min").chance_best == pytest.approx(exact, abs=1e-3)
 
 
+@pytest.mark.parametrize("others", [0, 1, 8])
+def test_a_barely_tried_design_gains_nothing_from_a_proven_one(others):
+    outputs = {"old": [1] * 495 + [0] * 5, "new": [1] * 10}
+    outputs |= {f"other {n}": [1] * 490 + [0] * 10 for n in range(others)}
+    advice = rns_dist.advise(outputs, tolerance=0.05)
+    by_its_own_outputs = stats.beta(496, 6).expect(lambda old: stats.beta(11, 1).sf(old - 0.05))
+    assert advice.best == "new"
+    assert advice.chance_good <= by_its_own_outputs + 1e-3 < 0.6
+    assert advice.to_frame()["gap_low"][0] < -0.2
+
+
+@pytest.mark.parametrize("copied", [np.tile, np.repeat], ids=["pasted", "seeded by the clock"])
+def test_outputs_that_recur_in_cycles_or_streaks_get_a_warning(copied, caplog):
+    outputs = np.random.default_rng(0).normal(size=(2, 5))
+    advice = rns_dist.advise({"a": copied(outputs[0], 4), "b": copied(outputs[1], 4)})
+    assert "streaks or cycles" in caplog.text
+    assert "streaks or cycles" in str(advice)
+
+
+@pytest.mark.parametrize("mean", [0.05, 0.7, 30])
+def test_counts_that_recur_by_chance_or_are_sorted_get_none(mean, caplog):
+    rng = np.random.default_rng(0)
+    for n in rng.integers(3, 300, 100):
+        counts = rng.poisson(mean, (3, n))
+        rns_dist.advise(dict(enumerate(counts)))
+        rns_dist.advise(dict(enumerate(np.sort(counts))))
+    assert "streaks" not in caplog.text
+
+
+@pytest.mark.parametrize("crn", [False, True])
+def test_a_long_tail_is_pointed_out_if_it_may_flatter_the_choice(crn):
+    steady = 10 + np.random.default_rng(0).normal(size=8)
+    outputs = {"bursty": [0, 0, 0, 40, 0, 0, 0, 0], "steady": steady}
+    for goal in ("min", "max"):  # the choice may lose more, or the rival gain more
+        assert "long tail" in str(rns_dist.advise(outputs, goal=goal, crn=crn))
+    outputs["steady"] = steady - 20
+    assert "long tail" not in str(rns_dist.advise(outputs, crn=crn))
+
+
 @pytest.mark.parametrize("tolerance", [0, 0.1])
 def test_paired_rates_go_by_the_pairs_that_differ(tolerance):
     outputs = {"a": [1] * 5 + [0] * 3 + [1] * 20, "b": [0] * 5 + [1] * 3 + [1] * 20}

@@ -108,13 +108,17 @@ class Command:
         printed, complaints = (it.decode(errors="replace") for it in ending[1:3])
         if not (trouble := ending.trouble):
             try:
-                output = read_output(printed, self.output)
+                output = read_output(printed, self.output, design_label(design))
             except UnreadableError as error:
                 trouble = str(error)
             else:
                 output.remarks |= {"left running": LEFT_RUNNING} if ending.left_output_open else {}
                 return output
         shown = _end_of("output", printed) + _end_of("error output", complaints)
+        if not ending.trouble and self.output is None:
+            with contextlib.suppress(UnreadableError):
+                first = read_output(printed, "first")
+                shown += f"\nIf the output is {first:g}, add problem.output=first."
         raise SimulatorError(
             f"The program {trouble} on design {design!r}: {shlex.join(words)}{shown}"
         )

@@ -75,6 +75,7 @@ class InputWatch:
         self._opened_by_numba: set[str] = set()
         self._read: set[str] = set()
         self._written: set[str] = set()
+        self._overwritten: set[str] = set()
         self._variables: dict[str, str] = {}
         self._arguments: dict[str, Stamp | None] = {}
         """The paths that programs were given, as they were before those ran."""
@@ -96,6 +97,14 @@ class InputWatch:
         written = self._written | {it for it, was in self._arguments.items() if stamp_of(it) != was}
         files = filter(os.path.isfile, filter(is_users_file, sorted(self._read - written)))
         return [path for path in files if os.stat(path).st_mtime_ns <= self._began]
+
+    def scratch_files(self) -> set[str]:
+        """The files that it wrote afresh and read, or left for a program that it ran to read.
+
+        One that is named after this process is left out, since no other worker has it.
+        """
+        files = self._overwritten if self._arguments else self._overwritten & self._read
+        return {path for path in files if is_users_file(path) and str(os.getpid()) not in path}
 
     def _add_file(self, path: str) -> None:
         self._read.add(os.path.abspath(path))
@@ -119,7 +128,9 @@ class InputWatch:
         if event == "open" and not isinstance(arguments[0], int):
             path, _, flags = arguments
             if flags & (os.O_WRONLY | os.O_RDWR):
-                self._written.add(os.path.abspath(os.fsdecode(path)))
+                self._written.add(written := os.path.abspath(os.fsdecode(path)))
+                if flags & os.O_TRUNC:
+                    self._overwritten.add(written)
             elif (packages := set(map(_package_of, _callers()))).isdisjoint(MACHINERY):
                 self._add_file(os.fsdecode(path))
             elif "numba" in packages:  # it imports the module of each function that it compiles

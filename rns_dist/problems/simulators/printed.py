@@ -12,7 +12,7 @@ R_INDEX = re.compile(r"^\s*\[1\] +(?=\S)")
 MINUS, CURRENCY = "-−–", "$€£¥₹"
 # Fortran writes D for E.
 PLAIN = r"(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?"
-# Each of these looks like several plain numbers, but may well be meant as one.
+# Each of these looks like one or several plain numbers, but may well be meant as another.
 COMPOUNDS = (
     r"(?<!,)\d+(?:,\d+)+(?:\.\d+)?(?:[ed][-+]?\d+)?",  # 0,75 and 1,234.5
     r"(?<!,)\d{1,3}(?:\.\d{3})+,\d+(?![.,]?\d)",  # 1.234,56
@@ -24,10 +24,13 @@ COMPOUNDS = (
     rf"{PLAIN}(?:(?![ed][-+]?\d)[a-z]+{PLAIN})+",  # a time of 0m1.5s
     rf"{PLAIN}[{MINUS}](?!\S)",  # a ledger's 5.00-
     rf"(?:\([{CURRENCY}]|[{CURRENCY}]\()[\d.,]+\)",  # a ledger's ($5.00)
+    r"\((?:\d[\d,]*)?\.?\d+\)",  # a ledger's (5.00), which is negative
+    rf"(?<![{MINUS}])[{MINUS}][a-z]{{2,3}} ?[\d.,]*\d",  # -EUR 5.00
+    rf"(?:^|(?<=[=:])) *[{MINUS}] +[{CURRENCY}]?[\d.,]*\d",  # the dash of "y: - 5" may be a sign
 )
 VALUE = re.compile(
     # No value starts within a word or a version, as in run2 or v1.2.3.
-    rf"(?<![\w.])(?P<signs>[{MINUS}+]?(?:[{CURRENCY}] ?[{MINUS}]?)?)(?:"
+    rf"(?<![\w.])(?P<signs>[{MINUS}+]?(?:[a-z]{{0,3}}[{CURRENCY}] ?[{MINUS}]?)?)(?:"
     rf"(?P<compound>{'|'.join(COMPOUNDS)})"
     rf"|(?P<number>{PLAIN})(?![\d.]*\d)"
     r"|(?P<not_finite>nan?|inf(?:inity)?)\b"
@@ -45,7 +48,9 @@ UNITS = {
     for spelling in spellings.split()
 }  # fmt: skip
 """The units that programs switch between as a value grows, by their spellings."""
-UNIT_REMARK, SEVERAL = "unit", "several"
+LAST_WORD = re.compile(rf"(\w+)(\W*?[{MINUS}] )?\W*$")
+"""The word before a value, and any dash that stands alone between the two."""
+UNIT_REMARK, LABEL_REMARK, SEVERAL = "unit", "label", "several"
 
 
 class UnreadableError(Exception):
@@ -53,7 +58,7 @@ class UnreadableError(Exception):
 
 
 class Printed(float):
-    """An output, with remarks on how it was read: its unit, and warnings by their kind."""
+    """An output, with remarks on how it was read: its unit, its label, and warnings by kind."""
 
     remarks: dict[str, str]
 
@@ -73,7 +78,7 @@ class _Value(NamedTuple):
 
     def number(self) -> float:
         if self.match["compound"]:
-            raise UnreadableError(f"printed {self.text}, which may be one number or several,")
+            raise UnreadableError(f"printed {self.text}, which can be read in more than one way,")
         if (word := (self.match["word"] or "").lower()) in ("true", "false"):
             return float(word == "true")
         size = float((self.match["number"] or "nan").lower().replace("d", "e"))
@@ -85,8 +90,17 @@ class _Value(NamedTuple):
         following = UNIT.match(self.match.string, self.match.end())
         return UNITS.get(following[1], "") if following else ""
 
+    def label(self, design_name: str) -> str | None:
+        """What stands before it, in words for a message. None if that names the design."""
+        if not (found := LAST_WORD.search(self.match.string[: self.match.start()][-200:])):
+            return "at the start of a line"
+        word, dash = found[1], " -" if found[2] else ""
+        if not word.isdigit() and word in re.findall(r"\w+", design_name):
+            return None
+        return f"after another number{dash}" if re.search(r"\d", word) else f"after '{word}{dash}'"
 
-def read_output(text: str, which: str | None) -> Printed:
+
+def read_output(text: str, which: str | None, design_name: str = "") -> Printed:
     """`which` is "first" or "last". None means the last too, but warns if there are several."""
     lines = [R_INDEX.sub("", line) for line in TERMINAL_CODES.sub("", text).splitlines()]
     found = [_Value(it, number) for number, line in enumerate(lines) for it in VALUE.finditer(line)]
@@ -97,6 +111,8 @@ def read_output(text: str, which: str | None) -> Printed:
     chosen = first if which == "first" else last
     output = Printed(chosen.number())
     output.remarks = {UNIT_REMARK: chosen.unit()}
+    if label := chosen.label(design_name):
+        output.remarks[LABEL_REMARK] = label
     place = f"line {lines[chosen.line].strip()[-100:]!r}"
     if which is None and len(found) > 1:
         count = "two numbers" if len(on_the_last_line) == 2 else "several numbers"
@@ -130,10 +146,19 @@ def add_remarks(known: dict[str, str], remarks: Mapping[str, str]) -> list[str]:
             f"The program printed one output {first} and another {second}, so their numbers "
             "cannot be compared. Have it print every output in the same unit."
         )
+    if len(labels := {it[LABEL_REMARK] for it in (known, remarks) if LABEL_REMARK in it}) > 1:
+        remarks = {
+            **remarks,
+            "labels differ": (
+                f"One call's output stood {min(labels)}, and another's {max(labels)}. One of them "
+                "may be another number, as in an error message, or may have lost a part or its "
+                "sign. Check what the program prints in each case."
+            ),
+        }
     new = {kind: remark for kind, remark in remarks.items() if kind not in known}
     known |= new
     return warnings_in(new)
 
 
 def warnings_in(remarks: Mapping[str, str]) -> list[str]:
-    return [remark for kind, remark in remarks.items() if kind != UNIT_REMARK]
+    return [remark for kind, remark in remarks.items() if kind not in (UNIT_REMARK, LABEL_REMARK)]

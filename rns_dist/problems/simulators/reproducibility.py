@@ -14,6 +14,7 @@ from rns_dist.problems.simulators.command import Command
 from rns_dist.problems.simulators.inputs import InputWatch
 from rns_dist.problems.simulators.other_process import in_forked_process
 from rns_dist.problems.simulators.printed import warnings_in
+from rns_dist.problems.simulators.scratch_files import ScratchFiles
 from rns_dist.problems.simulators.simulator import (
     PROBE_REPLICATION,
     Copy,
@@ -46,6 +47,8 @@ class Behaviour(NamedTuple):
     uses_rng: bool
     written: frozenset[str] = frozenset()
     """The files that a program wrote."""
+    why_one_at_a_time: str = ""
+    """Why its calls must not run side by side, if they must not."""
 
 
 class _IrreproducibleError(SimulatorError):
@@ -63,6 +66,7 @@ def check_reproducible(simulator: Simulator, crn: bool) -> Behaviour:
     else:
         behaviour = _check_elsewhere(simulator, keys) or _check_here(simulator, keys)
     simulator.expect(behaviour.probes)
+    simulator.why_one_at_a_time = behaviour.why_one_at_a_time
     outputs = {(design, output) for (design, _), output in behaviour.probes.items()}
     if not behaviour.uses_rng and len(outputs) == len({design for design, _ in keys}):
         log.warning(
@@ -94,8 +98,8 @@ def _check_program(simulator: Simulator, command: Command, keys: Keys, crn: bool
     _Repeats(sampler, None).check(keys, probes)
     for warning in warnings_in(sampler.remarks):
         log.warning(warning)
-    simulator.why_one_at_a_time = watched.why_one_at_a_time
-    return Behaviour(probes, {}, False, sampler.used_rng, frozenset(watched.written))
+    written = frozenset(watched.written)
+    return Behaviour(probes, {}, False, sampler.used_rng, written, watched.why_one_at_a_time)
 
 
 def _check_here(simulator: Simulator, keys: Keys) -> Behaviour:
@@ -147,14 +151,22 @@ def _check_copy(copy: Copy, keys: Keys) -> Behaviour:
 def _check_function(sampler: Sampler, keys: Keys, watch: InputWatch | None) -> Behaviour:
     shared = generators.global_generators().values()
     start = list(map(generators.state_of, shared))
-    probes, inputs = _probe(sampler, keys), {}
+    probes: dict[tuple[int, int], float] = {}
+    inputs, scratch = {}, ScratchFiles()
+    for key in keys:
+        own_watch = InputWatch() if watch else None
+        probes |= _probe(sampler, [key])
+        if own_watch:
+            own_watch.stop()
+            scratch.note(own_watch.scratch_files())
     if watch:
         watch.add_imported_modules()
         inputs = watch.digests()
         watch.stop()
     _Repeats(sampler, _survey_of(sampler)).check(keys, probes)
     moved = start != list(map(generators.state_of, shared))
-    return Behaviour(probes, inputs, moved, sampler.used_rng)
+    reason = scratch.why_one_at_a_time
+    return Behaviour(probes, inputs, moved, sampler.used_rng, why_one_at_a_time=reason)
 
 
 def _survey_of(sampler: Sampler) -> Survey:

@@ -91,7 +91,7 @@ class Simulator:
         self.obstacle = ""
         """Why workers cannot run it, if they cannot."""
         self.why_one_at_a_time = ""
-        """Why a program's calls must not run side by side, if they must not."""
+        """Why its calls must not run side by side, if they must not."""
         with imports.active():
             self.survey = self._look()
             self._settings = packages.changed_settings(self.survey.packages)

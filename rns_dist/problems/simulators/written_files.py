@@ -68,7 +68,7 @@ class WatchedCommand:
         beside_named = {os.path.dirname(path) for path in named if os.path.isfile(path)}
         folders = {tempfile.gettempdir(), *beside_named}
         files = [it.path for folder in folders for it in _entries(folder) if it.is_file()]
-        paths = [*named, *files, *_tree(self._command.folder)]
+        paths = [*named, *files, *tree(self._command.folder)]
         return {path: stamp for path in paths if (stamp := stamp_of(path))}
 
     def _note(self, before: Snapshot, after: Snapshot, passing: set[str], seed: int | None) -> None:
@@ -88,7 +88,7 @@ class WatchedCommand:
         suspects = {path for path in is_near if seed is None or str(seed) not in path}
         suspects |= {path for path in changed if self._times_written[path] > 1}
         if suspects and not self._shared_file and self._command.side_by_side is None:
-            self._shared_file = min(suspects - _being_written_by_others(), default=None)
+            self._shared_file = min(suspects - being_written_by_others(), default=None)
 
     @property
     def why_one_at_a_time(self) -> str:
@@ -113,7 +113,7 @@ def _entries(folder: str) -> list[os.DirEntry[str]]:
     return []
 
 
-def _tree(root: str) -> list[str]:
+def tree(root: str) -> list[str]:
     """The files and folders under `root`, the nearest first, up to a limit."""
     paths, folders = [root], deque([root])
     while folders and len(paths) < MOST_ENTRIES:
@@ -147,7 +147,7 @@ def _passing_entries(folders: list[str]) -> Iterator[set[str]]:
         seen -= listed()
 
 
-def _being_written_by_others() -> set[str]:
+def being_written_by_others() -> set[str]:
     """The files that some running process has open for writing, such as the driver's own log."""
     import psutil
 

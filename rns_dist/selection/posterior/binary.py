@@ -4,7 +4,6 @@ import numpy as np
 from scipy.special import betainc, betaln
 
 from rns_dist.selection.posterior.beliefs import (
-    MANY_DESIGNS,
     Belief,
     Betas,
     Mixture,
@@ -18,9 +17,14 @@ GRID_POINTS = 30
 
 
 def by_own_outputs(successes: Floats, failures: Floats) -> Betas:
-    """The prior is uniform, or leans as far towards 0 or 1 as fits all the designs' outputs.
+    """Each rate has a uniform prior."""
+    return Betas(successes + 1, failures + 1)
 
-    Otherwise, where successes are rare, the least sampled design would seem the best.
+
+def by_a_leaning_prior(successes: Floats, failures: Floats) -> Betas:
+    """The prior leans as far towards 0 or 1 as fits all the designs' outputs.
+
+    By a uniform one, where successes are rare, the least sampled design would seem the best.
     """
     leaning, ones = _prior_counts(successes, failures), np.ones(GRID_POINTS)
     priors = Betas(np.append(leaning, ones), np.append(ones, leaning))
@@ -29,9 +33,8 @@ def by_own_outputs(successes: Floats, failures: Floats) -> Betas:
 
 
 def by_all_outputs(successes: Floats, failures: Floats, own: Betas) -> Belief:
-    """With few designs it is `own`. Many share the beta prior that fits them best."""
-    if (k := len(successes)) < MANY_DESIGNS:
-        return own
+    """Many designs share the beta prior that fits them best, unless one is as `own` has it."""
+    k = len(successes)
     # That prior's mean lies near the typical rate, or near the rate of all the outputs together.
     typical = np.median((successes + 0.5) / (successes + failures + 1))
     overall = (successes.sum() + 1) / (successes.sum() + failures.sum() + 2)

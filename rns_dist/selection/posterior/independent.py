@@ -7,6 +7,7 @@ import numpy as np
 
 from rns_dist.selection.posterior import binary, many_designs
 from rns_dist.selection.posterior.beliefs import (
+    MANY_DESIGNS,
     Belief,
     Students,
     average_over,
@@ -21,37 +22,41 @@ LARGEST_STEP = 2e-4
 
 
 class Independent:
+    """Where two priors are reasonable, a chance is that of the one that favours the choice less."""
+
     def __init__(self, scores: Scores) -> None:
-        self._means: Belief
-        self._unshrunk_means: Belief
+        self._means: list[Belief]
+        self._unshrunk_means: list[Belief]
         if scores.are_binary:
             successes = np.array([own.sum() for own in scores.values])
-            failures = scores.summary.count - successes
-            self._unshrunk_means = rates = binary.by_own_outputs(successes, failures)
-            self._means = binary.by_all_outputs(successes, failures, rates)
-            self._own = binary.as_students(rates)
+            counts = successes, scores.summary.count - successes
+            uniform, leaning = binary.by_own_outputs(*counts), binary.by_a_leaning_prior(*counts)
+            self._own = binary.as_students(uniform)
+            self._means = self._unshrunk_means = [uniform, leaning]
+            if len(successes) >= MANY_DESIGNS:
+                self._means = [binary.by_all_outputs(*counts, leaning)]
         else:
             self._own = scores.by_own_outputs
             informed = functools.partial(many_designs.by_all_outputs, scores.summary, self._own)
-            self._unshrunk_means = informed(shares_means=False)
-            self._means = informed(shares_means=True)
+            self._unshrunk_means = [informed(shares_means=False)]
+            self._means = [informed(shares_means=True)]
         self._sample_means = scores.summary.mean
 
     def chance_good(self, top: Sequence[int], tolerance: float) -> float:
         """The chance that no design outside `top` beats one in it by the tolerance or more."""
         rest = np.delete(np.arange(len(self._sample_means)), top)
-        chance = _chance_above(self._means.take(list(top)), self._means.take(rest), 0)
+
+        def lowest(beliefs: list[Belief], margin: float) -> float:
+            return min(_chance_above(it.take(list(top)), it.take(rest), margin) for it in beliefs)
+
         if not tolerance:
-            return chance
+            return lowest(self._means, 0)
         # That most designs are alike is no sign that none of them stands out by the tolerance.
-        means = self._unshrunk_means
-        return max(chance, _chance_above(means.take(list(top)), means.take(rest), tolerance))
+        return max(lowest(self._means, 0), lowest(self._unshrunk_means, tolerance))
 
     def chances_better(self, choice: int) -> Floats:
         """For each other design, the chance that it is in truth better than `choice`."""
-        own = self._means.take([choice])
-        points = np.unique(own.quantiles(shares_far_into_the_tails(121)))
-        return 1 - average_over(own.below(points)[:, 0], self._means.below(points))
+        return np.max([_chances_better(means, choice) for means in self._means], axis=0)
 
     def gaps(self, choice: int) -> tuple[Floats, Students]:
         """The choice's lead over each design: as it was seen, and by Welch's approximation."""
@@ -61,6 +66,12 @@ class Independent:
         freedom = 1 / ((1 - share) ** 2 / means.freedom[choice] + share**2 / means.freedom)
         gaps = Students(means.centre[choice] - means.centre, np.sqrt(variance), freedom)
         return self._sample_means[choice] - self._sample_means, gaps
+
+
+def _chances_better(means: Belief, choice: int) -> Floats:
+    own = means.take([choice])
+    points = np.unique(own.quantiles(shares_far_into_the_tails(121)))
+    return 1 - average_over(own.below(points)[:, 0], means.below(points))
 
 
 def _chance_above(chosen: Belief, rest: Belief, tolerance: float) -> float:

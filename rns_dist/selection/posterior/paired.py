@@ -33,18 +33,18 @@ class Paired:
             found.append((places[is_shared], own[places[is_shared]] - values[is_shared]))
         return found
 
-    def _leads(self, choice: int) -> list[Floats]:
-        """Two designs that share no sample count as tied in one."""
+    def leads(self, choice: int) -> list[Floats]:
+        """The choice's leads over each design. Two that share no sample count as tied in one."""
         return [leads if len(leads) else np.zeros(1) for _, leads in self._differences(choice)]
 
     def _record(self, choice: int) -> Floats:
         """The choice's wins, losses and ties against each design."""
-        leads = self._leads(choice)
+        leads = self.leads(choice)
         return np.array([[(own == lead).sum() for own in leads] for lead in (1, -1, 0)], float)
 
     def _normal_gaps(self, choice: int) -> tuple[Summary, Students]:
         scores = self._scores
-        summary = Summary.of(self._leads(choice), scores.rounding + scores.rounding[choice])
+        summary = Summary.of(self.leads(choice), scores.rounding + scores.rounding[choice])
         # A lead that has not varied may yet, by as much as the two designs' outputs do.
         lowest, highest = np.array([(own.min(), own.max()) for own in scores.values]).T
         surprise = np.maximum(highest, highest[choice]) - np.minimum(lowest, lowest[choice])
@@ -107,7 +107,7 @@ class Paired:
         """From `choice`, moves on to any design that is ahead on the samples that both have."""
         visited = {choice}
         while True:
-            leads = np.array([own.mean() for own in self._leads(choice)])
+            leads = np.array([own.mean() for own in self.leads(choice)])
             if leads.min() >= 0 or int(leads.argmin()) in visited:
                 return choice
             choice = int(leads.argmin())

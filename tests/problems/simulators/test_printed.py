@@ -21,6 +21,8 @@ from rns_dist.problems.simulators.printed import (
         ("\x1b[32m13\x1b[0m", 13), ("\x1b[1;31m-2\x1b(B\x1b[m", -2), ("10%\r100%\r0.5\r\n", 0.5),
         ("-$5.00", -5), ("$-5.00", -5), ("−5", -5), ("–5", -5), ("€ 7", 7), ("design 1:5.3", 5.3),
         ("2026-01-05 12:00:01 cost 4", 4), ("1e5", 1e5), ("1.5e+03,2", 2), ("5\n**** done ****", 5),
+        ("Profit: -R$198.70", -198.7), ("-US$12.5", -12.5), ("US$ 12", 12), ("cost - 5", 5),
+        ("p-val 0.3", 0.3), ("(3, 4.5)", 4.5), ("--max 3", 3), ("y: -5", -5),
     ],
 )  # fmt: skip
 def test_the_last_value_is_read_as_a_person_would(printed, number):
@@ -34,6 +36,7 @@ def test_the_last_value_is_read_as_a_person_would(printed, number):
         "0,75", "1,234.5", "1,234568e+03", "1.234,56", "n 3\n1.234.567", "1'234.5", "1_000",
         "1\u202f234", "0.1234567-100", "0.1234567+100", "1.5-2.3", "3/4", "1:23.5", "0m1.234s",
         "0x1F", "1.2×10³", "2^10", "1.5*10**3", "5.00-", "($5.00)", "ended 2026-01-05",
+        "Profit: (198.70)", "(1,198.70)", "-EUR 12.5", "-USD12", "profit: - 12.5", "- 12.5",
     ],
 )  # fmt: skip
 def test_and_a_doubtful_one_is_refused(printed):
@@ -44,7 +47,7 @@ def test_and_a_doubtful_one_is_refused(printed):
 @given(
     number=st.floats(-1e24, 1e24),
     form=st.sampled_from(
-        ["{!r}", "{:.17e}", "cost={!r} s", "[1] {:.17G}", "({!r})", "y: {:+.17g}."]
+        ["{!r}", "{:.17e}", "cost={!r} s", "[1] {:.17G}", "f({!r})", "y: {:+.17g}."]
     ),
 )
 def test_a_number_in_any_usual_form_is_read_exactly_and_with_no_warning(number, form):
@@ -71,3 +74,31 @@ def test_outputs_in_different_units_are_refused(pair):
         add_remarks(known, read_output(printed, None).remarks)
     with pytest.raises(SimulatorError, match="cannot be compared"):
         add_remarks(known, read_output(pair[1], None).remarks)
+
+
+def warnings_after(*calls):
+    known = {}
+    for design, printed in calls:
+        add_remarks(known, read_output(printed, "last", design).remarks)
+    return warnings_in(known)
+
+
+@pytest.mark.parametrize(
+    "pair",
+    [
+        ("cost: 12.3", "Error: could not open file 2"),
+        ("12.3", "Error 2"),
+        ('{"rep": 2, "cost": 5}', '{"rep": 3, "cost": null}'),
+        ("total 987.6", "total 1 234.5"),
+        ("profit 12.5", "profit - 12.5"),
+        ("profit 50", "loss 200"),
+    ],
+)
+def test_outputs_that_stand_after_different_words_get_a_warning(pair):
+    (warning,) = warnings_after(("a", pair[0]), ("a", pair[0]), ("a", pair[1]))
+    assert "may be another number" in warning
+
+
+def test_but_not_if_those_name_the_design_or_are_numbers():
+    assert not warnings_after(("small", "small: 3"), ("large", "large: -4"))
+    assert not warnings_after(("1", "1 3.5"), ("2", "2 4.5"), ("2", "run7 4.5"))

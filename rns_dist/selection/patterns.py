@@ -1,0 +1,48 @@
+"""Patterns in the outputs that make the chances too high: copies, and a long tail."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import bdtrc
+
+from rns_dist.support.arrays import Flags, Floats
+
+CHANCE_OF_A_FALSE_ALARM = 1e-5
+LEAST_SKEWNESS, OUTPUTS_PER_SQUARED_SKEWNESS = 1.0, 25
+"""By a rule of thumb, a mean is nearly normal once its count is 25 times the squared skewness."""
+
+
+def has_copies(outputs: Sequence[Floats]) -> bool:
+    """Whether values recur in streaks or in cycles, far more often than in a shuffled order.
+
+    A design whose outputs are sorted has no order to judge by.
+    """
+    unsorted = [own for own in outputs if (np.diff(own) > 0).any() and (np.diff(own) < 0).any()]
+    in_streaks = [(own, own[1:] == own[:-1]) for own in unsorted]
+    in_cycles = [(own, _matches_a_cycle_later(own)) for own in unsorted]
+    return _are_too_many(in_streaks) or _are_too_many(in_cycles)
+
+
+def _matches_a_cycle_later(own: Floats) -> Flags:
+    """A cycle ends where the first value comes back. That first match is no evidence."""
+    period = 1 + next(iter(np.flatnonzero(own[1:] == own[0])), len(own))
+    return own[period + 1 :] == own[1:-period]
+
+
+def _are_too_many(matches_by_design: Sequence[tuple[Floats, Flags]]) -> bool:
+    trials, matches, expected = 0, 0, 0.0
+    for own, is_match in matches_by_design:
+        counts = np.unique(own, return_counts=True)[1]
+        trials, matches = trials + len(is_match), matches + int(is_match.sum())
+        chance_of_a_match = float(counts @ (counts - 1)) / (len(own) * (len(own) - 1))
+        expected += len(is_match) * chance_of_a_match
+    return bool(matches and bdtrc(matches - 1, trials, expected / trials) < CHANCE_OF_A_FALSE_ALARM)
+
+
+def has_a_long_upper_tail(own: Floats, rounding: float) -> bool:
+    """Whether these outputs are too few, for their skewness, to show how large their mean is."""
+    if np.ptp(own) <= rounding:
+        return False
+    centred = (own - own.mean()) / np.ptp(own)
+    skewness = (centred**3).mean() / centred.std() ** 3
+    return bool(skewness > LEAST_SKEWNESS and len(own) < OUTPUTS_PER_SQUARED_SKEWNESS * skewness**2)

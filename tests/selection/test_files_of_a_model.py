@@ -1,0 +1,93 @@
+"""Files that a model uses where no watch sees it, or that its calls pass data through."""
+
+import contextlib
+import logging
+import sqlite3
+import tempfile
+import time
+from pathlib import Path
+
+import pytest
+
+import rns_dist
+from rns_dist.cli.main import main
+from tests.helpers import sweep
+
+OLDER_MODEL, ONE_AT_A_TIME = "may be for an older model", "They run one at a time"
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    (folder := tmp_path / "work").mkdir()
+    monkeypatch.chdir(folder)
+
+
+def test_an_edit_to_a_script_that_the_program_calls_stays_with_the_result(capsys):
+    Path("run.sh").write_text('echo call >> log.txt; sh inner.sh "$1" "$2"')
+    Path("inner.sh").write_text("echo $(($1 * 10 + $2 % 7))")
+    Path("log.txt").write_text("The program writes this.")
+    words = ["select", "problem.command=sh run.sh {design} {seed}", "problem.designs=[1,2]"]
+
+    def printed(budget):
+        main([*words, f"budget={budget}", "workers=0"])
+        Path("result.txt").write_text(out := capsys.readouterr().out)
+        return out
+
+    assert not any(OLDER_MODEL in printed(budget) for budget in (10, 12, 14))
+    Path("inner.sh").write_text("echo $((100 - $1 * 10 + $2 % 7))")
+    for budget in (14, 20, 20):
+        assert "these files have changed: inner.sh. If" in printed(budget)
+
+
+def from_a_database(design, rng):
+    with contextlib.closing(sqlite3.connect("means.db")) as database:
+        return design * database.execute("PRAGMA user_version").fetchone()[0] + rng.normal()
+
+
+@pytest.mark.parametrize("version", [None, 1])
+def test_so_does_one_to_a_database_unless_the_user_vouches_for_the_model(version, caplog):
+    caplog.set_level(logging.INFO, "rns_dist")
+    for slope in (5, -5):
+        Path("means.db").unlink(missing_ok=True)
+        with contextlib.closing(sqlite3.connect("means.db")) as database:
+            database.execute(f"PRAGMA user_version = {slope}")
+        choice = rns_dist.select(
+            from_a_database, 2, 20, "hedged", store="kept", model_version=version
+        )
+    assert "Carrying on from 20 stored outputs" in caplog.text
+    assert ("changed: means.db" in str(choice)) == (version is None)
+    assert "means.db" not in Path("kept/_selection.json").read_text()
+
+
+def through(path, design, rng):
+    path.write_text(str(design))
+    time.sleep(0.01)
+    return float(path.read_text() or 0) + rng.normal()
+
+
+def through_one_file(design, rng):
+    return through(Path("input.txt"), design, rng)
+
+
+def through_its_own_file(design, rng):
+    with tempfile.TemporaryDirectory() as folder, open("log.txt", "a") as log:
+        print(design, file=log)
+        return through(Path(folder, "input.txt"), design, rng)
+
+
+@pytest.mark.parametrize("model", [through_one_file, through_its_own_file])
+def test_a_functions_calls_do_not_spoil_each_others_files(model, caplog):
+    alone, on_workers = (
+        rns_dist.select(model, [10, 11, 40], 60, "hedged", batch="auto", workers=workers)
+        for workers in (0, 2)
+    )
+    assert on_workers.evidence.outputs == alone.evidence.outputs
+    assert caplog.text.count(ONE_AT_A_TIME) == (model is through_one_file)
+
+
+@pytest.mark.parametrize("model", [through_one_file, through_its_own_file])
+def test_nor_in_a_sweep(model, store, caplog):
+    problem = {"simulate": model, "designs": [10, 40], "means": [10, 40]}
+    cells = sweep(store, problem, "equal", budgets=2, replications=20, workers=2)
+    assert cells["errors"].tolist() == [0]
+    assert (ONE_AT_A_TIME in caplog.text) == (model is through_one_file)
