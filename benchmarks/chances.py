@@ -134,6 +134,13 @@ def rare_loss(rng):
     return outputs
 
 
+def hidden_gain(rng):
+    """The last design is behind by 2, but for a gain of 50 one time in 10."""
+    outputs = np.c_[[12, 11, 10]] + rng.normal(size=(3, 300))
+    outputs[2] += 50 * (rng.random(300) < 0.1)
+    return outputs
+
+
 # Each gives outputs of which the last design is the best, with a budget and further keys.
 STOP = {"confidence": SURE}
 CASES = {
@@ -147,6 +154,11 @@ CASES = {
         lambda rng: 1.0 * (rng.random((5, 200)) < np.c_[[0.002] * 4 + [0.006]]), 200, {},
     ),
     "a rival that loses 50 one time in 20, stopping": (rare_loss, 2000, STOP),
+    "a best design that gains 50 one time in 10, stopping": (hidden_gain, 300, STOP),
+    "rates of .92 (three) and .99, a tolerance of .05, stopping": (
+        lambda rng: 1.0 * (rng.random((4, 2000)) < np.c_[[0.92] * 3 + [0.99]]), 2000,
+        STOP | {"tolerance": 0.05},
+    ),
     "two equal designs, stopping": (normals([0, 0], 2000), 2000, STOP),
     "two equal designs": (normals([0, 0], 200), 200, {}),
     "K=200, one ahead by a deviation": (normals([0] * 199 + [1], 906), 1500, {}),

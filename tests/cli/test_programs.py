@@ -48,10 +48,10 @@ def test_colours_are_no_numbers():
     assert means.tolist() == pytest.approx([13, 53], abs=3)
 
 
-def test_a_doubtful_last_number_is_refused_with_the_key_that_picks_the_first():
-    with pytest.raises(SystemExit) as refusal:
+def test_a_doubtful_last_number_is_refused_with_the_key_that_picks_the_first(capsys):
+    with pytest.raises(SystemExit, match="1"):
         select('echo "mean 5.2 (0.3)"')
-    assert "If the output is 5.2, add problem.output=first." in str(refusal.value)
+    assert "If the output is 5.2, add problem.output=first." in capsys.readouterr().err
 
 
 def test_two_numbers_get_a_warning_that_stays_with_the_result_and_a_key_picks_one(capsys):
@@ -70,7 +70,7 @@ def test_two_numbers_get_a_warning_that_stays_with_the_result_and_a_key_picks_on
 def test_a_number_that_may_be_two_ends_the_selection(printed, capsys):
     with pytest.raises(SystemExit, match="1"):
         select(f"echo {printed}")
-    assert f"printed {printed}, which may be one number or several" in capsys.readouterr().err
+    assert f"printed {printed}, which can be read in more than one" in capsys.readouterr().err
 
 
 def test_a_loss_in_dollars_keeps_its_sign():
@@ -190,7 +190,9 @@ def test_no_program_outlives_the_driver(folder, ending, workers):
     keys = [f"workers={workers}", *["problem.side_by_side=true"] * bool(workers)]
     driver = start_command(*words_for(script, *keys))
     try:
-        wait_until(lambda: len(pids_in(folder / "pids")) >= 4 * max(workers, 1), 280)
+        started = 4 * max(workers, 1)
+        wait_until(lambda: driver.poll() or len(pids_in(folder / "pids")) >= started, 280)
+        assert driver.poll() is None, driver.stderr.read()
         driver.send_signal(ending)
         wait_until(lambda: all(map(has_ended, pids_in(folder / "pids"))), 20)
     finally:

@@ -151,7 +151,8 @@ def being_written_by_others() -> set[str]:
     """The files that some running process has open for writing, such as the driver's own log."""
     import psutil
 
-    files = (
-        file for it in psutil.process_iter(["open_files"]) for file in it.info["open_files"] or ()
-    )
-    return {file.path for file in files if getattr(file, "mode", "w") != "r"}
+    paths = set()
+    for process in psutil.process_iter():
+        with contextlib.suppress(psutil.Error, OSError):
+            paths |= {it.path for it in process.open_files() if getattr(it, "mode", "w") != "r"}
+    return paths
