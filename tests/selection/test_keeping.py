@@ -211,7 +211,7 @@ def test_a_variable_that_the_model_reads_is_part_of_it(store, monkeypatch):
 def test_after_a_new_python_a_store_names_it_and_says_how_to_carry_on(store, python, named):
     rns_dist.select(noisy, DESIGNS, 60, store=store)
     manifest = json.loads((store / "_selection.json").read_text())
-    del manifest["python"]
+    manifest.pop("python", None)
     manifest["model"] |= {"the model": "other", "noisy": "#other", "_thread": "#other"}
     manifest |= {"python": python} if python else {}
     (store / "_selection.json").write_text(json.dumps(manifest))

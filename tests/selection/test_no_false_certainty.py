@@ -90,7 +90,7 @@ def test_rates_have_beta_posteriors():
     assert rns_dist.advise(outputs, goal="min").chance_best == pytest.approx(exact, abs=1e-3)
 
 
-@pytest.mark.parametrize("others", [0, 1, 8])
+@pytest.mark.parametrize("others", [0, 1, 20])
 def test_a_barely_tried_design_gains_nothing_from_a_proven_one(others):
     outputs = {"old": [1] * 495 + [0] * 5, "new": [1] * 10}
     outputs |= {f"other {n}": [1] * 490 + [0] * 10 for n in range(others)}

@@ -10,9 +10,6 @@ from rns_dist.support.arrays import Floats, Integers
 
 Positions: TypeAlias = Integers | Sequence[int]
 
-MANY_DESIGNS = 8
-"""With this many designs or more, their outputs say something about each other."""
-
 
 class Belief(Protocol):
     def take(self, positions: Positions) -> "Belief":

@@ -14,6 +14,8 @@ from rns_dist.selection.posterior.beliefs import (
 from rns_dist.support.arrays import Floats
 
 GRID_POINTS = 30
+MANY_RATES = 20
+"""This many designs or more share a fitted prior. With ten, it made the chances no truer."""
 
 
 def by_own_outputs(successes: Floats, failures: Floats) -> Betas:

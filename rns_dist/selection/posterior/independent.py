@@ -7,7 +7,6 @@ import numpy as np
 
 from rns_dist.selection.posterior import binary, many_designs
 from rns_dist.selection.posterior.beliefs import (
-    MANY_DESIGNS,
     Belief,
     Students,
     average_over,
@@ -33,7 +32,7 @@ class Independent:
             uniform, leaning = binary.by_own_outputs(*counts), binary.by_a_leaning_prior(*counts)
             self._own = binary.as_students(uniform)
             self._means = self._unshrunk_means = [uniform, leaning]
-            if len(successes) >= MANY_DESIGNS:
+            if len(successes) >= binary.MANY_RATES:
                 self._means = [binary.by_all_outputs(*counts, leaning)]
         else:
             self._own = scores.by_own_outputs

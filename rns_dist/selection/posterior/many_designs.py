@@ -3,10 +3,12 @@
 import numpy as np
 from scipy.special import betaln
 
-from rns_dist.selection.posterior.beliefs import MANY_DESIGNS, Belief, Mixture, Students
+from rns_dist.selection.posterior.beliefs import Belief, Mixture, Students
 from rns_dist.selection.posterior.normal import Summary
 from rns_dist.support.arrays import Floats
 
+MANY_DESIGNS = 8
+"""With this many designs or more, their outputs say something about each other."""
 FITTING_STEPS = 20
 # The prior of the means is a row of narrow normal bumps. Their places and their width are in
 # units of the means' spread. These were tuned on the random instances of benchmarks/chances.py.

@@ -1,0 +1,71 @@
+"""The league table of docs/hedged.md, from the store of `rns-dist run sweep=published_league`."""
+
+import logging
+import sys
+
+import numpy as np
+import pandas as pd
+
+import rns_dist
+from rns_dist.analysis.wu_zhou import INSTANCES
+
+TARGETS = (0.9, 0.99)
+
+
+def ratios_to_hedged(store):
+    """A row for each curve, problem and PCS, with the log of its budget over hedged's."""
+    table = pd.concat([rns_dist.league(store, pcs) for pcs in TARGETS], ignore_index=True)
+    ours = table[table["algorithm"] == "hedged"].set_index(["problem", "pcs"])
+    assert (ours["status"] == "reached").all()
+    table = table.join(ours["budget"].rename("ours"), on=["problem", "pcs"])
+    return table.assign(
+        log_ratio=np.log(table["budget"] / table["ours"]),
+        is_bound=table["status"] != "reached",
+        is_as_published=(table["n0"].fillna(10) == 10) & (table["params"] == "{}"),
+    )
+
+
+def entries(rows):
+    """The geometric mean at each PCS, with the number of problems on which it is a bound."""
+    by_pcs = (rows[rows["pcs"] == pcs] for pcs in TARGETS)
+    return " | ".join(
+        f"{np.exp(own['log_ratio'].mean()):.2f}"
+        + (f" ({n})" if (n := own["is_bound"].sum()) else "")
+        for own in by_pcs
+    )
+
+
+def report(table, best_settings):
+    for algorithm, curve in best_settings.items():
+        if len(own := table[table["algorithm"] == algorithm]):
+            published, tuned = own[own["is_as_published"]], own[own["curve"] == curve]
+            setting = curve.removeprefix(algorithm).strip()
+            print(f"| `{algorithm}` | {entries(published)} | {setting} | {entries(tuned)} |")
+    for curve, own in table[table["algorithm"] == best_settings.index[0]].groupby("curve"):
+        errors = own.groupby("pcs")["log_ratio"].sem().round(3).tolist()
+        print(f"{curve}: {entries(own)}, with standard errors across the problems of {errors}")
+    tuned = table[table["curve"].isin(best_settings)]
+    for name, rivals in (("as published", table[table["is_as_published"]]), ("tuned", tuned)):
+        best = rivals.loc[rivals.groupby(["problem", "pcs"])["log_ratio"].idxmin()]
+        print(f"Each problem's best rival, {name}: {entries(best)}")
+        print(best.nsmallest(4, "log_ratio")[["problem", "pcs", "curve", "budget", "ours"]])
+
+
+if __name__ == "__main__":
+    logging.disable(logging.WARNING)
+    table = ratios_to_hedged(sys.argv[1] if sys.argv[1:] else "outputs/published_league")
+    print(table["status"].value_counts().to_dict())
+    table = table[table["algorithm"] != "hedged"]
+    is_seen = table["problem"].isin(INSTANCES)
+    means = table[~is_seen].groupby(["algorithm", "curve"])["log_ratio"].mean().sort_values()
+    best_settings = means.reset_index().drop_duplicates("algorithm").set_index("algorithm")["curve"]
+    is_binary = table["problem"].str.startswith(("audibert", "wang"))
+    groups = {
+        "Not seen in tuning": ~is_seen,
+        "Of those, with 0/1 outputs": is_binary,
+        "Of those, with normal outputs": ~is_seen & ~is_binary,
+        "Wu and Zhou's": is_seen,
+    }
+    for name, rows in ((name, table[is_in]) for name, is_in in groups.items()):
+        print(f"\n{name}: {rows['problem'].nunique()} problems")
+        report(rows, best_settings)
