@@ -75,7 +75,7 @@ def variant(run, n0, without):
 
 
 def parts():
-    """On the half that it was tuned on: the budget without each part, over hedged's."""
+    """On the first 16 problems of `sweep=league`: the budget without each part, over hedged's."""
     left_out = ["nothing", "pooling", "guard", "bonus", "balance", "floor"]
     with tempfile.TemporaryDirectory() as store:
         for part in read_yaml(shipped("sweeps") / "league.yaml")["parts"][:16]:
