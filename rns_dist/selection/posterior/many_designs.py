@@ -11,9 +11,9 @@ MANY_DESIGNS = 8
 """With this many designs or more, their outputs say something about each other."""
 FITTING_STEPS = 20
 # The prior of the means is a row of narrow normal bumps. Their places and their width are in
-# units of the means' spread. These were tuned on the random instances of benchmarks/chances.py.
-BUMP_PLACES, BUMP_WIDTH = np.linspace(-5, 5, 41), 0.3
-IMAGINED_DESIGNS = 8
+# units of the means' spread. They were tuned on instances like those of benchmarks/chances.py.
+BUMP_PLACES, BUMP_WIDTH = np.linspace(-5, 5, 101), 0.1
+IMAGINED_DESIGNS = 5
 """That prior is drawn towards a normal one, as if by this many more designs."""
 NORMAL_FREEDOM = 1e6
 """A Student variable with this many degrees of freedom is as good as normal."""
