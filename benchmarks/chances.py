@@ -160,6 +160,9 @@ CASES = {
         STOP | {"tolerance": 0.05},
     ),
     "two equal designs, stopping": (normals([0, 0], 2000), 2000, STOP),
+    "K=10, one ahead by just over the tolerance, stopping": (
+        normals([0] * 9 + [0.2], 5000), 5000, STOP | {"tolerance": 0.19},
+    ),
     "two equal designs": (normals([0, 0], 200), 200, {}),
     "K=200, one ahead by a deviation": (normals([0] * 199 + [1], 906), 1500, {}),
     "K=200, two ahead by .7 and 1": (normals([0] * 198 + [0.7, 1], 906), 1500, {}),

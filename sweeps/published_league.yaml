@@ -6,6 +6,8 @@ algorithm: [
   successive_rejects, h1_successive_rejects, continuous_rejects, sequential_halving,
   explore_first_greedy,
 ]
+# A warning lists the cells that are skipped: budgets below K·n0, and continuous_rejects on the
+# normal problems.
 n0: [3, 10, 30]
 params: {guard: [false, true]}
 strict_budget: true

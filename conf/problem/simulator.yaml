@@ -3,6 +3,7 @@ kind: simulator
 goal: max
 simulate: null
 designs: null
+side_by_side: null
 model_version: null
 means: null
 pilot: 1000

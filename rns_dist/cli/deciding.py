@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 SHORT_KEYS = {
     "goal": "problem.goal", "crn": "problem.crn", "workers": "cluster.workers",
     "address": "cluster.address", "budgets": "budget", "problem.model_version": "model_version",
+    "side_by_side": "problem.side_by_side",
 }  # fmt: skip
 
 
@@ -56,7 +57,8 @@ def select_command(keys: list[str]) -> None:
     name = model_name(spec, simulate)
     workers, address = (given.pop(f"cluster.{key}", None) for key in ("workers", "address"))
     store, report = given.pop("store", None), checks.flag("report", given.pop("report", True))
-    usual = {"algorithm": "hedged", "batch": "auto", "model_version": spec.get("model_version")}
+    usual = {"algorithm": "hedged", "batch": "auto"}
+    usual |= {key: spec[key] for key in ("model_version", "side_by_side") if key in spec}
     given = usual | {k.removeprefix("params."): v for k, v in given.items()}
     run = Run(
         State(designs, goal=spec["goal"], crn=spec.get("crn", False), **given), simulate, imports

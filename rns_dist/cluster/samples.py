@@ -3,17 +3,16 @@
 import contextlib
 import functools
 import math
-import sys
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Set
 from typing import Any, NamedTuple, TypeAlias
 
 from rns_dist.cluster.liveness import check_own_node
 from rns_dist.cluster.session import ray_session
 from rns_dist.problems.simulators.calls import Sampler
 from rns_dist.problems.simulators.inputs import InputWatch
-from rns_dist.problems.simulators.scratch_files import ScratchFiles
+from rns_dist.problems.simulators.scratch_files import ScratchFiles, watching_scratch_files
 from rns_dist.problems.simulators.simulator import Copy
 from rns_dist.support.errors import SimulatorError
 from rns_dist.support.notices import log
@@ -36,9 +35,9 @@ class Outputs(NamedTuple):
     """The files that the calls read, if they were watched."""
     variables: set[str]
     """The environment variables that they asked for, if they were watched."""
-    scratch_files: set[str]
-    """The files through which they passed data, if they were watched."""
     seconds: float
+    scratch_files: Set[str] = frozenset()
+    """The files through which they passed data, if a worker was asked to watch for those."""
 
 
 Keep: TypeAlias = Callable[[Outputs], None]
@@ -64,26 +63,26 @@ def call_one_by_one(
             output = sampler(0, *sample)
         finally:
             files = watch.stop() if watch else []
-        seconds = time.perf_counter() - began
-        variables, scratch = (
-            (watch.variable_names, watch.scratch_files()) if watch else (set(), set())
-        )
-        keep(Outputs({sample: output}, sampler.remarks, files, variables, scratch, seconds))
+        variables, seconds = watch.variable_names if watch else set(), time.perf_counter() - began
+        keep(Outputs({sample: output}, sampler.remarks, files, variables, seconds))
 
 
-def _call_on_a_worker(copy: Copy, options: CallOptions, sample: Sample) -> Outputs | SimulatorError:
+def _call_on_a_worker(
+    copy: Copy, options: CallOptions, sample: Sample, watches_scratch: bool
+) -> Outputs | SimulatorError:
     kept: list[Outputs] = []
+    watching = watching_scratch_files() if watches_scratch else contextlib.nullcontext(set[str]())
     try:
-        with copy.running(options.seed) as sampler:
+        with copy.running(options.seed) as sampler, watching as scratch_files:
             call_one_by_one(sampler, options, [sample], kept.append)
     except SimulatorError as error:
         return error
-    return kept[0]
+    return kept[0]._replace(scratch_files=scratch_files)
 
 
 class Pool:
     """A `Call` on Ray, which lasts as long as `stack`. `here` makes the calls that it would be
-    slower to send. With `scratch`, calls go one at a time until it allows more."""
+    slower to send. Calls go one at a time until `scratch` allows more."""
 
     def __init__(
         self,
@@ -93,14 +92,14 @@ class Pool:
         options: CallOptions,
         address: str | None,
         workers: int | None,
-        scratch: ScratchFiles | None,
+        scratch: ScratchFiles,
     ) -> None:
         self._stack, self._here, self._copy, self._options = stack, here, copy, options
         self._address, self._workers, self._scratch = address, workers, scratch
         self._seconds, self._calls = 0.0, 0
 
     @functools.cached_property
-    def _ray(self) -> tuple[Any, Callable[[CallOptions, Sample], Any], int]:
+    def _ray(self) -> tuple[Any, Callable[[Sample, bool], Any], int]:
         """Ray, a function that sends a call, and how many to have under way. A run that its store
         already holds never starts it."""
         is_shared = self._stack.enter_context(ray_session(self._address, self._workers))
@@ -109,7 +108,7 @@ class Pool:
         cpus = int(ray.cluster_resources().get("CPU", 1))
         most = self._workers if is_shared and self._workers else TASKS_PER_CPU * max(cpus, 1)
         task = ray.remote(_call_on_a_worker).remote
-        return ray, functools.partial(task, ray.put(self._copy)), most
+        return ray, functools.partial(task, ray.put(self._copy), self._options), most
 
     def __call__(self, samples: Sequence[Sample], keep: Keep) -> None:
         def timed(outputs: Outputs) -> None:
@@ -131,13 +130,10 @@ class Pool:
         running: list[Any] = []
         errors: list[SimulatorError] = []
         while True:
-            scratch, options, allowed = self._scratch, self._options, most
-            if scratch and scratch.needs_another_call:
-                options, allowed = options._replace(watched_samples=sys.maxsize), 1
-            elif scratch and scratch.why_one_at_a_time:
-                allowed = 1
+            is_watching = self._scratch.needs_another_call
+            allowed = 1 if is_watching or self._scratch.why_one_at_a_time else most
             while waiting and len(running) < allowed and not errors and self._pays(2):
-                running.append(send(options, waiting.popleft()))
+                running.append(send(waiting.popleft(), is_watching))
             if not running:
                 break
             while not (ready := ray.wait(running, timeout=CHECK_SECONDS)[0]):
@@ -150,9 +146,9 @@ class Pool:
             if isinstance(result, SimulatorError):
                 errors.append(result)
                 continue
-            if scratch and scratch.needs_another_call:
-                scratch.note(result.scratch_files)
-                if reason := scratch.why_one_at_a_time:
+            if is_watching:
+                self._scratch.note(result.scratch_files)
+                if reason := self._scratch.why_one_at_a_time:
                     log.warning(reason)
             keep(result)
         if errors:

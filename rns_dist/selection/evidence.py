@@ -50,7 +50,10 @@ class Evidence:
 
     def signs_of_repeated_seeds(self) -> Iterator[str]:
         """Yields a warning if the outputs never vary, or seem to be copies of each other."""
-        if has_copies(self.scores.values):
+        values = self.scores.values
+        if self.crn:  # paired designs share their luck, so one must speak for all
+            values = [max(values, key=lambda own: (len(np.unique(own)), len(own)))]
+        if has_copies(values):
             yield (
                 "The same outputs recur in streaks or cycles, as when a model takes its seed from "
                 "the clock or rows were copied. The chance takes them for separate trials, so it "

@@ -1,6 +1,7 @@
 """A selection store's `_selection.json`: whose outputs it holds, and the calls that made them."""
 
 import os
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -127,16 +128,20 @@ class Manifest:
         content, known = self._content, self._content.get("nearby", {})
         checked = {*content["files"], *content.get("written", ())}
         checked |= {name.removeprefix("the file ") for name in content["model"]}
-        return [
+        # Results are often saved at the folder's top, so a new file there counts only if the
+        # model reads several of its kind.
+        kinds_read = Counter(map(group_of, content["files"]))
+        checked |= {name for name in files if name.startswith("*") and kinds_read[name] < 2}
+        return sorted(
             name
             for name, stamp in files.items()
             if known.get(_hidden(name), stamp) != stamp and name not in checked
-        ]
+        )
 
     def note_nearby(self, files: Mapping[str, str], written: Collection[str] = ()) -> None:
         """Records the `nearby_files` as they first were, or as the model has since `written` them.
 
-        A file that came later, such as a saved result, had no part in the first outputs.
+        A file that came later, such as a saved result, shows only in its group.
         """
         first = self._content.get("nearby", {_hidden(name): it for name, it in files.items()})
         again = {_hidden(name): files[name] for name in written if _hidden(name) in first}
@@ -165,6 +170,11 @@ class Manifest:
             stage["budget"] = budget
             self._save()
         return list(stage["counts"])
+
+
+def group_of(name: str) -> str:
+    """The files of the same folder and kind, such as data/*.csv."""
+    return os.path.join(os.path.dirname(name), f"*{os.path.splitext(name)[1]}")
 
 
 def _hidden(name: str) -> str:

@@ -2,14 +2,18 @@
 
 import contextlib
 import os
+import re
 import sys
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from rns_dist.problems.changes import as_list
 from rns_dist.problems.model import content_hash
+from rns_dist.problems.simulators.command import Command
 from rns_dist.problems.simulators.inputs import stamp_of
-from rns_dist.problems.simulators.written_files import being_written_by_others, tree
+from rns_dist.problems.simulators.written_files import being_written_by_others, entries, tree
+from rns_dist.selection.manifest import group_of
 from rns_dist.support.errors import StoreError
 from rns_dist.support.notices import log
 
@@ -17,16 +21,20 @@ if TYPE_CHECKING:
     from rns_dist.selection.journal import Journal
 
 MOST_FILES = 1000
-OUR_OWN = (f"outputs{os.sep}", "report.html")
+UNRELATED = re.compile(
+    r"(^|/)(\.\w*cache|\.(git|idea|vscode|hypothesis|ipynb_checkpoints|DS_Store)|report\.html)(/|$)"
+    r"|\.sw[op]$"
+)
+"""Editors, tools and our own reports write these."""
 
 
 @contextlib.contextmanager
-def doubts_about_edits(journal: "Journal", *, is_program: bool) -> Iterator[list[str]]:
+def doubts_about_edits(journal: "Journal", program: Command | None) -> Iterator[list[str]]:
     """Warns of files that were edited since the store's earlier runs, and yields that warning.
 
     What changes while it lasts is taken for the model's own writing.
     """
-    manifest, before, doubts = journal.manifest, nearby_files(with_python=is_program), []
+    manifest, before, doubts = journal.manifest, nearby_files(program), []
     if edited := manifest.edits_among(before):
         doubts.append(
             f"This answer may be for an older model. Since outputs were first stored in "
@@ -38,30 +46,35 @@ def doubts_about_edits(journal: "Journal", *, is_program: bool) -> Iterator[list
     try:
         yield doubts
     finally:
-        after = nearby_files(with_python=is_program)
+        after = nearby_files(program)
         written = [name for name, stamp in after.items() if before.get(name) != stamp]
         with contextlib.suppress(StoreError):  # it must not hide the error that ended the run
             manifest.note_nearby(after, written)
 
 
-def nearby_files(*, with_python: bool) -> dict[str, str]:
-    """A hash of the time and size of each file near the working folder's top, by its name.
+def nearby_files(program: Command | None) -> dict[str, str]:
+    """A hash of each nearby file's time and size, and of the names that match each `data/*.csv`.
 
-    Hidden files, our own outputs and logs that are open are left out. Unless `with_python`, so
-    are notebooks and this process's modules, whose part in a function is known exactly.
+    For a function, notebooks and loaded modules are left out, since their part in it is known.
     """
-    left_out = being_written_by_others()
-    if not with_python:
+    left_out, paths = being_written_by_others(), tree(os.getcwd())
+    if program:
+        folders = {os.path.dirname(it) for it in program.named_paths() if os.path.isfile(it)}
+        paths = [it.path for folder in sorted(folders) for it in entries(folder)] + paths
+    else:
         files = (getattr(it, "__dict__", {}).get("__file__") for it in list(sys.modules.values()))
         left_out |= {os.path.abspath(file) for file in files if isinstance(file, str)}
-    found = {}
-    for path in tree(os.getcwd()):
+        left_out |= {path for path in paths if path.endswith(".ipynb")}
+    settings_in_home = os.path.expanduser("~/.")
+    has_home_in_view = not os.getcwd().startswith(settings_in_home)
+    found: dict[str, str] = {}
+    groups = defaultdict(set)
+    for path in paths:
+        is_a_setting = has_home_in_view and path.startswith(settings_in_home)
         name = os.path.relpath(path)
-        is_hidden = f"{os.sep}." in f"{os.sep}{name}" or name.startswith(OUR_OWN)
-        if is_hidden or path in left_out or (name.endswith(".ipynb") and not with_python):
+        if is_a_setting or path in left_out or UNRELATED.search(name) or not os.path.isfile(path):
             continue
-        if os.path.isfile(path) and (stamp := stamp_of(path)):
+        groups[group_of(name)].add(name)
+        if len(found) < MOST_FILES and (stamp := stamp_of(path)):
             found[name] = content_hash(stamp[:2])[:8]
-        if len(found) == MOST_FILES:
-            break
-    return found
+    return found | {it: content_hash(sorted(groups[it]))[:8] for it in set(map(group_of, found))}

@@ -61,7 +61,7 @@ def select(
         workers: How many Ray workers make the calls.
         address: A Ray cluster's.
         store: A folder or URI for the outputs.
-        **parameters: Such as top, tolerance, confidence, batch, alpha0 and model_version.
+        **parameters: Such as top, tolerance, confidence, batch, model_version and side_by_side.
 
     Returns:
         The choice, and how sure it is.
@@ -114,10 +114,14 @@ class Run:
                 self._known = self._journal.outputs
                 self._add_remarks(self._journal.manifest.remarks)
                 if self._known:
-                    log.info(f"Carrying on from {counted(len(self._known), 'stored output')}.")
+                    log.info(
+                        f"Carrying on from {counted(len(self._known), 'stored output')}. An edit "
+                        "to a file outside the working folder, or deep in a large one, can go "
+                        "unseen. After such an edit, start a new store."
+                    )
                 if not state.setup.model_version:
-                    edits = doubts_about_edits(self._journal, is_program=bool(self._program))
-                    state.doubts += stack.enter_context(edits)
+                    program = self._simulate if isinstance(self._simulate, Command) else None
+                    state.doubts += stack.enter_context(doubts_about_edits(self._journal, program))
             progress("starting")
             self._progress, self._call = progress, self._caller(stack, workers, address)
             if self._journal:
@@ -152,7 +156,8 @@ class Run:
         if copy is None:
             return here
         self._point_to_batch()
-        scratch = None if self._program else ScratchFiles()
+        # A program has its own watch, which keeps its calls from the pool if need be.
+        scratch = ScratchFiles(True if self._program else state.setup.side_by_side)
         pool = Pool(stack, here, copy, options, address, workers or None, scratch)
         return _FirstCallsAlone(self._program, state.designs, here, pool) if self._program else pool
 
@@ -208,8 +213,7 @@ class Run:
             if self._program:
                 manifest.note_written(self._program.written)
                 manifest.note_remarks(self._remarks)
-            if not self._state.setup.model_version:
-                manifest.note_inputs(outputs.files, outputs.variables)
+            manifest.note_inputs(outputs.files, outputs.variables)
             self._journal.add(outputs.values)
         self._known.update(outputs.values)
         self._progress(min(len(self._known) / self._state.budget, 0.999))

@@ -9,6 +9,7 @@ from rns_dist.algorithms.lookup import find_algorithm, own_values
 from rns_dist.algorithms.registry import SHARED, Algorithm, Setting, UndefinedError
 from rns_dist.model.procedure import Procedure, check_batch, in_rounds
 from rns_dist.problems.simulators.build import check_model_version
+from rns_dist.problems.simulators.command import check_side_by_side
 from rns_dist.rules.criterion import CHECKS, Criterion, criterion_in
 from rns_dist.support import checks
 from rns_dist.support.errors import InputError, unknown_key
@@ -25,6 +26,7 @@ class Setup(NamedTuple):
     stops_when_sure: bool
     """Whether a confidence was given that the rule itself makes no use of."""
     model_version: str | None
+    side_by_side: bool | None
 
     def procedure(self, k: int, budget: int) -> Procedure:
         algorithm, nominal = self.algorithm, budget - self.algorithm.surplus
@@ -50,6 +52,7 @@ def checked_setup(wanted: Any, k: int, keywords: Mapping[str, Any]) -> Setup:
         *CHECKS,
         "batch",
         "model_version",
+        "side_by_side",
     ]
     for key, value in given.items():
         if key not in allowed:
@@ -67,7 +70,8 @@ def checked_setup(wanted: Any, k: int, keywords: Mapping[str, Any]) -> Setup:
     )
     batch = check_batch("batch", others.get("batch"))
     version = check_model_version("model_version", others.get("model_version"))
-    setup = Setup(algorithm, parameters, criterion, batch, False, version)
+    side_by_side = check_side_by_side("side_by_side", others.get("side_by_side"))
+    setup = Setup(algorithm, parameters, criterion, batch, False, version, side_by_side)
 
     for key in (key for key in SHARED if key in given and key not in parameters):
         log.warning(f"{algorithm.name} does not use {key}, so {key}={given[key]} has no effect.")

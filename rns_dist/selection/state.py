@@ -21,6 +21,10 @@ LEAST_OUTPUTS_TO_STOP = 30
 """A stop at `confidence` waits until each chosen design has this many outputs."""
 STOP_REVISION = 2
 """Raise it when that stop changes, so that a store carries on from all of its outputs."""
+STOPPED_EARLY = (
+    "It stopped as soon as it was that sure, and looking many times favours a lucky run. Where "
+    "designs nearly tie, or differ by about the tolerance, it is wrong more often than it states."
+)
 
 
 class State:
@@ -76,7 +80,7 @@ class State:
                 self._add(design, output)
         self.early: dict[tuple[int, int], float] = {}
         """Outputs that wait for an earlier sample of their design, by design and number."""
-        self._cut_short, self._next_look = False, 0
+        self._cut_short, self._stopped_early, self._next_look = False, False, 0
         self._plan()
 
     def replay(self, given: Sequence[int], outputs: Sequence[Sequence[float]]) -> None:
@@ -123,7 +127,7 @@ class State:
             wanted = np.diff(wanted.cumsum() * left // wanted.sum(), prepend=0)
             self._cut_short = True
         if wanted.any() and self._is_sure_enough():
-            wanted[:] = 0
+            wanted[:], self._stopped_early = 0, True
         self.wanted = +Counter(dict(enumerate(wanted.tolist())))
 
     def _is_sure_enough(self) -> bool:
@@ -142,7 +146,8 @@ class State:
         return is_informed and choice.chance_good >= self.setup.criterion.confidence
 
     def evidence(self) -> Evidence:
-        outputs, doubts = tuple(map(tuple, self.outputs)), tuple(self.doubts)
+        outputs = tuple(map(tuple, self.outputs))
+        doubts = (*self.doubts, STOPPED_EARLY) if self._stopped_early else tuple(self.doubts)
         return Evidence(outputs, self.goal, self.setup.criterion, self.crn, doubts=doubts)
 
     def so_far(self, evidence: Evidence | None = None, **rest: Any) -> Selection:

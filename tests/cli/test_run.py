@@ -1,5 +1,6 @@
 import argparse
 import itertools
+import re
 import shlex
 
 import hydra
@@ -74,9 +75,14 @@ def test_the_command_line_wins_over_a_named_sweep():
 
 @pytest.mark.parametrize("name", [file.stem for file in shipped("sweeps").glob("*.yaml")])
 def test_every_named_sweep_is_defined_throughout(name, caplog):
-    # With K=100, the league begins at budgets below K·n0, which only some rules can use.
-    assert cells(f"sweep={name}" + " budgets=1000" * (name == "league"))
-    assert not caplog.messages
+    # The leagues begin at budgets below K·n0, which only some rules can use.
+    assert cells(f"sweep={name}" + " budgets=2000" * name.endswith("league"))
+    if name == "published_league":  # one of its rules is for the 0/1 problems alone
+        skipped = r"Skipping undefined cells. algorithm=continuous_rejects on [^:]*: it needs [^;]*"
+        (message,) = caplog.messages
+        assert re.fullmatch(skipped, message)
+    else:
+        assert not caplog.messages
 
 
 def test_the_command_line_picks_among_a_sweeps_parts(tmp_path):

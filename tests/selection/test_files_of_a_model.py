@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import sqlite3
+import subprocess
 import tempfile
 import time
 from pathlib import Path
@@ -39,13 +40,33 @@ def test_an_edit_to_a_script_that_the_program_calls_stays_with_the_result(capsys
         assert "these files have changed: inner.sh. If" in printed(budget)
 
 
+@pytest.mark.parametrize(
+    ("first", "second", "named"),
+    [
+        (".env", ".env", ".env"),
+        ("outputs/fit.txt", "outputs/fit.txt", "outputs/fit.txt"),
+        ("../lib/k.txt", "../lib/k.txt", "../lib/k.txt"),
+        ("data/jan.csv", "data/feb.csv", "data/*.csv"),
+    ],
+)
+def test_so_does_an_edit_to_its_data_or_a_new_file_among_it(first, second, named, capsys):
+    for name in (first, "../lib/run.sh"):
+        Path(name).parent.mkdir(exist_ok=True)
+    Path("../lib/run.sh").write_text("echo $(($1 + $2 % 7))")
+    words = ["select", "problem.command=sh ../lib/run.sh {design} {seed}", "problem.designs=2"]
+    for name, content in ((first, "5"), (second, "-50")):
+        Path(name).write_text(content)
+        main([*words, "budget=10", "workers=0"])
+    assert f"these files have changed: {named}. If" in capsys.readouterr().out
+
+
 def from_a_database(design, rng):
     with contextlib.closing(sqlite3.connect("means.db")) as database:
         return design * database.execute("PRAGMA user_version").fetchone()[0] + rng.normal()
 
 
 @pytest.mark.parametrize("version", [None, 1])
-def test_so_does_one_to_a_database_unless_the_user_vouches_for_the_model(version, caplog):
+def test_or_to_a_database_unless_the_user_vouches_for_the_model(version, caplog):
     caplog.set_level(logging.INFO, "rns_dist")
     for slope in (5, -5):
         Path("means.db").unlink(missing_ok=True)
@@ -75,19 +96,42 @@ def through_its_own_file(design, rng):
         return through(Path(folder, "input.txt"), design, rng)
 
 
-@pytest.mark.parametrize("model", [through_one_file, through_its_own_file])
+def through_a_programs_file(design, rng):
+    script = f"echo {design} > out.txt; sleep 0.01; cat out.txt"
+    printed = subprocess.run(["sh", "-c", script], capture_output=True, check=True).stdout
+    return float(printed or 0) + rng.normal()
+
+
+MODELS = [through_one_file, through_a_programs_file, through_its_own_file]
+
+
+@pytest.mark.parametrize("model", MODELS)
 def test_a_functions_calls_do_not_spoil_each_others_files(model, caplog):
     alone, on_workers = (
         rns_dist.select(model, [10, 11, 40], 60, "hedged", batch="auto", workers=workers)
         for workers in (0, 2)
     )
     assert on_workers.evidence.outputs == alone.evidence.outputs
-    assert caplog.text.count(ONE_AT_A_TIME) == (model is through_one_file)
+    assert caplog.text.count(ONE_AT_A_TIME) == (model is not through_its_own_file)
 
 
-@pytest.mark.parametrize("model", [through_one_file, through_its_own_file])
+@pytest.mark.parametrize("model", MODELS)
 def test_nor_in_a_sweep(model, store, caplog):
     problem = {"simulate": model, "designs": [10, 40], "means": [10, 40]}
     cells = sweep(store, problem, "equal", budgets=2, replications=20, workers=2)
     assert cells["errors"].tolist() == [0]
-    assert (ONE_AT_A_TIME in caplog.text) == (model is through_one_file)
+    assert (ONE_AT_A_TIME in caplog.text) == (model is not through_its_own_file)
+
+
+def test_the_user_may_say_that_sharing_is_harmless(store, caplog, capsys):
+    Path("model.py").write_text(
+        "import os, time\ndef f(design, rng):\n    os.system('date +%N > last_call.txt')\n"
+        "    time.sleep(0.01)\n    return rng.normal(design)"
+    )
+    keys = ["problem.simulate=model.py:f", "problem.designs=2", "budget=12", "workers=2"]
+    main(["select", *keys, "side_by_side=true", "store=one"])
+    problem = {"simulate": "model.py:f", "designs": 2, "means": [0, 1], "side_by_side": True}
+    sweep(store, problem, "equal", budgets=2, replications=10, workers=2)
+    assert ONE_AT_A_TIME not in caplog.text + capsys.readouterr().err
+    main(["select", *keys, "store=other"])
+    assert ONE_AT_A_TIME in capsys.readouterr().err

@@ -116,6 +116,8 @@ def test_counts_that_recur_by_chance_or_are_sorted_get_none(mean, caplog):
         counts = rng.poisson(mean, (3, n))
         rns_dist.advise(dict(enumerate(counts)))
         rns_dist.advise(dict(enumerate(np.sort(counts))))
+        nested = rng.random(30) < np.c_[np.linspace(0.3, 0.8, 15)]
+        rns_dist.advise(dict(enumerate(1 * nested)), crn=True)
     assert "streaks" not in caplog.text
 
 
@@ -185,6 +187,7 @@ def test_a_stop_between_equal_designs_waits_for_thirty_outputs_of_its_choice():
     runs = selections(lambda rng: rng.normal(size=(2, 200)), 200, 60, confidence=SURE)
     stopped = [choice for *_, choice in runs if choice.spent < 200]
     assert min(choice.counts[choice.best_index] for choice in stopped) >= 30
+    assert all("favours a lucky run" in str(choice) for choice in stopped)
 
 
 def test_a_result_says_that_a_rare_large_loss_may_not_have_shown():

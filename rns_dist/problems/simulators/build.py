@@ -8,7 +8,7 @@ import numpy as np
 
 from rns_dist.problems.model import MAX_DESIGNS, Problem
 from rns_dist.problems.simulators.calls import Simulate, design_label
-from rns_dist.problems.simulators.command import Command, command_of
+from rns_dist.problems.simulators.command import Command, check_side_by_side, command_of
 from rns_dist.problems.simulators.identity import problem_identity
 from rns_dist.problems.simulators.reproducibility import check_reproducible
 from rns_dist.problems.simulators.simulator import Copy, Simulator
@@ -18,7 +18,7 @@ from rns_dist.support.arrays import Floats
 from rns_dist.support.notices import log
 from rns_dist.support.user_code import Imports, load_function
 
-KEYS = ("designs", "means", "pilot", "crn", "model_version")
+KEYS = ("designs", "means", "pilot", "crn", "model_version", "side_by_side")
 """Of simulators and commands alike."""
 # No sweep reaches this replication number, so the pilot's samples are its own.
 PILOT_REPLICATION = 2**62
@@ -67,7 +67,8 @@ def build_simulator(spec: Spec, known: Iterable[Problem]) -> Problem:
     labels, known = tuple(map(design_label, designs)), list(known)
 
     simulator = Simulator(simulate, designs, imports, version)
-    behaviour = check_reproducible(simulator, spec["crn"])
+    side_by_side = check_side_by_side("problem.side_by_side", spec.get("side_by_side"))
+    behaviour = check_reproducible(simulator, spec["crn"], side_by_side)
     details, notes = problem_identity(simulator, behaviour, known)
     name = model_name(spec, simulate, behaviour.written)
     if means is None:

@@ -23,7 +23,7 @@ from rns_dist.support import checks
 from rns_dist.support.errors import InputError, SimulatorError, unknown_name
 from rns_dist.support.processes import supervised
 
-KEYS = ("command", "timeout", "output", "side_by_side")
+KEYS = ("command", "timeout", "output")
 PLACEHOLDER = re.compile(r"\{(design|seed)(?:\.(\w+))?\}")
 SHELL_SYNTAX = {"|", "||", "&&", ">", ">>", "<", "2>", ";", "&"}
 LARGEST_SEED, LINES_SHOWN, CHARACTERS_SHOWN = 2**31 - 1, 10, 1000
@@ -157,6 +157,10 @@ def _end_of(name: str, text: str) -> str:
     return f"\nThe end of its {name}:\n{end}" if end else ""
 
 
+def check_side_by_side(key: str, given: Any) -> bool | None:
+    return None if given is None else checks.flag(key, given)
+
+
 def command_of(spec: Spec, designs: list[Any]) -> Command:
     given = required(spec, "command")
     try:
@@ -188,6 +192,5 @@ def command_of(spec: Spec, designs: list[Any]) -> Command:
         raise checks.refuse("problem.timeout", timeout, "a number of seconds above 0")
     if (output := spec.get("output")) not in (None, "first", "last"):
         raise unknown_name("problem.output", output, ["first", "last"])
-    if (side_by_side := spec.get("side_by_side")) is not None:
-        checks.flag("problem.side_by_side", side_by_side)
+    side_by_side = check_side_by_side("problem.side_by_side", spec.get("side_by_side"))
     return Command(tuple(words), os.getcwd(), timeout, output, side_by_side)

@@ -67,24 +67,24 @@ def variable_digest(value: str | None) -> str | None:
 
 
 class InputWatch:
-    """It watches from when it is made until `stop`."""
+    """It watches from when it is made until `stop`. Only one at a time can watch `variables`."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, variables: bool = True) -> None:
         self._began = time.time_ns()
         self._modules_before = set(sys.modules)
         self._opened_by_numba: set[str] = set()
         self._read: set[str] = set()
         self._written: set[str] = set()
-        self._overwritten: set[str] = set()
+        self._replaced: set[str] = set()
         self._variables: dict[str, str] = {}
         self._arguments: dict[str, Stamp | None] = {}
         """The paths that programs were given, as they were before those ran."""
         self.variable_names: set[str] = set()
         """The variables that the model asked for, whether or not they are set."""
-        self._listed_variables = False
+        self.ran_a_program = self._listed_variables = False
         _install_hook()
         _WATCHES.append(self)
-        self._unwatch_environment = self._watch_environment()
+        self._unwatch_environment = self._watch_environment() if variables else lambda: None
 
     def stop(self) -> list[str]:
         """Returns the files that were read."""
@@ -98,13 +98,9 @@ class InputWatch:
         files = filter(os.path.isfile, filter(is_users_file, sorted(self._read - written)))
         return [path for path in files if os.stat(path).st_mtime_ns <= self._began]
 
-    def scratch_files(self) -> set[str]:
-        """The files that it wrote afresh and read, or left for a program that it ran to read.
-
-        One that is named after this process is left out, since no other worker has it.
-        """
-        files = self._overwritten if self._arguments else self._overwritten & self._read
-        return {path for path in files if is_users_file(path) and str(os.getpid()) not in path}
+    def rewritten_files(self) -> set[str]:
+        """The files that it overwrote or removed, and that it or a program of its own may read."""
+        return set(self._replaced if self.ran_a_program else self._replaced & self._read)
 
     def _add_file(self, path: str) -> None:
         self._read.add(os.path.abspath(path))
@@ -125,12 +121,15 @@ class InputWatch:
         return found
 
     def on_event(self, event: str, arguments: tuple[Any, ...]) -> None:
-        if event == "open" and not isinstance(arguments[0], int):
+        self.ran_a_program |= event in ("subprocess.Popen", "os.system")
+        if event == "os.remove" and arguments[1] in (None, -1):  # not relative to another folder
+            self._replaced.add(os.path.abspath(os.fsdecode(arguments[0])))
+        elif event == "open" and not isinstance(arguments[0], int):
             path, _, flags = arguments
             if flags & (os.O_WRONLY | os.O_RDWR):
                 self._written.add(written := os.path.abspath(os.fsdecode(path)))
                 if flags & os.O_TRUNC:
-                    self._overwritten.add(written)
+                    self._replaced.add(written)
             elif (packages := set(map(_package_of, _callers()))).isdisjoint(MACHINERY):
                 self._add_file(os.fsdecode(path))
             elif "numba" in packages:  # it imports the module of each function that it compiles

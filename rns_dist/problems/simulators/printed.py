@@ -50,7 +50,8 @@ UNITS = {
 """The units that programs switch between as a value grows, by their spellings."""
 LAST_WORD = re.compile(rf"(\w+)(\W*?[{MINUS}] )?\W*$")
 """The word before a value, and any dash that stands alone between the two."""
-UNIT_REMARK, LABEL_REMARK, SEVERAL = "unit", "label", "several"
+UNIT_REMARK, SEVERAL = "unit", "several"
+PLACE_REMARKS = ("word before", "word after")
 
 
 class UnreadableError(Exception):
@@ -58,7 +59,7 @@ class UnreadableError(Exception):
 
 
 class Printed(float):
-    """An output, with remarks on how it was read: its unit, its label, and warnings by kind."""
+    """An output, with remarks on how it was read: its unit, its place, and warnings by kind."""
 
     remarks: dict[str, str]
 
@@ -90,14 +91,22 @@ class _Value(NamedTuple):
         following = UNIT.match(self.match.string, self.match.end())
         return UNITS.get(following[1], "") if following else ""
 
-    def label(self, design_name: str) -> str | None:
-        """What stands before it, in words for a message. None if that names the design."""
-        if not (found := LAST_WORD.search(self.match.string[: self.match.start()][-200:])):
-            return "at the start of a line"
-        word, dash = found[1], " -" if found[2] else ""
-        if not word.isdigit() and word in re.findall(r"\w+", design_name):
-            return None
-        return f"after another number{dash}" if re.search(r"\d", word) else f"after '{word}{dash}'"
+    def place(self, design_name: str) -> dict[str, str]:
+        """What stands on each side of it, in words for a message, unless that names the design."""
+        line, match = self.match.string, self.match
+        before = LAST_WORD.search(line[: match.start()][-200:])
+        after = UNIT.match(line, match.end())
+        word_before, word_after = (found[1] if found else "" for found in (before, after))
+        dash = " -" if before and before[2] else ""
+        if re.search(r"\d", word_before):
+            left = f"after another number{dash}"
+        else:
+            left = f"after '{word_before}{dash}'" if before else "at the start of a line"
+        singular = word_after.removesuffix("s") if len(word_after) > 3 else word_after
+        right = f"before '{singular}'" if after else "before no word"
+        names = re.findall(r"\b(?!\d+\b)\w+", design_name)
+        sides = zip(PLACE_REMARKS, (word_before, word_after), (left, right), strict=True)
+        return {kind: phrase for kind, word, phrase in sides if word not in names}
 
 
 def read_output(text: str, which: str | None, design_name: str = "") -> Printed:
@@ -110,11 +119,14 @@ def read_output(text: str, which: str | None, design_name: str = "") -> Printed:
     first, last = (on_the_last_line if len(on_the_last_line) > 1 else values)[0], values[-1]
     chosen = first if which == "first" else last
     output = Printed(chosen.number())
-    output.remarks = {UNIT_REMARK: chosen.unit()}
-    if label := chosen.label(design_name):
-        output.remarks[LABEL_REMARK] = label
+    output.remarks = {UNIT_REMARK: chosen.unit()} | chosen.place(design_name)
     place = f"line {lines[chosen.line].strip()[-100:]!r}"
-    if which is None and len(found) > 1:
+    if which is None and len(found) > len(values) == 1:
+        output.remarks[SEVERAL] = (
+            f"The program prints a word such as true or null, but the number {last.text} was taken "
+            "as its output. If that is right, add problem.output=last."
+        )
+    elif which is None and len(found) > 1:
         count = "two numbers" if len(on_the_last_line) == 2 else "several numbers"
         what = (
             f"The program's {place} has {count}"
@@ -146,19 +158,18 @@ def add_remarks(known: dict[str, str], remarks: Mapping[str, str]) -> list[str]:
             f"The program printed one output {first} and another {second}, so their numbers "
             "cannot be compared. Have it print every output in the same unit."
         )
-    if len(labels := {it[LABEL_REMARK] for it in (known, remarks) if LABEL_REMARK in it}) > 1:
-        remarks = {
-            **remarks,
-            "labels differ": (
-                f"One call's output stood {min(labels)}, and another's {max(labels)}. One of them "
-                "may be another number, as in an error message, or may have lost a part or its "
-                "sign. Check what the program prints in each case."
-            ),
-        }
+    for side in PLACE_REMARKS:
+        if len(places := {it[side] for it in (known, remarks) if side in it}) > 1:
+            doubt = (
+                f"One call's output stood {min(places)}, and another's {max(places)}. One of them "
+                "may be another number, as in an error message, or have another unit or sign. "
+                "Check what the program prints in each case."
+            )
+            remarks = {"places differ": doubt, **remarks}
     new = {kind: remark for kind, remark in remarks.items() if kind not in known}
     known |= new
     return warnings_in(new)
 
 
 def warnings_in(remarks: Mapping[str, str]) -> list[str]:
-    return [remark for kind, remark in remarks.items() if kind not in (UNIT_REMARK, LABEL_REMARK)]
+    return [remark for kind, remark in remarks.items() if kind not in (UNIT_REMARK, *PLACE_REMARKS)]

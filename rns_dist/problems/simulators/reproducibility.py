@@ -14,7 +14,7 @@ from rns_dist.problems.simulators.command import Command
 from rns_dist.problems.simulators.inputs import InputWatch
 from rns_dist.problems.simulators.other_process import in_forked_process
 from rns_dist.problems.simulators.printed import warnings_in
-from rns_dist.problems.simulators.scratch_files import ScratchFiles
+from rns_dist.problems.simulators.scratch_files import ScratchFiles, watching_scratch_files
 from rns_dist.problems.simulators.simulator import (
     PROBE_REPLICATION,
     Copy,
@@ -59,12 +59,15 @@ class _CopyError(SimulatorError):
     """The workers' copy failed, which the original may not."""
 
 
-def check_reproducible(simulator: Simulator, crn: bool) -> Behaviour:
+def check_reproducible(simulator: Simulator, crn: bool, side_by_side: bool | None) -> Behaviour:
     keys = _probe_keys(len(simulator.designs), LEAST_PROBES)
     if isinstance(simulator.simulate, Command):
         behaviour = _check_program(simulator, simulator.simulate, keys, crn)
     else:
         behaviour = _check_elsewhere(simulator, keys) or _check_here(simulator, keys)
+        if side_by_side is not None:
+            reason = ScratchFiles(side_by_side).why_one_at_a_time
+            behaviour = behaviour._replace(why_one_at_a_time=reason)
     simulator.expect(behaviour.probes)
     simulator.why_one_at_a_time = behaviour.why_one_at_a_time
     outputs = {(design, output) for (design, _), output in behaviour.probes.items()}
@@ -152,13 +155,15 @@ def _check_function(sampler: Sampler, keys: Keys, watch: InputWatch | None) -> B
     shared = generators.global_generators().values()
     start = list(map(generators.state_of, shared))
     probes: dict[tuple[int, int], float] = {}
-    inputs, scratch = {}, ScratchFiles()
+    inputs, scratch = {}, ScratchFiles(None)
     for key in keys:
-        own_watch = InputWatch() if watch else None
-        probes |= _probe(sampler, [key])
-        if own_watch:
-            own_watch.stop()
-            scratch.note(own_watch.scratch_files())
+        # Two calls of one design also share a file that is named after it.
+        if watch and scratch.needs_another_call and key[0] == keys[0][0]:
+            with watching_scratch_files() as files:
+                probes |= _probe(sampler, [key])
+            scratch.note(files)
+        else:
+            probes |= _probe(sampler, [key])
     if watch:
         watch.add_imported_modules()
         inputs = watch.digests()

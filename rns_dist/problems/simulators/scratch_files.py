@@ -1,13 +1,42 @@
 """Finds out whether a function's calls pass data through one file, and so cannot overlap."""
 
+import contextlib
 import os
-from collections.abc import Set
+from collections.abc import Iterator, Set
+
+from rns_dist.problems.simulators.inputs import InputWatch, Stamp, is_users_file, stamp_of
+from rns_dist.problems.simulators.written_files import being_written_by_others, tree
+
+
+@contextlib.contextmanager
+def watching_scratch_files() -> Iterator[set[str]]:
+    """Yields a set, which in the end holds the files through which a call passed data.
+
+    If the call ran a program, that may be any file of the working folder that changed.
+    """
+    before, watch, found = _stamps(), InputWatch(variables=False), set[str]()
+    try:
+        yield found
+    finally:
+        watch.stop()
+    files = watch.rewritten_files()
+    if watch.ran_a_program:
+        changed = {path for path, stamp in _stamps().items() if before.get(path) != stamp}
+        files |= changed - being_written_by_others()
+    # No other worker has a file that is named after this process.
+    own = str(os.getpid())
+    found |= {path for path in files if is_users_file(path) and own not in os.path.relpath(path)}
+
+
+def _stamps() -> dict[str, Stamp | None]:
+    return {path: stamp_of(path) for path in tree(os.getcwd()) if os.path.isfile(path)}
 
 
 class ScratchFiles:
-    """It is told of each watched call's `InputWatch.scratch_files`."""
+    """It is told what `watching_scratch_files` found in a model's first calls."""
 
-    def __init__(self) -> None:
+    def __init__(self, side_by_side: bool | None) -> None:
+        self._side_by_side = side_by_side
         self._seen: set[str] = set()
         self._shared: set[str] = set()
         self._calls = 0
@@ -20,16 +49,19 @@ class ScratchFiles:
     @property
     def needs_another_call(self) -> bool:
         """Only a second call shows whether the first one's files were its own."""
-        return self._calls < (2 if self._seen else 1)
+        return self._side_by_side is None and self._calls < (2 if self._seen else 1)
 
     @property
     def why_one_at_a_time(self) -> str:
         """The reason why calls must not run side by side, or no words if they may."""
+        if self._side_by_side is False:
+            return "The model's calls run one at a time, since side_by_side is false."
         if not self._shared:
             return ""
         path = os.path.relpath(min(self._shared))
         return (
-            f"The model's calls all pass data through {path}, so calls that ran side by side could "
-            "spoil each other's. They run one at a time. To use the workers, give each call a "
-            "folder of its own, as by tempfile.TemporaryDirectory()."
+            f"The model's calls seem to pass data through {path}, so calls that ran side by side "
+            "could spoil each other's. They run one at a time. To use the workers, give each call "
+            "a folder of its own, as by tempfile.TemporaryDirectory(). If sharing is harmless, add "
+            "problem.side_by_side=true, or side_by_side=True in rns_dist.select."
         )

@@ -67,7 +67,7 @@ class WatchedCommand:
         named = self._named
         beside_named = {os.path.dirname(path) for path in named if os.path.isfile(path)}
         folders = {tempfile.gettempdir(), *beside_named}
-        files = [it.path for folder in folders for it in _entries(folder) if it.is_file()]
+        files = [it.path for folder in folders for it in entries(folder) if it.is_file()]
         paths = [*named, *files, *tree(self._command.folder)]
         return {path: stamp for path in paths if (stamp := stamp_of(path))}
 
@@ -107,9 +107,10 @@ class WatchedCommand:
         )
 
 
-def _entries(folder: str) -> list[os.DirEntry[str]]:
-    with contextlib.suppress(OSError), os.scandir(folder) as entries:
-        return list(entries)
+def entries(folder: str) -> list[os.DirEntry[str]]:
+    """A folder that cannot be read has none."""
+    with contextlib.suppress(OSError), os.scandir(folder) as found:
+        return list(found)
     return []
 
 
@@ -117,11 +118,11 @@ def tree(root: str) -> list[str]:
     """The files and folders under `root`, the nearest first, up to a limit."""
     paths, folders = [root], deque([root])
     while folders and len(paths) < MOST_ENTRIES:
-        entries = _entries(folder := folders.popleft())
-        if folder != root and any(it.name in MARKS_OF_UNWATCHED_FOLDERS for it in entries):
+        found = entries(folder := folders.popleft())
+        if folder != root and any(it.name in MARKS_OF_UNWATCHED_FOLDERS for it in found):
             continue
-        paths += [it.path for it in entries]
-        folders += [it.path for it in entries if it.is_dir() and it.name not in UNWATCHED_FOLDERS]
+        paths += [it.path for it in found]
+        folders += [it.path for it in found if it.is_dir() and it.name not in UNWATCHED_FOLDERS]
     return paths
 
 
@@ -130,7 +131,7 @@ def _passing_entries(folders: list[str]) -> Iterator[set[str]]:
     """Yields a set, which in the end holds the paths that came and went in these folders."""
 
     def listed() -> set[str]:
-        return {it.path for folder in folders for it in _entries(folder)}
+        return {it.path for folder in folders for it in entries(folder)}
 
     def poll() -> None:
         while not ended.wait(POLL_SECONDS):

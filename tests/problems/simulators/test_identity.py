@@ -215,6 +215,18 @@ def test_a_file_that_a_sweeps_own_calls_have_cached_is_still_an_input(store, tmp
     assert id_of(store, namespace["f"]) == id_of(store, namespace["f"])
 
 
+def test_so_is_a_variable_that_only_its_first_call_reads(monkeypatch):
+    source = """import functools, os
+noise = functools.cache(lambda: float(os.environ["SHOP_NOISE"]))
+def f(d, rng): return rng.normal(d, noise())"""
+    ids = set()
+    for value in ("2", "3"):
+        monkeypatch.setenv("SHOP_NOISE", value)
+        exec(source, namespace := {"__name__": "model"})
+        ids.add(build_problems({"simulate": namespace["f"], "designs": 2, "means": [0, 1]})[0].id)
+    assert len(ids) == 2
+
+
 STAMPED = """import time
 class Log:
     def __init__(self, path=f"{time.time_ns()}.log"): self.path = path

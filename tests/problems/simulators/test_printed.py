@@ -92,13 +92,15 @@ def warnings_after(*calls):
         ("total 987.6", "total 1 234.5"),
         ("profit 12.5", "profit - 12.5"),
         ("profit 50", "loss 200"),
+        ("953 Mbits/sec", "1.6 Gbits/sec"),
     ],
 )
-def test_outputs_that_stand_after_different_words_get_a_warning(pair):
+def test_outputs_that_stand_beside_different_words_get_a_warning(pair):
     (warning,) = warnings_after(("a", pair[0]), ("a", pair[0]), ("a", pair[1]))
     assert "may be another number" in warning
 
 
 def test_but_not_if_those_name_the_design_or_are_numbers():
     assert not warnings_after(("small", "small: 3"), ("large", "large: -4"))
+    assert not warnings_after(("a", "1 fault"), ("a", "2 faults"))
     assert not warnings_after(("1", "1 3.5"), ("2", "2 4.5"), ("2", "run7 4.5"))
