@@ -1,5 +1,6 @@
 """What programs print, the files that they write, and the processes that they leave."""
 
+import functools
 import signal
 import tempfile
 from pathlib import Path
@@ -188,7 +189,9 @@ def test_no_program_outlives_the_driver(folder, ending, workers):
         sleep 600 & a=$!; setsid sleep 600 & b=$!; env -i sleep 600 &
         echo $$ $a $b $! >> pids; wait"""
     keys = [f"workers={workers}", *["problem.side_by_side=true"] * bool(workers)]
-    driver = start_command(*words_for(script, *keys))
+    # Under nohup, the driver would inherit an ignored SIGHUP.
+    hear_hangups = functools.partial(signal.signal, signal.SIGHUP, signal.SIG_DFL)
+    driver = start_command(*words_for(script, *keys), preexec_fn=hear_hangups)
     try:
         started = 4 * max(workers, 1)
         wait_until(lambda: driver.poll() or len(pids_in(folder / "pids")) >= started, 280)
