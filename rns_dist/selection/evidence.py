@@ -74,6 +74,8 @@ class Evidence:
     def long_tails(self, top: Sequence[int]) -> Iterator[str]:
         """Yields a warning if a long tail may flatter the choice, or wrong its nearest rival."""
         scores = self.scores
+        if scores.are_binary:
+            return
         choice, rest = top[-1], np.delete(np.arange(len(self.outputs)), top)
         rival = rest[scores.summary.mean[rest].argmax()]
         if self.crn:
@@ -87,7 +89,7 @@ class Evidence:
             }
         rounding = scores.rounding[choice] + scores.rounding[rival]
         for name, values in against.items():
-            if not scores.are_binary and has_a_long_upper_tail(values, rounding):
+            if has_a_long_upper_tail(values, rounding):
                 yield (
                     f"{name} have a long tail, and there are too few samples to take the mean as "
                     "normal. The chance may be too high."

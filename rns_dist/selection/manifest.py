@@ -173,7 +173,7 @@ class Manifest:
 
 
 def group_of(name: str) -> str:
-    """The files of the same folder and kind, such as data/*.csv."""
+    """Gives the pattern for a file's folder and extension, such as data/*.csv for data/jan.csv."""
     return os.path.join(os.path.dirname(name), f"*{os.path.splitext(name)[1]}")
 
 

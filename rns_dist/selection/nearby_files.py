@@ -12,7 +12,7 @@ from rns_dist.problems.changes import as_list
 from rns_dist.problems.model import content_hash
 from rns_dist.problems.simulators.command import Command
 from rns_dist.problems.simulators.inputs import stamp_of
-from rns_dist.problems.simulators.written_files import being_written_by_others, entries, tree
+from rns_dist.problems.simulators.written_files import being_written_by_others, files_beside, tree
 from rns_dist.selection.manifest import group_of
 from rns_dist.support.errors import StoreError
 from rns_dist.support.notices import log
@@ -59,8 +59,7 @@ def nearby_files(program: Command | None) -> dict[str, str]:
     """
     left_out, paths = being_written_by_others(), tree(os.getcwd())
     if program:
-        folders = {os.path.dirname(it) for it in program.named_paths() if os.path.isfile(it)}
-        paths = [it.path for folder in sorted(folders) for it in entries(folder)] + paths
+        paths = files_beside(program.named_paths()) + paths
     else:
         files = (getattr(it, "__dict__", {}).get("__file__") for it in list(sys.modules.values()))
         left_out |= {os.path.abspath(file) for file in files if isinstance(file, str)}

@@ -76,7 +76,8 @@ def test_the_command_line_wins_over_a_named_sweep():
 @pytest.mark.parametrize("name", [file.stem for file in shipped("sweeps").glob("*.yaml")])
 def test_every_named_sweep_is_defined_throughout(name, caplog):
     # The leagues begin at budgets below K·n0, which only some rules can use.
-    assert cells(f"sweep={name}" + " budgets=2000" * name.endswith("league"))
+    budgets = {"league": " budgets=1000", "published_league": " budgets=2000"}
+    assert cells(f"sweep={name}{budgets.get(name, '')}")
     if name == "published_league":  # one of its rules is for the 0/1 problems alone
         skipped = r"Skipping undefined cells. algorithm=continuous_rejects on [^:]*: it needs [^;]*"
         (message,) = caplog.messages

@@ -64,10 +64,8 @@ def check_reproducible(simulator: Simulator, crn: bool, side_by_side: bool | Non
     if isinstance(simulator.simulate, Command):
         behaviour = _check_program(simulator, simulator.simulate, keys, crn)
     else:
-        behaviour = _check_elsewhere(simulator, keys) or _check_here(simulator, keys)
-        if side_by_side is not None:
-            reason = ScratchFiles(side_by_side).why_one_at_a_time
-            behaviour = behaviour._replace(why_one_at_a_time=reason)
+        elsewhere = _check_elsewhere(simulator, keys, side_by_side)
+        behaviour = elsewhere or _check_here(simulator, keys, side_by_side)
     simulator.expect(behaviour.probes)
     simulator.why_one_at_a_time = behaviour.why_one_at_a_time
     outputs = {(design, output) for (design, _), output in behaviour.probes.items()}
@@ -105,18 +103,20 @@ def _check_program(simulator: Simulator, command: Command, keys: Keys, crn: bool
     return Behaviour(probes, {}, False, sampler.used_rng, written, watched.why_one_at_a_time)
 
 
-def _check_here(simulator: Simulator, keys: Keys) -> Behaviour:
+def _check_here(simulator: Simulator, keys: Keys, side_by_side: bool | None) -> Behaviour:
     with simulator.running(0) as sampler:
-        return _check_function(sampler, keys, None)
+        return _check_function(sampler, keys, None, side_by_side)
 
 
-def _check_elsewhere(simulator: Simulator, keys: Keys) -> Behaviour | None:
+def _check_elsewhere(
+    simulator: Simulator, keys: Keys, side_by_side: bool | None
+) -> Behaviour | None:
     """Checks the workers' copy, and a fork of this process against it. None if no copy runs."""
     if simulator.copy is None:
         return None
     began = time.monotonic()
     try:
-        behaviour = simulator.in_new_process(_check_copy, keys)
+        behaviour = simulator.in_new_process(_check_copy, keys, side_by_side)
     except _CopyError as error:
         simulator.obstacle = f"In a new process: {error}"
         return None
@@ -140,22 +140,24 @@ def _check_elsewhere(simulator: Simulator, keys: Keys) -> Behaviour | None:
     return behaviour._replace(probes=original)
 
 
-def _check_copy(copy: Copy, keys: Keys) -> Behaviour:
+def _check_copy(copy: Copy, keys: Keys, side_by_side: bool | None = None) -> Behaviour:
     watch = InputWatch()
     try:
         with copy.running(0) as sampler:
-            return _check_function(sampler, keys, watch)
+            return _check_function(sampler, keys, watch, side_by_side)
     except _IrreproducibleError:
         raise
     except SimulatorError as error:
         raise _CopyError(str(error).splitlines()[0]) from None
 
 
-def _check_function(sampler: Sampler, keys: Keys, watch: InputWatch | None) -> Behaviour:
+def _check_function(
+    sampler: Sampler, keys: Keys, watch: InputWatch | None, side_by_side: bool | None
+) -> Behaviour:
     shared = generators.global_generators().values()
     start = list(map(generators.state_of, shared))
     probes: dict[tuple[int, int], float] = {}
-    inputs, scratch = {}, ScratchFiles(None)
+    inputs, scratch = {}, ScratchFiles(side_by_side)
     for key in keys:
         # Two calls of one design also share a file that is named after it.
         if watch and scratch.needs_another_call and key[0] == keys[0][0]:

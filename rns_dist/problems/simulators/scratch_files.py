@@ -33,7 +33,7 @@ def _stamps() -> dict[str, Stamp | None]:
 
 
 class ScratchFiles:
-    """It is told what `watching_scratch_files` found in a model's first calls."""
+    """Decides whether a function's calls may overlap, from the files that its first ones used."""
 
     def __init__(self, side_by_side: bool | None) -> None:
         self._side_by_side = side_by_side

@@ -10,7 +10,7 @@ import tempfile
 import threading
 import time
 from collections import Counter, deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -64,11 +64,8 @@ class WatchedCommand:
             self._calls, self._seconds = self._calls + 1, self._seconds + time.monotonic() - began
 
     def _snapshot(self) -> Snapshot:
-        named = self._named
-        beside_named = {os.path.dirname(path) for path in named if os.path.isfile(path)}
-        folders = {tempfile.gettempdir(), *beside_named}
-        files = [it.path for folder in folders for it in entries(folder) if it.is_file()]
-        paths = [*named, *files, *tree(self._command.folder)]
+        named, temporary = self._named, _files_in(tempfile.gettempdir())
+        paths = [*named, *files_beside(named), *temporary, *tree(self._command.folder)]
         return {path: stamp for path in paths if (stamp := stamp_of(path))}
 
     def _note(self, before: Snapshot, after: Snapshot, passing: set[str], seed: int | None) -> None:
@@ -107,18 +104,28 @@ class WatchedCommand:
         )
 
 
-def entries(folder: str) -> list[os.DirEntry[str]]:
+def _entries(folder: str) -> list[os.DirEntry[str]]:
     """A folder that cannot be read has none."""
     with contextlib.suppress(OSError), os.scandir(folder) as found:
         return list(found)
     return []
 
 
+def _files_in(folder: str) -> list[str]:
+    return [it.path for it in _entries(folder) if it.is_file()]
+
+
+def files_beside(paths: Iterable[str]) -> list[str]:
+    """Lists the files in each folder that holds one of these files."""
+    folders = {os.path.dirname(path) for path in paths if os.path.isfile(path)}
+    return [file for folder in sorted(folders) for file in _files_in(folder)]
+
+
 def tree(root: str) -> list[str]:
     """The files and folders under `root`, the nearest first, up to a limit."""
     paths, folders = [root], deque([root])
     while folders and len(paths) < MOST_ENTRIES:
-        found = entries(folder := folders.popleft())
+        found = _entries(folder := folders.popleft())
         if folder != root and any(it.name in MARKS_OF_UNWATCHED_FOLDERS for it in found):
             continue
         paths += [it.path for it in found]
@@ -131,7 +138,7 @@ def _passing_entries(folders: list[str]) -> Iterator[set[str]]:
     """Yields a set, which in the end holds the paths that came and went in these folders."""
 
     def listed() -> set[str]:
-        return {it.path for folder in folders for it in entries(folder)}
+        return {it.path for folder in folders for it in _entries(folder)}
 
     def poll() -> None:
         while not ended.wait(POLL_SECONDS):

@@ -15,7 +15,7 @@ from rns_dist.support.arrays import Floats
 
 GRID_POINTS = 30
 MANY_RATES = 20
-"""This many designs or more share a fitted prior. With ten, it made the chances no truer."""
+"""From this many designs on, one beta prior is fitted to all their rates. Fewer fit it poorly."""
 
 
 def by_own_outputs(successes: Floats, failures: Floats) -> Betas:
@@ -35,7 +35,7 @@ def by_a_leaning_prior(successes: Floats, failures: Floats) -> Betas:
 
 
 def by_all_outputs(successes: Floats, failures: Floats, own: Betas) -> Belief:
-    """Many designs share the beta prior that fits them best, unless one is as `own` has it."""
+    """Fits one beta prior to all the rates. `own` is the belief for a design unlike the rest."""
     k = len(successes)
     # That prior's mean lies near the typical rate, or near the rate of all the outputs together.
     typical = np.median((successes + 0.5) / (successes + failures + 1))
