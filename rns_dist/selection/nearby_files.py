@@ -55,15 +55,15 @@ def doubts_about_edits(journal: "Journal", program: Command | None) -> Iterator[
 def nearby_files(program: Command | None) -> dict[str, str]:
     """A hash of each nearby file's time and size, and of the names that match each `data/*.csv`.
 
-    For a function, notebooks and loaded modules are left out, since their part in it is known.
+    For a function, notebooks and loaded modules count only by name, since their part is known.
     """
-    left_out, paths = being_written_by_others(), tree(os.getcwd())
+    left_out, paths, known = being_written_by_others(), tree(os.getcwd()), set[str]()
     if program:
         paths = files_beside(program.named_paths()) + paths
     else:
         files = (getattr(it, "__dict__", {}).get("__file__") for it in list(sys.modules.values()))
-        left_out |= {os.path.abspath(file) for file in files if isinstance(file, str)}
-        left_out |= {path for path in paths if path.endswith(".ipynb")}
+        known |= {os.path.abspath(file) for file in files if isinstance(file, str)}
+        known |= {path for path in paths if path.endswith(".ipynb")}
     settings_in_home = os.path.expanduser("~/.")
     has_home_in_view = not os.getcwd().startswith(settings_in_home)
     found: dict[str, str] = {}
@@ -74,6 +74,6 @@ def nearby_files(program: Command | None) -> dict[str, str]:
         if is_a_setting or path in left_out or UNRELATED.search(name) or not os.path.isfile(path):
             continue
         groups[group_of(name)].add(name)
-        if len(found) < MOST_FILES and (stamp := stamp_of(path)):
+        if path not in known and len(found) < MOST_FILES and (stamp := stamp_of(path)):
             found[name] = content_hash(stamp[:2])[:8]
     return found | {it: content_hash(sorted(groups[it]))[:8] for it in set(map(group_of, found))}

@@ -1,6 +1,7 @@
 """Files that a model uses where no watch sees it, or that its calls pass data through."""
 
 import contextlib
+import importlib
 import logging
 import sqlite3
 import subprocess
@@ -78,6 +79,20 @@ def test_or_to_a_database_unless_the_user_vouches_for_the_model(version, caplog)
     assert "Carrying on from 20 stored outputs" in caplog.text
     assert ("changed: means.db" in str(choice)) == (version is None)
     assert "means.db" not in Path("kept/_selection.json").read_text()
+
+
+def test_importing_a_nearby_module_is_no_edit(monkeypatch):
+    Path("shop_tools").mkdir()
+    for name in ("plots", "tables"):
+        Path(f"shop_tools/{name}.py").touch()
+    monkeypatch.syspath_prepend(Path.cwd())
+
+    def select():
+        return rns_dist.select(lambda design, rng: rng.normal(design), 2, 20, store="kept")
+
+    first = select()
+    importlib.import_module("shop_tools.plots")
+    assert select().caveats == first.caveats
 
 
 def through(path, design, rng):
