@@ -155,9 +155,18 @@ CASES = {
     ),
     "a rival that loses 50 one time in 20, stopping": (rare_loss, 2000, STOP),
     "a best design that gains 50 one time in 10, stopping": (hidden_gain, 300, STOP),
+    "a best design that gains 50 one time in 10": (hidden_gain, 300, {}),
     "rates of .92 (three) and .99, a tolerance of .05, stopping": (
         lambda rng: 1.0 * (rng.random((4, 2000)) < np.c_[[0.92] * 3 + [0.99]]), 2000,
         STOP | {"tolerance": 0.05},
+    ),
+    "rates of .9 (five) and .96, a tolerance of .059, stopping": (
+        lambda rng: 1.0 * (rng.random((6, 4000)) < np.c_[[0.9] * 5 + [0.96]]), 4000,
+        STOP | {"tolerance": 0.059},
+    ),
+    "mostly zero, one of four ahead by just over the tolerance, stopping": (
+        lambda rng: mostly_zero(rng, np.c_[[0, 0, 0, 0.2]], (4, 3000)), 3000,
+        STOP | {"tolerance": 0.179},
     ),
     "two equal designs, stopping": (normals([0, 0], 2000), 2000, STOP),
     "K=10, one ahead by just over the tolerance, stopping": (

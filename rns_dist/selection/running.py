@@ -18,7 +18,8 @@ from rns_dist.problems.simulators.written_files import WatchedCommand
 from rns_dist.selection.manifest import Source
 from rns_dist.selection.nearby_files import doubts_about_edits
 from rns_dist.selection.result import Selection
-from rns_dist.selection.state import STOP_REVISION, State
+from rns_dist.selection.state import State
+from rns_dist.selection.stop import STOP_REVISION
 from rns_dist.store.location import Where
 from rns_dist.support import checks
 from rns_dist.support.errors import InputError, SimulatorError

@@ -147,7 +147,7 @@ class Selector:
             "algorithm": self._algorithm_name, "version": state.version, "keywords": self._keywords,
             "given": state.given, "outputs": state.outputs, "doubts": state.doubts,
             "early": [[*sample, output] for sample, output in state.early.items()],
-            "may_have_ended": self._may_have_ended,
+            "may_have_ended": self._may_have_ended, "first_look": state.first_look,
         }  # fmt: skip
         text = json.dumps(content, default=lambda number: number.item())
         Location(file.parent).write(file.name, text.encode(), scratch="")
@@ -186,10 +186,12 @@ class Selector:
                 f"{path} was saved with other designs, or another version of its rule."
             )
         state.doubts = saved.get("doubts", [])
+        # Samples that were asked for under an earlier stop are retraced without today's.
+        state.first_look = saved.get("first_look", sum(map(len, outputs)))
         state.replay(list(map(len, outputs)) if is_corrected else saved["given"], outputs)
         for position, number, output in saved.get("early", ()):
             state.tell(position, number, output)
-        has_another_stop = saved["selector_format"] == 1 and state.setup.stops_when_sure
+        has_another_stop = "first_look" not in saved and state.setup.stops_when_sure
         if is_corrected or has_another_stop:
             log.warning(
                 f"{path} was saved before its {'rule' if is_corrected else 'stop'} was corrected. "

@@ -7,24 +7,16 @@ from typing import Any
 import numpy as np
 
 from rns_dist.algorithms.registry import MAX_BUDGET
-from rns_dist.engine.rounds import AUTO, round_size
 from rns_dist.engine.single_run import SingleRun
 from rns_dist.problems.simulators.build import check_designs
 from rns_dist.selection.evidence import Evidence
 from rns_dist.selection.outputs import by_position, read_outputs
 from rns_dist.selection.result import Selection
 from rns_dist.selection.setup import checked_setup, starting_from
+from rns_dist.selection.stop import STOPPED_EARLY, PosteriorStop
 from rns_dist.support import checks
+from rns_dist.support.arrays import Integers
 from rns_dist.support.notices import log
-
-LEAST_OUTPUTS_TO_STOP = 30
-"""A stop at `confidence` waits until each chosen design has this many outputs."""
-STOP_REVISION = 2
-"""Raise it when that stop changes, so that a store carries on from all of its outputs."""
-STOPPED_EARLY = (
-    "It stopped as soon as it was that sure, and looking many times favours a lucky run. Where "
-    "designs nearly tie, or differ by about the tolerance, it is wrong more often than it states."
-)
 
 
 class State:
@@ -52,7 +44,8 @@ class State:
         self.procedure = self.setup.procedure(len(self.designs), self.budget)
         self.doubts: list[str] = []
         """Warnings about where the outputs came from, which the result repeats."""
-        self._stops_from = 0
+        self.first_look = 0
+        """The stop at `confidence` does not look until this many samples are spent."""
         existing = [list[float]() for _ in self.designs]
         if outputs is not None:
             recorded = read_outputs(outputs, {}, crn)
@@ -70,30 +63,35 @@ class State:
 
     def start_from(self, existing: Sequence[Sequence[float]]) -> None:
         """Begins again, with these outputs of each design."""
-        self.given, self.outputs = list(map(len, existing)), [list[float]() for _ in existing]
+        self.given, self.outputs = list(map(len, existing)), list(map(list, existing))
         if (least := sum(self.given) + self.given.count(0)) > self.budget:
             allowed = f"at least {least:,}, since it includes the outputs so far"
             raise checks.refuse("budget", self.budget, allowed)
-        self._run = SingleRun(starting_from(self.procedure, self.given), self.seed)
-        for design, own in enumerate(existing):
-            for output in own:
-                self._add(design, output)
+        self._restart_rule()
         self.early: dict[tuple[int, int], float] = {}
         """Outputs that wait for an earlier sample of their design, by design and number."""
-        self._cut_short, self._stopped_early, self._next_look = False, False, 0
+        self._stop = PosteriorStop(self.first_look) if self.setup.stops_when_sure else None
+        self._cut_short = self._stopped_early = self._stop_asked = False
         self._plan()
+
+    def _restart_rule(self) -> None:
+        """Starts the rule afresh, with all the outputs so far as its initial samples."""
+        counts = list(map(len, self.outputs))
+        self._run = SingleRun(starting_from(self.procedure, counts), self.seed)
+        for design, own in enumerate(self.outputs):
+            for output in own:
+                self._show_rule(design, output)
 
     def replay(self, given: Sequence[int], outputs: Sequence[Sequence[float]]) -> None:
         """Retraces a run that began with the first `given` of these outputs, and ends with all.
 
         If the rule no longer asks for them all, it begins again with all of them as given.
         """
-        self._stops_from = sum(map(len, outputs))
         self.start_from([own[:count] for own, count in zip(outputs, given, strict=True)])
         while known := [it for it in self.asked() if it[1] < len(outputs[it[0]])]:
             for design, number in known:
                 self.tell(design, number, outputs[design][number])
-        if self._run.spent < self._stops_from:
+        if self._run.spent < sum(map(len, outputs)):
             self.start_from(outputs)
 
     def numbers_asked(self, design: int) -> list[int]:
@@ -110,40 +108,36 @@ class State:
         """Takes one of the samples that are `asked`, in any order."""
         self.early[design, number] = output
         while (following := (design, len(self.outputs[design]))) in self.early:
-            self._add(design, self.early.pop(following))
+            self.outputs[design].append(self.early.pop(following))
+            self._show_rule(design, self.outputs[design][-1])
             self.wanted[design] -= 1
         if not self.wanted[design]:
             del self.wanted[design]
         if not self.wanted and not self._cut_short:
             self._plan()
 
-    def _add(self, design: int, output: float) -> None:
-        self.outputs[design].append(output)
+    def _show_rule(self, design: int, output: float) -> None:
         self._run.add(design, output if self.goal == "max" else -output)
 
     def _plan(self) -> None:
+        if self._stop_asked:  # a rule sees only the samples that it asked for, or began with
+            self._restart_rule()
         wanted, left = self._run.wanted(), self.budget - self._run.spent
-        if wanted.sum() > left:  # a user's batch rule, or one that has outputs it did not ask for
+        needed = self._needed_to_stop() if wanted.any() and left else None
+        self._stop_asked = needed is not None
+        if needed is not None:
+            wanted, self._stopped_early = needed, not needed.any()
+        if wanted.sum() > left:  # only a sequential rule's own rounds are sure to fit the budget
             wanted = np.diff(wanted.cumsum() * left // wanted.sum(), prepend=0)
             self._cut_short = True
-        if wanted.any() and self._is_sure_enough():
-            wanted[:], self._stopped_early = 0, True
         self.wanted = +Counter(dict(enumerate(wanted.tolist())))
 
-    def _is_sure_enough(self) -> bool:
-        """It looks no more often than automatic rounds end, since each look takes milliseconds."""
-        spent = self._run.spent
-        if not self.setup.stops_when_sure or spent < self._next_look:
-            return False
-        if min(map(len, self.outputs)) < 2:
-            return False
-        self._next_look = spent + round_size.py_func(AUTO, spent)
-        if spent < self._stops_from or max(map(len, self.outputs)) < LEAST_OUTPUTS_TO_STOP:
-            return False
-        choice = self.so_far()
-        least = min(choice.counts[design] for design in choice.top_indices)
-        is_informed = least >= LEAST_OUTPUTS_TO_STOP and choice.evidence.scores.vary
-        return is_informed and choice.chance_good >= self.setup.criterion.confidence
+    def _needed_to_stop(self) -> Integers | None:
+        """Returns the samples that the stop asks of each design, or None if the rule goes on."""
+        counts = np.array(list(map(len, self.outputs)))
+        if self._stop is None or not self._stop.is_due_to_look(counts):
+            return None
+        return self._stop.samples_still_needed(self.so_far())
 
     def evidence(self) -> Evidence:
         outputs = tuple(map(tuple, self.outputs))

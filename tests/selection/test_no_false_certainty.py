@@ -11,6 +11,7 @@ from scipy import stats
 
 import rns_dist
 from tests.helpers import DATA, SIGMAS
+from tests.selection.runs import selections
 
 TABLES, SURE = DATA / "tables", 0.95
 
@@ -146,22 +147,6 @@ def test_paired_differences_that_have_all_been_zero_are_little_evidence():
     assert advice.chance_good < 0.7
 
 
-def selections(draw, budget, runs, **keys):
-    """The chance, whether the last design was chosen, and the result, for each of some runs."""
-    for seed in range(runs):
-        selector = rns_dist.Selector(
-            len(outputs := draw(np.random.default_rng(seed))), budget, "hedged", batch="auto",
-            seed=seed, **keys,
-        )  # fmt: skip
-        taken = [0] * len(outputs)
-        while asked := selector.ask():
-            for design in asked:
-                selector.tell(design, float(outputs[design, taken[design]]))
-                taken[design] += 1
-        choice = selector.result()
-        yield choice.chance_best, choice.best == len(outputs) - 1, choice
-
-
 def with_luck_of_their_own(rng):
     return 1.5 * rng.normal(size=600) + rng.logistic(size=(2, 600)) < np.c_[[1.2, 1.9]]
 
@@ -181,25 +166,6 @@ PAIRED_STOP = {"crn": True, "confidence": SURE}
 def test_with_0_or_1_few_runs_are_sure_and_wrong(draw, budget, keys):
     runs = list(selections(draw, budget, 200, **keys))
     assert np.mean([chance >= SURE and not right for chance, right, _ in runs]) <= 0.06
-
-
-def test_a_stop_between_equal_designs_waits_for_thirty_outputs_of_its_choice():
-    runs = selections(lambda rng: rng.normal(size=(2, 200)), 200, 60, confidence=SURE)
-    stopped = [choice for *_, choice in runs if choice.spent < 200]
-    assert min(choice.counts[choice.best_index] for choice in stopped) >= 30
-    assert all("favours a lucky run" in str(choice) for choice in stopped)
-
-
-def test_a_result_says_that_a_rare_large_loss_may_not_have_shown():
-    def draw(rng):
-        return rng.normal(size=(2, 600)) + np.c_[[1, 0]] * (1 - 50 * (rng.random(600) < 0.05))
-
-    wrong = [it for _, right, it in selections(draw, 600, 100, confidence=SURE) if not right]
-    # It is wrong only if the loss has not shown in the 30 outputs that it waits for.
-    bound = 0.95**30
-    assert 0 < len(wrong) / 100 < bound + SIGMAS * (bound * (1 - bound) / 100) ** 0.5
-    for choice in wrong:
-        assert f"an event rarer than about 3 in {choice.counts[0]} may not" in str(choice)
 
 
 @pytest.mark.parametrize(
