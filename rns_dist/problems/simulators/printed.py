@@ -12,6 +12,7 @@ R_INDEX = re.compile(r"^\s*\[1\] +(?=\S)")
 MINUS, CURRENCY = "-−–", "$€£¥₹"
 # Fortran writes D for E.
 PLAIN = r"(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?"
+OPERATOR = rf"[{MINUS}+^]| ?(?://?|[×·]) ?|\*[*^]?"
 # Each of these looks like one or several plain numbers, but may well be meant as another.
 COMPOUNDS = (
     r"(?<!,)\d+(?:,\d+)+(?:\.\d+)?(?:[ed][-+]?\d+)?",  # 0,75 and 1,234.5
@@ -19,7 +20,7 @@ COMPOUNDS = (
     r"\d{1,3}(?:\.\d{3}){2,}(?![.,]?\d)",  # 1.234.567
     r"\d+(?:['’_\u00a0\u2009\u202f]\d{3})+(?:[.,]\d+)?",  # 1'234.5
     r"\d+(?::\d\d)+(?:\.\d+)?(?!\d)",  # a time of 1:23.5
-    rf"{PLAIN}(?:(?:[{MINUS}+^]| ?[/×·] ?|\*\*?)[{MINUS}+]?{PLAIN})+[⁻⁰¹²³⁴-⁹]*",  # 0.12-100, 3/4
+    rf"{PLAIN}(?:(?:{OPERATOR})[{MINUS}+]?{PLAIN})+[⁻⁰¹²³⁴-⁹]*",  # 0.12-100, 3/4, 1.5*^-3
     r"0x[\da-f.]+(?:p[-+]?\d+)?|\d+[⁻⁰¹²³⁴-⁹]+",  # 0x1F, and a power
     rf"{PLAIN}(?:(?![ed][-+]?\d)[a-z]+{PLAIN})+",  # a time of 0m1.5s
     rf"{PLAIN}[{MINUS}](?!\S)",  # a ledger's 5.00-
@@ -27,16 +28,21 @@ COMPOUNDS = (
     r"\((?:\d[\d,]*)?\.?\d+\)",  # a ledger's (5.00), which is negative
     rf"(?<![{MINUS}])[{MINUS}][a-z]{{2,3}} ?[\d.,]*\d",  # -EUR 5.00
     rf"(?:^|(?<=[=:])) *[{MINUS}] +[{CURRENCY}]?[\d.,]*\d",  # the dash of "y: - 5" may be a sign
+    rf"[a-z]+[{MINUS}]\d+(?:\.\d+)?",  # top-1 is a name, but cost-1 may be a value
 )
 VALUE = re.compile(
-    # No value starts within a word or a version, as in run2 or v1.2.3.
-    rf"(?<![\w.])(?P<signs>[{MINUS}+]?(?:[a-z]{{0,3}}[{CURRENCY}] ?[{MINUS}]?)?)(?:"
+    # No value starts within a word, a version or a unit, as in run2, v1.2.3 or m^2.
+    rf"(?<![\w.^])(?<!\^[{MINUS}])"
+    rf"(?P<signs>[{MINUS}+]?(?:[a-z]{{0,3}}[{CURRENCY}] ?[{MINUS}]?)?)(?:"
     rf"(?P<compound>{'|'.join(COMPOUNDS)})"
     rf"|(?P<number>{PLAIN})(?![\d.]*\d)"
-    r"|(?P<not_finite>nan?|inf(?:inity)?)\b"
-    r"|(?P<word>true|false|null|none|nil|n/a)\b|(?P<overflow>(?<=[=:]) *\*{3,}))",
+    r"|(?P<not_finite>(?:nan?|inf(?:inity)?)\b|∞)"
+    r"|(?P<word>true|false|null|none|nil|undefined|n/a)\b|(?P<overflow>(?<=[=:]) *\*{3,}))",
     re.IGNORECASE,
 )
+SCALE_FACTOR = re.compile(r"^ *(1\.0+e[-+]\d+ \*) *$", re.MULTILINE)
+"""MATLAB and Octave print such a line above numbers that are to be multiplied by it."""
+SPACED_THOUSANDS = re.compile(r"(?<![\w.,:])\d{1,3}(?: \d{3})+(?:\.\d+)?(?!\d)")
 UNIT = re.compile(r" ?([^\W\d]+)\b")
 UNITS = {
     spelling: spellings.split()[0]
@@ -87,6 +93,12 @@ class _Value(NamedTuple):
             raise UnreadableError(f"printed {self.text}, not a finite number,")
         return -size if set(MINUS) & set(self.match["signs"]) else size
 
+    def with_spaced_thousands(self) -> str | None:
+        """Returns the text of the larger number that this may be a part of, such as 1 234.5."""
+        start, end = self.match.span("number")
+        larger = SPACED_THOUSANDS.finditer(self.match.string)
+        return next((it[0] for it in larger if it.start() <= start and end <= it.end()), None)
+
     def unit(self) -> str:
         following = UNIT.match(self.match.string, self.match.end())
         return UNITS.get(following[1], "") if following else ""
@@ -115,18 +127,21 @@ def read_output(text: str, which: str | None, design_name: str = "") -> Printed:
     found = [_Value(it, number) for number, line in enumerate(lines) for it in VALUE.finditer(line)]
     if not (values := [it for it in found if not it.is_beside_the_point] or found):
         raise UnreadableError("printed no number")
+    if factor := SCALE_FACTOR.search("\n".join(lines)):
+        raise UnreadableError(f"printed numbers under the scale factor {factor[1]!r}")
     on_the_last_line = [it for it in values if it.line == values[-1].line]
     first, last = (on_the_last_line if len(on_the_last_line) > 1 else values)[0], values[-1]
     chosen = first if which == "first" else last
     output = Printed(chosen.number())
     output.remarks = {UNIT_REMARK: chosen.unit()} | chosen.place(design_name)
     place = f"line {lines[chosen.line].strip()[-100:]!r}"
-    if which is None and len(found) > len(values) == 1:
+    output.remarks |= _doubts_about(chosen, None if which == "first" else found[-1])
+    if which is None and len(found) > len(values) == 1 and last is found[-1]:
         output.remarks[SEVERAL] = (
             f"The program prints a word such as true or null, but the number {last.text} was taken "
             "as its output. If that is right, add problem.output=last."
         )
-    elif which is None and len(found) > 1:
+    elif which is None and len(values) > 1:
         count = "two numbers" if len(on_the_last_line) == 2 else "several numbers"
         what = (
             f"The program's {place} has {count}"
@@ -144,6 +159,23 @@ def read_output(text: str, which: str | None, design_name: str = "") -> Printed:
             f"{first.text} from the {place}. To remove the doubt, have it print the output last."
         )
     return output
+
+
+def _doubts_about(chosen: _Value, printed_last: _Value | None) -> dict[str, str]:
+    """Returns the warnings, by kind, that saying first or last cannot settle."""
+    doubts = {}
+    if larger := chosen.with_spaced_thousands():
+        doubts["spaced"] = (
+            f"The program printed {larger}, which may be one number, but {chosen.text} was taken "
+            "as its output. To remove the doubt, have it print the output alone, with no spaces."
+        )
+    if printed_last and printed_last is not chosen:
+        doubts["word follows"] = (
+            f"The program prints {printed_last.text} last, but the number {chosen.text} before it "
+            "was taken as its output. To remove the doubt, have it print the output last, as a "
+            "number."
+        )
+    return doubts
 
 
 def add_remarks(known: dict[str, str], remarks: Mapping[str, str]) -> list[str]:

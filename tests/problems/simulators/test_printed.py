@@ -23,6 +23,7 @@ from rns_dist.problems.simulators.printed import (
         ("2026-01-05 12:00:01 cost 4", 4), ("1e5", 1e5), ("1.5e+03,2", 2), ("5\n**** done ****", 5),
         ("Profit: -R$198.70", -198.7), ("-US$12.5", -12.5), ("US$ 12", 12), ("cost - 5", 5),
         ("p-val 0.3", 0.3), ("(3, 4.5)", 4.5), ("--max 3", 3), ("y: -5", -5),
+        ("1.5 m^2", 1.5), ("3 s^-1", 3), ("top-1 accuracy: 0.2", 0.2),
     ],
 )  # fmt: skip
 def test_the_last_value_is_read_as_a_person_would(printed, number):
@@ -37,6 +38,7 @@ def test_the_last_value_is_read_as_a_person_would(printed, number):
         "1\u202f234", "0.1234567-100", "0.1234567+100", "1.5-2.3", "3/4", "1:23.5", "0m1.234s",
         "0x1F", "1.2×10³", "2^10", "1.5*10**3", "5.00-", "($5.00)", "ended 2026-01-05",
         "Profit: (198.70)", "(1,198.70)", "-EUR 12.5", "-USD12", "profit: - 12.5", "- 12.5",
+        "1.5*^-3", "1//4", "step 100\ncost: ∞", "profit-1.5", "ans =\n   1.0e+03 *\n    1.5000",
     ],
 )  # fmt: skip
 def test_and_a_doubtful_one_is_refused(printed):
@@ -96,11 +98,36 @@ def warnings_after(*calls):
     ],
 )
 def test_outputs_that_stand_beside_different_words_get_a_warning(pair):
-    (warning,) = warnings_after(("a", pair[0]), ("a", pair[0]), ("a", pair[1]))
-    assert "may be another number" in warning
+    warnings = warnings_after(("a", pair[0]), ("a", pair[0]), ("a", pair[1]))
+    assert sum("may be another number" in warning for warning in warnings) == 1
 
 
 def test_but_not_if_those_name_the_design_or_are_numbers():
     assert not warnings_after(("small", "small: 3"), ("large", "large: -4"))
     assert not warnings_after(("a", "1 fault"), ("a", "2 faults"))
     assert not warnings_after(("1", "1 3.5"), ("2", "2 4.5"), ("2", "run7 4.5"))
+
+
+@pytest.mark.parametrize(
+    ("printed", "which", "doubt"),
+    [
+        ("cost: 1 868.04", "last", "1 868.04, which may be one number, but 868.04 was"),
+        ("cost: -12 345 678", "first", "12 345 678, which may be one number, but -12 was"),
+        ('{"steps": 25, "success": true}', "last", "prints true last, but the number 25"),
+        ("step 100\ncost: N/A", "last", "prints N/A last, but the number 100"),
+        ("step 100\ncost: undefined", None, "prints undefined last, but the number 100"),
+    ],
+)
+def test_some_doubts_outlast_the_key_that_picks_a_number(printed, which, doubt):
+    (warning,) = warnings_in(read_output(printed, which).remarks)
+    assert doubt in warning
+
+
+@pytest.mark.parametrize("printed", ["0.5 868.04", "1234 868", "1  868", "1 8680", "ok: true, 868"])
+def test_columns_that_cannot_be_one_number_raise_no_doubt(printed):
+    assert not warnings_in(read_output(printed, "last").remarks)
+
+
+def test_a_number_in_a_name_is_not_taken_for_the_first():
+    with pytest.raises(UnreadableError, match="top-1"):
+        read_output("top-1 accuracy: 0.2", "first")
