@@ -173,6 +173,10 @@ CASES = {
         normals([0] * 9 + [0.2], 5000), 5000, STOP | {"tolerance": 0.19},
     ),
     "two equal designs": (normals([0, 0], 200), 200, {}),
+    "K=20, a noisy best design ahead by just over the tolerance": (
+        lambda rng: rng.normal(np.c_[[0] * 19 + [0.6]], np.c_[[0.3] * 19 + [2]], (20, 200)), 200,
+        {"tolerance": 0.5},
+    ),
     "K=200, one ahead by a deviation": (normals([0] * 199 + [1], 906), 1500, {}),
     "K=200, two ahead by .7 and 1": (normals([0] * 198 + [0.7, 1], 906), 1500, {}),
     "K=50, one ahead by just over the tolerance": (

@@ -41,7 +41,7 @@ algorithm's own; for a program, problem.output (first or last) and problem.timeo
     "advise": """example:
   rns-dist advise outputs.csv more=100 goal=min
 
-keys: more, goal (max), tolerance, confidence, top, crn, store, report,
+keys: more, goal (a store's own, or max), tolerance, confidence, top, crn, store, report,
 and a table's problem.* keys""",
 }
 

@@ -16,7 +16,7 @@ KEYS = ("top", "tolerance", "confidence")
 
 
 def advise(
-    outputs: Any, more: int = 0, *, goal: str = "max", crn: bool = False, **keys: Any
+    outputs: Any, more: int = 0, *, goal: str | None = None, crn: bool = False, **keys: Any
 ) -> Selection:
     """The best design by `outputs`, how sure that is, and in `next_counts` where `more` should go.
 
@@ -27,7 +27,7 @@ def advise(
     Args:
         outputs: At least two of each design.
         more: How many further samples to allocate.
-        goal: "max" or "min".
+        goal: "max" or "min". By default it is a store's own goal, and otherwise "max".
         crn: Whether the r-th outputs of all designs share their random numbers.
         **keys: How to read the table, and what counts as good.
 
@@ -44,6 +44,12 @@ def advise(
             raise unknown_key(key, value, [*table_options.KEYS, *KEYS, "more", "goal", "crn"])
     table_keys = {key: keys.pop(key) for key in table_options.KEYS if keys.get(key) is not None}
     recorded = read_outputs(outputs, table_keys, checks.flag("crn", crn))
+    if goal is None and len(recorded.goals) > 1:
+        raise InputError(
+            "This store has had runs for the largest mean and for the smallest. Say which you "
+            "want, with goal=max or goal=min."
+        )
+    goal = next(iter(recorded.goals), "max") if goal is None else goal
     designs, values = recorded.designs, recorded.outputs
     for design, own in zip(designs, values, strict=True):
         if len(own) < 2 and not recorded.doubts:  # a repeated seed may have left it one

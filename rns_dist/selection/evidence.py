@@ -8,10 +8,14 @@ import numpy as np
 
 from rns_dist.rules.criterion import USUAL, Criterion
 from rns_dist.selection.patterns import has_a_long_upper_tail, has_copies
+from rns_dist.selection.posterior.beliefs import Students
 from rns_dist.selection.posterior.independent import Independent
 from rns_dist.selection.posterior.paired import Paired
 from rns_dist.selection.posterior.scores import Scores
 from rns_dist.support.notices import counted
+
+FREEDOM_NOT_TRUSTED = 6
+"""The gap to a neglected rival loses this many degrees of freedom, but at most half of them."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,21 @@ class Evidence:
         return (
             self.paired if self.crn and (scores.vary or scores.are_binary) else Independent(scores)
         )
+
+    def risk_from_a_neglected_rival(self, top: Sequence[int]) -> float:
+        """The largest chance that a rival with fewer outputs than the choice wins by the tolerance.
+
+        A rule leaves a design behind just when its first outputs look poor and steady, so the
+        spread of its gap is trusted less than the number of outputs would allow.
+        """
+        if self.scores.are_binary:
+            return 0.0
+        counts, (_, gaps) = self.scores.summary.count, self.posterior.gaps(top[-1])
+        is_neglected = counts < counts[top[-1]]
+        is_neglected[list(top)] = False
+        freedom = np.maximum(gaps.freedom - FREEDOM_NOT_TRUSTED, gaps.freedom / 2)
+        wary = Students(gaps.centre, gaps.error * np.sqrt(gaps.freedom / freedom), freedom)
+        return float(wary.below(-self.criterion.tolerance)[is_neglected].max(initial=0))
 
     def signs_of_repeated_seeds(self) -> Iterator[str]:
         """Yields a warning if the outputs never vary, or seem to be copies of each other."""

@@ -85,7 +85,7 @@ class Journal:
             while (position, len(own)) in self.outputs:
                 own.append(self.outputs[position, len(own)])
         doubts = tuple(warnings_in(self._manifest.remarks))
-        return Recorded(tuple(self._manifest.labels), outputs, doubts=doubts)
+        return Recorded(tuple(self._manifest.labels), outputs, None, doubts, self._manifest.goals)
 
     def add(self, outputs: Mapping[tuple[int, int], float]) -> None:
         if self._lock:

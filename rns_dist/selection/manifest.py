@@ -75,6 +75,10 @@ class Manifest:
         return self._content["designs"]
 
     @property
+    def goals(self) -> frozenset[str]:
+        return frozenset(stage["settings"]["goal"] for stage in self._content["stages"])
+
+    @property
     def remarks(self) -> dict[str, str]:
         """The remarks on how a program's outputs were read."""
         is_of_0_2_0 = "the command" in self._content["model"] and "python" not in self._content

@@ -26,6 +26,8 @@ class Recorded(NamedTuple):
     """Each output's sample number, if they are paired and some design lacks one below its last."""
     doubts: tuple[str, ...] = ()
     """Warnings about where the outputs came from."""
+    goals: frozenset[str] = frozenset()
+    """The goals of the selections that gathered them, if they are from a store."""
 
 
 def read_outputs(source: Any, table_keys: Mapping[str, Any], crn: bool) -> Recorded:

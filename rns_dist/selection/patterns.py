@@ -1,4 +1,4 @@
-"""Patterns in the outputs that make the chances too high: copies, and a long tail."""
+"""Patterns in the outputs that make the chances too high, such as copies or a long tail."""
 
 from collections.abc import Sequence
 
@@ -46,3 +46,19 @@ def has_a_long_upper_tail(own: Floats, rounding: float) -> bool:
     centred = (own - own.mean()) / np.ptp(own)
     skewness = (centred**3).mean() / centred.std() ** 3
     return bool(skewness > LEAST_SKEWNESS and len(own) < OUTPUTS_PER_SQUARED_SKEWNESS * skewness**2)
+
+
+def has_a_trend(own: Floats) -> bool:
+    """Whether the outputs rise or fall with their position, by Kendall's test."""
+    if len(own) < 3 or not np.ptp(own):
+        return False
+    from scipy.stats import kendalltau  # slow to import
+
+    return bool(kendalltau(np.arange(len(own)), own).pvalue < CHANCE_OF_A_FALSE_ALARM)
+
+
+def share_of_tied_pairs(outputs: Sequence[Floats]) -> float:
+    """The share of pairs of one design's outputs that are equal, among the designs that vary."""
+    counts = [np.unique(own, return_counts=True)[1] for own in outputs if np.ptp(own)]
+    pairs = sum(own.sum() * (own.sum() - 1) for own in counts)
+    return float(sum(own @ (own - 1) for own in counts) / pairs)

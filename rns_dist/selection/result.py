@@ -81,6 +81,7 @@ class Selection:
         """The posterior chance that nothing left out is better by the tolerance or more."""
         if tolerance := self.evidence.criterion.tolerance:
             chance = self.evidence.posterior.chance_good(self.top_indices, tolerance)
+            chance = min(chance, 1 - self.evidence.risk_from_a_neglected_rival(self.top_indices))
             return max(chance, self.chance_best)
         return self.chance_best
 

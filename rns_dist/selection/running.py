@@ -115,6 +115,7 @@ class Run:
                 self._known = self._journal.outputs
                 self._add_remarks(self._journal.manifest.remarks)
                 if self._known:
+                    state.note_earlier_goals(self._journal.manifest.goals)
                     log.info(
                         f"Carrying on from {counted(len(self._known), 'stored output')}. An edit "
                         "to a file outside the working folder, or deep in a large one, can go "

@@ -1,7 +1,8 @@
 """A selection under way, by the same algorithm code that sweeps measure."""
 
+import dataclasses
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from rns_dist.algorithms.registry import MAX_BUDGET
 from rns_dist.engine.single_run import SingleRun
 from rns_dist.problems.simulators.build import check_designs
 from rns_dist.selection.evidence import Evidence
+from rns_dist.selection.guarantee import why_no_guarantee
 from rns_dist.selection.outputs import by_position, read_outputs
 from rns_dist.selection.result import Selection
 from rns_dist.selection.setup import checked_setup, starting_from
@@ -17,6 +19,11 @@ from rns_dist.selection.stop import STOPPED_EARLY, PosteriorStop
 from rns_dist.support import checks
 from rns_dist.support.arrays import Integers
 from rns_dist.support.notices import log
+
+GOAL_DIFFERS = (
+    "An earlier run on these outputs had goal=min, but this answer is for the largest mean. If "
+    "smaller is better, give goal=min again."
+)
 
 
 class State:
@@ -50,6 +57,7 @@ class State:
         if outputs is not None:
             recorded = read_outputs(outputs, {}, crn)
             existing, self.doubts = by_position(recorded, self.designs), list(recorded.doubts)
+            self.note_earlier_goals(recorded.goals)
             if recorded.gapped_numbers:
                 log.warning(
                     "Some designs lack a replication from the middle of the outputs given. A "
@@ -60,6 +68,12 @@ class State:
     @property
     def version(self) -> str:
         return self.setup.algorithm.version(self.procedure.program)
+
+    def note_earlier_goals(self, goals: Collection[str]) -> None:
+        """Warns if the outputs were gathered for goal=min, which the user may have left out now."""
+        if self.goal == "max" and "min" in goals and GOAL_DIFFERS not in self.doubts:
+            self.doubts.append(GOAL_DIFFERS)
+            log.warning(GOAL_DIFFERS)
 
     def start_from(self, existing: Sequence[Sequence[float]]) -> None:
         """Begins again, with these outputs of each design."""
@@ -160,14 +174,18 @@ class State:
                 f"The procedure hit its budget of {self.budget:,} samples, so its guarantee does "
                 "not hold. Raise the budget or the tolerance."
             )
-        holds = not capped and not self.wanted and self._suits_a_guarantee(evidence)
-        name = self.setup.algorithm.name if holds else None
-        return self.so_far(evidence, capped=capped, guaranteed_by=name)
+        promises = not capped and not self.wanted and self._has_a_guarantee()
+        name = self.setup.algorithm.name
+        if reason := promises and why_no_guarantee(evidence, self.given):
+            doubt = f"{name} guarantees nothing here, because {reason}."
+            evidence = dataclasses.replace(evidence, doubts=(*evidence.doubts, doubt))
+            log.warning(doubt)
+        holds = promises and not reason
+        return self.so_far(evidence, capped=capped, guaranteed_by=name if holds else None)
 
-    def _suits_a_guarantee(self, evidence: Evidence) -> bool:
-        """A guarantee is for one best design and normal outputs, paired only if the rule pairs."""
-        program, scores = self.procedure.program, evidence.scores
+    def _has_a_guarantee(self) -> bool:
+        """A guarantee is for one best design, and for paired outputs only if the rule pairs."""
+        program = self.procedure.program
         if not self.setup.algorithm.needs_tolerance or self.setup.criterion.top > 1:
             return False
-        allows_pairs = program is not None and program.code.uses("paired_variance")
-        return scores.vary and not scores.are_binary and (allows_pairs or not self.crn)
+        return not self.crn or (program is not None and program.code.uses("paired_variance"))

@@ -73,29 +73,6 @@ def test_it_stops_early_only_if_a_confidence_is_given():
     assert rns_dist.select(model, 4, 5000, "hedged", tolerance=0.2).spent == 5000
 
 
-def test_only_a_procedure_that_stopped_in_time_speaks_of_a_guarantee():
-    def text(algorithm, budget):
-        return str(
-            rns_dist.select(lambda d, rng: rng.normal(d), 3, budget, algorithm, tolerance=0.5)
-        )
-
-    assert "Guarantee: for normal outputs, kn" in text("kn", 5000)
-    assert "Guarantee:" not in text("rinott", 35) + text("hedged", 100)
-
-
-@pytest.mark.parametrize(
-    ("model", "algorithm", "crn"),
-    [
-        (lambda d, rng: rng.random() < 0.01 * d, "kn", False),
-        (lambda d, rng: 3.0 * d, "kn", False),
-        (lambda d, rng: rng.normal(d), "nsgs", True),
-    ],
-)
-def test_nor_where_the_outputs_are_plainly_not_what_its_proof_assumes(model, algorithm, crn):
-    choice = rns_dist.select(model, 3, 5000, algorithm, tolerance=0.5, crn=crn)
-    assert (choice.capped, choice.guaranteed_by) == (False, None)
-
-
 def test_advice_is_the_same_from_a_file_a_frame_and_a_mapping(tmp_path):
     advice = rns_dist.advise(OUTPUTS, 100)
     frame = advice.samples().rename(columns={"sample": "replication", "output": "profit"})

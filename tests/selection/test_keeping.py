@@ -195,6 +195,23 @@ def test_a_store_of_a_rule_that_was_since_corrected_carries_on_from_every_output
         assert (choice.spent, len(choice.samples().merge(before))) == (70, 60)
 
 
+def test_advice_on_a_store_follows_its_goal_and_asks_if_it_has_had_both(store):
+    smallest = rns_dist.select(noisy, DESIGNS, 200, goal="min", store=store)
+    assert rns_dist.advise(store).best == str(smallest.best)
+    assert rns_dist.advise(store, goal="max").best != str(smallest.best)
+    rns_dist.select(noisy, DESIGNS, 210, store=store)
+    with pytest.raises(rns_dist.InputError, match="goal=max or goal=min"):
+        rns_dist.advise(store)
+
+
+@pytest.mark.parametrize("key", ["store", "outputs"])
+def test_carrying_on_without_the_earlier_goal_gets_a_warning(store, key):
+    rns_dist.select(noisy, DESIGNS, 60, goal="min", store=store)
+    for goal in ("min", "max", "max"):
+        choice = rns_dist.select(noisy, DESIGNS, 90, goal=goal, **{key: store})
+        assert ("give goal=min again" in str(choice)) == (goal == "max")
+
+
 def test_a_variable_that_the_model_reads_is_part_of_it(store, monkeypatch):
     def reading(design, rng):
         return noisy(design, rng) * float(os.environ.get("SHOP_SIGN", 1))

@@ -182,6 +182,14 @@ def test_among_200_designs_the_stated_chance_is_near_the_share_that_is_right(dra
     assert abs(np.mean(surprises)) < 0.08 + 2 * stats.sem(surprises)
 
 
+def test_a_noisy_best_design_that_the_rule_neglects_is_rarely_ruled_out_by_a_tolerance():
+    def draw(rng):
+        return rng.normal(np.c_[[0] * 7 + [0.6]], np.c_[[0.3] * 7 + [2]], (8, 80))
+
+    wrong = [it >= SURE and not right for it, right, _ in selections(draw, 80, 600, tolerance=0.5)]
+    assert np.mean(wrong) < 0.06 + 2 * stats.sem(wrong)
+
+
 def test_a_design_that_is_unlike_the_rest_keeps_its_own_doubt():
     rng = np.random.default_rng(0)
     outputs = {i: rng.normal(i / 10, 0.01, 5) for i in range(30)} | {"wild": [-100, 102, -3]}
