@@ -23,6 +23,7 @@ COMPOUNDS = (
     rf"{PLAIN}(?:(?:{OPERATOR})[{MINUS}+]?{PLAIN})+[⁻⁰¹²³⁴-⁹]*",  # 0.12-100, 3/4, 1.5*^-3
     r"0x[\da-f.]+(?:p[-+]?\d+)?|\d+[⁻⁰¹²³⁴-⁹]+",  # 0x1F, and a power
     rf"{PLAIN}(?:(?![ed][-+]?\d)[a-z]+{PLAIN})+",  # a time of 0m1.5s
+    r"\d+ ?(?:h|hours?|m|min(?:ute)?s?),? [\d.]+ ?(?:m|s|(?:min(?:ute)?|sec(?:ond)?)s?)\b",  # 1m 5s
     rf"{PLAIN}[{MINUS}](?!\S)",  # a ledger's 5.00-
     rf"(?:\([{CURRENCY}]|[{CURRENCY}]\()[\d.,]+\)",  # a ledger's ($5.00)
     r"\((?:\d[\d,]*)?\.?\d+\)",  # a ledger's (5.00), which is negative

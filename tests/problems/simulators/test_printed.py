@@ -39,6 +39,7 @@ def test_the_last_value_is_read_as_a_person_would(printed, number):
         "0x1F", "1.2×10³", "2^10", "1.5*10**3", "5.00-", "($5.00)", "ended 2026-01-05",
         "Profit: (198.70)", "(1,198.70)", "-EUR 12.5", "-USD12", "profit: - 12.5", "- 12.5",
         "1.5*^-3", "1//4", "step 100\ncost: ∞", "profit-1.5", "ans =\n   1.0e+03 *\n    1.5000",
+        "1 min 5 s", "took 2h 30m", "1 minute, 5.5 seconds",
     ],
 )  # fmt: skip
 def test_and_a_doubtful_one_is_refused(printed):
