@@ -49,12 +49,17 @@ def has_a_long_upper_tail(own: Floats, rounding: float) -> bool:
 
 
 def has_a_trend(own: Floats) -> bool:
-    """Whether the outputs rise or fall with their position, by Kendall's test."""
+    """Whether the outputs rise or fall with their position, by Kendall's test.
+
+    It tests the first 10, 20, 40 and so on, since later outputs may follow some that were sorted.
+    """
     if len(own) < 3 or not np.ptp(own):
         return False
     from scipy.stats import kendalltau  # slow to import
 
-    return bool(kendalltau(np.arange(len(own)), own).pvalue < CHANCE_OF_A_FALSE_ALARM)
+    beginnings = (own[: 10 << doublings] for doublings in range(1 + (len(own) // 10).bit_length()))
+    chances = (kendalltau(np.arange(len(it)), it).pvalue for it in beginnings if np.ptp(it))
+    return any(chance < CHANCE_OF_A_FALSE_ALARM for chance in chances)
 
 
 def share_of_tied_pairs(outputs: Sequence[Floats]) -> float:

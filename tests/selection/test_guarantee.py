@@ -45,11 +45,11 @@ def test_outputs_that_often_tie_are_not_normal_and_the_result_says_so(model, tol
     assert ("too few different values" in str(choice)) != holds
 
 
-@pytest.mark.parametrize("algorithm", ["kn", "rinott"])
+@pytest.mark.parametrize(("algorithm", "later"), [("kn", 0), ("rinott", 0), ("kn", 300)])
 @pytest.mark.parametrize("order", [list, sorted, lambda own: sorted(own, reverse=True)])
-def test_earlier_outputs_that_are_sorted_void_the_guarantee(algorithm, order):
+def test_earlier_outputs_that_are_sorted_void_the_guarantee(algorithm, later, order):
     rng = np.random.default_rng(0)
-    earlier = {0: list(rng.normal(size=50)), 1: order(rng.normal(size=50))}
+    earlier = {0: rng.normal(size=50), 1: [*order(rng.normal(size=50)), *rng.normal(size=later)]}
     choice = rns_dist.select(
         lambda d, rng: rng.normal(), 2, 50_000, algorithm, tolerance=0.25, outputs=earlier
     )
