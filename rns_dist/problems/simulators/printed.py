@@ -43,7 +43,7 @@ VALUE = re.compile(
 )
 SCALE_FACTOR = re.compile(r"^ *(1\.0+e[-+]\d+ \*) *$", re.MULTILINE)
 """MATLAB and Octave print such a line above numbers that are to be multiplied by it."""
-SPACED_THOUSANDS = re.compile(r"(?<![\w.,:])\d{1,3}(?: \d{3})+(?:\.\d+)?(?!\d)")
+SPACED_THOUSANDS = re.compile(r"(?<![\w.,])(?<!\d:)\d{1,3}(?: \d{3})+(?:\.\d+)?(?!\d)")
 UNIT = re.compile(r" ?([^\W\d]+)\b")
 UNITS = {
     spelling: spellings.split()[0]

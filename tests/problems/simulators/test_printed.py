@@ -112,7 +112,7 @@ def test_but_not_if_those_name_the_design_or_are_numbers():
 @pytest.mark.parametrize(
     ("printed", "which", "doubt"),
     [
-        ("cost: 1 868.04", "last", "1 868.04, which may be one number, but 868.04 was"),
+        ("cost:1 868.04", "last", "1 868.04, which may be one number, but 868.04 was"),
         ("cost: -12 345 678", "first", "12 345 678, which may be one number, but -12 was"),
         ('{"steps": 25, "success": true}', "last", "prints true last, but the number 25"),
         ("step 100\ncost: N/A", "last", "prints N/A last, but the number 100"),
@@ -124,7 +124,9 @@ def test_some_doubts_outlast_the_key_that_picks_a_number(printed, which, doubt):
     assert doubt in warning
 
 
-@pytest.mark.parametrize("printed", ["0.5 868.04", "1234 868", "1  868", "1 8680", "ok: true, 868"])
+@pytest.mark.parametrize(
+    "printed", ["0.5 868.04", "1234 868", "1  868", "1 8680", "12:05 868", "ok: true, 868"]
+)
 def test_columns_that_cannot_be_one_number_raise_no_doubt(printed):
     assert not warnings_in(read_output(printed, "last").remarks)
 
