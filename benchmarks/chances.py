@@ -1,7 +1,7 @@
 """The figures of docs/chances.md: how often a selection is sure and wrong, by kind of output.
 
 Name parts as arguments: kinds, cases, instances. A number among them sets the selections a row.
-It is not in `make bench`, since it takes about 45 CPU-minutes.
+It is not in `make bench`, since it takes about 80 CPU-minutes.
 """
 
 import logging
