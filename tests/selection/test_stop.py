@@ -5,13 +5,21 @@ import pytest
 
 import rns_dist
 from tests.helpers import SIGMAS
-from tests.selection.runs import answer, selections
+from tests.selection.runs import selections
 
 SURE = 0.95
 
 
 def normals(means, samples):
     return lambda rng: np.c_[means] + rng.normal(size=(len(means), samples))
+
+
+def answer(selector, outputs):
+    """Tells one round from `outputs`, of [design, sample], and returns how many it told."""
+    asked = selector.ask(numbered=True)
+    for design, sample in asked:
+        selector.tell(design, float(outputs[design, sample]), sample)
+    return len(asked)
 
 
 def at_most(share, runs):
