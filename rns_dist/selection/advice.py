@@ -44,12 +44,9 @@ def advise(
             raise unknown_key(key, value, [*table_options.KEYS, *KEYS, "more", "goal", "crn"])
     table_keys = {key: keys.pop(key) for key in table_options.KEYS if keys.get(key) is not None}
     recorded = read_outputs(outputs, table_keys, checks.flag("crn", crn))
-    if goal is None and len(recorded.goals) > 1:
-        raise InputError(
-            "This store has had runs for the largest mean and for the smallest. Say which you "
-            "want, with goal=max or goal=min."
-        )
-    goal = next(iter(recorded.goals), "max") if goal is None else goal
+    earlier_goals = recorded.goals if goal is None else frozenset()
+    if goal is None:
+        goal = "min" if earlier_goals == {"min"} else "max"
     designs, values = recorded.designs, recorded.outputs
     for design, own in zip(designs, values, strict=True):
         if len(own) < 2 and not recorded.doubts:  # a repeated seed may have left it one
@@ -58,13 +55,13 @@ def advise(
     more = checks.whole("more", more, 0, MAX_BUDGET - sum(counts))
     criterion = {key: keys[key] for key in KEYS if key in keys}
     state = State(designs, MAX_BUDGET, "hedged", goal=goal, crn=crn, **criterion)
+    state.doubts += recorded.doubts
+    state.note_earlier_goals(earlier_goals)
     # The further samples are one round, which follows the outputs as they are.
     state.setup, state.budget = state.setup._replace(stops_when_sure=False), sum(counts) + more
     state.procedure = state.procedure._replace(start=counts, budget=state.budget, batch=more)
     state.start_from(values)
-    evidence = dataclasses.replace(
-        state.evidence(), gapped_numbers=recorded.gapped_numbers, doubts=recorded.doubts
-    )
+    evidence = dataclasses.replace(state.evidence(), gapped_numbers=recorded.gapped_numbers)
     for warning in evidence.signs_of_repeated_seeds():
         log.warning(warning)
     return state.so_far(evidence, next_counts=tuple(state.wanted[at] for at in range(len(designs))))

@@ -195,13 +195,13 @@ def test_a_store_of_a_rule_that_was_since_corrected_carries_on_from_every_output
         assert (choice.spent, len(choice.samples().merge(before))) == (70, 60)
 
 
-def test_advice_on_a_store_follows_its_goal_and_asks_if_it_has_had_both(store):
+def test_advice_on_a_store_follows_its_goal_and_warns_if_it_has_had_both(store):
     smallest = rns_dist.select(noisy, DESIGNS, 200, goal="min", store=store)
     assert rns_dist.advise(store).best == str(smallest.best)
     assert rns_dist.advise(store, goal="max").best != str(smallest.best)
     rns_dist.select(noisy, DESIGNS, 210, store=store)
-    with pytest.raises(rns_dist.InputError, match="goal=max or goal=min"):
-        rns_dist.advise(store)
+    assert "give goal=min again" in str(rns_dist.advise(store))
+    assert "goal=min" not in str(rns_dist.advise(store, goal="max"))
 
 
 @pytest.mark.parametrize("key", ["store", "outputs"])
