@@ -10,7 +10,10 @@ MOST_TIED_PAIRS = 0.25
 
 
 def why_no_guarantee(evidence: Evidence, given: Sequence[int]) -> str | None:
-    """Returns the reason as a clause, or None. `given` counts the outputs that it began with."""
+    """Returns a clause that says why the outputs void a guarantee, or None if nothing shows that.
+
+    `given` is the number of each design's outputs that existed before the procedure began.
+    """
     scores = evidence.scores
     if scores.are_binary or not scores.vary or share_of_tied_pairs(scores.values) > MOST_TIED_PAIRS:
         return "the outputs take too few different values to be normal"

@@ -85,7 +85,8 @@ class Journal:
             while (position, len(own)) in self.outputs:
                 own.append(self.outputs[position, len(own)])
         doubts = tuple(warnings_in(self._manifest.remarks))
-        return Recorded(tuple(self._manifest.labels), outputs, None, doubts, self._manifest.goals)
+        labels, goals = tuple(self._manifest.labels), self._manifest.goals
+        return Recorded(labels, outputs, doubts=doubts, goals=goals)
 
     def add(self, outputs: Mapping[tuple[int, int], float]) -> None:
         if self._lock:

@@ -15,7 +15,7 @@ from rns_dist.support.arrays import Floats
 
 GRID_POINTS = 30
 MANY_RATES = 20
-"""From this many designs on, one beta prior is fitted to all their rates. Fewer fit it poorly."""
+"""The fewest designs whose success rates share a fitted beta prior. With fewer, it fits poorly."""
 
 
 def by_own_outputs(successes: Floats, failures: Floats) -> Betas:

@@ -8,7 +8,7 @@ from rns_dist.selection.posterior.normal import Summary
 from rns_dist.support.arrays import Floats
 
 MANY_DESIGNS = 8
-"""From this many designs on, the priors of their variances and means are fitted to all of them."""
+"""The fewest designs with varying outputs whose variances and means share fitted priors."""
 FITTING_STEPS = 20
 # The prior of the means is a row of narrow normal bumps. Their places and their width are in
 # units of the means' spread. They were tuned on instances like those of benchmarks/chances.py.
