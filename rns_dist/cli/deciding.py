@@ -72,17 +72,20 @@ def select_command(keys: list[str]) -> None:
 
 def advise_command(keys: list[str]) -> None:
     from rns_dist.selection.advice import advise
+    from rns_dist.tables.files import matching_files, shared_name
 
     paths = [word for word in keys if "=" not in word or Path(word).exists()]
     problem, given = _keys([word for word in keys if word not in paths])
-    paths += [problem.pop("path")] if problem.get("path") else []
-    if len(paths) != 1 or problem.pop("kind", "table") != "table":
-        raise InputError("Name one table, as in: rns-dist advise outputs.csv more=100 goal=min")
-    name = problem.pop("name", Path(paths[0]).stem)
+    paths += checks.listed(problem.pop("path", None) or [])
+    if not paths or problem.pop("kind", "table") != "table":
+        raise InputError("Name a table, as in: rns-dist advise outputs.csv more=100 goal=min")
+    name = problem.pop("name", None)
     store, report = given.pop("store", None), checks.flag("report", given.pop("report", True))
     if "outputs" in given:
         raise unknown_key("outputs", given["outputs"], ["problem.path"])
-    choice = advise(paths[0], **{key: it for key, it in problem.items() if it is not None} | given)
+    given = {key: it for key, it in problem.items() if it is not None} | given
+    choice = advise(paths[0] if len(paths) == 1 else paths, **given)
+    name = name or shared_name(matching_files(paths))
     _show(
         choice, f"rns-dist advise: {name}", (store or f"outputs/advise/{name}") if report else None
     )

@@ -21,11 +21,12 @@ from rns_dist.cli.sweeper import COMPOSED, Composed
 from rns_dist.plan.request import check_request
 from rns_dist.plan.settings import check_key, defaults
 from rns_dist.support.errors import InputError
+from rns_dist.tables import options as table_options
 
 # Hydra's grammar would refuse or misread the spaces, accents and `=` that these may hold.
 ONE_TEXT = ("store", "problem.name", "problem.command", "outputs")
 TEXTS = ("problem.path", "problem.simulate", "problem.sheet")
-COLUMNS = ("problem.design_column", "problem.value_column")
+COLUMNS = tuple(f"problem.{key}" for key in table_options.KEYS if key.endswith("_column"))
 INSPECTING = {"--cfg", "-c", "--info", "-i", "--shell-completion", "-sc"}
 
 
@@ -151,7 +152,8 @@ def _as_text(key: str, value: str) -> str:
         return _quoted(value)
     if key == "problem.where":  # the table's reader takes each {...} apart
         return ",".join(map(_quoted, re.split(r"(?<=}),\s*(?={)", value)))
-    if key in COLUMNS or key.startswith("problem.where."):
+    is_list_of_files = key == "problem.path" and re.fullmatch(r"\[[^][]*\]", value)
+    if key in COLUMNS or key.startswith("problem.where.") or is_list_of_files:
         if not re.search(r"['\"]|\$\{", value):
             if items := re.fullmatch(r"\[([^][]*)\]", value):
                 return f"[{','.join(_quoted(item.strip()) for item in items[1].split(','))}]"

@@ -4,14 +4,14 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
-from rns_dist.problems import dependence, distributions, redrawn
-from rns_dist.problems.model import MAX_MAGNITUDE, Problem
+from rns_dist.problems import dependence, distributions, redrawn, table
+from rns_dist.problems.model import Problem
 from rns_dist.problems.simulators import build as simulators
 from rns_dist.problems.simulators import command
 from rns_dist.problems.specs import Spec
-from rns_dist.problems.tables import build as tables
 from rns_dist.problems.truth import doubt_about_best
 from rns_dist.support import checks
+from rns_dist.support.checks import MAX_MAGNITUDE
 from rns_dist.support.errors import InputError, unknown_key, unknown_name
 from rns_dist.support.files import read_yaml, shipped_problems
 from rns_dist.support.notices import log
@@ -47,13 +47,13 @@ KINDS = {
     "slippage": _GENERATED,
     "evenly_spaced": _GENERATED,
     "random": Kind((*redrawn.KEYS, "correlation"), lambda spec, _: redrawn.build_random(spec)),
-    "table": Kind((*tables.KEYS, "crn"), lambda spec, _: tables.build_table(spec)),
+    "table": Kind((*table.KEYS, "crn"), lambda spec, _: table.build_table(spec)),
     "simulator": _model("simulate"),
     "command": _model(*command.KEYS),
 }
 DEPENDENCE = "Normal designs take problem.correlation; tables and simulators take problem.crn."
 TELLING_KEYS = {"path": "table", "simulate": "simulator", "command": "command"}
-TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet")
+TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet", ".json", ".jsonl", ".ndjson")
 
 
 def build_problems(wanted: Any, known: Known = list) -> list[Problem]:

@@ -14,9 +14,7 @@ from rns_dist.support.checks import decimal
 if TYPE_CHECKING:
     from rns_dist.problems.simulators.simulator import Copy, Simulator
 
-MAX_DESIGNS, MAX_TABLE_DESIGNS = 100_000, 10_000
-# Rules raise gaps to the fourth power, so outputs must stay well inside a double's range.
-MAX_MAGNITUDE = 1e25
+MAX_DESIGNS = 100_000
 
 
 @dataclass(frozen=True, eq=False)

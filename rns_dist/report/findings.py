@@ -7,6 +7,7 @@ from rns_dist.analysis.crossing import CROSSING
 from rns_dist.analysis.curves import Curve
 from rns_dist.analysis.estimates import overspend
 from rns_dist.analysis.overview import Overview, Row
+from rns_dist.problems.model import Problem
 from rns_dist.problems.truth import doubt_about_best
 from rns_dist.report.league_sheet import (
     Standing,
@@ -139,7 +140,11 @@ def _doubts(overview: Overview) -> Iterator[str]:
 
 
 def _doubt(overview: Overview, problem: str) -> str | None:
-    return doubt_about_best([*overview.problems[problem], *overview.stopping[problem]][0].problem)
+    return doubt_about_best(_problem(overview, problem))
+
+
+def _problem(overview: Overview, label: str) -> Problem:
+    return [*overview.problems[label], *overview.stopping[label]][0].problem
 
 
 def _overspending(overview: Overview) -> Iterator[str]:
@@ -169,6 +174,7 @@ def problem_findings(overview: Overview, problem: str) -> Iterator[str]:
     doubt = _doubt(overview, problem)
     if doubt:
         yield doubt
+    yield from _problem(overview, problem).notes.get("warnings", ())
     ranked = [(it, row) for it in overview.problems[problem] for row in overview.rows("league", it)]
     ranked.sort(key=lambda pair: pair[1]["budget"])
     rivals = [(curve, row) for curve, row in ranked if not row["knows_truth"]]

@@ -4,13 +4,14 @@ import dataclasses
 from typing import Any
 
 from rns_dist.algorithms.registry import MAX_BUDGET
-from rns_dist.problems.tables import options as table_options
-from rns_dist.selection.outputs import read_outputs
+from rns_dist.problems.simulators.calls import design_label
+from rns_dist.selection.outputs import Recorded, read_outputs
 from rns_dist.selection.result import Selection
 from rns_dist.selection.state import State
 from rns_dist.support import checks
 from rns_dist.support.errors import InputError, unknown_key
 from rns_dist.support.notices import log
+from rns_dist.tables import options as table_options
 
 KEYS = ("top", "tolerance", "confidence")
 
@@ -20,12 +21,12 @@ def advise(
 ) -> Selection:
     """The best design by `outputs`, how sure that is, and in `next_counts` where `more` should go.
 
-    `outputs` is a table's path, a frame, a mapping from designs to their outputs, or a selection's
-    store. `keys` are a table's, such as value_column, and `top`, `tolerance` and `confidence`.
-    With `crn`, the r-th outputs of all designs share their random numbers.
+    `outputs` is a table's path, a list or pattern of paths, a frame, a mapping from designs to
+    their outputs, or a selection's store. `keys` are a table's, such as value_column, and `top`,
+    `tolerance` and `confidence`. With `crn`, the r-th outputs of all designs share their random numbers.
 
     Args:
-        outputs: At least two of each design.
+        outputs: Those of each design. A design with only one is never chosen.
         more: How many further samples to allocate.
         goal: "max" or "min". By default it is a store's own goal, and otherwise "max".
         crn: Whether the r-th outputs of all designs share their random numbers.
@@ -48,20 +49,47 @@ def advise(
     if goal is None:
         goal = "min" if earlier_goals == {"min"} else "max"
     designs, values = recorded.designs, recorded.outputs
-    for design, own in zip(designs, values, strict=True):
-        if len(own) < 2 and not recorded.doubts:  # a repeated seed may have left it one
-            raise InputError(f"Design {design} needs two or more outputs.")
     counts = tuple(map(len, values))
+    single = _single_outputs(recorded, keys.get("top"))
     more = checks.whole("more", more, 0, MAX_BUDGET - sum(counts))
     criterion = {key: keys[key] for key in KEYS if key in keys}
     state = State(designs, MAX_BUDGET, "hedged", goal=goal, crn=crn, **criterion)
     state.doubts += recorded.doubts
+    if single:
+        from rns_dist.tables.review import single_outputs
+
+        for warning in single_outputs(list(map(design_label, designs)), values):
+            state.doubts.append(warning)
+            log.warning(warning)
     state.note_earlier_goals(earlier_goals)
-    # The further samples are one round, which follows the outputs as they are.
+    # The further samples are one round, which follows the outputs as they are. A design with one
+    # output gets its second before that.
+    seconds = single[:more]
+    more -= len(seconds)
     state.setup, state.budget = state.setup._replace(stops_when_sure=False), sum(counts) + more
     state.procedure = state.procedure._replace(start=counts, budget=state.budget, batch=more)
     state.start_from(values)
-    evidence = dataclasses.replace(state.evidence(), gapped_numbers=recorded.gapped_numbers)
+    state.wanted.update(seconds)
+    evidence = dataclasses.replace(
+        state.evidence(),
+        gapped_numbers=recorded.gapped_numbers,
+        are_stand_ins=recorded.are_stand_ins,
+    )
     for warning in evidence.signs_of_repeated_seeds():
         log.warning(warning)
-    return state.so_far(evidence, next_counts=tuple(state.wanted[at] for at in range(len(designs))))
+    next_counts = tuple(state.wanted[at] for at in range(len(designs)))
+    return state.so_far(evidence, never=single, next_counts=next_counts)
+
+
+def _single_outputs(recorded: Recorded, top: Any) -> list[int]:
+    """Returns the positions of the designs that have one output, and so cannot be chosen."""
+    counts = list(map(len, recorded.outputs))
+    single = [at for at, count in enumerate(counts) if count == 1]
+    least = max(2, checks.whole("top", 1 if top is None else top, 1, MAX_BUDGET))
+    if 0 not in counts and len(counts) - len(single) >= least:
+        return single
+    # Where a warning says that the rows repeat one seed, the answer is given with its low chance.
+    if 0 in counts or (single and not (recorded.doubts and max(counts) == 1)):
+        design = recorded.designs[counts.index(min(counts))]
+        raise InputError(f"Design {design} needs two or more outputs.")
+    return []

@@ -49,7 +49,12 @@ def sentences(choice: "Selection") -> Iterator[str]:
             f"The choice of {names} breaks it arbitrarily."
         )
     else:
-        yield f"Choose {names}, for the {extreme} mean, on {samples}."
+        means = evidence.scores.summary.mean
+        is_passed = any(means[np.equal(choice.counts, 1)] > means[choice.top_indices[-1]])
+        among = " of the designs with two or more outputs" * (
+            is_passed and choice.counts[choice.best_index] > 1
+        )
+        yield f"Choose {names}, for the {extreme} mean{among}, on {samples}."
     kind = "0/1" if evidence.scores.are_binary else "normal"
     claim = "it is the best" if top == 1 else f"they are the best {top}"
     good = f", and {_chance(choice.chance_good)} that none left out is better by {tolerance:g}"

@@ -30,6 +30,8 @@ class Evidence:
     """Each output's sample number, if some design lacks a sample below its last."""
     doubts: tuple[str, ...] = ()
     """Warnings about where the outputs came from."""
+    are_stand_ins: bool = False
+    """Whether the outputs were made up to have the counts, means and deviations of a summary."""
 
     @property
     def numbers(self) -> Sequence[Sequence[int]]:

@@ -2,21 +2,18 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from rns_dist.problems.simulators.calls import design_label, is_usable
-from rns_dist.problems.tables.build import read_table
-from rns_dist.problems.tables.options import check_options
 from rns_dist.support import checks
 from rns_dist.support.arrays import Integers
 from rns_dist.support.errors import InputError, unknown_name
 from rns_dist.support.notices import counted, log
 
 if TYPE_CHECKING:
-    from rns_dist.problems.tables.readings import Table
+    from rns_dist.tables.table import Table
 
 
 class Recorded(NamedTuple):
@@ -28,6 +25,8 @@ class Recorded(NamedTuple):
     """Warnings about where the outputs came from."""
     goals: frozenset[str] = frozenset()
     """The goals of the selections that gathered them, if they are from a store."""
+    are_stand_ins: bool = False
+    """Whether the outputs were made up to have the counts, means and deviations of a summary."""
 
 
 def read_outputs(source: Any, table_keys: Mapping[str, Any], crn: bool) -> Recorded:
@@ -40,19 +39,24 @@ def read_outputs(source: Any, table_keys: Mapping[str, Any], crn: bool) -> Recor
 def _read(source: Any, table_keys: Mapping[str, Any], crn: bool) -> Recorded:
     if isinstance(source, Mapping):
         return Recorded(tuple(source), [_numbers(design, own) for design, own in source.items()])
-    if isinstance(source, str | os.PathLike):
+    if _is_a_path(source):
         from rns_dist.selection.journal import Journal
 
         if not os.path.isfile(source) and (recorded := Journal(source).recorded()):
             return recorded
-        source = Path(source).expanduser()
-    elif not hasattr(source, "columns"):
-        raise checks.refuse(
-            "outputs", source, "a file, a frame, or a mapping of designs to outputs"
-        )
-    elif list(source.columns) == ["design", "sample", "output"] and not table_keys:
-        return _from_samples(source, crn)
-    return _from_table(read_table(source, check_options(table_keys), crn, needs_complete=False))
+    elif hasattr(source, "columns"):
+        if list(source.columns) == ["design", "sample", "output"] and not table_keys:
+            return _from_samples(source, crn)
+    elif not isinstance(source, list | tuple) or not all(map(_is_a_path, source)):
+        allowed = "a file or a list of files, a frame, or a mapping of designs to outputs"
+        raise checks.refuse("outputs", source, allowed)
+    from rns_dist.tables.reader import read_table  # Arrow is slow to import
+
+    return _from_table(read_table(source, dict(table_keys), crn=crn))
+
+
+def _is_a_path(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike)
 
 
 def _from_samples(frame: Any, crn: bool) -> Recorded:
@@ -71,7 +75,9 @@ def _from_samples(frame: Any, crn: bool) -> Recorded:
 
 def _from_table(table: "Table") -> Recorded:
     """Rows that only repeat an earlier row's seed and output are left out."""
-    values, numbers, doubts = table.values, table.numbers, tuple[str, ...]()
+    values, numbers, doubts = table.values, table.numbers, table.warnings
+    if table.is_summary:
+        doubts += ("The table has only summaries, so outliers and long tails cannot be seen.",)
     if table.repeats:
         kept = [~is_repeat for is_repeat in table.repeats]
         left_out = sum(int(is_repeat.sum()) for is_repeat in table.repeats)
@@ -82,8 +88,11 @@ def _from_table(table: "Table") -> Recorded:
             if max(map(len, values)) == 1
             else f"In {counted(left_out, 'row')}, a design repeats a seed and its output."
         )
-        doubts = (f"{result} The repeats are left out. Give each replication a seed of its own.",)
-    return Recorded(table.labels, [own.tolist() for own in values], _if_gapped(numbers), doubts)
+        doubts += (f"{result} The repeats are left out. Give each replication a seed of its own.",)
+    outputs = [own.tolist() for own in values]
+    return Recorded(
+        table.labels, outputs, _if_gapped(numbers), doubts, are_stand_ins=table.is_summary
+    )
 
 
 def _if_gapped(numbers: Sequence[Integers]) -> tuple[tuple[int, ...], ...] | None:

@@ -10,6 +10,7 @@ from rns_dist.problems.simulators.calls import design_label
 from rns_dist.selection.evidence import Evidence
 from rns_dist.support.arrays import Floats
 from rns_dist.support.binomial import binomial_interval
+from rns_dist.support.errors import InputError
 
 INTERVAL = np.array([0.025, 0.975])
 
@@ -141,6 +142,8 @@ class Selection:
         """Every output: its `design` by name, its number as `sample`, and the `output`."""
         import pandas as pd
 
+        if self.evidence.are_stand_ins:
+            raise InputError("This advice is from a table of summaries, which has no samples.")
         return pd.DataFrame(
             {
                 "design": np.repeat(list(map(design_label, self.designs)), self.counts),

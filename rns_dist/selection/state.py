@@ -158,11 +158,19 @@ class State:
         doubts = (*self.doubts, STOPPED_EARLY) if self._stopped_early else tuple(self.doubts)
         return Evidence(outputs, self.goal, self.setup.criterion, self.crn, doubts=doubts)
 
-    def so_far(self, evidence: Evidence | None = None, **rest: Any) -> Selection:
-        """The selection by the outputs so far. `rest` are further fields of it."""
+    def so_far(
+        self, evidence: Evidence | None = None, never: Collection[int] = (), **rest: Any
+    ) -> Selection:
+        """The selection by the outputs so far, of any designs but those at the positions `never`.
+
+        `rest` are further fields of it.
+        """
         evidence, top = evidence or self.evidence(), self._run.selected()
         if self.crn and len(top) == 1 and not self.procedure.stops:
             top = [evidence.paired.choice_from(top[0])]
+        if set(top) & set(never):
+            by_mean = np.argsort(-evidence.scores.summary.mean, kind="stable")
+            top = by_mean[~np.isin(by_mean, list(never))][: len(top)].tolist()
         return Selection.of(self.designs, top, evidence, **rest)
 
     def result(self) -> Selection:

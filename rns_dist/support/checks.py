@@ -9,6 +9,9 @@ from typing import Any
 from rns_dist.support.errors import InputError, list_hint
 from rns_dist.support.notices import log
 
+# Rules raise gaps to the fourth power, so outputs must stay well inside a double's range.
+MAX_MAGNITUDE = 1e25
+
 
 def refuse(key: str, value: object, allowed: str) -> InputError:
     shown = str(value)

@@ -11,7 +11,10 @@ import yaml
 
 from rns_dist.support.errors import InputError
 
-TEXT_KEYS = ("name", "store", "path", "sheet", "design_column", "value_column", "where")
+TEXT_KEYS = (
+    "name", "store", "path", "sheet", "where", "design_column", "value_column",
+    "replication_column", "mean_column", "std_column",
+)  # fmt: skip
 USERS_KEYS = ("designs", "params")
 """Below these, the keys are the user's own."""
 _MARKS = (

@@ -11,9 +11,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from rns_dist.problems.model import MAX_MAGNITUDE
 from rns_dist.problems.simulators.printed import Printed, add_remarks
 from rns_dist.problems.simulators.seeding import Generators
+from rns_dist.support.checks import MAX_MAGNITUDE
 from rns_dist.support.errors import SimulatorError
 from rns_dist.support.user_code import is_users_source, users_place
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from rns_dist.problems.model import MAX_MAGNITUDE
+from rns_dist.support.checks import MAX_MAGNITUDE
 from rns_dist.support.errors import SimulatorError
 
 TERMINAL_CODES = re.compile(r"\x1b(?:\[[0-?]*[ -/]*[@-~]|\][^\a\x1b]*(?:\a|\x1b\\)|[()]\w|[@-Z=>])")

@@ -1,1 +1,0 @@
-"""Recorded outputs: from a file's cells, to its columns, to a reading of them as designs."""

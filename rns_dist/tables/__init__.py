@@ -1,0 +1,1 @@
+"""Reads each design's outputs from users' tables. `reader` is the way in."""

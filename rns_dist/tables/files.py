@@ -1,0 +1,138 @@
+"""Finds the files that `problem.path` names, reads each by its format, and stacks their rows."""
+
+import glob
+import os
+import re
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rns_dist.support.checks import listed, refuse
+from rns_dist.support.errors import InputError
+from rns_dist.tables.formats import delimited, encodings, json_records, parquet, workbook
+from rns_dist.tables.formats.grid import MAX_CELLS, Grid, as_mask, too_many_cells
+from rns_dist.tables.frame import Cells
+from rns_dist.tables.heading import below_the_heading
+from rns_dist.tables.options import Options
+
+MAX_BYTES, MAX_FILES = 50 * 2**20, 10_000
+OTHER_FORMATS = (b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF")  # xls, gzip and PDF
+# How JSON begins, unlike a header such as `[run number],[step]` or a row such as `{"a": 1};2.5`.
+JSON_START = re.compile(r'\s*(\[\s*[\[{]|(?!\{[^\n{]*\} *[\t;|,] *[-\d])\{\s*"[^"\n]*"\s*:)')
+JSON_SUFFIXES = (".json", ".jsonl", ".ndjson")
+
+
+def matching_files(wanted: Any) -> list[Path]:
+    """Returns the files for a path, a pattern or a list of them. What matches none is kept."""
+    paths = []
+    for path in (Path(str(item)).expanduser() for item in listed(wanted)):
+        matches = [] if os.path.exists(path) else sorted(glob.glob(str(path), recursive=True))
+        paths += [Path(match) for match in matches if os.path.isfile(match)] or [path]
+    return paths
+
+
+def shared_name(paths: Sequence[Path]) -> str:
+    """Returns a file's stem, or for several files the start that their stems share."""
+    start = os.path.commonprefix([path.stem for path in paths])
+    return start if len(paths) == 1 else start.rstrip(" _-.") or "tables"
+
+
+def read_files(paths: Sequence[Path], options: Options) -> Cells:
+    if not 0 < len(paths) <= MAX_FILES:
+        raise InputError(f"problem.path must name 1 to {MAX_FILES:,} files, not {len(paths):,}.")
+    parts, seen, size, cells = [], set(), 0, 0
+    for path in paths:
+        if not os.path.isfile(path) or (size := size + path.stat().st_size) > MAX_BYTES:
+            raise refuse(
+                "problem.path", path, f"existing files, at most {MAX_BYTES >> 20} MiB in all"
+            )
+        if path.resolve() in seen:
+            raise InputError(f"problem.path names {path} twice, so its outputs would count twice.")
+        seen.add(path.resolve())
+    for path in paths:
+        parts.append(below_the_heading(path, _read_grid(path, options), options))
+        if len(paths) > 1 and (cells := cells + parts[-1].values.size) > MAX_CELLS:
+            raise too_many_cells(f"{paths[0]}, ...")
+    return parts[0] if len(parts) == 1 else _stacked(paths, parts)
+
+
+def _read_grid(path: Path, options: Options) -> Grid:
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"problem.path={path} cannot be read: {error.strerror}.") from error
+    if content.startswith(b"PAR1"):
+        return parquet.read_parquet(path)
+    if content.startswith(b"PK\x03\x04"):
+        return workbook.read_workbook(path, content, options.sheet)
+    if content.startswith(OTHER_FORMATS):
+        raise refuse(
+            "problem.path", path, "CSV, TSV, xlsx, Parquet or JSON; save it as one of them"
+        )
+    text, encoding = encodings.decode(path, content, options.encoding)
+    text, content = text.rstrip("\x1a"), b""
+    is_called_json = path.suffix.lower() in JSON_SUFFIXES and re.match(r"\s*[\[{]", text)
+    if (is_called_json or JSON_START.match(text)) and not options.delimiter:
+        grid = json_records.read_json(path, text, options.sheet)
+    else:
+        grid = delimited.read_delimited(path, text, options.delimiter)
+    grid.described += f", {encoding}"
+    return grid
+
+
+def _stacked(paths: Sequence[Path], parts: Sequence[Cells]) -> Cells:
+    """Puts the files' rows one below another, matching columns by name, and adds a `file` column."""
+    headers = [it.names or [f"column {at}" for at in it.grid.column_numbers] for it in parts]
+    for path, part, own in zip(paths, parts, headers, strict=True):
+        if (part.names is None) != (parts[0].names is None) or max(Counter(own).values()) > 1:
+            raise InputError(
+                f"{path} does not fit the other files: each column needs its own name."
+            )
+    names = {name: at for at, name in enumerate(dict.fromkeys(it for own in headers for it in own))}
+    file_of = np.repeat(np.arange(len(parts)), [len(part.rows) for part in parts])
+    if len(file_of) * len(names) > MAX_CELLS:
+        raise too_many_cells(f"{paths[0]}, ...")
+    texts = [pa.array(["", *_labels(paths)]), *(part.grid.text for part in parts)]
+    text_at = np.zeros((len(file_of), len(names) + 1), np.int32)
+    text_at[:, -1], values = file_of + 1, np.full(text_at.shape, np.nan)
+    filled, padding, top, start = text_at > 0, text_at == 0, 0, len(texts[0])
+    lists = set()
+    for part, own in zip(parts, headers, strict=True):
+        grid, block = (
+            part.grid,
+            (slice(top, top := top + len(part.rows)), [names[it] for it in own]),
+        )
+        values[block], padding[block] = part.values[part.rows], part.padding[part.rows]
+        filled[block] = grid.filled[part.rows]
+        text_at[block] = start + part.rows[:, None] * len(own) + np.arange(len(own))
+        start += len(grid.text)
+        listed_at = np.flatnonzero(np.isin(grid.column_numbers, list(grid.list_columns)))
+        lists |= {names[own[at]] + 1 for at in listed_at}
+    text = pa.concat_arrays(texts).take(text_at.ravel())
+    is_typed = filled & as_mask(pc.equal(text, "")).reshape(filled.shape)
+    typed = (
+        np.where(is_typed, values, np.nan)
+        if is_typed.any()
+        else np.broadcast_to(np.nan, filled.shape)
+    )
+    grid = Grid(
+        text, typed, filled,
+        np.concatenate([part.grid.row_numbers[part.rows] for part in parts]),
+        np.arange(len(names) + 1) + 1, file_of, f"{len(parts):,} files", list_columns=lists,
+        warnings=list(dict.fromkeys(warning for part in parts for warning in part.grid.warnings)),
+    )  # fmt: skip
+    header = [*names, "file read" if "file" in names else "file"]
+    files = np.array(paths, object)[file_of]
+    return Cells(grid, header, np.arange(top), values, padding, parts[0].decimal, files)
+
+
+def _labels(paths: Sequence[Path]) -> list[str]:
+    """Names each file by its stem, or if those are not all different by its folder or its path."""
+    choices = [it.stem for it in paths], [it.parent.name for it in paths], list(map(str, paths))
+    labels = next(own for own in choices if len(set(own)) == len(paths) and all(own))
+    return [label.encode(errors="replace").decode() for label in labels]

@@ -1,0 +1,1 @@
+"""Turns the bytes of a file into a grid of cells, with one module for each format."""

@@ -1,0 +1,112 @@
+"""A file's cells, with no opinion on their meaning."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rns_dist.support.arrays import Flags, Floats, Integers
+from rns_dist.support.checks import refuse
+from rns_dist.support.errors import InputError
+
+MAX_CELLS = 5_000_000
+SPACES = "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\ufeff\u200b"
+
+
+def too_many_cells(path: object) -> InputError:
+    return refuse("problem.path", path, f"a table of at most {MAX_CELLS:,} cells")
+
+
+def as_mask(test: pa.Array) -> Flags:
+    return np.asarray(test.to_numpy(zero_copy_only=False), bool)
+
+
+@dataclass
+class Grid:
+    """The cells of a file, less blank rows and columns, numbered as the user's editor shows."""
+
+    text: pa.Array
+    """Row by row, and trimmed. A cell that is empty, or that holds a typed number, is ""."""
+    typed: Floats
+    """[row, column]: the numbers that the file stores as such, and NaN elsewhere."""
+    filled: Flags
+    row_numbers: Integers
+    column_numbers: Integers
+    fields: Integers
+    """How many cells the file gives each row, empty ones too."""
+    described: str = ""
+    delimiter: str = ""
+    names_first: bool = False
+    """Whether the format itself says that the first row holds names."""
+    index_columns: set[int] = field(default_factory=set)
+    """The numbers of the columns that the format marks as an index."""
+    list_columns: set[int] = field(default_factory=set)
+    """The numbers of the columns that hold JSON's lists, whose rows share their record's number."""
+    warnings: list[str] = field(default_factory=list)
+
+    def cell(self, row: int, column: int) -> str:
+        number = self.typed[row, column]
+        at = row * self.typed.shape[1] + column
+        return self.text[at].as_py() if np.isnan(number) else f"{number:.15g}"
+
+    def row(self, row: int) -> list[str]:
+        width = self.typed.shape[1]
+        cells: list[str] = self.text[row * width : (row + 1) * width].to_pylist()
+        for column in np.flatnonzero(~np.isnan(self.typed[row])):
+            cells[column] = f"{self.typed[row, column]:.15g}"
+        return cells
+
+    def text_in(self, rows: Integers, column: int) -> pa.Array:
+        return self.text.take(rows * self.typed.shape[1] + column)
+
+
+def assemble(
+    path: Path,
+    text: pa.Array,
+    typed: Floats | None,
+    fields: Integers,
+    row_numbers: Integers,
+) -> Grid:
+    """Makes a grid from all cells in reading order. `fields` says how many each row has."""
+    text = pc.utf8_trim(text, SPACES)
+    filled = as_mask(pc.not_equal(text, ""))
+    cells = np.flatnonzero(filled if typed is None else filled | ~np.isnan(typed))
+    ends = np.cumsum(fields)
+    rows = ends.searchsorted(cells, "right")
+    columns = cells - (ends - fields)[rows]
+    used_rows = np.bincount(rows, minlength=len(fields)) > 0
+    used_columns = np.bincount(columns) > 0
+    shape = int(used_rows.sum()), int(used_columns.sum())
+    if shape[0] * shape[1] > MAX_CELLS:
+        raise too_many_cells(path)
+    source = np.full(shape, -1, np.int32)
+    source[(used_rows.cumsum() - 1)[rows], (used_columns.cumsum() - 1)[columns]] = cells
+    empty = source < 0
+    text = text.take(pa.array(source.ravel(), mask=empty.ravel())).fill_null("")
+    numbers = np.broadcast_to(np.nan, shape)
+    if typed is not None and len(cells):
+        numbers = np.where(empty, np.nan, typed[source])
+    column_numbers = np.flatnonzero(used_columns) + 1
+    return Grid(text, numbers, ~empty, row_numbers[used_rows], column_numbers, fields[used_rows])
+
+
+def from_columns(
+    path: Path,
+    names: Sequence[str],
+    columns: Iterable[tuple[Floats | float, pa.Array]],
+    row_numbers: Integers,
+) -> Grid:
+    """Makes a grid whose first row holds the names. A column is its numbers and its text."""
+    height, width = len(row_numbers) + 1, len(names)
+    numbers, texts = np.full((height, width), np.nan), [pa.array([], pa.string())]
+    for at, (name, column) in enumerate(zip(names, columns, strict=True)):
+        numbers[1:, at] = column[0]
+        texts += [pa.array([name.encode(errors="replace").decode()]), column[1]]
+    by_row = np.arange(height * width, dtype=np.int32).reshape(width, height).T.ravel()
+    text = pa.concat_arrays(texts).take(by_row)
+    grid = assemble(path, text, numbers.ravel(), np.full(height, width), np.append(0, row_numbers))
+    grid.names_first = True
+    return grid

@@ -1,0 +1,141 @@
+"""Reads JSON and JSON Lines. An object is a row, and a list in it gives a row for each item."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from rns_dist.support.arrays import Floats
+from rns_dist.support.errors import InputError, unknown_name
+from rns_dist.tables.formats.grid import MAX_CELLS, Grid, assemble, from_columns, too_many_cells
+
+MAX_DEPTH = 20
+STRING, NOT_SPACE = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"?'), re.compile(r"\S")
+
+
+def read_json(path: Path, text: str, sheet: str | None) -> Grid:
+    _check_size(path, text)
+    try:
+        documents, warnings = _documents(text), list[str]()
+        records = list(islice(documents, 2))
+        if len(records) == 1:
+            records = _records_in(records[0], sheet, warnings)
+        if records and type(records[0]) is list:
+            rows = [row if type(row) is list else [row] for row in chain(records, documents)]
+            numbers, cells = _cells(list(chain(*rows)))
+            widths = np.array(list(map(len, rows)))
+            grid = assemble(path, cells, numbers, widths, np.arange(len(rows)) + 1)
+        else:
+            records.reverse()  # so that each can be freed once it is read
+            grid = _from_objects(
+                path, chain((records.pop() for _ in range(len(records))), documents)
+            )
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"problem.path={path} is not readable as JSON: {error}.") from error
+    grid.described, grid.warnings = "JSON", warnings
+    return grid
+
+
+def _check_size(path: Path, text: str) -> None:
+    """Refuses too many values or too deep a nesting, before parsing could fill the memory."""
+    marks = np.frombuffer(STRING.sub("", text).encode("ascii", "ignore"), np.uint8)
+    steps = np.zeros(128, np.int8)
+    steps[list(b"[{")], steps[list(b"]}")] = 1, -1
+    brackets = steps[marks][steps[marks] != 0]
+    if max(np.count_nonzero(marks == ord(",")), len(brackets)) > MAX_CELLS + MAX_DEPTH:
+        raise too_many_cells(path)
+    if brackets.cumsum(dtype=np.int32).max(initial=0) > MAX_DEPTH:
+        raise InputError(f"{path} is nested more than {MAX_DEPTH} deep, which is not allowed.")
+
+
+def _documents(text: str) -> Iterator[Any]:
+    """Yields each value at the top level, of which JSON has one and JSON Lines has many."""
+
+    def as_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(members := dict(pairs)) < len(pairs):
+            raise ValueError(
+                f"an object with the keys {', '.join(islice(members, 9))} has one twice"
+            )
+        return members
+
+    decode, end = json.JSONDecoder(object_pairs_hook=as_object).raw_decode, 0
+    while start := NOT_SPACE.search(text, end):
+        document, end = decode(text, start.start())
+        yield document
+
+
+def _records_in(document: Any, sheet: str | None, warnings: list[str]) -> list[Any]:
+    """Finds the records in one JSON document, and adds a warning if it holds anything else."""
+    if type(document) is not dict or not document:
+        return document if type(document) is list else [document]
+    if type(document.get("columns")) is type(document.get("data")) is list:  # pandas' "split"
+        return [document["columns"], *document["data"]]
+    tables = [key for key, it in document.items() if type(it) is list and dict in map(type, it[:1])]
+    if sheet is not None and sheet not in document:
+        raise unknown_name("problem.sheet", sheet, document)
+    if sheet is None and len(tables) > 1:
+        raise ValueError(f"it has several lists of records; set problem.sheet to one of {tables}")
+    for key in [sheet] if sheet is not None else tables:
+        warnings += [f"Only the records under {key!r} are read."] * (len(document) > 1)
+        return _records_in(document[key], None, warnings)
+    if set(map(type, document.values())) != {dict}:
+        return [document]
+    if all(key.isdigit() for inner in document.values() for key in inner):  # pandas' "columns"
+        rows: dict[str, dict[str, Any]] = {}
+        for name, column in document.items():
+            for row, value in column.items():
+                rows.setdefault(row, {})[name] = value
+        return list(rows.values())
+    return [{"": key} | inner for key, inner in document.items()]
+
+
+def _flattened(record: dict[str, Any]) -> dict[str, Any]:
+    """Returns an object with those inside it taken apart, under names such as `params.depth`."""
+    flat = {key: value for key, value in record.items() if type(value) is not dict}
+    for key in (key for key in record if key not in flat):
+        flat |= {f"{key}.{name}": value for name, value in _flattened(record[key]).items()}
+    return flat
+
+
+def _from_objects(path: Path, records: Iterable[Any]) -> Grid:
+    """A record has as many rows as its longest list, and its single values stand in each."""
+    columns, lists, numbers = dict[str, list[Any]](), set[str](), list[int]()
+    for number, record in enumerate(records, 1):
+        fields = record if type(record) is dict else {"output": record}
+        top, height = len(numbers), 1
+        if dict in (kinds := set(map(type, fields.values()))) or list in kinds:
+            fields = _flattened(fields)
+            lists.update(own := [name for name, value in fields.items() if type(value) is list])
+            height = max([1, *(len(fields[name]) for name in own)])
+        for name, value in fields.items():
+            column = columns.get(name) or columns.setdefault(name, [])
+            if (top + height) * len(columns) > MAX_CELLS:
+                raise too_many_cells(path)
+            if len(column) < top:
+                column += [""] * (top - len(column))
+            column += value if type(value) is list else [value] * height
+        numbers += [number] * height
+    names = list(columns)
+    cells = (_cells(own := columns.pop(it), len(numbers) - len(own)) for it in names)
+    grid = from_columns(path, names, cells, np.array(numbers, int))
+    grid.list_columns = {at + 1 for at, name in enumerate(names) if name in lists}
+    return grid
+
+
+def _cells(values: list[Any], blanks: int = 0) -> tuple[Floats, pa.Array]:
+    """Returns the values that are numbers, with NaN for the others; and the others as text."""
+    values += [""] * blanks
+    found = (it if type(it) in (float, int) and abs(it) < 1e308 else np.nan for it in values)
+    numbers = np.fromiter(found, float, len(values))
+    is_text = np.isnan(numbers)
+    texts = (values[at] for at in np.flatnonzero(is_text).tolist())
+    # JSON allows half of a surrogate pair, which UTF-8 does not.
+    encoded = [(it if type(it) is str else json.dumps(it)).encode(errors="replace") for it in texts]
+    return numbers, pa.array([b"", *encoded], pa.string()).take(is_text.cumsum() * is_text)

@@ -1,0 +1,67 @@
+"""Reads a Parquet file as a grid whose first row holds the names."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from rns_dist.support.arrays import Floats
+from rns_dist.support.errors import InputError
+from rns_dist.tables.formats.grid import MAX_CELLS, Grid, from_columns, too_many_cells
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+UNNAMED_INDEX = "__index"  # how the names that pandas makes up begin
+
+
+def read_parquet(path: Path) -> Grid:
+    try:
+        file = pq.ParquetFile(path)
+        if file.metadata.num_rows * file.metadata.num_columns > MAX_CELLS:
+            raise too_many_cells(path)
+        return _grid_of(path, file.read(), "Parquet")
+    except (pa.ArrowException, OSError, json.JSONDecodeError) as error:
+        raise InputError(f"problem.path={path} is not readable as Parquet: {error}") from error
+
+
+def read_frame(name: Path, frame: "pd.DataFrame") -> Grid:
+    """Reads a pandas frame as if it were Parquet, with text for any column of mixed types."""
+    if frame.size > MAX_CELLS:
+        raise too_many_cells(name)
+    mixed = {column: "string" for column in frame if frame[column].dtypes is np.dtype(object)}
+    try:
+        table = pa.Table.from_pandas(frame.astype(mixed).rename(columns=str))
+    except (pa.ArrowException, ValueError) as error:
+        raise InputError(f"The frame cannot be read: {error}") from error
+    return _grid_of(name, table, "pandas")
+
+
+def _grid_of(path: Path, table: pa.Table, described: str) -> Grid:
+    pandas = json.loads((table.schema.metadata or {}).get(b"pandas", "{}"))
+    names = ["" if name.startswith(UNNAMED_INDEX) else name for name in table.column_names]
+    columns = (_cells(column.combine_chunks()) for column in table.columns)
+    grid = from_columns(path, names, columns, np.arange(table.num_rows) + 1)
+    indexes = pandas.get("index_columns", [])
+    grid.index_columns = {at + 1 for at, name in enumerate(table.column_names) if name in indexes}
+    grid.described = described
+    return grid
+
+
+def _cells(column: pa.Array) -> tuple[Floats | float, pa.Array]:
+    """Returns the numbers of a column, with NaN for other cells; and its text."""
+    if pa.types.is_dictionary(column.type):
+        column = column.dictionary_decode()
+    if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
+        numbers = column.cast(pa.float64(), safe=False)
+        text = pc.if_else(pc.is_nan(numbers), "nan", "").fill_null("")
+        return numbers.to_numpy(zero_copy_only=False), text
+    try:
+        return np.nan, column.cast(pa.string()).fill_null("")
+    except pa.ArrowException:
+        cells = ["" if cell is None else str(cell) for cell in column.to_pylist()]
+        return np.nan, pa.array(cells, pa.string())

@@ -1,0 +1,300 @@
+"""A table's named columns, over some of its rows."""
+
+import fnmatch
+import functools
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rns_dist.support.arrays import Flags, Floats, Integers
+from rns_dist.support.errors import InputError, unknown_name
+from rns_dist.support.notices import in_words
+from rns_dist.tables import vocabulary
+from rns_dist.tables.formats.grid import Grid
+
+MOST_OFFERED = 50
+
+
+class Cells(NamedTuple):
+    """A grid, with its names found and its numbers read."""
+
+    grid: Grid
+    names: list[str] | None
+    """A name for each column of the grid, or None if there is no header."""
+    rows: Integers
+    """The rows of the grid that are below the header."""
+    values: Floats
+    """Every cell of the grid as a number, or NaN."""
+    padding: Flags
+    """Whether each cell of the grid is empty, or a word for a missing value."""
+    decimal: str
+    files: Sequence[Path] = ()
+    """If several files were stacked, the file that each row came from."""
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    source: str
+    """What messages call the table."""
+    cells: Cells
+    rows: Integers
+
+    @property
+    def grid(self) -> Grid:
+        return self.cells.grid
+
+    @property
+    def file_column(self) -> "Column | None":
+        """The column that says which file a row is from, if several were stacked."""
+        return self.columns[-1] if len(self.cells.files) else None
+
+    def place(self, row: int) -> str:
+        """Says where one of the frame's rows stands, as in `row 3`, or `row 3 of a.csv`."""
+        at = self.rows[row]
+        file = f" of {self.cells.files[at]}" if self.file_column else ""
+        return f"row {self.grid.row_numbers[at]}{file}"
+
+    def only(self, kept: Flags) -> "Frame":
+        return self if kept.all() else replace(self, rows=self.rows[kept])
+
+    @functools.cached_property
+    def columns(self) -> list["Column"]:
+        """The columns that have a name, or a cell in these rows."""
+        used = np.asarray(self.grid.filled[self.rows].any(axis=0))
+        names = self.cells.names or [""] * len(used)
+        return [Column(self, at, name) for at, name in enumerate(names) if name or used[at]]
+
+    def same(self, column: "Column") -> "Column":
+        """Returns a column of another frame over this frame's rows."""
+        return Column(self, column.position, column.heading)
+
+    @functools.cached_property
+    def numbered_columns(self) -> dict[str, list["Column"]]:
+        """The columns whose names differ only by a number, by their pattern, the most first."""
+        groups: dict[str, list[Column]] = {}
+        for column in self.columns:
+            groups.setdefault(vocabulary.template(column.heading), []).append(column)
+        numbered = [(name, own) for name, own in groups.items() if "*" in name and len(own) > 1]
+        return dict(sorted(numbered, key=lambda pair: -len(pair[1])))
+
+    @functools.cached_property
+    def name_counts(self) -> Counter[str]:
+        return Counter(column.name for column in self.columns)
+
+    def find(self, key: str, wanted: Sequence[str]) -> list["Column"]:
+        """The columns with these names, numbers or patterns."""
+        known: dict[str, list[Column]] = {}
+        for column in self.columns if wanted else ():
+            known.setdefault(column.name, []).append(column)
+        found: list[Column] = []
+        for name in map(vocabulary.canonical, wanted):
+            # A command line takes the brackets off a name such as [step].
+            matches = known.get(name) or known.get(f"[{name}]") or self._numbered(name)
+            if len(matches) > 1:
+                numbers = " or ".join(f"'column {column.number}'" for column in matches)
+                raise InputError(f"problem.{key}={name}: several have that name. Say {numbers}.")
+            if not matches and "*" in name:
+                names = fnmatch.filter(known, name.replace("[", "[[]"))
+                matches = [column for name in names for column in known[name]]
+            if not matches:
+                raise unknown_name(f"problem.{key}", name, list(known)[:MOST_OFFERED])
+            found += matches
+        return list(dict.fromkeys(found))
+
+    def _numbered(self, name: str) -> list["Column"]:
+        number = name.removeprefix("column ")
+        return [column for column in self.columns if str(column.number) == number]
+
+    def matching(self, filters: Sequence[tuple[str, Sequence[str]]]) -> "Frame":
+        """The rows that `problem.where` keeps."""
+        kept = np.ones(len(self.rows), bool)
+        for name, values in filters:
+            for column in self.find("where", [name]):
+                levels = [level for value in values for level in column.levels_called(value)]
+                kept &= np.isin(column.codes, levels)
+        if not kept.any():
+            raise InputError(f"{self.source}: no row matches all of problem.where.")
+        return self.only(kept)
+
+
+class Column:
+    """One column of a frame. Its levels are its different cells, in order of appearance."""
+
+    def __init__(self, frame: Frame, position: int, heading: str) -> None:
+        self.frame, self.position, self.heading = frame, position, heading
+
+    @property
+    def number(self) -> int:
+        return int(self.frame.grid.column_numbers[self.position])
+
+    @property
+    def name(self) -> str:
+        return self.heading or f"column {self.number}"
+
+    @property
+    def key(self) -> str:
+        """What a key calls this column: its name, unless that is shared or cannot be typed."""
+        is_plain = self.name.isprintable() and not set(self.name) & set("\\$*")
+        is_own = self.frame.name_counts[self.name] == 1
+        return self.name if is_own and is_plain else f"column {self.number}"
+
+    @functools.cached_property
+    def _words(self) -> str:
+        return vocabulary.words(self.heading)
+
+    def is_called(self, *patterns: vocabulary.Pattern) -> bool:
+        return bool(self.heading) and any(pattern.fullmatch(self._words) for pattern in patterns)
+
+    @property
+    def is_a_unit(self) -> bool:
+        """Whether it is text that is called a unit, or holds only units such as ms and ns."""
+        labels = filter(None, self.labels(most=20)) if self.is_text else ["no unit"]
+        is_named = self.is_text and self.is_called(vocabulary.UNIT_NAME)
+        return is_named or all(map(vocabulary.UNIT.fullmatch, labels))
+
+    @property
+    def filled(self) -> Flags:
+        return self.frame.grid.filled[self.frame.rows, self.position]
+
+    @property
+    def is_listed(self) -> bool:
+        """Whether its cells are the items of JSON's lists."""
+        return self.number in self.frame.grid.list_columns
+
+    @functools.cached_property
+    def values(self) -> Floats:
+        return self.frame.cells.values[self.frame.rows, self.position]
+
+    @functools.cached_property
+    def numbers(self) -> Floats:
+        """The values of the cells that hold a number."""
+        missing = np.isnan(self.values)
+        return self.values[~missing] if missing.any() else self.values
+
+    @functools.cached_property
+    def padding(self) -> Flags:
+        return self.frame.cells.padding[self.frame.rows, self.position]
+
+    @functools.cached_property
+    def is_text(self) -> bool:
+        return 2 * len(self.numbers) < len(self.padding) - self.padding.sum()
+
+    @functools.cached_property
+    def is_whole(self) -> bool:
+        return not self.is_text and bool((self.numbers == np.floor(self.numbers)).all())
+
+    @functools.cached_property
+    def is_binary(self) -> bool:
+        return bool(np.isin(self.numbers, (0, 1)).all())
+
+    @functools.cached_property
+    def size(self) -> float:
+        """The size of its larger numbers, less the odd outlier, or -1 if it has none."""
+        sizes = np.sort(np.abs(self.numbers[:200]))
+        return float(sizes[len(sizes) * 9 // 10]) if len(sizes) else -1
+
+    @functools.cached_property
+    def repeats(self) -> bool:
+        """Whether it varies, is mostly filled, and mostly holds values that come again."""
+        if not self.is_text and not 1 < len(np.unique(self.numbers)) <= 0.75 * len(self.values):
+            return False  # a quick look spares most columns of outputs from finding their levels
+        is_mostly = 2 * self.counts[self.counts > 1].sum() >= len(self.codes)
+        return bool(is_mostly and self.levels > 1 and self.filled.mean() > 0.7)
+
+    @functools.cached_property
+    def codes(self) -> Integers:
+        """Each row's level."""
+        grid, rows = self.frame.grid, self.frame.rows
+        written, typed = grid.text_in(rows, self.position), grid.typed[rows, self.position]
+        if np.isnan(typed).all():
+            return _encode(written)
+        return combine([_encode(written), _encode(pa.array(np.nan_to_num(typed, nan=math.pi)))])
+
+    @functools.cached_property
+    def counts(self) -> Integers:
+        return np.bincount(self.codes)
+
+    @property
+    def levels(self) -> int:
+        return len(self.counts)
+
+    @property
+    def is_distinct(self) -> bool:
+        return self.levels == len(self.codes)
+
+    @functools.cached_property
+    def first_rows(self) -> Integers:
+        return first_rows(self.codes)
+
+    def cell(self, row: int) -> str:
+        return self.frame.grid.cell(int(self.frame.rows[row]), self.position)
+
+    def labels(self, most: int | None = None) -> list[str]:
+        """Returns the text of each level, or of the first `most`."""
+        return [vocabulary.canonical(self.cell(int(row))) for row in self.first_rows[:most]]
+
+    def levels_called(self, wanted: str) -> list[int]:
+        labels = self.labels()
+        wanted = vocabulary.canonical(wanted)
+        try:
+            number = float({"true": "1", "false": "0"}.get(wanted.lower(), wanted))
+        except ValueError:
+            number = math.nan
+        same_number = np.flatnonzero(self.values[self.first_rows] == number).tolist()
+        found = [level for level, label in enumerate(labels) if label == wanted] + same_number
+        if not found:
+            raise unknown_name(f"problem.where.{self.name}", wanted, labels[:MOST_OFFERED])
+        return found
+
+    def complaint(self, row: int, fault: str) -> str:
+        """Says what is wrong with one cell, and where it is."""
+        name = f" ({self.name})" if self.frame.cells.names else ""
+        place = f"{self.frame.source}, {self.frame.place(row)}, column {self.number}{name}"
+        return f"{place}: {self.cell(row)!r} {fault}."
+
+
+def keys_for(columns: Sequence[Column]) -> str | list[str]:
+    """Returns the value of a key that names these columns."""
+    return columns[0].key if len(columns) == 1 else [column.key for column in columns]
+
+
+def names_of(columns: Sequence[Column]) -> str:
+    return some_of([column.name for column in columns], most=6)
+
+
+def some_of(names: Sequence[str], most: int = 12) -> str:
+    """Returns the names as in "a, b and c", or the first of them as in "a, b and 9 more"."""
+    return in_words([*names[:most], *[f"{len(names) - most:,} more"] * (len(names) > most)])
+
+
+def _encode(cells: pa.Array) -> Integers:
+    return pc.dictionary_encode(cells).indices.to_numpy().astype(np.int64)
+
+
+def combine(codes: Sequence[Integers]) -> Integers:
+    """A level for each combination of levels, in order of appearance."""
+    combined = np.zeros(len(codes[0]), np.int64)
+    for further in codes:
+        combined = _encode(pa.array(combined * (further.max(initial=0) + 1) + further))
+    return combined
+
+
+def combinations(columns: Sequence[Column]) -> int:
+    """How many combinations of their levels occur."""
+    if any(column.is_distinct for column in columns):
+        return len(columns[0].codes)
+    if len(columns) < 2:
+        return columns[0].levels if columns else 1
+    return int(combine([column.codes for column in columns]).max()) + 1
+
+
+def first_rows(codes: Integers) -> Integers:
+    """Where each level first appears."""
+    return np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))

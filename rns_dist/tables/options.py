@@ -1,0 +1,145 @@
+"""The keys that say how to read a table, and how they are written on a command line."""
+
+import re
+import shlex
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import yaml
+
+from rns_dist.support import checks
+from rns_dist.support.errors import InputError, unknown_name
+
+CHOICES = {
+    "layout": ("wide", "long", "rows", "summary"),
+    "within": ("last", "first", "mean", "sum", "min", "max"),
+    "missing": ("refuse", "skip"),
+    "decimal": ("point", "comma"),
+    "spellings": ("merge", "keep"),
+}
+ONLY_IN = {
+    "value_column": ("wide", "long", "rows"), "replication_column": ("wide", "long"),
+    **dict.fromkeys(("mean_column", "std_column", "count_column"), ("summary",)),
+}  # fmt: skip
+Keys = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Options:
+    """A table's keys, as docs/tables.md explains them. None leaves a matter to the file."""
+
+    layout: str | None = None
+    header: bool | int | None = None
+    index: bool | None = None
+    design_column: tuple[str, ...] = ()
+    value_column: tuple[str, ...] = ()
+    replication_column: tuple[str, ...] = ()
+    within: str | None = None
+    missing: str | None = None
+    mean_column: tuple[str, ...] = ()
+    std_column: tuple[str, ...] = ()
+    count_column: tuple[str, ...] = ()
+    where: tuple[tuple[str, tuple[str, ...]], ...] = ()
+    """Pairs of a column and the values that are kept."""
+    spellings: str | None = None
+    decimal: str | None = None
+    delimiter: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+
+KEYS = tuple(field.name for field in fields(Options))
+
+
+def check_options(spec: Mapping[str, Any]) -> Options:
+    given = {key: spec[key] for key in KEYS if key in spec}
+    for key, value in given.items():
+        if key in CHOICES and value not in CHOICES[key]:
+            raise unknown_name(f"problem.{key}", value, CHOICES[key])
+        if key == "index":
+            checks.flag("problem.index", value)
+        elif key == "header" and not (
+            isinstance(value, bool) or (type(value) is int and value > 0)
+        ):
+            raise checks.refuse("problem.header", value, "true, false or the number of a row")
+        elif key.endswith("_column"):
+            given[key] = _texts(f"problem.{key}", value)
+        elif key == "where":
+            given[key] = _filters(value)
+        elif key != "header":
+            given[key] = str(value)
+    if "within" in given and "replication_column" not in given:
+        raise InputError(
+            "problem.within needs problem.replication_column, the column that says which rows "
+            "make one replication."
+        )
+    if given.keys() & {"mean_column", "std_column", "count_column"}:
+        given.setdefault("layout", "summary")
+    for key, layouts in ONLY_IN.items():
+        if key in given and given.get("layout", "long") not in layouts:
+            raise InputError(f"problem.{key} has no meaning with problem.layout={given['layout']}.")
+    return Options(**given)
+
+
+def _texts(key: str, given: Any) -> tuple[str, ...]:
+    values = checks.listed(given)
+    if not values or any(isinstance(value, Mapping) or checks.is_list(value) for value in values):
+        raise checks.refuse(key, given, "a name or a number, or a list of them")
+    return tuple(map(str, values))
+
+
+def _filters(given: Any) -> tuple[tuple[str, tuple[str, ...]], ...]:
+    filters = given
+    if isinstance(given, str):  # from a command line, whose grammar allows few names as keys
+        try:
+            spaced = re.sub(
+                r"""("(?:\\.|[^"])*"|'[^']*')|:(?! |\d\d\b(?<=\d:\d\d))""", _spaced, given
+            )
+            filters = yaml.load(spaced, yaml.BaseLoader)
+        except yaml.YAMLError:
+            filters = None
+    if not isinstance(filters, Mapping):
+        raise checks.refuse("problem.where", given, "columns and values, as in {Response: Wait}")
+    return tuple((str(name), _texts(f"problem.where.{name}", it)) for name, it in filters.items())
+
+
+def _spaced(match: re.Match[str]) -> str:
+    """YAML needs a space after a colon, and Hydra's users leave it out."""
+    return match[1] or ": "
+
+
+def as_typed(keys: Mapping[str, Any]) -> str:
+    """Returns the keys as words to add to a command line."""
+    return " ".join(shlex.quote(f"problem.{key}={_typed(value)}") for key, value in keys.items())
+
+
+def _typed(value: Any) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{_typed(k)}: {_typed(v)}" for k, v in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ",".join(map(_typed, value)) + "]"
+    is_word = re.fullmatch(r"[A-Za-z_][\w*]*", value, re.ASCII)
+    if (is_word and not re.fullmatch("null|true|false|inf|nan", value, re.I)) or re.fullmatch(
+        r"[1-9]\d{0,8}|0", value
+    ):
+        return str(value)
+    return '"' + value.replace("\\", "\\\\").replace('"', '\\"') + '"'
+
+
+class KeysNeededError(InputError):
+    """The table cannot be read without more keys. The reader turns this into a question.
+
+    Each of `choices` is a set of keys that may settle it, and only those that work are offered.
+    `unlikely` are further ones, which are left out if this doubt follows from settling another.
+    """
+
+    def __init__(self, reason: str, choices: Iterable[Keys] = (), unlikely: Iterable[Keys] = ()):
+        super().__init__(reason)
+        self.choices, self.unlikely = list(choices), list(unlikely)
+
+
+class MissingOutputError(KeysNeededError):
+    """An output is missing, and `problem.missing` does not say to skip it."""

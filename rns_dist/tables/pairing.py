@@ -1,0 +1,117 @@
+"""Finds which outputs share their random numbers: across designs for `crn`, or by a repeated seed.
+
+`places` are, for each design, the rows that its outputs are from; in the layout by rows, columns.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from rns_dist.support.arrays import Integers
+from rns_dist.support.errors import InputError
+from rns_dist.tables.frame import Column, Frame, combinations, combine, first_rows
+from rns_dist.tables.options import Options
+from rns_dist.tables.table import Table
+from rns_dist.tables.tidy import Reading
+from rns_dist.tables.vocabulary import CASE, REPLICATION, SEED
+
+
+def with_repeats_marked(
+    table: Table, frame: Frame, reading: Reading, places: Sequence[Integers]
+) -> Table:
+    """Marks outputs that repeat a design's seed, if every such repeat gives the same output too."""
+    used = {*reading.designs, *reading.outputs}
+    seeds = [it for it in frame.columns if it not in used and it.is_called(SEED)]
+    if reading.layout == "rows" or not seeds or not all(it.filled.all() for it in seeds):
+        return table
+    codes, repeats = combine([column.codes for column in seeds]), []
+    for values, rows in zip(table.values, places, strict=True):
+        runs = combine([codes[rows]])
+        if (values != values[earlier := first_rows(runs)[runs]]).any():
+            return table
+        repeats.append(earlier != np.arange(len(rows)))
+    return table._replace(repeats=tuple(repeats)) if any(map(np.any, repeats)) else table
+
+
+def paired(
+    table: Table, frame: Frame, reading: Reading, places: Sequence[Integers], options: Options
+) -> tuple[Table, str]:
+    """Returns the table with its replications numbered and in order, and what told them apart."""
+    keys = frame.find("replication_column", options.replication_column)
+    if reading.layout != "long" and not keys:
+        return _in_step(table, places), "row" if reading.layout == "wide" else "column"
+    if not (keys := keys or _replication_columns(frame, reading)):
+        if options.missing == "skip" and reading.outputs[0].numbers.size < len(frame.rows):
+            raise _unpaired(frame.source, "no column says which ones the missing outputs were")
+        return _in_step(table, [np.arange(len(own)) for own in places]), "the order of their rows"
+    names, codes = " and ".join(it.name for it in keys), combine([it.codes for it in keys])
+    replications = [codes[own] for own in places]
+    fullest = max(replications, key=len)
+    for design, own in enumerate(replications):
+        new = own[~table.repeats[design]] if table.repeats else own
+        if len(np.unique(new)) < len(new) or not np.isin(own, fullest).any():
+            raise _unpaired(
+                frame.source, f"the designs do not each have every value of {names} once"
+            )
+    return _in_step(table._replace(numbered_by=names), replications), names
+
+
+def _replication_columns(frame: Frame, reading: Reading) -> list[Column]:
+    """Returns the columns named as replications, or else any that number every design's outputs."""
+    designs, most = (
+        reading.designs,
+        np.bincount(combine([it.codes for it in reading.designs])).max(),
+    )
+    shared = [
+        column
+        for column in frame.columns
+        if column not in reading.outputs
+        and combinations([*designs, column]) > combinations(designs)
+        if not column.is_distinct or column.is_called(SEED)
+    ]
+    numbering = [it for it in shared if combinations([*designs, it]) == len(frame.rows)]
+    named = [
+        it
+        for it in shared
+        if it.is_called(SEED, REPLICATION) or (it in numbering and it.is_called(CASE))
+    ]
+    return named or [column for column in numbering if column.levels == most]
+
+
+def _in_step(table: Table, replications: Sequence[Integers]) -> Table:
+    """Numbers the replications, first those that most designs have, and sorts the outputs so."""
+    designs_with = np.bincount(np.concatenate(replications))
+    number_of = np.argsort(np.argsort(-designs_with, kind="stable"))
+    numbers = [number_of[own] for own in replications]
+    orders = [np.argsort(own, kind="stable") for own in numbers]
+
+    def in_order(arrays: Sequence[Any]) -> tuple[Any, ...]:
+        return tuple(own[order] for own, order in zip(arrays, orders, strict=False))
+
+    return table._replace(
+        values=in_order(table.values), numbers=in_order(numbers), repeats=in_order(table.repeats)
+    )
+
+
+def check_complete(source: str, table: Table) -> None:
+    """Refuses a paired table in which some design lacks a replication that another has."""
+    sizes = [len(values) for values in table.values]
+    if min(sizes) < max(sizes):
+        fewest, most = table.labels[int(np.argmin(sizes))], table.labels[int(np.argmax(sizes))]
+        raise _unpaired(
+            source, f"{fewest} has {min(sizes):,} outputs and {most} has {max(sizes):,}"
+        )
+    if any((own != np.arange(len(own))).any() for own in table.numbers):
+        reason = f"do not each have every value of {table.numbered_by} once"
+        raise _unpaired(
+            source,
+            f"the designs {reason if table.numbered_by else 'have blanks in different places'}",
+        )
+
+
+def _unpaired(source: str, reason: str) -> InputError:
+    return InputError(
+        f"{source}: problem.crn takes the designs' outputs one replication at a time, but "
+        f"{reason}. Keep only the complete replications, or leave problem.crn out."
+    )

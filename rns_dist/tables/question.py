@@ -1,0 +1,51 @@
+"""Words the question about a table: the doubt, the columns as they were read, and the keys."""
+
+from collections.abc import Sequence
+
+from rns_dist.support.notices import counted
+from rns_dist.tables.frame import Column, Frame
+from rns_dist.tables.options import Keys, KeysNeededError, MissingOutputError, as_typed
+from rns_dist.tables.table import Table
+
+MOST_OFFERS, MOST_COLUMNS, LONGEST_CELL = 6, 20, 24
+KEYS_TO_FILL_IN = """\
+Say how to read it. In Python, give the keys without `problem.`.
+  A row for each output:     problem.design_column=COLUMN problem.value_column=COLUMN
+  Several rows for each:     also problem.replication_column=COLUMN problem.within=last (or mean)
+  A column for each design:  problem.layout=wide 'problem.value_column=[COLUMN,COLUMN]'
+  A row for each design:     problem.layout=rows problem.design_column=COLUMN
+If no key describes its shape, reshape it with pandas and save it, or pass the frame, as in
+rns_dist.advise(frame, design_column="design", value_column="output")."""
+
+
+def question(doubt: KeysNeededError, frame: Frame, offers: Sequence[tuple[Keys, Table]]) -> str:
+    """`offers` are keys that work, with what they give. They are shown only if they are few."""
+    readings: dict[tuple[object, ...], str] = {}
+    for keys, table in offers:
+        meaning = f"{counted(len(table.labels), 'design')}: {table.summary(most=4)}"
+        readings.setdefault((table.labels, table.digest()), f"  {as_typed(keys)}\n      {meaning}")
+    lines = list(readings.values()) * (len(readings) <= MOST_OFFERS)
+    if isinstance(doubt, MissingOutputError):
+        return "\n".join([str(doubt), *lines])
+    shown = frame.columns[:MOST_COLUMNS]
+    width, hidden = max(len(_short(it.name)) for it in shown), len(frame.columns) - len(shown)
+    ask = "Add the keys that say what you mean:" if len(lines) > 1 else "If so, add these keys:"
+    return "\n".join([
+        f"{frame.source} {'is ambiguous' if lines else 'cannot be read as it is'}: {doubt}.",
+        f"Its columns, as they were read ({counted(len(frame.rows), 'row')}, {frame.grid.described}):",
+        *(f"    {_short(column.name):{width}}  {_described(column)}" for column in shown),
+        *[f"    and {hidden:,} more"] * (hidden > 0),
+        *([ask, *lines] if lines else [KEYS_TO_FILL_IN]),
+    ])  # fmt: skip
+
+
+def _short(text: str) -> str:
+    text = text if text.isprintable() else repr(text)
+    return text if len(text) <= LONGEST_CELL else f"{text[: LONGEST_CELL - 1]}…"
+
+
+def _described(column: Column) -> str:
+    kind = "text" if column.is_text else "whole numbers" if column.is_whole else "numbers"
+    blanks, examples = int((~column.filled).sum()), list(filter(None, column.labels(most=4)))[:3]
+    variety = f"{column.levels - bool(blanks):,} different" + f", {blanks:,} empty" * bool(blanks)
+    return f"{kind:13}  {variety}: {', '.join(map(_short, examples))}" if examples else "empty"

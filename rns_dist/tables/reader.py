@@ -1,0 +1,140 @@
+"""Reads a table by its keys and its structure. Where those leave a doubt, it asks."""
+
+import dataclasses
+import functools
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rns_dist.support.errors import InputError
+from rns_dist.support.notices import counted, log
+from rns_dist.tables import pairing, review
+from rns_dist.tables.files import matching_files, read_files
+from rns_dist.tables.formats.parquet import read_frame
+from rns_dist.tables.frame import Frame
+from rns_dist.tables.heading import below_the_heading
+from rns_dist.tables.layouts import find_reading
+from rns_dist.tables.options import Keys, KeysNeededError, Options, check_options
+from rns_dist.tables.question import MOST_OFFERS, question
+from rns_dist.tables.summaries import read_summaries
+from rns_dist.tables.table import Table
+from rns_dist.tables.tidy import check_count, tidy_up
+
+
+def read_table(source: Any, keys: Keys, *, crn: bool = False) -> Table:
+    """Reads a path, a pattern, a list of those, or a pandas frame. With `crn` it pairs the outputs.
+
+    A design may be left with one output. The caller passes the table's warnings on.
+    """
+    reader, options = _Reader(source, crn), check_options(keys)
+    try:
+        table, how = reader.read(options)
+    except KeysNeededError as doubt:
+        offers = list(reader.working_keys(doubt, keys, {}))
+        try:
+            frame = reader.frame(options)
+        except KeysNeededError:  # the header is in doubt, so every row is shown as data
+            frame = reader.frame(dataclasses.replace(options, header=False, decimal="point"))
+        raise InputError(question(doubt, frame, offers * (reader.tries_left >= 0))) from None
+    log.info(f"Read {len(table.labels):,} designs from {reader.name} ({how}): {table.summary(12)}")
+    return table
+
+
+class _Reader:
+    """Keeps the cells between the readings that it tries."""
+
+    def __init__(self, source: Any, crn: bool) -> None:
+        self._source, self._crn, self.tries_left = source, crn, 4 * MOST_OFFERS
+        self._paths = None if hasattr(source, "columns") else matching_files(source)
+        self.name = str(self._paths[0]) if self._paths else "The frame"
+        if self._paths and len(self._paths) > 1:
+            self.name += f" with {counted(len(self._paths) - 1, 'other file')}"
+        self._all_rows = functools.lru_cache(1)(self._load)
+
+    def _load(self, options: Options) -> Frame:
+        if self._paths is None:
+            cells = below_the_heading(
+                name := Path(self.name), read_frame(name, self._source), options
+            )
+        else:
+            cells = read_files(self._paths, options)
+        return Frame(self.name, cells, cells.rows)
+
+    def frame(self, options: Options) -> Frame:
+        of_the_file = ("header", "decimal", "delimiter", "encoding", "sheet")
+        frame = self._all_rows(Options(**{key: getattr(options, key) for key in of_the_file}))
+        return frame.matching(options.where)
+
+    def read(self, options: Options) -> tuple[Table, str]:
+        """Returns the table, and a few words on how it was read."""
+        frame = self.frame(options)
+        if options.layout == "summary":
+            if self._crn:
+                raise InputError("crn needs each output, and a table of summaries has none.")
+            return _checked(read_summaries(frame, options), frame), "summaries"
+        frame, reading = find_reading(frame, options)
+        tidy = tidy_up(frame, reading, options)
+        kept = {at: ~np.isnan(own) for at, own in enumerate(tidy.values) if not np.isnan(own).all()}
+        values, places = (
+            tuple(arrays[at] if own.all() else arrays[at][own] for at, own in kept.items())
+            for arrays in (tidy.values, tidy.places)
+        )
+        table = _checked(Table(tuple(tidy.labels[at] for at in kept), values), frame)
+        if len(reading.designs) == 1 and reading.designs[0].key not in dict(options.where):
+            review.check_no_total_is_a_design(reading.designs[0], table)
+        left_out = review.what_was_left_out(reading, tidy, table)
+        table = table._replace(warnings=(*frame.grid.warnings, *reading.warnings, *left_out))
+        table = pairing.with_repeats_marked(table, frame, reading, places)
+        how = f"{frame.grid.described}; {reading.described()}"
+        if not self._crn:
+            return table, how
+        table, paired_by = pairing.paired(table, frame, reading, places, options)
+        return table, f"{how}; paired by {paired_by}"
+
+    def working_keys(
+        self, doubt: KeysNeededError, given: Keys, added: Keys
+    ) -> Iterator[tuple[Keys, Table]]:
+        """Yields each set of keys that the doubt leads to, if it gives designs worth comparing."""
+        for choice in doubt.choices + doubt.unlikely * (not added):
+            keys = added | choice
+            if "where" in choice:
+                filters = check_options(given | added).where
+                keys["where"] = {name: list(values) for name, values in filters} | choice["where"]
+            self.tries_left -= 1
+            try:
+                if keys != added and self.tries_left >= 0:
+                    table = self.read(check_options(given | keys))[0]
+                    _check_worth_comparing(table, (given | keys).get("design_column"))
+                    yield keys, table
+            except KeysNeededError as further:
+                yield from self.working_keys(further, given, keys)
+            except InputError:
+                continue
+
+
+def _checked(table: Table, frame: Frame) -> Table:
+    check_count(frame, len(table.labels))
+    single = [label for label, own in zip(table.labels, table.values, strict=True) if len(own) < 2]
+    if len(single) == len(table.labels):
+        raise KeysNeededError("no design is replicated, since each has one output")
+    if len(table.labels) - len(single) < 2:
+        raise InputError(f"{frame.source}: design {single[0]} needs two or more outputs.")
+    return table
+
+
+def _check_worth_comparing(table: Table, design_column: Any) -> None:
+    """Raises unless most designs are replicated and vary, and none is a total."""
+    by_label = dict(zip(table.labels, table.values, strict=True))
+    rest = [it for it, own in by_label.items() if len(own) > 1 or not review.looks_like_a_total(it)]
+    if len(rest) < len(by_label) and isinstance(design_column, str):
+        raise KeysNeededError("some rows hold totals", [{"where": {design_column: rest}}])
+    varying = [own for own in table.values if np.ptp(own)]
+    is_within = varying and all(
+        varying[0].min() <= it[0] <= varying[0].max() for it in table.values
+    )
+    if 2 * sum(len(own) > 1 for own in table.values) <= len(by_label) or not (
+        varying[1:] or is_within
+    ):
+        raise InputError("Its designs are not replicated, or their outputs do not vary.")

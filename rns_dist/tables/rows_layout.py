@@ -1,0 +1,75 @@
+"""Finds the keys of a table with a row for each design. It may have a million columns."""
+
+import fnmatch
+
+from rns_dist.tables import vocabulary
+from rns_dist.tables.frame import Column, Frame, combinations, keys_for, names_of
+from rns_dist.tables.options import Keys, KeysNeededError, Options
+from rns_dist.tables.roles import MOST_COMPARED
+from rns_dist.tables.tidy import Reading
+from rns_dist.tables.vocabulary import DESIGN, ROW_INDEX, STATISTIC
+
+BY_ROWS: Keys = {"layout": "rows"}
+
+
+def read_rows(frame: Frame, options: Options) -> Reading:
+    designs = frame.find("design_column", options.design_column)
+    given = frame.find("value_column", options.value_column)
+    numbered = {} if given else frame.numbered_columns
+    series = [pattern for pattern in numbered if vocabulary.is_replicate_series(pattern)]
+    if len(series) > 1:
+        choices = (_keys(frame, pattern, numbered[pattern]) for pattern in series)
+        raise KeysNeededError(f"the outputs may be in any of {', '.join(series)}", choices)
+    pattern = next(iter(series or numbered), "")
+    outputs = given or numbered.get(pattern, [])
+    taken = {*outputs, *frame.find("where", [name for name, _ in options.where])}
+    others = [
+        it for it in frame.columns if it not in taken or it is frame.columns[0] and it.is_text
+    ]
+    near = others[:MOST_COMPARED]
+    if not designs and options.index is not False:
+        designs = _designs(frame, near if outputs else near[:1] + [it for it in near if it.is_text])
+    if designs and combinations(designs) < len(frame.rows):
+        raise KeysNeededError(f"{names_of(designs)} names some design in several rows")
+    spare = [column for column in near if column not in designs]
+    if not given and not series:
+        is_index = bool(designs and frame.cells.names and not frame.columns[0].heading)
+        spare = [it for it in spare if it.is_text or it.is_called(STATISTIC, DESIGN)]
+        spare += frame.columns[:is_index]
+        unsure = [column for column in others if column not in (*designs, *spare)]
+        if outputs and unsure:
+            reason = f"{names_of(unsure)} may hold settings or outputs"
+            raise KeysNeededError(reason, [_keys(frame, pattern, outputs)])
+        outputs = [column for column in outputs or unsure if column not in designs]
+    return Reading("rows", designs, outputs, [] if given else spare)
+
+
+def _designs(frame: Frame, labels: list[Column]) -> list[Column]:
+    """Returns the first column that tells all the rows apart, unless it is only an index."""
+    first, last = frame.columns[0], frame.columns[-1]
+    is_like_the_last = len(first.heading) == len(last.heading) < 2 and not first.is_text
+    if not labels or (labels == [first] and is_like_the_last):
+        if frame.cells.names or not (first.is_whole and first.is_distinct):
+            raise KeysNeededError(
+                "no column is seen to name the rows", [BY_ROWS | {"index": False}]
+            )
+    texts = [column for column in labels if column.is_text and column.levels > 1]
+    named = [it for it in labels if it.heading and not it.is_called(ROW_INDEX, STATISTIC)]
+    candidates = list(dict.fromkeys([first] * (first in named) + texts + named))
+    if distinct := [column for column in candidates if column.is_distinct]:
+        return distinct[:1]
+    for column in (it for it in texts if it.is_called(vocabulary.METRIC)):
+        choices = (BY_ROWS | {"where": {column.key: it}} for it in column.labels(MOST_COMPARED))
+        raise KeysNeededError(f"{column.name} names several metrics", choices)
+    if several := texts if combinations(texts) == len(frame.rows) else candidates:
+        choice = BY_ROWS | {"design_column": keys_for(several)}
+        raise KeysNeededError(f"it takes {names_of(several)} to tell the rows apart", [choice])
+    return labels[:1]
+
+
+def _keys(frame: Frame, pattern: str, members: list[Column]) -> Keys:
+    """Returns the keys for these outputs: their pattern if it fits no others, or else their names."""
+    matched = fnmatch.filter((it.name for it in frame.columns), pattern.replace("[", "[[]"))
+    return BY_ROWS | {
+        "value_column": pattern if len(matched) == len(members) else keys_for(members)
+    }

@@ -1,0 +1,115 @@
+"""Tests of what a column's values show: a count of the rows, a planned order, or a statistic."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import gammaln
+
+from rns_dist.support.arrays import Floats, Integers
+from rns_dist.tables.frame import Column, combine
+
+# Outputs come in order by chance once in n! tables of n rows.
+SURE_COUNT, SURE_ORDER = 5, 8
+ROWS_COMPARED = 200
+
+
+def counts_up(numbers: Floats) -> bool:
+    """Whether the numbers are 0, 1, 2 and so on, or 1, 2, 3 and so on."""
+    return len(numbers) > 0 and numbers[0] in (0, 1) and bool((np.diff(numbers) == 1).all())
+
+
+def starts_again(numbers: Floats) -> bool:
+    """Whether the numbers count up from 0 or 1 several times, as in 1, 2, 3, 1, 2."""
+    is_start = numbers == numbers[:1]
+    are_steps = bool(((np.diff(numbers) == 1) | is_start[1:]).all())
+    return are_steps and 2 <= is_start.sum() < 0.6 * len(numbers) and numbers[0] in (0, 1)
+
+
+def is_even(columns: Sequence[Column]) -> bool:
+    """Whether every combination of the columns' values comes about equally often."""
+    counts = _counts(columns)
+    return bool(counts.min() >= 0.6 * counts.max())
+
+
+def _counts(columns: Sequence[Column]) -> Integers:
+    """Returns how often each combination of levels occurs, with zeros for those that do not."""
+    cells = min(math.prod(column.levels for column in columns), 4 * len(columns[0].codes))
+    return np.bincount(combine([column.codes for column in columns]), minlength=cells)
+
+
+def _log_orders(counts: Integers) -> float:
+    """Returns the log of the number of ways to shuffle items that come these numbers of times."""
+    return float(gammaln(counts.sum() + 1) - gammaln(counts + 1).sum())
+
+
+def chance_of_balance(columns: Sequence[Column]) -> float:
+    """Roughly the chance that outputs would take every combination of values so equally often."""
+    if (columns[0].counts == 1).sum() > 2 * (len(columns) - 1):
+        return 1.0  # values that come once suggest further ones that did not come at all
+    counts = _counts(columns)
+    if np.ptp(counts) > (2 if counts.min() > 3 else 1) or counts.mean() < 0.7:
+        return 1.0
+    log_chance = _log_orders(counts) - counts.sum() * math.log(len(counts))
+    return math.exp(min(0, log_chance + _log_orders(np.bincount(counts))))
+
+
+def chance_of_order(column: Column) -> float:
+    """Roughly the chance that shuffled values would come so regularly, in blocks or in turns."""
+    codes, counts, levels, rows = column.codes, column.counts, column.levels, len(column.codes)
+    starts = np.flatnonzero(np.diff(codes, prepend=-1))
+    runs = len(starts)
+    in_turns = (codes[starts] == np.arange(runs) % levels).all()
+    if in_turns and (runs == levels or np.ptp(np.diff(starts)) == 0):
+        log_ways = math.lgamma(levels + 1)
+    elif levels > 2 and starts_again(column.numbers):
+        log_ways = _log_orders(np.array([counts[0], rows - counts[0]]))
+    elif runs < rows * (1 - ((counts / rows) ** 2).sum()) / 2:  # blocks, with rows added or lost
+        log_cuts = _log_orders(np.array([runs - 1, rows - runs]))
+        log_ways = log_cuts + math.log(levels) + (runs - 1) * math.log(levels - 1)
+    else:
+        return 1.0
+    return math.exp(min(0, log_ways - _log_orders(counts)))
+
+
+def is_coarse(column: Column, others: Sequence[Column]) -> bool:
+    """Whether it has a few common values, of another kind than some other column's values."""
+    rows, values = len(column.values), np.unique(column.numbers)
+    if column.counts.min() < max(2, rows / (3 * column.levels)) or len(values) < 2:
+        return False  # measured counts thin out towards their extremes
+    has_gaps = not column.is_whole or np.diff(values).min() > 1
+    if rows >= SURE_ORDER and (has_gaps or (values[0] > 0 and all(it.is_binary for it in others))):
+        return any(not np.isin(other.numbers, values).all() for other in others)
+    # Among many designs' counts, some design will repeat itself by chance.
+    many = 4 * column.levels if rows > 2 * SURE_ORDER else rows * max(0.8, len(others) / 2.5)
+    finer = [other for other in others if other.levels >= 2 * column.levels]
+    return any(other.levels >= many or other.is_whole != column.is_whole for other in finer)
+
+
+def is_odd(column: Column, others: Sequence[Column], ratio: float = 10) -> bool:
+    """Whether it alone holds whole numbers, or is `ratio` times larger or smaller than the rest."""
+    sizes = [other.size for other in others if other.size]
+    if column.is_whole and others and not any(other.is_whole for other in others):
+        return True
+    return (
+        bool(column.size and sizes) and not min(sizes) / ratio <= column.size <= max(sizes) * ratio
+    )
+
+
+def is_a_statistic(own: Floats, others: Floats, *, is_called_so: bool) -> bool:
+    """Whether `own` is a mean, a sum or the like of the columns of `others`, row by row.
+
+    Without a name to say so, it takes more rows and a closer match.
+    """
+    complete = ~np.isnan(own) & np.isfinite(others).all(axis=1)
+    own, others = own[complete], others[complete]
+    if len(np.unique(own)) < (2 if is_called_so else 3) or others.shape[1] < 2:
+        return False
+    tolerance, found = 0.01 * own.std(), [others.mean(axis=1), others.sum(axis=1)]
+    if is_called_so:  # it may have been rounded
+        places = next((it for it in range(7) if np.allclose(own.round(it), own, 0, 1e-9)), 7)
+        tolerance = max(tolerance, min(0.5 * 10.0**-places + 1e-9, 0.5 * own.std()))
+    if is_called_so or len(own) >= SURE_ORDER:
+        found += [*np.quantile(others, [0, 0.5, 1], axis=1), others.std(axis=1, ddof=1)]
+        found += [others.std(axis=1), others[:, 0] - others[:, 1], others[:, 1] - others[:, 0]]
+    return any(np.abs(statistic - own).max() <= tolerance for statistic in found)

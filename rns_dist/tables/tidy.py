@@ -1,0 +1,191 @@
+"""Takes each design's outputs out of a table, once it is known which cells they are."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rns_dist.support.arrays import Flags, Floats, Integers
+from rns_dist.support.checks import MAX_MAGNITUDE
+from rns_dist.support.errors import InputError
+from rns_dist.tables import vocabulary
+from rns_dist.tables.frame import Column, Frame, combine, first_rows, keys_for
+from rns_dist.tables.options import Keys, KeysNeededError, MissingOutputError, Options
+
+MAX_DESIGNS = 10_000
+WITHIN = {"sum": np.add, "mean": np.add, "min": np.minimum, "max": np.maximum}
+
+
+class Reading(NamedTuple):
+    """Which columns hold what."""
+
+    layout: str
+    designs: Sequence[Column]
+    """The columns whose combinations name the designs. A wide table has none."""
+    outputs: Sequence[Column]
+    left_out: Sequence[Column] = ()
+    """The columns that the reader passed over without being told to."""
+    warnings: Sequence[str] = ()
+    unnumbered: Column | None = None
+    """A counter, over the rows in which it has no number, which are not among the outputs."""
+
+    def described(self) -> str:
+        if self.layout == "wide":
+            return "a column for each design"
+        designs = " and ".join(column.name for column in self.designs) or "the rows"
+        first, last = self.outputs[0].name, self.outputs[-1].name
+        outputs = first if len(self.outputs) == 1 else f"{first} to {last}"
+        return f"designs in {designs}, outputs in {outputs}"
+
+
+class Tidy(NamedTuple):
+    """For each design, a value for each of its replications, which is NaN if the run failed."""
+
+    labels: list[str]
+    values: list[Floats]
+    places: list[Integers]
+    """The frame's row that each value is from; in the layout by rows, its column among the outputs."""
+
+
+def tidy_up(frame: Frame, reading: Reading, options: Options) -> Tidy:
+    outputs, skips = reading.outputs, options.missing == "skip"
+    if reading.layout == "wide":
+        labels = [column.name for column in outputs]
+    else:
+        design_of, labels = design_codes(frame, reading.designs, options.spellings)
+    if reading.layout == "long":
+        check_numbers(outputs[0], is_own := has_its_own_cell(outputs[0]), skips=skips)
+        rows = np.argsort(design_of, kind="stable")
+        places = [own[is_own[own]] for own in np.split(rows, np.bincount(design_of).cumsum()[:-1])]
+        values = [outputs[0].values[own] for own in places]
+    elif reading.layout == "rows" and len(labels) < len(design_of):
+        raise InputError(f"{frame.source}: two rows spell one design's name differently.")
+    else:
+        values, places = _from_a_block(frame, outputs, int(reading.layout == "rows"), skips=skips)
+    if replications := frame.find("replication_column", options.replication_column):
+        _check_filled(replications, "names no replication")
+    if options.within:  # each file numbers its own replications
+        codes = combine([it.codes for it in (*replications, frame.file_column) if it])
+        for design, own in enumerate(places):
+            values[design], firsts = _combined(values[design], codes[own], options.within)
+            places[design] = own[firsts]
+    return Tidy(labels, values, places)
+
+
+def _from_a_block(
+    frame: Frame, outputs: Sequence[Column], axis: int, *, skips: bool
+) -> tuple[list[Floats], list[Integers]]:
+    """Reads designs whose runs lie along this axis. Padding at the end only makes one shorter."""
+    cells = np.ix_(frame.rows, np.array([column.position for column in outputs], int))
+    values, filled, padding = (
+        it[cells] for it in (frame.cells.values, frame.grid.filled, frame.cells.padding)
+    )
+    inside = ~np.flip(np.logical_and.accumulate(np.flip(padding, axis), axis), axis)
+    for at in np.flatnonzero((filled & inside & ~(np.abs(values) <= MAX_MAGNITUDE)).any(axis=0)):
+        check_numbers(outputs[at], filled[:, at] & inside[:, at], skips=skips)
+    for column in (it for it in outputs if not axis and frame.cells.names and not it.heading):
+        fault = "stands in a column with no name"
+        raise InputError(column.complaint(int(column.filled.argmax()), fault))
+    values, runs = (np.moveaxis(it, axis, 1) for it in (values, filled | inside))
+    places = [np.flatnonzero(own).astype(np.int32) for own in runs]
+    return [line[own] for line, own in zip(values, places, strict=True)], places
+
+
+def _combined(values: Floats, replications: Integers, within: str) -> tuple[Floats, Integers]:
+    """Returns one value for each replication, and where each begins. NaN spoils what it enters."""
+    codes = combine([replications])
+    order, sizes = np.argsort(codes, kind="stable"), np.bincount(codes)
+    starts, values = sizes.cumsum() - sizes, values[order]
+    if within in WITHIN:
+        combined = WITHIN[within].reduceat(values, starts) / (sizes if within == "mean" else 1)
+    else:
+        combined = values[starts if within == "first" else starts + sizes - 1]
+    return combined, order[starts]
+
+
+def check_count(frame: Frame, designs: int) -> None:
+    if not 2 <= designs <= MAX_DESIGNS:
+        raise InputError(f"{frame.source} needs 2 to {MAX_DESIGNS:,} designs, not {designs:,}.")
+
+
+def _check_filled(columns: Sequence[Column], fault: str) -> None:
+    for column in (column for column in columns if not column.filled.all()):
+        raise InputError(column.complaint(int(column.filled.argmin()), fault))
+
+
+def check_numbers(column: Column, needed: Flags, *, skips: bool) -> None:
+    """Refuses a needed cell that is no number, unless it marks a failed run and those are skipped."""
+    bad = needed & ~(np.abs(column.values) <= MAX_MAGNITUDE)
+    for row in np.flatnonzero(bad & ~column.padding):
+        if not vocabulary.FAILURE.fullmatch(column.cell(row)):
+            fault = f"is not a finite number with a decimal {column.frame.cells.decimal}"
+            raise InputError(column.complaint(row, fault))
+    if bad.any() and not skips:
+        fault = (
+            "is no output. If that run failed, problem.missing=skip leaves it out and reports it"
+        )
+        raise MissingOutputError(column.complaint(int(bad.argmax()), fault), [{"missing": "skip"}])
+
+
+def has_its_own_cell(column: Column) -> Flags:
+    """Marks the rows that are no mere filling beside the items of a list in JSON."""
+    frame = column.frame
+    if not frame.grid.list_columns or column.is_listed:
+        return column.filled | (not column.is_listed)
+    records = frame.grid.row_numbers[frame.rows]
+    files = frame.file_column.codes if frame.file_column else records
+    return np.asarray((np.diff(records, prepend=0) != 0) | (np.diff(files, prepend=-1) != 0))
+
+
+def design_codes(
+    frame: Frame, columns: Sequence[Column], spellings: str | None
+) -> tuple[Integers, list[str]]:
+    """Returns each row's design, and the designs' labels. With no columns, each row is a design."""
+    if not columns:
+        check_count(frame, len(frame.rows))
+        return np.arange(len(frame.rows)), [
+            f"row {it}" for it in frame.grid.row_numbers[frame.rows]
+        ]
+    _check_filled(columns, "names no design")
+    if (most := max(column.levels for column in columns)) > 2 * MAX_DESIGNS:
+        check_count(frame, most)
+    codes = combine([_one_spelling(column, spellings) for column in columns])
+    check_count(frame, int(codes.max()) + 1)
+    return codes, [design_label(columns, row) for row in first_rows(codes)]
+
+
+def design_label(columns: Sequence[Column], row: int) -> str:
+    """Returns the cell that names a row's design, or for several factors, `policy=A beds=4`."""
+    cells = [vocabulary.canonical(column.cell(row)) for column in columns]
+    pairs = (f"{column.name}={cell}" for column, cell in zip(columns, cells, strict=True))
+    return " ".join(pairs) if len(columns) > 1 else "".join(cells)
+
+
+def _one_spelling(column: Column, spellings: str | None) -> Integers:
+    """Returns the column's codes, with one for all the levels that spell a name alike."""
+    numbers = column.values[column.first_rows].tolist()
+    first_spelling: dict[str | float, str] = {}
+    merged: dict[str, int] = {}
+    codes = []
+    for label, number in zip(column.labels(), numbers, strict=True):
+        meaning = vocabulary.folded(label) if np.isnan(number) else number
+        usual = first_spelling.setdefault(meaning, label)
+        if usual != label and spellings is None:
+            doubt = f"{column.name} has both {usual!r} and {label!r}"
+            raise KeysNeededError(doubt, [{"spellings": "merge"}, {"spellings": "keep"}])
+        codes.append(merged.setdefault(usual if spellings == "merge" else label, len(merged)))
+    return np.array(codes)[column.codes]
+
+
+def check_one_unit(spare: Sequence[Column], keys: Keys, designs: Sequence[Column]) -> None:
+    """Asks if one of the columns that are not read seems to give the outputs different units."""
+    for column in (column for column in spare if column.is_a_unit):
+        if len(units := list(filter(None, column.labels(most=20)))) > 1:
+            # Where the cells are plainly units, nobody means to compare across them.
+            is_open = not all(map(vocabulary.UNIT.fullmatch, units))
+            raise KeysNeededError(
+                f"{column.name} is {units[0]} in some rows and {units[1]} in others, so the outputs "
+                "may be in different units. Convert them to one, or keep one with problem.where. "
+                f"If {column.name} is no unit, add it to problem.design_column",
+                [keys | {"design_column": keys_for([*designs, column])}] * is_open,
+            )

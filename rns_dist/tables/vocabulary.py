@@ -1,0 +1,102 @@
+"""What a column's name suggests. Each pattern is matched against the name's `words`.
+
+A name can raise a doubt, or confirm what the values suggest. It decides nothing by itself.
+"""
+
+import re
+import unicodedata
+from typing import TypeAlias
+
+Pattern: TypeAlias = re.Pattern[str]
+
+
+def _any_of(alternatives: str, before: str = "", after: str = "") -> Pattern:
+    return re.compile(f"{before}({'|'.join(alternatives.split())}){after}")
+
+
+_NUMBERED = r"( ?(id|no|nr|num|number|index|idx|name|label))?"
+_ANY_WORDS = r"(\w+ )*"
+
+SEED = re.compile(rf"{_ANY_WORDS}seed( \w+)?|random state|rng( state)?|(random )?stream{_NUMBERED}")
+REPLICATION = _any_of(
+    "rep repl replica replicate replication repeat repetition run trial iteration iter "
+    "episode fold split realization realisation draw sim simulation seed",
+    before=r"((macro|post|sim|simulation|model|random|rng) ?)?",
+    after=_NUMBERED,
+)
+UNNAMED = re.compile(r"(Unnamed: \d+)?")  # as pandas and R head an index; matched as it is written
+ROW_INDEX = re.compile(r"|unnamed \d+|level \d|(index|idx|id|row|no|nr|number|i)" + _NUMBERED)
+CASE = _any_of("sample obs observation case", after=_NUMBERED)
+COUNTER = re.compile("|".join(it.pattern for it in (REPLICATION, ROW_INDEX, CASE)))
+IDENTIFIER = _any_of(
+    "id uuid pid key user customer visitor session subject patient item question instance task",
+    before=_ANY_WORDS,
+)
+DESIGN = _any_of(
+    "design design.point point system alternative arm scenario policy config configuration "
+    "variant treatment group algo algorithm method model strategy solver option condition",
+    after=_NUMBERED,
+)
+METRIC = _any_of(
+    "metric response measure measurement variable statistic stat kpi indicator output quantity",
+    after=r"( (name|type))?",
+)
+STEP = _any_of("step tick ticks steps time timestep time.step period epoch t")
+CALENDAR = _any_of("day date weekday week month year")
+QUANTITY = _any_of(
+    "wait waiting waits cost costs profit revenue score reward return loss accuracy error "
+    "throughput utilization utilisation delay latency time runtime duration objective fitness "
+    "yield makespan spend sales served bought converted conversion success clicked click "
+    "rmse mae mse r2 precision recall f1 auc wip queue.length number.out "
+    "value result output outcome response y",
+    before=r"((mean|avg|average|total|max|net|final|test|wait|waiting|cycle|flow|real|cpu) )?",
+    after=r"( (time|rate|value|mean|s|ms|sec|min|h|usd|eur))?",
+)
+MEAN = _any_of("mean avg average")
+DEVIATION = _any_of("std stdev stddev std.dev standard.deviation sd")
+SPREAD = _any_of(f"{DEVIATION.pattern} se sem var variance cv ci half.width")
+COUNT = _any_of("n count runs reps replications samples")
+STATISTIC = re.compile(
+    rf"(row |grand )?({MEAN.pattern}|{SPREAD.pattern}|totals?|sum|median|min|max|minimum|maximum"
+    r"|count|n|overall|diff|difference|rank)|(mean|std|rank) (test|train|fit|score) \w+"
+)
+# With # for its number: one replication of many, as in seed3 or split0_test_score.
+_ONE_OF_A_SERIES = re.compile(rf"(.* )?({REPLICATION.pattern}|{CASE.pattern}) ?#( .*)?")
+UNIT_NAME = _any_of("units? uom currency", before=_ANY_WORDS)
+
+# These are matched against cells.
+_UNITS = (
+    r"[%$€£]|[nuµμm]?s|secs?|seconds|mins?|minutes|h|hrs?|hours|days|weeks|usd|eur|gbp|m?g|kg|[mck]?m"
+    r"|kwh|[kmgt]i?b|bytes|units|pcs|percent|count"
+)
+UNIT = re.compile(rf"(\w+/)?({_UNITS})(/\w+)?", re.IGNORECASE)
+UNIT_IN_A_HEADER = re.compile(rf"\(.*\)|\[.*\]|in \w+|-|\w+/\w+|{_UNITS}", re.IGNORECASE)
+DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}.*|\d{4}-\d\d|\d{1,2}:\d\d.*")
+FAILURE = re.compile(r"fail(ed|ure)?|error|crash(ed)?|time(d )?out|missing|<na>|[-.?]+", re.I)
+
+
+def words(name: str) -> str:
+    """Returns `run number` for each of `[run number]`, `RunNumber` and `run_number`."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()
+    return " ".join(re.findall(r"[^\W_]+", spaced))
+
+
+def template(name: str) -> str:
+    """Returns the name with * for its first number, which the members of a series share."""
+    return re.sub(r"\d+", "*", name, count=1)
+
+
+def is_replicate_series(pattern: str) -> bool:
+    """Whether a `template` is like `seed*`, whose members are called replications."""
+    spelled = " # ".join(map(words, pattern.split("*", 1))).strip()
+    return bool(_ONE_OF_A_SERIES.fullmatch(spelled))
+
+
+def canonical(name: str) -> str:
+    """Returns one form for text that Unicode can write in several."""
+    return unicodedata.normalize("NFC", name)
+
+
+def folded(name: str) -> str:
+    """Returns the same text for names that differ only in case or spacing."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())

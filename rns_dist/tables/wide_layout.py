@@ -1,0 +1,127 @@
+"""Finds the keys of a table with a column for each design."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from rns_dist.tables import structure, vocabulary
+from rns_dist.tables.frame import Column, keys_for, names_of
+from rns_dist.tables.options import Keys, KeysNeededError
+from rns_dist.tables.roles import MOST_COMPARED, NUMBERS, Role, Roles
+from rns_dist.tables.tidy import Reading
+from rns_dist.tables.vocabulary import QUANTITY, STATISTIC
+
+WIDE: Keys = {"layout": "wide"}
+LAST_COLUMNS = 4
+"""Statistics that are not named as such are looked for among this many columns at the right."""
+
+
+def read_wide(roles: Roles) -> Reading:
+    options, frame = roles.options, roles.frame
+    repeated = [column for column in roles.replications if not column.is_distinct]
+    if repeated and not options.within and (options.index is None or options.replication_column):
+        raise KeysNeededError(
+            f"{names_of(repeated)} gives several rows the same replication, so a factor or a run's "
+            "steps would be pooled",
+            [{"layout": "long"}],
+        )
+    if roles.outputs:
+        return Reading("wide", [], roles.outputs)
+    designs = [column for column in roles.of(Role.FACTOR, *NUMBERS) if not column.is_text]
+    designs = [column for column in designs if column.is_listed] or designs
+    if options.index is not False:
+        _check_designs(roles, [column for column in designs if len(column.numbers)])
+    used = {*designs, *frame.columns[: bool(options.index)]}
+    return Reading("wide", [], designs, [it for it in roles.of(*Role) if it not in used])
+
+
+def _check_designs(roles: Roles, designs: list[Column]) -> None:
+    """Asks about columns that may be something other than designs."""
+    counters, derived = roles.of(Role.POSSIBLE_COUNTER), _derived(designs)
+    doubts = dict.fromkeys(counters if len(counters) < len(designs) else [], "only count the rows")
+    if not roles.options.layout:
+        _check_comparable([it for it in designs if it not in doubts and it not in derived])
+        doubts |= dict.fromkeys(_settings(designs), "be a setting, since it is constant")
+    named = [
+        column for column in designs if column.is_called(STATISTIC) and len(column.numbers) > 2
+    ]
+    odd = [it for it in (*doubts, *named) if structure.is_odd(it, roles.others(it), ratio=3)]
+    statistics = derived + [column for column in named if column in odd]
+    doubts |= dict.fromkeys(statistics, "be a statistic of the other columns")
+    if not doubts:
+        return
+
+    def without(columns: Sequence[Column]) -> Keys:
+        if roles.options.index is None and list(columns) in ([], roles.frame.columns[:1]):
+            if roles.frame.columns[0] in designs:
+                return WIDE | {"index": bool(columns)}
+        return WIDE | {"value_column": keys_for([it for it in designs if it not in columns])}
+
+    # Of several doubts, those that the values bear out least are the ones left open.
+    plain = [it for it in doubts if it in derived or it in odd or structure.counts_up(it.numbers)]
+    is_sure = len(derived) == len(doubts) and not all(it.is_whole for it in designs if it in doubts)
+    kept = [without(plain * (len(plain) < len(doubts)))] * (not is_sure)
+    reason = "; ".join(f"{column.name} may {doubt}" for column, doubt in list(doubts.items())[:4])
+    if len(designs) - len(doubts) < 2:
+        raise KeysNeededError(reason, kept)
+    raise KeysNeededError(reason, [without(list(doubts))], kept)
+
+
+def _derived(columns: Sequence[Column]) -> list[Column]:
+    """Returns the columns that are, row by row, a statistic of some of the others."""
+    if not 2 < len(columns) <= structure.ROWS_COMPARED:
+        return []
+    values = np.column_stack([column.values[: structure.ROWS_COMPARED] for column in columns])
+    is_named = np.array([column.is_called(STATISTIC) for column in columns])
+
+    def is_derived(at: int) -> bool:
+        ends = range(max(2, at - LAST_COLUMNS), at + 1) if at >= len(columns) - LAST_COLUMNS else ()
+        sources = [values[:, :end] for end in ends] + [values[:, ~is_named]] * int(is_named[at])
+        own, is_so = values[:, at], is_named[at]
+        return any(structure.is_a_statistic(own, it, is_called_so=is_so) for it in sources)
+
+    return [column for at, column in enumerate(columns) if is_derived(at)]
+
+
+def _settings(columns: Sequence[Column]) -> list[Column]:
+    """Returns the constants that lie outside all the outputs, as the length of a run would."""
+    ranges = {column: (column.numbers.min(), column.numbers.max()) for column in columns}
+    ends = [end for low, high in ranges.values() if low < high for end in (low, high)]
+    least, most = min(ends, default=-np.inf), max(ends, default=np.inf)
+    outside = [it for it, (low, high) in ranges.items() if low == high and not least <= low <= most]
+    is_plain = len(ends) > 2 and len(columns[0].values) > 2
+    return [column for column in outside if is_plain or column.is_called(vocabulary.DESIGN)]
+
+
+def _check_comparable(columns: Sequence[Column]) -> None:
+    """Asks if the columns seem to measure different things, or the same thing twice."""
+    for before, column in itertools.pairwise(columns):
+        if before.heading and column.heading.startswith(before.heading) and column.levels > 2:
+            if np.array_equal(before.values, column.values, equal_nan=True):
+                raise KeysNeededError(f"{column.name} is a copy of {before.name}")
+    if len({vocabulary.folded(column.name) for column in columns}) < len(columns):
+        raise KeysNeededError("two columns have the same name", [WIDE])
+    for end in (-1, 0):  # as in A_wait and A_cost, or wait_A and cost_A
+        groups: dict[str, list[Column]] = {}
+        for column in columns:
+            groups.setdefault(vocabulary.words(column.name).split(" ")[end], []).append(column)
+        is_crossed = 1 < len(groups) < len(columns) and len(set(map(len, groups.values()))) == 1
+        if is_crossed and any(QUANTITY.fullmatch(it) or STATISTIC.fullmatch(it) for it in groups):
+            choices = (WIDE | {"value_column": keys_for(group)} for group in groups.values())
+            raise KeysNeededError("each design seems to have a column for each metric", choices)
+    near = columns[:MOST_COMPARED]
+    quantities = [column for column in near if column.is_called(QUANTITY)]
+    if 0 < len(quantities) < len(near) and are_of_several_kinds(near):
+        raise KeysNeededError(
+            f"{quantities[0].name} seems to be measured at the settings in the other columns, which "
+            "differ from row to row, so no design is replicated"
+        )
+
+
+def are_of_several_kinds(columns: Sequence[Column]) -> bool:
+    """Whether columns differ too much, in size or in being whole, to hold one kind of output."""
+    varying = [column for column in columns if column.size > 0 and column.levels > 1]
+    kinds = {it.is_whole for it in varying if len(it.numbers) >= structure.SURE_COUNT}
+    sizes = [column.size for column in varying] or [1]
+    return len(kinds) > 1 or max(sizes) > 30 * min(sizes)
