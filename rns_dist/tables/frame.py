@@ -56,10 +56,10 @@ class Frame:
         return self.columns[-1] if len(self.cells.files) else None
 
     def place(self, row: int) -> str:
-        """Says where one of the frame's rows stands, as in `row 3`, or `row 3 of a.csv`."""
+        """Says where one of the frame's rows stands, as in `3`, or `3 of a.csv`."""
         at = self.rows[row]
         file = f" of {self.cells.files[at]}" if self.file_column else ""
-        return f"row {self.grid.row_numbers[at]}{file}"
+        return f"{self.grid.row_numbers[at]}{file}"
 
     def only(self, kept: Flags) -> "Frame":
         return self if kept.all() else replace(self, rows=self.rows[kept])
@@ -194,6 +194,11 @@ class Column:
     def is_binary(self) -> bool:
         return bool(np.isin(self.numbers, (0, 1)).all())
 
+    @property
+    def is_sorted(self) -> bool:
+        steps = np.diff(self.numbers)
+        return bool((steps >= 0).all() or (steps <= 0).all())
+
     @functools.cached_property
     def size(self) -> float:
         """The size of its larger numbers, less the odd outlier, or -1 if it has none."""
@@ -256,7 +261,7 @@ class Column:
     def complaint(self, row: int, fault: str) -> str:
         """Says what is wrong with one cell, and where it is."""
         name = f" ({self.name})" if self.frame.cells.names else ""
-        place = f"{self.frame.source}, {self.frame.place(row)}, column {self.number}{name}"
+        place = f"{self.frame.source}, row {self.frame.place(row)}, column {self.number}{name}"
         return f"{place}: {self.cell(row)!r} {fault}."
 
 

@@ -45,7 +45,7 @@ class _Top:
         decimal = self._options.decimal or self._decimal_mark(start)
         values, names = self._numerals.values(decimal), None
         if self._has_header(start, values):
-            names, start = self._names(start)
+            names, start = self._names(start) if start + 1 < self._height else ([], start + 1)
         if start >= self._height:
             raise InputError(f"{self._path} ({grid.described}) has no rows below its names.")
         grid.described += "; decimal commas" * (decimal == "comma")

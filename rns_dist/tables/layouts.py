@@ -11,7 +11,7 @@ from rns_dist.tables.roles import MOST_COMPARED, NUMBERS, Role, Roles
 from rns_dist.tables.rows_layout import BY_ROWS, read_rows
 from rns_dist.tables.summaries import check_not_summaries
 from rns_dist.tables.tidy import MAX_DESIGNS, Reading
-from rns_dist.tables.vocabulary import COUNTER, DESIGN, QUANTITY
+from rns_dist.tables.vocabulary import COUNTER, DESIGN, QUANTITY, REPLICATION, STATISTIC
 from rns_dist.tables.wide_layout import WIDE, are_of_several_kinds, read_wide
 
 
@@ -44,41 +44,37 @@ def find_reading(frame: Frame, options: Options) -> tuple[Frame, Reading]:
 def _labels_beside_a_series(frame: Frame, designs: list[Column]) -> list[Column]:
     """Returns the columns that tell the rows apart, beside ones such as seed1, seed2 and seed3."""
     members = {column for own in frame.numbered_columns.values() for column in own}
-    labels = designs or [
-        column
-        for column in (frame.columns[:MOST_COMPARED] if members else [])
-        if column not in members and not vocabulary.DATE.fullmatch(column.cell(0))
-        if column.is_text
-        or (column.heading and not column.is_called(vocabulary.STATISTIC, COUNTER))
+    rest = [it for it in frame.columns[:MOST_COMPARED] if members and it not in members]
+    rest = [
+        it for it in rest if it.is_text or (it.heading and not it.is_called(STATISTIC, COUNTER))
     ]
+    labels = designs or [it for it in rest if not vocabulary.DATE.fullmatch(it.cell(0))]
     return labels if members and combinations(labels) == len(frame.rows) else []
 
 
 def _check_not_by_rows(roles: Roles, labels: list[Column]) -> None:
     """Asks if columns that are only numbered, or have no names, may be replications."""
-    frame, rows, counters = roles.frame, len(roles.frame.rows), roles.of(Role.COUNTER)
-    if (
-        roles.replications
-        or frame.file_column
-        or any(it.is_called(vocabulary.REPLICATION) for it in counters)
-    ):
+    frame, counters = roles.frame, roles.of(Role.COUNTER)
+    if roles.replications or frame.file_column or any(it.is_called(REPLICATION) for it in counters):
         return
     pattern, numbered = next(iter(frame.numbered_columns.items()), ("", []))
     odd = [it for it in labels if it.is_text or structure.is_odd(it, numbered[:MOST_COMPARED], 3)]
-    rising = [
-        it for it in labels[:1] if it is frame.columns[0] and (np.diff(it.numbers) >= 0).all()
-    ]
-    choices = [WIDE, BY_ROWS]
-    if labels and set(labels) <= {*odd, *rising} and 9 <= 3 * len(numbered) >= rows:
-        is_index = labels[0] in counters or (labels[0].is_text and rows >= len(numbered))
-        may_be_wide = len(labels) == 1 and (is_index or not odd) and not labels[0].is_called(DESIGN)
-        choices = choices[not may_be_wide :]
-    elif not (vocabulary.is_replicate_series(pattern) or _is_transposed(frame, pattern)):
-        if not any(column.is_called(DESIGN) for column in counters):
-            return
-    raise KeysNeededError(
-        "the rows may be the designs, and the columns their replications", choices
+    rising = [it for it in frame.columns[:1] if it.is_sorted and it.values[0] <= it.values[-1]]
+    reason = "the rows may be the designs, and the columns their replications"
+    are_labels = labels and set(labels) <= {*odd, *rising} and len(frame.numbered_columns) == 1
+    if are_labels and 3 * len(numbered) >= max(9, len(frame.rows)):
+        is_index = labels[0] in counters or (labels[0].is_text and len(frame.rows) >= len(numbered))
+        may_be_wide = (
+            (is_index or (not odd and len(frame.rows) > 2))
+            and not labels[1:]
+            and not labels[0].is_called(DESIGN)
+        )
+        raise KeysNeededError(reason, [WIDE] * may_be_wide + [BY_ROWS])
+    is_named = vocabulary.is_replicate_series(pattern) or any(
+        it.is_called(DESIGN) for it in counters
     )
+    if is_named or _is_transposed(frame, pattern):
+        raise KeysNeededError(reason, [WIDE, BY_ROWS])
 
 
 def _is_transposed(frame: Frame, pattern: str) -> bool:
@@ -107,14 +103,15 @@ def _long_or_wide(roles: Roles) -> Reading:
     if options.layout or designs or roles.outputs:
         return read_long(roles)
     factors, texts = roles.of(Role.FACTOR), [it for it in roles.of(Role.TEXT) if it.levels > 1]
-    if factors or roles.replications or frame.file_column or roles.of(Role.POSSIBLE_FACTOR):
+    is_numbered = roles.replications and options.index is None and not options.within
+    if factors or is_numbered or frame.file_column or roles.of(Role.POSSIBLE_FACTOR):
         try:
             return read_long(roles)
         except KeysNeededError as doubt:
-            is_planned = any(it.is_text or structure.is_even([it]) for it in factors)
-            is_measured = frame.file_column and any(it.is_called(QUANTITY) for it in frame.columns)
-            if not is_planned and not is_measured and not roles.replications:
-                doubt.choices = [*doubt.choices[: 2 * (len(roles.of(*NUMBERS)) < 5)], WIDE]
+            numbers = roles.of(Role.OUTPUT, Role.POSSIBLE_FACTOR)[:MOST_COMPARED]
+            if _may_yet_be_wide(roles, numbers):
+                are_few = sum(column.levels > 1 for column in numbers) < 4
+                doubt.choices = [*doubt.choices * are_few, WIDE]
             raise
     if names := [column for column in texts if column.is_distinct]:
         raise _one_row_each(roles, names[:1])
@@ -123,6 +120,17 @@ def _long_or_wide(roles: Roles) -> Reading:
     if len(roles.of(*NUMBERS)) < 2:
         raise KeysNeededError("there are no two designs to compare")
     return read_wide(roles)
+
+
+def _may_yet_be_wide(roles: Roles, numbers: list[Column]) -> bool:
+    """Whether a table that falls into groups may be files of wide tables, or have been sorted."""
+    if roles.replications or are_of_several_kinds(numbers) or not numbers:
+        return False
+    if roles.frame.file_column and any(column.is_called(QUANTITY) for column in numbers):
+        return False
+    seen = np.concatenate([column.numbers[:200] for column in numbers])
+    is_sorted = [np.isin(it.values, seen).all() and it.is_sorted for it in roles.of(Role.FACTOR)]
+    return all(is_sorted) and len(is_sorted) < 2
 
 
 def _one_row_each(roles: Roles, labels: list[Column]) -> KeysNeededError:

@@ -11,6 +11,8 @@ from rns_dist.tables.roles import MOST_COMPARED, NUMBERS, Role, Roles
 from rns_dist.tables.tidy import Reading, check_one_unit, has_its_own_cell
 from rns_dist.tables.vocabulary import COUNTER, DESIGN, IDENTIFIER, SEED
 
+LONGEST_UNIT = 4
+
 
 def read_long(roles: Roles) -> Reading:
     designs = roles.designs or _designs(roles)
@@ -24,6 +26,10 @@ def read_long(roles: Roles) -> Reading:
         choices = (keys | {"where": {column.key: it}} for it in column.labels(MOST_COMPARED))
         raise KeysNeededError(f"{column.name} names metrics, which would be pooled", choices)
     check_one_unit(spare, keys, designs)
+    for beside in (it for it in factors if it in spare and it not in pooled and not roles.designs):
+        if beside.is_text and max(map(len, beside.labels(most=20))) <= LONGEST_UNIT:
+            reason = f"{beside.name} goes with the design, and may be the unit of {output.name}"
+            raise KeysNeededError(reason, [keys])
     if roles.options.within in ("first", "last"):
         _check_in_order(roles, designs)
     if not roles.options.within:
@@ -73,81 +79,83 @@ def _output(roles: Roles, designs: Sequence[Column]) -> Column:
         raise KeysNeededError(f"no column of numbers is left beside {names_of(designs)}")
     keys = {it: {"design_column": keys_for(designs), "value_column": it.key} for it in outputs}
     likely = [keys.pop(column) for column in roles.of(Role.OUTPUT) if column in keys]
+    is_last_doubt = len(likely) < 2 and set(roles.of(Role.FACTOR)) <= set(designs)
     reason = f"the outputs may be in any of {names_of(outputs)}"
-    if not likely:
-        raise KeysNeededError(reason, keys.values())
-    raise KeysNeededError(reason, likely, [*keys.values()][: len(likely) == 1])
+    raise KeysNeededError(reason, likely, list(keys.values()) * is_last_doubt)
 
 
 def _designs(roles: Roles) -> list[Column]:
     """Returns the one column that names the designs, and asks if there may be more or others."""
-    frame, replications, is_told = roles.frame, roles.replications, bool(roles.outputs)
+    frame, replications, rows = roles.frame, roles.replications, len(roles.frame.rows)
     sure, possible = roles.of(Role.FACTOR), roles.of(Role.POSSIBLE_FACTOR)
     if len(replications) > 1 and not sure:  # an optimiser's iterations may be the designs
         possible = [it for it in replications if not it.name.lower().startswith(("rep", "seed"))]
-    elif not sure and not frame.file_column and (is_told or roles.options.layout):
-        rest = [it for it in roles.of(Role.TEXT, *NUMBERS) if 1 < it.levels < len(frame.rows)]
-        sure = possible[:1] if len(possible) == 1 else sorted(rest, key=lambda it: it.levels)[:1]
-    filters = [it for it in sure if _is_a_step(roles, it) or _names_metrics(it)]
+    elif not sure and not frame.file_column and (roles.outputs or roles.options.layout):
+        rest = possible or [it for it in roles.of(Role.TEXT, *NUMBERS) if 1 < it.levels < rows]
+        sure = sorted(rest, key=lambda column: column.levels)[:1]
+    filters = [column for column in sure if _is_a_step(roles, column) or _names_metrics(column)]
     factors = [column for column in sure if column not in filters]
-    factors = factors or ([frame.file_column] if frame.file_column else sure)
-    if not is_told and not set(_possible_outputs(roles, factors)) - set(possible):
+    factors = factors or ([frame.file_column] if frame.file_column else sure * (not possible))
+    if not roles.outputs and not set(_possible_outputs(roles, factors)) - set(possible):
         possible = possible[:-1] * (not factors)  # one of them is needed for the outputs
-    if factors and replications and combinations([*sure, *replications]) == len(frame.rows):
+    if factors and replications and combinations([*sure, *replications]) == rows:
         possible = [column for column in possible if not _varies_within(column, factors)]
-    if not (designs := _fewest([*factors, *(it for it in possible if it not in factors)])):
-        raise KeysNeededError("no column is seen to name the designs")
+    if not (designs := _fewest(list({*factors, *possible}))):
+        again = (
+            f", though {names_of(replications)} repeats its values. If each column is a design and "
+            "the rows are separate replications all the same, add problem.index=true"
+        )
+        raise KeysNeededError("no column is seen to name the designs" + again * bool(replications))
     coarser = [it for it in factors if it.levels < combinations(designs) and it not in designs]
-    names, keys = names_of(designs), {"design_column": keys_for(designs)}
-    if len(designs) > 1:
-        return _among_several(roles, designs, filters, is_nested=bool(coarser))
-    if not factors:
-        raise KeysNeededError(f"{names} may name the designs, or hold outputs", [keys])
+    named, sets = [column for column in designs if column.is_called(DESIGN)], [designs]
     steps = [column for column in filters if not column.is_text]
-    if steps and (not replications or steps == designs):
-        reason = f"{names_of(steps)} may count the steps of a run"
-        raise KeysNeededError(reason, [keys] * (is_told or steps == designs))
-    if not filters and combinations(replications) > max(
-        it.levels for it in replications or designs
-    ):
-        raise KeysNeededError(f"one of {names_of(replications)} may count a run's steps", [keys])
     # Without numbered replications, the finest column may be shops within a design, or the like.
-    is_id = designs[0].is_called(IDENTIFIER) and not designs[0].is_called(DESIGN)
-    groups = [it for it in coarser if (it.is_text or is_id) and not it.is_a_unit]
-    if groups and not replications and combinations(coarser) < designs[0].levels:
-        within = {"design_column": groups[0].key, "replication_column": names, "within": "mean"}
-        reason = f"{names} may name the designs, or the replications of {names_of(groups)}"
-        raise KeysNeededError(reason, [keys] * (not is_id) + [within] * (len(groups) == 1))
-    return designs
-
-
-def _among_several(
-    roles: Roles, factors: list[Column], filters: list[Column], *, is_nested: bool
-) -> list[Column]:
-    """Asks which of several factors name the designs, unless one of two names the test cases."""
-    rows, replications, names = len(roles.frame.rows), roles.replications, names_of(factors)
-    named = [column for column in factors if column.is_called(DESIGN)]
-    unnamed = [column for column in factors if column not in named] or factors
-    if combinations([*factors, *filters]) > 0.75 * rows and not replications:
-        cases = [column for column in unnamed if column.is_called(IDENTIFIER)]
-        if len(factors) == 2 and len(cases) == len(named) == 1 and not is_nested:
+    is_id = not named and designs[0].is_called(IDENTIFIER)
+    is_nested = any((it.is_text or is_id) and not it.is_a_unit for it in coarser)
+    if designs[1:] and combinations([*designs, *filters]) > 0.75 * rows and not replications:
+        case = max(designs, key=_likeness_to_a_case)
+        sets = [[column for column in designs if column is not case]] * (not coarser)
+        if sets == [named] and len(named) == 1 and case.is_called(IDENTIFIER):
             return named
-        cases = cases or [column for column in unnamed if column.is_called(vocabulary.CALENDAR)]
-        cases = cases or list(filter(_counts, unnamed)) or [max(unnamed, key=lambda it: it.levels)]
-        reason = f"{names} group the rows, and one of them may name the replications"
-        sets = [[it for it in factors if it is not case] for case in cases if not is_nested]
-    else:
+        reason = f"{names_of(designs)} group the rows, and one of them may name the replications"
+    elif designs[1:]:
+        for status in (it for it in designs if it.is_text and it.counts.max() >= 0.8 * rows):
+            usual = status.labels()[status.counts.argmax()]
+            raise KeysNeededError(
+                f"{status.name} is not always {usual}", [{"where": {status.key: usual}}]
+            )
         # A factor that is no part of an even plan may be a mere circumstance of each run.
-        enough = [it for it in factors if combinations([it, *filters, *replications]) == rows]
-        texts = [column for column in factors if column.is_text]
-        alone = enough if replications else named or texts * (len(texts) == 1)
-        is_plan = structure.is_even(factors) or (bool(replications) and not enough)
-        reason = f"the designs may be named by {names} together, or by fewer"
-        sets = [factors] * (is_plan or not enough) + [[it] for it in alone if enough or not is_plan]
+        enough = [it for it in designs if combinations([it, *filters, *replications]) == rows]
+        if enough or not (replications or structure.is_even(designs)):
+            texts = [column for column in designs if column.is_text]
+            sets = sets * (not enough) + [[it] for it in enough or named or texts * (not texts[1:])]
+        reason = f"the designs may be named by {names_of(designs)} together, or by fewer"
+    elif not factors:
+        reason = f"{names_of(designs)} may name the designs, or hold outputs"
+    elif steps and (not replications or steps == designs):
+        sets *= bool(roles.outputs) or steps == designs
+        reason = f"{names_of(steps)} may count the steps of a run"
+    elif not filters and all(
+        combinations(replications) > it.levels for it in replications or designs
+    ):
+        reason = f"one of {names_of(replications)} may count the steps of a run"
+    elif is_nested and not replications and combinations(coarser) < designs[0].levels:
+        coarse = {"design_column": coarser[0].key, "replication_column": designs[0].key}
+        choices = [coarse | {"within": "mean"}] * (not coarser[1:])
+        reason = f"{names_of(designs)} may name the designs, or replications of {names_of(coarser)}"
+        raise KeysNeededError(reason, [{"design_column": designs[0].key}] * (not is_id) + choices)
+    else:
+        return designs
     # A column called `value` may hold several metrics, which one of the factors would then name.
-    if not filters and any(column.name.lower() == "value" for column in roles.frame.columns):
+    if not filters and any(column.name.lower() == "value" for column in frame.columns):
         sets *= not any(it.is_text and it not in named for own in sets if own[1:] for it in own)
+    reason = reason if sets or steps else "no single column is seen to name the designs"
     raise KeysNeededError(reason, ({"design_column": keys_for(own)} for own in sets))
+
+
+def _likeness_to_a_case(column: Column) -> tuple[int, ...]:
+    is_named = column.is_called(IDENTIFIER, vocabulary.CALENDAR)
+    return not column.is_called(DESIGN), is_named, _counts(column), column.levels
 
 
 def _fewest(factors: list[Column]) -> list[Column]:
@@ -215,14 +223,19 @@ def _check_replications(
         further = [column for column in factors if column not in steps]
         choices = [{"design_column": keys_for(_fewest([*designs, *further]))}]
     elif steps or np.array_equal(output.values, output.values[earlier], equal_nan=True):
-        choices = [last]
+        # If every run ends at the same output, what differs is how many steps it took.
+        ends = output.values[::-1][np.unique(runs[::-1], return_index=True)[1]]
+        choices = [
+            last | {"value_column": (steps[0] if steps and not np.ptp(ends) else output).key}
+        ]
     elif (runs[again] == runs[again - 1]).all() and combinations(designs) <= runs.max():
         choices = [last, last | {"within": "mean"}]
     elif separating:
         choices += [{"design_column": keys_for([*separating, *designs])}]
     cells = ", ".join(f"{it.name}={it.cell(again[0])}" for it in (*designs, *replications))
+    rows = frame.place(earlier[again[0]]), frame.place(again[0])
     raise KeysNeededError(
-        f"{frame.place(earlier[again[0]])} and {frame.place(again[0])} are the same design and "
-        f"replication ({cells}), so a factor, a run's steps or copies of rows would be pooled",
+        f"rows {' and '.join(rows)} are the same design and replication ({cells}), so a factor, a "
+        "run's steps or copies of rows would be pooled",
         (keys | choice for choice in choices),
     )

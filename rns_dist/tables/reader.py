@@ -23,6 +23,7 @@ from rns_dist.tables.table import Table
 from rns_dist.tables.tidy import check_count, tidy_up
 
 
+@np.errstate(invalid="ignore", over="ignore")  # infinite cells are refused only if they are read
 def read_table(source: Any, keys: Keys, *, crn: bool = False) -> Table:
     """Reads a path, a pattern, a list of those, or a pandas frame. With `crn` it pairs the outputs.
 
@@ -87,7 +88,7 @@ class _Reader:
         left_out = review.what_was_left_out(reading, tidy, table)
         table = table._replace(warnings=(*frame.grid.warnings, *reading.warnings, *left_out))
         table = pairing.with_repeats_marked(table, frame, reading, places)
-        how = f"{frame.grid.described}; {reading.described()}"
+        how = f"{frame.grid.described}; {reading.described()}".removesuffix("; ")
         if not self._crn:
             return table, how
         table, paired_by = pairing.paired(table, frame, reading, places, options)

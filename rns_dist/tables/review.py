@@ -62,7 +62,7 @@ def check_no_total_is_a_design(column: Column, table: Table) -> None:
             if structure.is_a_statistic(values[:, at], values[:, ~is_named], is_called_so=True):
                 rest = [label for label in table.labels if label != table.labels[at]]
                 unlikely = [{"where": {column.key: list(table.labels)}}] * (len(values) < 8)
-                reason = f"{table.labels[at]!r} seems to be a summary of the designs"
+                reason = f"{table.labels[at]!r} is no design, if it is a summary of the others"
                 raise KeysNeededError(reason, [{"where": {column.key: rest}}], unlikely)
 
 

@@ -28,7 +28,8 @@ def read_rows(frame: Frame, options: Options) -> Reading:
     ]
     near = others[:MOST_COMPARED]
     if not designs and options.index is not False:
-        designs = _designs(frame, near if outputs else near[:1] + [it for it in near if it.is_text])
+        labels = near if outputs else near[:1] + [column for column in near[1:] if column.is_text]
+        designs = _designs(frame, labels, prefers_first=options.layout == "rows")
     if designs and combinations(designs) < len(frame.rows):
         raise KeysNeededError(f"{names_of(designs)} names some design in several rows")
     spare = [column for column in near if column not in designs]
@@ -44,8 +45,8 @@ def read_rows(frame: Frame, options: Options) -> Reading:
     return Reading("rows", designs, outputs, [] if given else spare)
 
 
-def _designs(frame: Frame, labels: list[Column]) -> list[Column]:
-    """Returns the first column that tells all the rows apart, unless it is only an index."""
+def _designs(frame: Frame, labels: list[Column], *, prefers_first: bool) -> list[Column]:
+    """Returns a column that tells all the rows apart, and prefers text to an index."""
     first, last = frame.columns[0], frame.columns[-1]
     is_like_the_last = len(first.heading) == len(last.heading) < 2 and not first.is_text
     if not labels or (labels == [first] and is_like_the_last):
@@ -55,7 +56,7 @@ def _designs(frame: Frame, labels: list[Column]) -> list[Column]:
             )
     texts = [column for column in labels if column.is_text and column.levels > 1]
     named = [it for it in labels if it.heading and not it.is_called(ROW_INDEX, STATISTIC)]
-    candidates = list(dict.fromkeys([first] * (first in named) + texts + named))
+    candidates = list(dict.fromkeys([first] * (prefers_first and first in named) + texts + named))
     if distinct := [column for column in candidates if column.is_distinct]:
         return distinct[:1]
     for column in (it for it in texts if it.is_called(vocabulary.METRIC)):

@@ -26,10 +26,10 @@ def starts_again(numbers: Floats) -> bool:
     return are_steps and 2 <= is_start.sum() < 0.6 * len(numbers) and numbers[0] in (0, 1)
 
 
-def is_even(columns: Sequence[Column]) -> bool:
-    """Whether every combination of the columns' values comes about equally often."""
+def is_even(columns: Sequence[Column], share: float = 0.6) -> bool:
+    """Whether every combination of the columns' values comes at least `share` as often as any."""
     counts = _counts(columns)
-    return bool(counts.min() >= 0.6 * counts.max())
+    return bool(counts.min() >= share * counts.max())
 
 
 def _counts(columns: Sequence[Column]) -> Integers:
@@ -43,7 +43,15 @@ def _log_orders(counts: Integers) -> float:
     return float(gammaln(counts.sum() + 1) - gammaln(counts + 1).sum())
 
 
-def chance_of_balance(columns: Sequence[Column]) -> float:
+def chance_of_plan(column: Column, repeating: Sequence[Column]) -> float:
+    """Roughly the chance that one of the `repeating` columns would fall as regularly, by luck."""
+    partners = [other for other in repeating if other is not column]
+    crossed = [len(partners) * _chance_of_balance([column, other]) for other in partners]
+    alone = _chance_of_order(column) * _chance_of_balance([column])
+    return min([alone, *crossed]) * sum(not other.is_text for other in repeating)
+
+
+def _chance_of_balance(columns: Sequence[Column]) -> float:
     """Roughly the chance that outputs would take every combination of values so equally often."""
     if (columns[0].counts == 1).sum() > 2 * (len(columns) - 1):
         return 1.0  # values that come once suggest further ones that did not come at all
@@ -54,7 +62,7 @@ def chance_of_balance(columns: Sequence[Column]) -> float:
     return math.exp(min(0, log_chance + _log_orders(np.bincount(counts))))
 
 
-def chance_of_order(column: Column) -> float:
+def _chance_of_order(column: Column) -> float:
     """Roughly the chance that shuffled values would come so regularly, in blocks or in turns."""
     codes, counts, levels, rows = column.codes, column.counts, column.levels, len(column.codes)
     starts = np.flatnonzero(np.diff(codes, prepend=-1))
@@ -77,7 +85,7 @@ def is_coarse(column: Column, others: Sequence[Column]) -> bool:
     rows, values = len(column.values), np.unique(column.numbers)
     if column.counts.min() < max(2, rows / (3 * column.levels)) or len(values) < 2:
         return False  # measured counts thin out towards their extremes
-    has_gaps = not column.is_whole or np.diff(values).min() > 1
+    has_gaps = not column.is_whole or np.diff(values).min() > max(1, values[0] / 5)
     if rows >= SURE_ORDER and (has_gaps or (values[0] > 0 and all(it.is_binary for it in others))):
         return any(not np.isin(other.numbers, values).all() for other in others)
     # Among many designs' counts, some design will repeat itself by chance.

@@ -41,7 +41,7 @@ def check_not_summaries(frame: Frame, options: Options) -> None:
     for labels in ([column.heading for column in frame.columns[:MOST_LOOKED_AT]], by_row):
         names = list(filter(STATISTIC.fullmatch, map(vocabulary.words, labels)))
         has_both = any(map(MEAN.fullmatch, names)) and any(map(SPREAD.fullmatch, names))
-        if has_both and 2 * len(names) >= len(labels) - 1:
+        if has_both and 2 * len(names) >= len(labels) - 1 and not frame.grid.list_columns:
             raise _question(frame, options)
 
 

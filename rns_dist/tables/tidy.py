@@ -31,7 +31,7 @@ class Reading(NamedTuple):
 
     def described(self) -> str:
         if self.layout == "wide":
-            return "a column for each design"
+            return ""
         designs = " and ".join(column.name for column in self.designs) or "the rows"
         first, last = self.outputs[0].name, self.outputs[-1].name
         outputs = first if len(self.outputs) == 1 else f"{first} to {last}"
@@ -51,6 +51,7 @@ def tidy_up(frame: Frame, reading: Reading, options: Options) -> Tidy:
     outputs, skips = reading.outputs, options.missing == "skip"
     if reading.layout == "wide":
         labels = [column.name for column in outputs]
+        check_count(frame, len(labels))
     else:
         design_of, labels = design_codes(frame, reading.designs, options.spellings)
     if reading.layout == "long":
@@ -86,7 +87,10 @@ def _from_a_block(
     for column in (it for it in outputs if not axis and frame.cells.names and not it.heading):
         fault = "stands in a column with no name"
         raise InputError(column.complaint(int(column.filled.argmax()), fault))
-    values, runs = (np.moveaxis(it, axis, 1) for it in (values, filled | inside))
+    runs = filled | inside
+    if frame.grid.list_columns and outputs and not any(it.is_listed for it in outputs):
+        runs &= has_its_own_cell(outputs[0])[:, None]
+    values, runs = np.moveaxis(values, axis, 1), np.moveaxis(runs, axis, 1)
     places = [np.flatnonzero(own).astype(np.int32) for own in runs]
     return [line[own] for line, own in zip(values, places, strict=True)], places
 

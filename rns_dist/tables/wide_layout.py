@@ -33,7 +33,13 @@ def read_wide(roles: Roles) -> Reading:
     if options.index is not False:
         _check_designs(roles, [column for column in designs if len(column.numbers)])
     used = {*designs, *frame.columns[: bool(options.index)]}
-    return Reading("wide", [], designs, [it for it in roles.of(*Role) if it not in used])
+    left_out, warnings = [column for column in roles.of(*Role) if column not in used], []
+    if not options.layout and (named := [it for it in designs if it.is_called(QUANTITY)]):
+        warnings.append(
+            f"Each column is read as a design, even those named like metrics: {names_of(named)}. If "
+            "that is right, problem.layout=wide says so."
+        )
+    return Reading("wide", [], designs, left_out, warnings)
 
 
 def _check_designs(roles: Roles, designs: list[Column]) -> None:
@@ -59,13 +65,13 @@ def _check_designs(roles: Roles, designs: list[Column]) -> None:
         return WIDE | {"value_column": keys_for([it for it in designs if it not in columns])}
 
     # Of several doubts, those that the values bear out least are the ones left open.
-    plain = [it for it in doubts if it in derived or it in odd or structure.counts_up(it.numbers)]
-    is_sure = len(derived) == len(doubts) and not all(it.is_whole for it in designs if it in doubts)
+    plain = [it for it in doubts if it in derived or it in odd or (np.diff(it.numbers) == 1).all()]
+    is_sure = len(derived) == len(doubts) and len(designs[0].values) > 2
+    is_sure &= not all(column.is_whole for column in designs)
     kept = [without(plain * (len(plain) < len(doubts)))] * (not is_sure)
     reason = "; ".join(f"{column.name} may {doubt}" for column, doubt in list(doubts.items())[:4])
-    if len(designs) - len(doubts) < 2:
-        raise KeysNeededError(reason, kept)
-    raise KeysNeededError(reason, [without(list(doubts))], kept)
+    fewest = [without(list(doubts))] * (len(designs) - len(doubts) > 1)
+    raise KeysNeededError(reason + ", which leaves no two designs" * (not fewest), fewest + kept)
 
 
 def _derived(columns: Sequence[Column]) -> list[Column]:
@@ -122,6 +128,7 @@ def _check_comparable(columns: Sequence[Column]) -> None:
 def are_of_several_kinds(columns: Sequence[Column]) -> bool:
     """Whether columns differ too much, in size or in being whole, to hold one kind of output."""
     varying = [column for column in columns if column.size > 0 and column.levels > 1]
-    kinds = {it.is_whole for it in varying if len(it.numbers) >= structure.SURE_COUNT}
-    sizes = [column.size for column in varying] or [1]
-    return len(kinds) > 1 or max(sizes) > 30 * min(sizes)
+    long = [column for column in varying if len(column.numbers) >= structure.SURE_COUNT]
+    scales = [it.size for it in varying], [np.ptp(it.numbers[:200]) for it in long]
+    is_mixed = len({column.is_whole for column in long}) > 1
+    return is_mixed or any(max(own) > 30 * min(own) for own in scales if own)

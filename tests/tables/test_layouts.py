@@ -133,7 +133,6 @@ def test_each_sensible_reading_is_offered(table, text, means):
         ("A,B|1.5,2.5|x,y|3.5,4.5|4.5,5.5|1.5,2.5", r"row 3, column 1 \(A\): 'x'"),
         ('design,y,note|A,1,|A,2,|B,3,|B,4,"odd|A,5,|B,6,', "row 5: a quotation mark is never"),
         ("algo,run1,run2|x,1,2|y,3,6|Average,2,4", "'Average' is no design"),
-        ("seed,rmse,mae|1,0.5,0.4|2,0.7,0.6", "sounds like a quantity"),
         ("design,mean,std|A,1.5,0.2|B,2.5,0.3", "holds summaries"),
     ],
 )

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 from pathlib import Path
@@ -14,7 +15,7 @@ from rns_dist.support.arrays import Floats
 from rns_dist.support.errors import InputError, unknown_name
 from rns_dist.tables.formats.grid import MAX_CELLS, Grid, assemble, from_columns, too_many_cells
 
-MAX_DEPTH = 20
+MAX_DEPTH, NUMBERS = 20, {float, int, bool}
 STRING, NOT_SPACE = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"?'), re.compile(r"\S")
 
 
@@ -24,7 +25,7 @@ def read_json(path: Path, text: str, sheet: str | None) -> Grid:
         documents, warnings = _documents(text), list[str]()
         records = list(islice(documents, 2))
         if len(records) == 1:
-            records = _records_in(records[0], sheet, warnings)
+            records = _records_in(path, records[0], sheet, warnings)
         if records and type(records[0]) is list:
             rows = [row if type(row) is list else [row] for row in chain(records, documents)]
             numbers, cells = _cells(list(chain(*rows)))
@@ -60,9 +61,8 @@ def _documents(text: str) -> Iterator[Any]:
 
     def as_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         if len(members := dict(pairs)) < len(pairs):
-            raise ValueError(
-                f"an object with the keys {', '.join(islice(members, 9))} has one twice"
-            )
+            twice = Counter(key for key, _ in pairs).most_common(1)[0][0]
+            raise ValueError(f"an object has the key {twice!r} twice")
         return members
 
     decode, end = json.JSONDecoder(object_pairs_hook=as_object).raw_decode, 0
@@ -71,7 +71,7 @@ def _documents(text: str) -> Iterator[Any]:
         yield document
 
 
-def _records_in(document: Any, sheet: str | None, warnings: list[str]) -> list[Any]:
+def _records_in(path: Path, document: Any, sheet: str | None, warnings: list[str]) -> list[Any]:
     """Finds the records in one JSON document, and adds a warning if it holds anything else."""
     if type(document) is not dict or not document:
         return document if type(document) is list else [document]
@@ -81,10 +81,10 @@ def _records_in(document: Any, sheet: str | None, warnings: list[str]) -> list[A
     if sheet is not None and sheet not in document:
         raise unknown_name("problem.sheet", sheet, document)
     if sheet is None and len(tables) > 1:
-        raise ValueError(f"it has several lists of records; set problem.sheet to one of {tables}")
+        raise InputError(f"{path} has several tables. Set problem.sheet to one of {tables}.")
     for key in [sheet] if sheet is not None else tables:
         warnings += [f"Only the records under {key!r} are read."] * (len(document) > 1)
-        return _records_in(document[key], None, warnings)
+        return _records_in(path, document[key], None, warnings)
     if set(map(type, document.values())) != {dict}:
         return [document]
     if all(key.isdigit() for inner in document.values() for key in inner):  # pandas' "columns"
@@ -112,8 +112,13 @@ def _from_objects(path: Path, records: Iterable[Any]) -> Grid:
         top, height = len(numbers), 1
         if dict in (kinds := set(map(type, fields.values()))) or list in kinds:
             fields = _flattened(fields)
-            lists.update(own := [name for name, value in fields.items() if type(value) is list])
-            height = max([1, *(len(fields[name]) for name in own)])
+            own = {name: value for name, value in fields.items() if type(value) is list}
+            height = max([1, *(len(it) for it in own.values() if set(map(type, it)) & NUMBERS)])
+            for name, value in own.items():  # a list of tags is one cell
+                if len(value) == height > 1 or set(map(type, value)) & NUMBERS:
+                    lists.add(name)
+                else:
+                    fields[name] = json.dumps(value) * bool(value)
         for name, value in fields.items():
             column = columns.get(name) or columns.setdefault(name, [])
             if (top + height) * len(columns) > MAX_CELLS:
