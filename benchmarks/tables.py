@@ -10,11 +10,16 @@ import pandas as pd
 from benchmarks.process_tree import measure
 
 OURS = "from rns_dist.problems.build import build_problems as read; read({{'path': {!r}}} | {})"
-PANDAS = "import pandas; pandas.read_{}({!r})"
+PANDAS = "import glob, pandas; [pandas.read_{}(path, **{}) for path in glob.glob({!r})]"
+FORMATS = {
+    ".csv": ("csv", {}), ".parquet": ("parquet", {}), ".xlsx": ("excel", {}),
+    ".json": ("json", {"orient": "records"}),
+    ".jsonl": ("json", {"orient": "records", "lines": True}),
+}  # fmt: skip
 
 
 def tables() -> dict[str, tuple[pd.DataFrame, dict[str, object]]]:
-    """Each has about 5,000,000 cells, and comes with the keys that it needs."""
+    """Each has about 5,000,000 cells or 50 MiB, and comes with the keys that it needs."""
     rng, rows = np.random.default_rng(0), 2_499_999
 
     def wide(height: int, width: int, digits: int, prefix: str = "design") -> pd.DataFrame:
@@ -27,16 +32,30 @@ def tables() -> dict[str, tuple[pd.DataFrame, dict[str, object]]]:
         "long.csv": (pd.DataFrame(long), {}),
         "rows.csv": (wide(49, 99_999, 5, "seed"), {"layout": "rows", "index": False}),
         "10_designs.parquet": (wide(499_999, 10, 17), {}),
+        "long.json": (pd.DataFrame(long)[:1_400_000], {}),
+        "long.jsonl": (pd.DataFrame(long)[:1_400_000], {}),
+        "10_designs.jsonl": (wide(499_999, 10, 1, "d"), {}),
+        "100_files_*.csv": (wide(4_999_000, 1, 6), {}),
+        "10000_files_*.csv": (wide(4_980_000, 1, 6), {}),
         "10_designs.xlsx": (wide(499_999, 10, 3), {}),
     }
+
+
+def write(frame: pd.DataFrame, path: Path) -> None:
+    """A name such as 100_files_*.csv spreads the rows over that many files."""
+    kind, keys = FORMATS[path.suffix]
+    files = int(path.name.partition("_")[0]) if "*" in path.name else 1
+    for number, rows in enumerate(np.array_split(np.arange(len(frame)), files)):
+        own = str(path).replace("*", str(number))
+        getattr(frame.iloc[rows], f"to_{kind}")(own, index=False, **keys)
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for name, (frame, keys) in tables().items():
-            path = Path(folder, name)
-            kind = {".csv": "csv", ".parquet": "parquet", ".xlsx": "excel"}[path.suffix]
-            getattr(frame, f"to_{kind}")(path, index=False)
+            write(frame, path := Path(folder, name))
             ours = measure([sys.executable, "-c", OURS.format(str(path), keys)])
-            theirs = measure([sys.executable, "-c", PANDAS.format(kind, str(path))])
-            print(f"{name}: {ours}; {ours.wall / theirs.wall:.1f} times pandas' time")
+            theirs = measure(
+                [sys.executable, "-c", PANDAS.format(*FORMATS[path.suffix], str(path))]
+            )
+            print(f"{name}: {ours}; {ours.wall / theirs.wall:.1f} times pandas' time", flush=True)

@@ -21,8 +21,8 @@ def build_table(spec: Spec) -> Problem:
     paths = matching_files(required(spec, "path"))
     if options.check_options(spec).layout == "summary":
         raise InputError(
-            "A sweep draws from recorded outputs, and a table of summaries has none. Give its means "
-            "and deviations to problem=normal, or choose from it with `advise`."
+            "A sweep draws from recorded outputs, and a table of summaries has none. Give its "
+            "means and deviations to problem=normal, or choose from it with `advise`."
         )
     table = read_table(
         paths, {key: spec[key] for key in options.KEYS if key in spec}, crn=spec["crn"]

@@ -23,7 +23,7 @@ def advise(
 
     `outputs` is a table's path, a list or pattern of paths, a frame, a mapping from designs to
     their outputs, or a selection's store. `keys` are a table's, such as value_column, and `top`,
-    `tolerance` and `confidence`. With `crn`, the r-th outputs of all designs share their random numbers.
+    `tolerance` and `confidence`.
 
     Args:
         outputs: Those of each design. A design with only one is never chosen.

@@ -38,7 +38,7 @@ def matching_files(wanted: Any) -> list[Path]:
 
 def shared_name(paths: Sequence[Path]) -> str:
     """Returns a file's stem, or for several files the start that their stems share."""
-    start = os.path.commonprefix([path.stem for path in paths])
+    start = os.path.commonprefix([path.stem for path in paths])  # noqa: RUF071
     return start if len(paths) == 1 else start.rstrip(" _-.") or "tables"
 
 
@@ -86,7 +86,7 @@ def _read_grid(path: Path, options: Options) -> Grid:
 
 
 def _stacked(paths: Sequence[Path], parts: Sequence[Cells]) -> Cells:
-    """Puts the files' rows one below another, matching columns by name, and adds a `file` column."""
+    """Puts the files' rows one below another, by column name, and adds a `file` column."""
     headers = [it.names or [f"column {at}" for at in it.grid.column_numbers] for it in parts]
     for path, part, own in zip(paths, parts, headers, strict=True):
         if (part.names is None) != (parts[0].names is None) or max(Counter(own).values()) > 1:

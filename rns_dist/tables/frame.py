@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from rns_dist.support.arrays import Flags, Floats, Integers
 from rns_dist.support.errors import InputError, unknown_name
@@ -35,7 +36,7 @@ class Cells(NamedTuple):
     padding: Flags
     """Whether each cell of the grid is empty, or a word for a missing value."""
     decimal: str
-    files: Sequence[Path] = ()
+    files: Sequence[Path] | NDArray[np.object_] = ()
     """If several files were stacked, the file that each row came from."""
 
 
@@ -155,9 +156,10 @@ class Column:
     @property
     def is_a_unit(self) -> bool:
         """Whether it is text that is called a unit, or holds only units such as ms and ns."""
-        labels = filter(None, self.labels(most=20)) if self.is_text else ["no unit"]
-        is_named = self.is_text and self.is_called(vocabulary.UNIT_NAME)
-        return is_named or all(map(vocabulary.UNIT.fullmatch, labels))
+        if not self.is_text:
+            return False
+        labels = filter(None, self.labels(most=20))
+        return self.is_called(vocabulary.UNIT_NAME) or all(map(vocabulary.UNIT.fullmatch, labels))
 
     @property
     def filled(self) -> Flags:
@@ -237,6 +239,10 @@ class Column:
     @functools.cached_property
     def first_rows(self) -> Integers:
         return first_rows(self.codes)
+
+    def varies_within(self, columns: Sequence["Column"]) -> bool:
+        """Whether it differs between some rows that agree in all of these columns."""
+        return combinations([*columns, self]) > combinations(columns)
 
     def cell(self, row: int) -> str:
         return self.frame.grid.cell(int(self.frame.rows[row]), self.position)

@@ -99,7 +99,8 @@ class _Top:
             start -= 1
         while start and self._is_units(start - 1) and header is not False:
             start -= 1
-        is_wide = self._widths[:start] >= max(2, self._usual_width - 1)
+        least = 2 if self._grid.filled.shape[1] > 1 else 1
+        is_wide = self._widths[:start] >= max(least, self._usual_width - 1)
         names = int(np.flatnonzero(is_wide)[-1]) if is_wide.any() else None
         if names is None or (self._is_comment(names) and not self._is_commented_header(names)):
             return start

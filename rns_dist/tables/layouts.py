@@ -44,36 +44,41 @@ def find_reading(frame: Frame, options: Options) -> tuple[Frame, Reading]:
 def _labels_beside_a_series(frame: Frame, designs: list[Column]) -> list[Column]:
     """Returns the columns that tell the rows apart, beside ones such as seed1, seed2 and seed3."""
     members = {column for own in frame.numbered_columns.values() for column in own}
-    rest = [it for it in frame.columns[:MOST_COMPARED] if members and it not in members]
-    rest = [
-        it for it in rest if it.is_text or (it.heading and not it.is_called(STATISTIC, COUNTER))
+    labels = designs or [
+        column
+        for column in (frame.columns[:MOST_COMPARED] if members else ())
+        if column not in members and not vocabulary.DATE.fullmatch(column.cell(0))
+        if column.is_text or (column.heading and not column.is_called(STATISTIC, COUNTER))
     ]
-    labels = designs or [it for it in rest if not vocabulary.DATE.fullmatch(it.cell(0))]
     return labels if members and combinations(labels) == len(frame.rows) else []
 
 
 def _check_not_by_rows(roles: Roles, labels: list[Column]) -> None:
     """Asks if columns that are only numbered, or have no names, may be replications."""
-    frame, counters = roles.frame, roles.of(Role.COUNTER)
+    frame, counters, rows = roles.frame, roles.of(Role.COUNTER), len(roles.frame.rows)
     if roles.replications or frame.file_column or any(it.is_called(REPLICATION) for it in counters):
         return
     pattern, numbered = next(iter(frame.numbered_columns.items()), ("", []))
-    odd = [it for it in labels if it.is_text or structure.is_odd(it, numbered[:MOST_COMPARED], 3)]
-    rising = [it for it in frame.columns[:1] if it.is_sorted and it.values[0] <= it.values[-1]]
     reason = "the rows may be the designs, and the columns their replications"
-    are_labels = labels and set(labels) <= {*odd, *rising} and len(frame.numbered_columns) == 1
-    if are_labels and 3 * len(numbered) >= max(9, len(frame.rows)):
-        is_index = labels[0] in counters or (labels[0].is_text and len(frame.rows) >= len(numbered))
-        may_be_wide = (
-            (is_index or (not odd and len(frame.rows) > 2))
-            and not labels[1:]
-            and not labels[0].is_called(DESIGN)
+
+    def is_odd(label: Column) -> bool:
+        return label.is_text or structure.is_odd(label, numbered[:MOST_COMPARED], ratio=3)
+
+    def is_planned(label: Column) -> bool:
+        rises = (
+            label is frame.columns[0] and label.is_sorted and label.values[0] <= label.values[-1]
         )
-        raise KeysNeededError(reason, [WIDE] * may_be_wide + [BY_ROWS])
-    is_named = vocabulary.is_replicate_series(pattern) or any(
-        it.is_called(DESIGN) for it in counters
-    )
-    if is_named or _is_transposed(frame, pattern):
+        return rises or (len(labels) > max(1, label.position) and label.repeats)
+
+    has_few_rows = len(frame.numbered_columns) == 1 and 3 * len(numbered) >= max(9, rows)
+    if labels and has_few_rows and all(is_odd(it) or is_planned(it) for it in labels):
+        first = labels[0]
+        may_be_an_index = first in counters or (first.is_text and rows >= len(numbered))
+        may_be_wide = may_be_an_index or (rows > 2 and not is_odd(first))
+        is_by_rows = len(labels) > 1 or first.is_called(DESIGN) or not may_be_wide
+        raise KeysNeededError(reason, [BY_ROWS] if is_by_rows else [WIDE, BY_ROWS])
+    numbers_designs = any(column.is_called(DESIGN) for column in counters)
+    if numbers_designs or vocabulary.is_replicate_series(pattern) or _is_transposed(frame, pattern):
         raise KeysNeededError(reason, [WIDE, BY_ROWS])
 
 
@@ -111,7 +116,7 @@ def _long_or_wide(roles: Roles) -> Reading:
             numbers = roles.of(Role.OUTPUT, Role.POSSIBLE_FACTOR)[:MOST_COMPARED]
             if _may_yet_be_wide(roles, numbers):
                 are_few = sum(column.levels > 1 for column in numbers) < 4
-                doubt.choices = [*doubt.choices * are_few, WIDE]
+                doubt.choices = [*doubt.choices, WIDE] if are_few else [WIDE]
             raise
     if names := [column for column in texts if column.is_distinct]:
         raise _one_row_each(roles, names[:1])
@@ -136,14 +141,11 @@ def _may_yet_be_wide(roles: Roles, numbers: list[Column]) -> bool:
 def _one_row_each(roles: Roles, labels: list[Column]) -> KeysNeededError:
     """Returns the question about a table in which these labels are different in every row."""
     numbers, names = roles.of(*NUMBERS)[:MOST_COMPARED], names_of(labels)
-    is_mixed, are_quantities = (
-        are_of_several_kinds(numbers),
-        [it.is_called(QUANTITY) for it in numbers],
-    )
+    is_mixed = are_of_several_kinds(numbers)
+    are_quantities = [column.is_called(QUANTITY) for column in numbers]
     is_a_report = all(are_quantities) or (is_mixed and any(are_quantities))
     if len(numbers) < 2 or (is_a_report and not labels[0].is_called(COUNTER)):
         return KeysNeededError(f"{names} differs in every row, so no design is replicated")
-    choices = [WIDE] * (not roles.designs and not labels[0].is_called(DESIGN))
-    return KeysNeededError(
-        f"{names} may name the designs, or only the rows", choices + [BY_ROWS] * (not is_mixed)
-    )
+    choices = [] if roles.designs or labels[0].is_called(DESIGN) else [WIDE]
+    choices += [] if is_mixed else [BY_ROWS]
+    return KeysNeededError(f"{names} may name the designs, or only the rows", choices)

@@ -1,74 +1,66 @@
-"""Finds the keys of a table with a row for each output, and checks that they pool nothing."""
+"""Finds the keys of a table with a row for each output."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from rns_dist.tables import structure, vocabulary
-from rns_dist.tables.frame import Column, combinations, combine, first_rows, keys_for, names_of
+from rns_dist.tables import structure
+from rns_dist.tables.frame import Column, combinations, keys_for, names_of
 from rns_dist.tables.options import Keys, KeysNeededError
+from rns_dist.tables.pooling import check_pooling, counts_steps, names_metrics
 from rns_dist.tables.roles import MOST_COMPARED, NUMBERS, Role, Roles
-from rns_dist.tables.tidy import Reading, check_one_unit, has_its_own_cell
-from rns_dist.tables.vocabulary import COUNTER, DESIGN, IDENTIFIER, SEED
+from rns_dist.tables.tidy import Reading
+from rns_dist.tables.vocabulary import CALENDAR, COUNTER, DESIGN, IDENTIFIER, SEED, STEP
 
-LONGEST_UNIT = 4
+USUAL_SHARE = 0.8
+"""A status, such as whether a run failed, has one value in at least this share of the rows."""
 
 
 def read_long(roles: Roles) -> Reading:
     designs = roles.designs or _designs(roles)
     output = roles.outputs[0] if roles.outputs else _output(roles, designs)
-    keys = {"design_column": keys_for(designs), "value_column": output.key}
-    spare = roles.of(Role.FACTOR, Role.TEXT, *NUMBERS)[:MOST_COMPARED]
-    spare = [column for column in spare if column is not output and column not in designs]
-    factors = [it for it in (*roles.of(Role.FACTOR), roles.frame.file_column) if it]
-    pooled = [it for it in factors if it is not output and _varies_within(it, designs)]
-    for column in filter(_names_metrics, pooled):
-        choices = (keys | {"where": {column.key: it}} for it in column.labels(MOST_COMPARED))
-        raise KeysNeededError(f"{column.name} names metrics, which would be pooled", choices)
-    check_one_unit(spare, keys, designs)
-    for beside in (it for it in factors if it in spare and it not in pooled and not roles.designs):
-        if beside.is_text and max(map(len, beside.labels(most=20))) <= LONGEST_UNIT:
-            reason = f"{beside.name} goes with the design, and may be the unit of {output.name}"
-            raise KeysNeededError(reason, [keys])
-    if roles.options.within in ("first", "last"):
-        _check_in_order(roles, designs)
-    if not roles.options.within:
-        _check_replications(roles, designs, output, pooled, keys)
+    pooled = check_pooling(roles, designs, output)
     warnings = [
         f"Each design's outputs are pooled over {column.name}. If that is a factor, add it to "
         "problem.design_column or set problem.where. If several rows make one replication, set "
         "problem.replication_column and problem.within."
-        for column in ([] if roles.options.within else pooled)
-        if combinations([*designs, column]) < len(column.codes) or _is_a_step(roles, column)
+        for column in pooled
+        if combinations([*designs, column]) < len(column.codes)
+        or counts_steps(roles, column)
+        or not (_counts(column) or column.is_called(IDENTIFIER, CALENDAR))
     ]
-    counters = [it for it in roles.of(Role.COUNTER) if not structure.counts_up(np.sort(it.numbers))]
-    unused = [it for it in (*counters, *spare) if it not in pooled]
+    spare = roles.of(Role.FACTOR, Role.TEXT, *NUMBERS)
+    spare += [column for column in roles.of(Role.COUNTER) if not _counts(column)]
+    left_out = [column for column in spare if column not in (*designs, output, *pooled)]
     is_told = roles.outputs and roles.designs
-    return Reading("long", designs, [output], [] if is_told else unused, warnings)
-
-
-def _varies_within(column: Column, designs: Sequence[Column]) -> bool:
-    return combinations([*designs, column]) > combinations(designs)
+    return Reading("long", designs, [output], [] if is_told else left_out, warnings)
 
 
 def _counts(column: Column) -> bool:
+    """Whether its values are all the whole numbers from 0 or 1 up to some last one."""
     return not column.is_text and structure.counts_up(np.unique(column.numbers))
 
 
 def _possible_outputs(roles: Roles, designs: Sequence[Column]) -> list[Column]:
     """Returns the columns of numbers that vary within the designs, less any that plainly count."""
 
-    def is_a_count(it: Column) -> bool:
-        rows, cells = len(it.codes), it.levels * combinations(designs)
-        if _counts(it) and it.levels > 2 and combinations([*designs, it]) == rows >= 0.8 * cells:
-            return True
-        is_named = it.is_called(COUNTER, IDENTIFIER, SEED) and it.is_whole and it.is_distinct
-        return is_named and structure.is_odd(it, roles.others(it))
+    def only_counts(column: Column) -> bool:
+        if column.is_called(COUNTER, IDENTIFIER, SEED) and column.is_whole and column.is_distinct:
+            return structure.is_odd(column, roles.others(column))
+        if not column.is_whole or not _counts(column):
+            return False
+        rows, cells = len(column.codes), column.levels * combinations(designs)
+        is_once_each = combinations([*designs, column]) == rows >= 0.8 * cells
+        is_a_step = bool(roles.options.within) and column.is_called(STEP)
+        return is_a_step or (is_once_each and column.levels > 2)
 
-    found = [it for it in roles.of(*NUMBERS)[:MOST_COMPARED] if it not in designs and it.size >= 0]
-    found = [column for column in found if column.levels > 1] or found
-    found = [column for column in found if _varies_within(column, designs)] or found
-    return [column for column in found if not is_a_count(column)] or found
+    found = [it for it in roles.of(*NUMBERS) if len(it.numbers) and it not in designs]
+    found = found[:MOST_COMPARED]
+    if len(found) > 1:
+        found = [column for column in found if column.levels > 1] or found
+        found = [column for column in found if column.varies_within(designs)] or found
+        found = [column for column in found if not only_counts(column)] or found
+    return found
 
 
 def _output(roles: Roles, designs: Sequence[Column]) -> Column:
@@ -79,163 +71,123 @@ def _output(roles: Roles, designs: Sequence[Column]) -> Column:
         raise KeysNeededError(f"no column of numbers is left beside {names_of(designs)}")
     keys = {it: {"design_column": keys_for(designs), "value_column": it.key} for it in outputs}
     likely = [keys.pop(column) for column in roles.of(Role.OUTPUT) if column in keys]
-    is_last_doubt = len(likely) < 2 and set(roles.of(Role.FACTOR)) <= set(designs)
+    is_the_only_doubt = len(likely) < 2 and set(roles.of(Role.FACTOR)) <= set(designs)
     reason = f"the outputs may be in any of {names_of(outputs)}"
-    raise KeysNeededError(reason, likely, list(keys.values()) * is_last_doubt)
+    raise KeysNeededError(reason, likely, keys.values() if is_the_only_doubt else ())
+
+
+def _asking(reason: str, *sets: Sequence[Column]) -> KeysNeededError:
+    """Returns a question that offers each of these sets of columns as the designs."""
+    return KeysNeededError(reason, ({"design_column": keys_for(own)} for own in sets))
+
+
+def _grouping_columns(roles: Roles) -> tuple[list[Column], list[Column]]:
+    """Returns the columns that surely group the rows, and those that may."""
+    sure, possible = roles.of(Role.FACTOR), roles.of(Role.POSSIBLE_FACTOR)
+    if sure or roles.frame.file_column:
+        return sure, possible
+    if len(roles.replications) > 1:  # an optimiser's iterations may be the designs
+        return [], [
+            it for it in roles.replications if not it.name.lower().startswith(("rep", "seed"))
+        ]
+    if not roles.outputs and not roles.options.layout:
+        return [], possible
+    # The keys say that the table is long, so some column must group the rows.
+    rest = possible or [it for it in roles.of(Role.TEXT, *NUMBERS) if 1 < it.levels < len(it.codes)]
+    repeating = [column for column in rest if column.repeats]
+    coarsest = sorted(repeating or rest, key=lambda column: column.levels)[:1]
+    if repeating[1:] and (coarsest != rest[:1] or coarsest[0].is_binary):
+        raise _asking(
+            f"any of {names_of(repeating)} may name the designs", *zip(repeating, strict=True)
+        )
+    return coarsest, possible
 
 
 def _designs(roles: Roles) -> list[Column]:
     """Returns the one column that names the designs, and asks if there may be more or others."""
-    frame, replications, rows = roles.frame, roles.replications, len(roles.frame.rows)
-    sure, possible = roles.of(Role.FACTOR), roles.of(Role.POSSIBLE_FACTOR)
-    if len(replications) > 1 and not sure:  # an optimiser's iterations may be the designs
-        possible = [it for it in replications if not it.name.lower().startswith(("rep", "seed"))]
-    elif not sure and not frame.file_column and (roles.outputs or roles.options.layout):
-        rest = possible or [it for it in roles.of(Role.TEXT, *NUMBERS) if 1 < it.levels < rows]
-        sure = sorted(rest, key=lambda column: column.levels)[:1]
-    filters = [column for column in sure if _is_a_step(roles, column) or _names_metrics(column)]
+    frame, replications = roles.frame, roles.replications
+    sure, possible = _grouping_columns(roles)
+    steps = [column for column in sure if counts_steps(roles, column)]
+    filters = steps + list(filter(names_metrics, sure))
     factors = [column for column in sure if column not in filters]
-    factors = factors or ([frame.file_column] if frame.file_column else sure * (not possible))
-    if not roles.outputs and not set(_possible_outputs(roles, factors)) - set(possible):
-        possible = possible[:-1] * (not factors)  # one of them is needed for the outputs
-    if factors and replications and combinations([*sure, *replications]) == rows:
-        possible = [column for column in possible if not _varies_within(column, factors)]
-    if not (designs := _fewest(list({*factors, *possible}))):
-        again = (
+    if not factors and (frame.file_column or not possible):
+        factors = [frame.file_column] if frame.file_column else sure
+    if not roles.outputs and set(_possible_outputs(roles, factors)) <= set(possible):
+        possible = [] if factors else possible[:-1]  # one of them is needed for the outputs
+    if factors and replications and combinations([*sure, *replications]) == len(frame.rows):
+        possible = [column for column in possible if not column.varies_within(factors)]
+    designs = structure.fewest(list({*factors, *possible}))
+    coarser = [it for it in factors if it not in designs and it.levels < combinations(designs)]
+    if len(designs) > 1:
+        return _among_several(roles, designs, filters, is_nested=bool(coarser))
+    if not designs:
+        advice = (
             f", though {names_of(replications)} repeats its values. If each column is a design and "
             "the rows are separate replications all the same, add problem.index=true"
         )
-        raise KeysNeededError("no column is seen to name the designs" + again * bool(replications))
-    coarser = [it for it in factors if it.levels < combinations(designs) and it not in designs]
-    named, sets = [column for column in designs if column.is_called(DESIGN)], [designs]
-    steps = [column for column in filters if not column.is_text]
-    # Without numbered replications, the finest column may be shops within a design, or the like.
-    is_id = not named and designs[0].is_called(IDENTIFIER)
-    is_nested = any((it.is_text or is_id) and not it.is_a_unit for it in coarser)
-    if designs[1:] and combinations([*designs, *filters]) > 0.75 * rows and not replications:
-        case = max(designs, key=_likeness_to_a_case)
-        sets = [[column for column in designs if column is not case]] * (not coarser)
+        raise _asking("no column is seen to name the designs" + advice * bool(replications))
+    if not factors:
+        raise _asking(f"{designs[0].name} may name the designs, or hold outputs", designs)
+    if steps and (not replications or steps == designs):
+        offers = [designs] if roles.outputs or steps == designs else []
+        raise _asking(f"{names_of(steps)} may count the steps of a run", *offers)
+    if (
+        replications
+        and not filters
+        and combinations(replications) > max(it.levels for it in replications)
+    ):
+        raise _asking(f"one of {names_of(replications)} may count the steps of a run", designs)
+    if coarser and not replications and combinations(coarser) < designs[0].levels:
+        _check_not_nested(designs[0], coarser)
+    return designs
+
+
+def _check_not_nested(finest: Column, coarser: list[Column]) -> None:
+    """Asks if the finest column may name replications, such as the shops that got each offer."""
+    is_id = finest.is_called(IDENTIFIER) and not finest.is_called(DESIGN)
+    if any((column.is_text or is_id) and not column.is_a_unit for column in coarser):
+        choices: list[Keys] = [] if is_id else [{"design_column": finest.key}]
+        if len(coarser) == 1:
+            keys = {"design_column": coarser[0].key, "replication_column": finest.key}
+            choices.append(keys | {"within": "mean"})
+        reason = f"{finest.name} may name the designs, or replications of {names_of(coarser)}"
+        raise KeysNeededError(reason, choices)
+
+
+def _among_several(
+    roles: Roles, factors: list[Column], filters: list[Column], *, is_nested: bool
+) -> list[Column]:
+    """Asks which of several factors name the designs, unless one of two names the test cases."""
+    rows, replications = len(roles.frame.rows), roles.replications
+    named = [column for column in factors if column.is_called(DESIGN)]
+    texts = [column for column in factors if column.is_text]
+    if not replications and combinations([*factors, *filters]) > 0.75 * rows:
+        case = max(factors, key=_likeness_to_a_case)
+        sets = [] if is_nested else [[column for column in factors if column is not case]]
         if sets == [named] and len(named) == 1 and case.is_called(IDENTIFIER):
             return named
-        reason = f"{names_of(designs)} group the rows, and one of them may name the replications"
-    elif designs[1:]:
-        for status in (it for it in designs if it.is_text and it.counts.max() >= 0.8 * rows):
-            usual = status.labels()[status.counts.argmax()]
-            raise KeysNeededError(
-                f"{status.name} is not always {usual}", [{"where": {status.key: usual}}]
-            )
-        # A factor that is no part of an even plan may be a mere circumstance of each run.
-        enough = [it for it in designs if combinations([it, *filters, *replications]) == rows]
-        if enough or not (replications or structure.is_even(designs)):
-            texts = [column for column in designs if column.is_text]
-            sets = sets * (not enough) + [[it] for it in enough or named or texts * (not texts[1:])]
-        reason = f"the designs may be named by {names_of(designs)} together, or by fewer"
-    elif not factors:
-        reason = f"{names_of(designs)} may name the designs, or hold outputs"
-    elif steps and (not replications or steps == designs):
-        sets *= bool(roles.outputs) or steps == designs
-        reason = f"{names_of(steps)} may count the steps of a run"
-    elif not filters and all(
-        combinations(replications) > it.levels for it in replications or designs
-    ):
-        reason = f"one of {names_of(replications)} may count the steps of a run"
-    elif is_nested and not replications and combinations(coarser) < designs[0].levels:
-        coarse = {"design_column": coarser[0].key, "replication_column": designs[0].key}
-        choices = [coarse | {"within": "mean"}] * (not coarser[1:])
-        reason = f"{names_of(designs)} may name the designs, or replications of {names_of(coarser)}"
-        raise KeysNeededError(reason, [{"design_column": designs[0].key}] * (not is_id) + choices)
+        reason = f"{names_of(factors)} group the rows, and one of them may name the replications"
+    elif status := next((it for it in texts if it.counts.max() >= USUAL_SHARE * rows), None):
+        usual = status.labels()[status.counts.argmax()]
+        raise KeysNeededError(
+            f"{status.name} is not always {usual}", [{"where": {status.key: usual}}]
+        )
     else:
-        return designs
+        # A factor that is no part of an even plan may be a mere circumstance of each run.
+        sets = [[it] for it in factors if combinations([it, *filters, *replications]) == rows]
+        if not sets and not replications and not structure.is_even(factors):
+            sets = [factors, *([it] for it in named or (texts if len(texts) == 1 else []))]
+        sets = sets or [factors]
+        reason = f"the designs may be named by {names_of(factors)} together, or by fewer"
     # A column called `value` may hold several metrics, which one of the factors would then name.
-    if not filters and any(column.name.lower() == "value" for column in frame.columns):
-        sets *= not any(it.is_text and it not in named for own in sets if own[1:] for it in own)
-    reason = reason if sets or steps else "no single column is seen to name the designs"
-    raise KeysNeededError(reason, ({"design_column": keys_for(own)} for own in sets))
+    may_hold_metrics = not filters and any(it.name.lower() == "value" for it in roles.frame.columns)
+    if may_hold_metrics and any(
+        len(own) > 1 and set(own) & set(texts) - set(named) for own in sets
+    ):
+        sets = []
+    raise _asking(reason if sets else "no single column is seen to name the designs", *sets)
 
 
 def _likeness_to_a_case(column: Column) -> tuple[int, ...]:
-    is_named = column.is_called(IDENTIFIER, vocabulary.CALENDAR)
+    is_named = column.is_called(IDENTIFIER, CALENDAR)
     return not column.is_called(DESIGN), is_named, _counts(column), column.levels
-
-
-def _fewest(factors: list[Column]) -> list[Column]:
-    """Returns the factors less those that the others imply, keeping the most telling labels."""
-
-    def worth(it: Column) -> tuple[int, ...]:
-        return it.levels, not it.is_a_unit, it.is_text, not it.is_called(DESIGN), -it.position
-
-    kept, settings = sorted(factors, key=lambda column: column.position), combinations(factors)
-    for column in sorted(factors, key=worth):
-        rest = [other for other in kept if other is not column]
-        kept = rest if rest and combinations(rest) == settings else kept
-    return kept
-
-
-def _names_metrics(column: Column) -> bool:
-    """Whether a factor's levels seem to name different things that were measured."""
-    labels = list(map(vocabulary.words, column.labels(most=20)))
-    are_quantities = 2 * len(list(filter(vocabulary.QUANTITY.fullmatch, labels))) > len(labels)
-    is_named = column.is_called(vocabulary.METRIC) or are_quantities
-    return is_named and column.is_text and not column.is_called(DESIGN)
-
-
-def _is_a_step(roles: Roles, factor: Column) -> bool:
-    """Whether a factor is called a step of time, or counts up to a different end in each run."""
-    is_ragged = structure.starts_again(factor.numbers) and not structure.is_even([factor])
-    is_named = factor.is_called(vocabulary.STEP)
-    return not factor.is_text and (is_named or (is_ragged and bool(roles.replications)))
-
-
-def _check_in_order(roles: Roles, designs: list[Column]) -> None:
-    """Asks for the rows to be sorted if a replication's steps are out of order."""
-    runs = combine(
-        [it.codes for it in (*designs, *roles.replications, roles.frame.file_column) if it]
-    )
-    order = np.argsort(runs, kind="stable")
-    for column in roles.of(Role.FACTOR, Role.COUNTER, *NUMBERS)[:MOST_COMPARED]:
-        falls = (np.diff(column.values[order]) < 0) & (np.diff(runs[order]) == 0)
-        if column.is_called(vocabulary.STEP) and column.repeats and falls.any():
-            raise KeysNeededError(
-                f"{column.name} does not rise within each replication, but problem.within goes by "
-                "the order of the rows. Sort them first"
-            )
-
-
-def _check_replications(
-    roles: Roles, designs: list[Column], output: Column, pooled: list[Column], keys: Keys
-) -> None:
-    """Asks about rows that share a design and a replication, unless their seeds differ."""
-    frame, replications, is_told = roles.frame, roles.replications, roles.options.replication_column
-    if not replications or (roles.options.index is False and not is_told):
-        return
-    runs = combine([column.codes for column in (*designs, *replications)])
-    earlier = first_rows(runs)[runs]
-    again = np.flatnonzero((earlier != np.arange(len(runs))) & has_its_own_cell(output))
-    separating = [it for it in pooled if _varies_within(it, [*designs, *replications])]
-    factors = [it for it in separating if it is not frame.file_column]
-    has_seeds = any(it.is_called(SEED) and it.is_distinct for it in frame.columns[:MOST_COMPARED])
-    if not len(again) or (has_seeds and not factors and not is_told):
-        return
-    steps = [column for column in factors if _is_a_step(roles, column)]
-    last = {"replication_column": keys_for(replications), "within": "last"}
-    choices: list[Keys] = [{"index": False}]  # batches that number their replications alike
-    if len(steps) < len(factors):
-        further = [column for column in factors if column not in steps]
-        choices = [{"design_column": keys_for(_fewest([*designs, *further]))}]
-    elif steps or np.array_equal(output.values, output.values[earlier], equal_nan=True):
-        # If every run ends at the same output, what differs is how many steps it took.
-        ends = output.values[::-1][np.unique(runs[::-1], return_index=True)[1]]
-        choices = [
-            last | {"value_column": (steps[0] if steps and not np.ptp(ends) else output).key}
-        ]
-    elif (runs[again] == runs[again - 1]).all() and combinations(designs) <= runs.max():
-        choices = [last, last | {"within": "mean"}]
-    elif separating:
-        choices += [{"design_column": keys_for([*separating, *designs])}]
-    cells = ", ".join(f"{it.name}={it.cell(again[0])}" for it in (*designs, *replications))
-    rows = frame.place(earlier[again[0]]), frame.place(again[0])
-    raise KeysNeededError(
-        f"rows {' and '.join(rows)} are the same design and replication ({cells}), so a factor, a "
-        "run's steps or copies of rows would be pooled",
-        (keys | choice for choice in choices),
-    )

@@ -66,8 +66,7 @@ def _replication_columns(frame: Frame, reading: Reading) -> list[Column]:
     shared = [
         column
         for column in frame.columns
-        if column not in reading.outputs
-        and combinations([*designs, column]) > combinations(designs)
+        if column not in reading.outputs and column.varies_within(designs)
         if not column.is_distinct or column.is_called(SEED)
     ]
     numbering = [it for it in shared if combinations([*designs, it]) == len(frame.rows)]

@@ -27,12 +27,12 @@ def question(doubt: KeysNeededError, frame: Frame, offers: Sequence[tuple[Keys, 
     lines = list(readings.values()) * (len(readings) <= MOST_OFFERS)
     if isinstance(doubt, MissingOutputError):
         return "\n".join([str(doubt), *lines])
-    shown = frame.columns[:MOST_COLUMNS]
+    shown, rows = frame.columns[:MOST_COLUMNS], counted(len(frame.rows), "row")
     width, hidden = max(len(_short(it.name)) for it in shown), len(frame.columns) - len(shown)
     ask = "Add the keys that say what you mean:" if len(lines) > 1 else "If so, add these keys:"
     return "\n".join([
         f"{frame.source} {'is ambiguous' if lines else 'cannot be read as it is'}: {doubt}.",
-        f"Its columns, as they were read ({counted(len(frame.rows), 'row')}, {frame.grid.described}):",
+        f"Its columns, as they were read ({rows}, {frame.grid.described}):",
         *(f"    {_short(column.name):{width}}  {_described(column)}" for column in shown),
         *[f"    and {hidden:,} more"] * (hidden > 0),
         *([ask, *lines] if lines else [KEYS_TO_FILL_IN]),

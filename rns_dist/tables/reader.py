@@ -77,12 +77,8 @@ class _Reader:
             return _checked(read_summaries(frame, options), frame), "summaries"
         frame, reading = find_reading(frame, options)
         tidy = tidy_up(frame, reading, options)
-        kept = {at: ~np.isnan(own) for at, own in enumerate(tidy.values) if not np.isnan(own).all()}
-        values, places = (
-            tuple(arrays[at] if own.all() else arrays[at][own] for at, own in kept.items())
-            for arrays in (tidy.values, tidy.places)
-        )
-        table = _checked(Table(tuple(tidy.labels[at] for at in kept), values), frame)
+        labels, values, places = tidy.without_failures()
+        table = _checked(Table(tuple(labels), tuple(values)), frame)
         if len(reading.designs) == 1 and reading.designs[0].key not in dict(options.where):
             review.check_no_total_is_a_design(reading.designs[0], table)
         left_out = review.what_was_left_out(reading, tidy, table)

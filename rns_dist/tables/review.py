@@ -85,6 +85,6 @@ def single_outputs(labels: Sequence[str], outputs: Sequence[Any]) -> Iterator[st
     for label, value in list(single.items())[:12]:
         near = difflib.get_close_matches(label.casefold(), spellings, 1, cutoff=0.7)
         if looks_like_a_total(label) or np.isclose(value, totals, 1e-4, 0).any():
-            yield f"{label} looks like a total or a statistic. If so, leave it out by problem.where."
+            yield f"{label} looks like a total or a statistic. If so, drop it by problem.where."
         elif near and vocabulary.template(near[0]) != vocabulary.template(label.casefold()):
             yield f"{label} looks like a misspelling of {spellings[near[0]]}. If so, correct it."

@@ -22,10 +22,9 @@ def read_rows(frame: Frame, options: Options) -> Reading:
         raise KeysNeededError(f"the outputs may be in any of {', '.join(series)}", choices)
     pattern = next(iter(series or numbered), "")
     outputs = given or numbered.get(pattern, [])
-    taken = {*outputs, *frame.find("where", [name for name, _ in options.where])}
-    others = [
-        it for it in frame.columns if it not in taken or it is frame.columns[0] and it.is_text
-    ]
+    filtered = frame.find("where", [name for name, _ in options.where])
+    taken = {*outputs, *(column for column in filtered if column.levels == 1)}
+    others = [column for column in frame.columns if column not in taken]
     near = others[:MOST_COMPARED]
     if not designs and options.index is not False:
         labels = near if outputs else near[:1] + [column for column in near[1:] if column.is_text]
@@ -49,17 +48,15 @@ def _designs(frame: Frame, labels: list[Column], *, prefers_first: bool) -> list
     """Returns a column that tells all the rows apart, and prefers text to an index."""
     first, last = frame.columns[0], frame.columns[-1]
     is_like_the_last = len(first.heading) == len(last.heading) < 2 and not first.is_text
-    if not labels or (labels == [first] and is_like_the_last):
-        if frame.cells.names or not (first.is_whole and first.is_distinct):
-            raise KeysNeededError(
-                "no column is seen to name the rows", [BY_ROWS | {"index": False}]
-            )
+    may_be_numbers = not frame.cells.names and first.is_whole and first.is_distinct
+    if not labels or (labels == [first] and is_like_the_last and not may_be_numbers):
+        raise KeysNeededError("no column is seen to name the rows", [BY_ROWS | {"index": False}])
     texts = [column for column in labels if column.is_text and column.levels > 1]
     named = [it for it in labels if it.heading and not it.is_called(ROW_INDEX, STATISTIC)]
     candidates = list(dict.fromkeys([first] * (prefers_first and first in named) + texts + named))
     if distinct := [column for column in candidates if column.is_distinct]:
         return distinct[:1]
-    for column in (it for it in texts if it.is_called(vocabulary.METRIC)):
+    if column := next((it for it in texts if it.is_called(vocabulary.METRIC)), None):
         choices = (BY_ROWS | {"where": {column.key: it}} for it in column.labels(MOST_COMPARED))
         raise KeysNeededError(f"{column.name} names several metrics", choices)
     if several := texts if combinations(texts) == len(frame.rows) else candidates:
@@ -69,8 +66,7 @@ def _designs(frame: Frame, labels: list[Column], *, prefers_first: bool) -> list
 
 
 def _keys(frame: Frame, pattern: str, members: list[Column]) -> Keys:
-    """Returns the keys for these outputs: their pattern if it fits no others, or else their names."""
+    """Returns the keys for these outputs, with their pattern if it fits no other column."""
     matched = fnmatch.filter((it.name for it in frame.columns), pattern.replace("[", "[[]"))
-    return BY_ROWS | {
-        "value_column": pattern if len(matched) == len(members) else keys_for(members)
-    }
+    outputs = pattern if len(matched) == len(members) else keys_for(members)
+    return BY_ROWS | {"value_column": outputs}

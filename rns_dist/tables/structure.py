@@ -7,7 +7,8 @@ import numpy as np
 from scipy.special import gammaln
 
 from rns_dist.support.arrays import Floats, Integers
-from rns_dist.tables.frame import Column, combine
+from rns_dist.tables.frame import Column, combinations, combine
+from rns_dist.tables.vocabulary import DESIGN
 
 # Outputs come in order by chance once in n! tables of n rows.
 SURE_COUNT, SURE_ORDER = 5, 8
@@ -121,3 +122,16 @@ def is_a_statistic(own: Floats, others: Floats, *, is_called_so: bool) -> bool:
         found += [*np.quantile(others, [0, 0.5, 1], axis=1), others.std(axis=1, ddof=1)]
         found += [others.std(axis=1), others[:, 0] - others[:, 1], others[:, 1] - others[:, 0]]
     return any(np.abs(statistic - own).max() <= tolerance for statistic in found)
+
+
+def fewest(factors: Sequence[Column]) -> list[Column]:
+    """Returns the factors less those that the others imply, keeping the most telling labels."""
+
+    def worth(it: Column) -> tuple[int, ...]:
+        return it.levels, not it.is_a_unit, it.is_text, not it.is_called(DESIGN), -it.position
+
+    kept, settings = sorted(factors, key=lambda column: column.position), combinations(factors)
+    for column in sorted(factors, key=worth):
+        rest = [other for other in kept if other is not column]
+        kept = rest if rest and combinations(rest) == settings else kept
+    return kept

@@ -32,7 +32,9 @@ class Table(NamedTuple):
         """Returns the table of the designs at these positions."""
         fields = ("labels", "values", "numbers", "repeats")
         by_design: dict[str, Any] = {name: getattr(self, name) for name in fields}
-        kept = {name: own and tuple(own[at] for at in designs) for name, own in by_design.items()}
+        kept: dict[str, Any] = {
+            name: own and tuple(own[at] for at in designs) for name, own in by_design.items()
+        }
         return self._replace(**kept)
 
     def means(self) -> tuple[float, ...]:

@@ -44,7 +44,18 @@ class Tidy(NamedTuple):
     labels: list[str]
     values: list[Floats]
     places: list[Integers]
-    """The frame's row that each value is from; in the layout by rows, its column among the outputs."""
+    """The frame's row that each value is from, or in the layout by rows its column."""
+
+    def without_failures(self) -> "Tidy":
+        """Returns only the runs that gave an output, and the designs that have any."""
+        kept = Tidy([], [], [])
+        for label, values, places in zip(*self, strict=True):
+            has_output = ~np.isnan(values)
+            if has_output.any():
+                kept.labels.append(label)
+                kept.values.append(values if has_output.all() else values[has_output])
+                kept.places.append(places if has_output.all() else places[has_output])
+        return kept
 
 
 def tidy_up(frame: Frame, reading: Reading, options: Options) -> Tidy:
@@ -83,15 +94,16 @@ def _from_a_block(
     )
     inside = ~np.flip(np.logical_and.accumulate(np.flip(padding, axis), axis), axis)
     for at in np.flatnonzero((filled & inside & ~(np.abs(values) <= MAX_MAGNITUDE)).any(axis=0)):
-        check_numbers(outputs[at], filled[:, at] & inside[:, at], skips=skips)
-    for column in (it for it in outputs if not axis and frame.cells.names and not it.heading):
+        check_numbers(outputs[int(at)], filled[:, at] & inside[:, at], skips=skips)
+    unnamed = [column for column in outputs if not column.heading]
+    if unnamed and frame.cells.names and axis == 0:
         fault = "stands in a column with no name"
-        raise InputError(column.complaint(int(column.filled.argmax()), fault))
+        raise InputError(unnamed[0].complaint(int(unnamed[0].filled.argmax()), fault))
     runs = filled | inside
     if frame.grid.list_columns and outputs and not any(it.is_listed for it in outputs):
         runs &= has_its_own_cell(outputs[0])[:, None]
     values, runs = np.moveaxis(values, axis, 1), np.moveaxis(runs, axis, 1)
-    places = [np.flatnonzero(own).astype(np.int32) for own in runs]
+    places = [np.flatnonzero(own) for own in runs]
     return [line[own] for line, own in zip(values, places, strict=True)], places
 
 
@@ -113,14 +125,15 @@ def check_count(frame: Frame, designs: int) -> None:
 
 
 def _check_filled(columns: Sequence[Column], fault: str) -> None:
-    for column in (column for column in columns if not column.filled.all()):
-        raise InputError(column.complaint(int(column.filled.argmin()), fault))
+    for column in columns:
+        if not column.filled.all():
+            raise InputError(column.complaint(int(column.filled.argmin()), fault))
 
 
 def check_numbers(column: Column, needed: Flags, *, skips: bool) -> None:
-    """Refuses a needed cell that is no number, unless it marks a failed run and those are skipped."""
+    """Refuses a needed cell that is no number, unless it marks a failed run and `skips`."""
     bad = needed & ~(np.abs(column.values) <= MAX_MAGNITUDE)
-    for row in np.flatnonzero(bad & ~column.padding):
+    for row in np.flatnonzero(bad & ~column.padding).tolist():
         if not vocabulary.FAILURE.fullmatch(column.cell(row)):
             fault = f"is not a finite number with a decimal {column.frame.cells.decimal}"
             raise InputError(column.complaint(row, fault))
@@ -188,8 +201,8 @@ def check_one_unit(spare: Sequence[Column], keys: Keys, designs: Sequence[Column
             # Where the cells are plainly units, nobody means to compare across them.
             is_open = not all(map(vocabulary.UNIT.fullmatch, units))
             raise KeysNeededError(
-                f"{column.name} is {units[0]} in some rows and {units[1]} in others, so the outputs "
-                "may be in different units. Convert them to one, or keep one with problem.where. "
-                f"If {column.name} is no unit, add it to problem.design_column",
+                f"{column.name} is {units[0]} in some rows and {units[1]} in others, so the "
+                "outputs may be in different units. Convert them to one, or keep one with "
+                f"problem.where. If {column.name} is no unit, add it to problem.design_column",
                 [keys | {"design_column": keys_for([*designs, column])}] * is_open,
             )

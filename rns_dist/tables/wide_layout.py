@@ -36,42 +36,54 @@ def read_wide(roles: Roles) -> Reading:
     left_out, warnings = [column for column in roles.of(*Role) if column not in used], []
     if not options.layout and (named := [it for it in designs if it.is_called(QUANTITY)]):
         warnings.append(
-            f"Each column is read as a design, even those named like metrics: {names_of(named)}. If "
-            "that is right, problem.layout=wide says so."
+            f"Each column is read as a design, even those named like metrics: {names_of(named)}. "
+            "If that is right, problem.layout=wide says so."
         )
     return Reading("wide", [], designs, left_out, warnings)
 
 
 def _check_designs(roles: Roles, designs: list[Column]) -> None:
     """Asks about columns that may be something other than designs."""
-    counters, derived = roles.of(Role.POSSIBLE_COUNTER), _derived(designs)
+    counters = [column for column in roles.of(Role.POSSIBLE_COUNTER) if column in designs]
+    derived = _derived(designs)
     doubts = dict.fromkeys(counters if len(counters) < len(designs) else [], "only count the rows")
     if not roles.options.layout:
         _check_comparable([it for it in designs if it not in doubts and it not in derived])
         doubts |= dict.fromkeys(_settings(designs), "be a setting, since it is constant")
-    named = [
-        column for column in designs if column.is_called(STATISTIC) and len(column.numbers) > 2
-    ]
+    named = [it for it in designs if it.is_called(STATISTIC) and len(it.numbers) > 2]
     odd = [it for it in (*doubts, *named) if structure.is_odd(it, roles.others(it), ratio=3)]
     statistics = derived + [column for column in named if column in odd]
     doubts |= dict.fromkeys(statistics, "be a statistic of the other columns")
     if not doubts:
         return
-
-    def without(columns: Sequence[Column]) -> Keys:
-        if roles.options.index is None and list(columns) in ([], roles.frame.columns[:1]):
-            if roles.frame.columns[0] in designs:
-                return WIDE | {"index": bool(columns)}
-        return WIDE | {"value_column": keys_for([it for it in designs if it not in columns])}
-
-    # Of several doubts, those that the values bear out least are the ones left open.
-    plain = [it for it in doubts if it in derived or it in odd or (np.diff(it.numbers) == 1).all()]
-    is_sure = len(derived) == len(doubts) and len(designs[0].values) > 2
-    is_sure &= not all(column.is_whole for column in designs)
-    kept = [without(plain * (len(plain) < len(doubts)))] * (not is_sure)
+    choices = [_without(roles, designs, list(doubts))] if len(designs) - len(doubts) > 1 else []
     reason = "; ".join(f"{column.name} may {doubt}" for column, doubt in list(doubts.items())[:4])
-    fewest = [without(list(doubts))] * (len(designs) - len(doubts) > 1)
-    raise KeysNeededError(reason + ", which leaves no two designs" * (not fewest), fewest + kept)
+    reason += "" if choices else ", which leaves no two designs"
+    # The other reading keeps the columns whose values give the least cause for doubt.
+    plain = [
+        it
+        for it in doubts
+        if it in derived or it in odd or _is_unlike_in_order_or_spread(roles, it)
+    ]
+    may_match_by_chance = len(designs[0].values) < 3 or all(it.is_whole for it in designs)
+    if len(plain) < len(doubts):
+        choices.append(_without(roles, designs, plain))
+    elif not choices or (len(doubts) == 1 and (not derived or may_match_by_chance)):
+        choices.append(_without(roles, designs, []))
+    raise KeysNeededError(reason, choices)
+
+
+def _is_unlike_in_order_or_spread(roles: Roles, column: Column) -> bool:
+    widest = max((np.ptp(other.numbers) for other in roles.others(column)), default=np.inf)
+    return bool((np.diff(column.numbers) == 1).all() or np.ptp(column.numbers) > 3 * widest)
+
+
+def _without(roles: Roles, designs: list[Column], dropped: list[Column]) -> Keys:
+    """Returns the shortest keys that read these designs less the dropped ones."""
+    first = roles.frame.columns[0]
+    if roles.options.index is None and first in designs and dropped in ([], [first]):
+        return WIDE | {"index": bool(dropped)}
+    return WIDE | {"value_column": keys_for([it for it in designs if it not in dropped])}
 
 
 def _derived(columns: Sequence[Column]) -> list[Column]:
@@ -103,9 +115,9 @@ def _settings(columns: Sequence[Column]) -> list[Column]:
 def _check_comparable(columns: Sequence[Column]) -> None:
     """Asks if the columns seem to measure different things, or the same thing twice."""
     for before, column in itertools.pairwise(columns):
-        if before.heading and column.heading.startswith(before.heading) and column.levels > 2:
-            if np.array_equal(before.values, column.values, equal_nan=True):
-                raise KeysNeededError(f"{column.name} is a copy of {before.name}")
+        is_extended = before.heading and column.heading.startswith(before.heading)
+        if is_extended and np.array_equal(before.values, column.values, True) and column.levels > 2:
+            raise KeysNeededError(f"{column.name} is a copy of {before.name}")
     if len({vocabulary.folded(column.name) for column in columns}) < len(columns):
         raise KeysNeededError("two columns have the same name", [WIDE])
     for end in (-1, 0):  # as in A_wait and A_cost, or wait_A and cost_A
@@ -120,15 +132,15 @@ def _check_comparable(columns: Sequence[Column]) -> None:
     quantities = [column for column in near if column.is_called(QUANTITY)]
     if 0 < len(quantities) < len(near) and are_of_several_kinds(near):
         raise KeysNeededError(
-            f"{quantities[0].name} seems to be measured at the settings in the other columns, which "
-            "differ from row to row, so no design is replicated"
+            f"{quantities[0].name} seems to be measured at the settings in the other columns, "
+            "which differ from row to row, so no design is replicated"
         )
 
 
 def are_of_several_kinds(columns: Sequence[Column]) -> bool:
     """Whether columns differ too much, in size or in being whole, to hold one kind of output."""
-    varying = [column for column in columns if column.size > 0 and column.levels > 1]
+    varying = [column for column in columns if column.size > 0 and np.ptp(column.numbers) > 0]
     long = [column for column in varying if len(column.numbers) >= structure.SURE_COUNT]
-    scales = [it.size for it in varying], [np.ptp(it.numbers[:200]) for it in long]
+    scales = [it.size for it in varying], [np.ptp(it.numbers) for it in long]
     is_mixed = len({column.is_whole for column in long}) > 1
     return is_mixed or any(max(own) > 30 * min(own) for own in scales if own)

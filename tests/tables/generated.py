@@ -110,7 +110,9 @@ class Experiment:
                 name = self.pick([it for it in SETTINGS if it not in factors])
                 factors[name] = SETTINGS[name][:k]
             else:
-                factors[self.pick([it for it in DESIGN_COLUMNS if it not in factors])] = self.names(k)
+                factors[self.pick([it for it in DESIGN_COLUMNS if it not in factors])] = self.names(
+                    k
+                )
         return pd.DataFrame(itertools.product(*factors.values()), columns=list(factors))
 
     def rows_of_outputs(self, factors, metrics, numbered):
@@ -138,7 +140,10 @@ class Experiment:
         )
         if self.maybe(0.3):
             frame = frame[self.rng.permutation(frame.columns)]
-        both = {"design_column": designs[0] if len(designs) == 1 else designs, "value_column": metrics[0]}
+        both = {
+            "design_column": designs[0] if len(designs) == 1 else designs,
+            "value_column": metrics[0],
+        }
         keys = [both, {"value_column": metrics[0]}]
         keys += [{"design_column": both["design_column"]}, {"layout": "long"}] * (len(metrics) == 1)
         return Generated(self.add_counters(frame.copy()), meanings, keys)
@@ -146,24 +151,35 @@ class Experiment:
     def stacked(self):
         frame, designs, metrics, meanings = self.rows_of_outputs(1, 2, numbered=True)
         what = self.pick(["Response", "variable", "metric", "what"])
-        frame = frame.melt([it for it in frame if it not in metrics], var_name=what, value_name="Value")
+        frame = frame.melt(
+            [it for it in frame if it not in metrics], var_name=what, value_name="Value"
+        )
         keys = {"design_column": designs[0], "value_column": "Value", "where": {what: metrics[0]}}
         return Generated(self.add_counters(frame), meanings, [keys])
 
     def steps(self):
         designs = self.factors(1)
-        run, step = self.pick(["run", "rep", "[run number]", "seed"]), self.pick(["step", "epoch", "tick"])
+        run, step = (
+            self.pick(["run", "rep", "[run number]", "seed"]),
+            self.pick(["step", "epoch", "tick"]),
+        )
         rows, meaning, is_ragged = [], [], self.maybe(0.5)
         for at, design in enumerate(designs.iloc[:, 0]):
             meaning.append([])
             for number in range(self.pick([3, 5])):
-                path = self.rng.normal(1, 2, self.rng.integers(3, 9) if is_ragged else 4).cumsum().round(2)
+                path = (
+                    self.rng.normal(1, 2, self.rng.integers(3, 9) if is_ragged else 4)
+                    .cumsum()
+                    .round(2)
+                )
                 name = 10 * at + number if run == "[run number]" else number
                 rows += [(name, design, *pair) for pair in enumerate(path)]
                 meaning[-1].append(path[-1])
         frame = pd.DataFrame(rows, columns=[run, designs.columns[0], step, "level"])
         keys = {"design_column": designs.columns[0], "value_column": "level"}
-        return Generated(frame, [meaning], [keys, keys | {"replication_column": run, "within": "last"}])
+        return Generated(
+            frame, [meaning], [keys, keys | {"replication_column": run, "within": "last"}]
+        )
 
     def rows(self):
         designs = self.factors(self.pick([1, 1, 1, 2]))
@@ -173,7 +189,9 @@ class Experiment:
         if self.maybe(0.3):
             self.insert(frame, "mean", frame.mean(axis=1).round(2), first=0.2)
         keys = [{"layout": "rows"}]
-        keys += [keys[0] | {"design_column": list(designs.columns), "value_column": stem.format("*")}]
+        keys += [
+            keys[0] | {"design_column": list(designs.columns), "value_column": stem.format("*")}
+        ]
         return Generated(pd.concat([designs, frame], axis=1), [outputs.tolist()], keys)
 
 

@@ -50,7 +50,7 @@ def _check_size(path: Path, text: str) -> None:
     steps = np.zeros(128, np.int8)
     steps[list(b"[{")], steps[list(b"]}")] = 1, -1
     brackets = steps[marks][steps[marks] != 0]
-    if max(np.count_nonzero(marks == ord(",")), len(brackets)) > MAX_CELLS + MAX_DEPTH:
+    if max(int(np.count_nonzero(marks == ord(","))), len(brackets)) > MAX_CELLS + MAX_DEPTH:
         raise too_many_cells(path)
     if brackets.cumsum(dtype=np.int32).max(initial=0) > MAX_DEPTH:
         raise InputError(f"{path} is nested more than {MAX_DEPTH} deep, which is not allowed.")
@@ -128,15 +128,18 @@ def _from_objects(path: Path, records: Iterable[Any]) -> Grid:
             column += value if type(value) is list else [value] * height
         numbers += [number] * height
     names = list(columns)
-    cells = (_cells(own := columns.pop(it), len(numbers) - len(own)) for it in names)
+    cells = (_cells(columns.pop(name), len(numbers)) for name in names)
     grid = from_columns(path, names, cells, np.array(numbers, int))
     grid.list_columns = {at + 1 for at, name in enumerate(names) if name in lists}
     return grid
 
 
-def _cells(values: list[Any], blanks: int = 0) -> tuple[Floats, pa.Array]:
-    """Returns the values that are numbers, with NaN for the others; and the others as text."""
-    values += [""] * blanks
+def _cells(values: list[Any], least: int = 0) -> tuple[Floats, pa.Array]:
+    """Returns the values that are numbers, with NaN for the others; and the others as text.
+
+    Empty cells are added, to make `least` in all.
+    """
+    values += [""] * (least - len(values))
     found = (it if type(it) in (float, int) and abs(it) < 1e308 else np.nan for it in values)
     numbers = np.fromiter(found, float, len(values))
     is_text = np.isnan(numbers)

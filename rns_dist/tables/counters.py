@@ -1,0 +1,74 @@
+"""Tells the columns that only count or name the rows, such as indexes, seeds and dates."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rns_dist.tables import vocabulary
+from rns_dist.tables.frame import Column
+from rns_dist.tables.structure import SURE_COUNT, SURE_ORDER, counts_up, is_odd, starts_again
+from rns_dist.tables.vocabulary import COUNTER, DESIGN, IDENTIFIER, REPLICATION, SEED
+
+FAR_LARGER = 1000
+
+
+def is_a_counter(column: Column, others: Sequence[Column]) -> bool:
+    """Whether the values show that it counts the rows. With a name to agree, fewer will do."""
+    frame, numbers, is_first = column.frame, column.numbers, column is column.frame.columns[0]
+    if column.is_text:
+        is_id = column.is_called(IDENTIFIER, SEED) and not is_first
+        are_dates = all(map(vocabulary.DATE.fullmatch, column.labels(most=20)))
+        return column.is_distinct and (is_id or are_dates or labels_replications(column))
+    if column.number in frame.grid.index_columns and column.is_distinct:
+        return True
+    if not column.is_whole or 2 * len(numbers) <= len(frame.rows):
+        return False
+    if frame.cells.names and vocabulary.UNNAMED.fullmatch(column.heading):
+        return column.is_distinct or column.levels == 1 or starts_again(numbers)
+    is_named, steps = column.is_called(COUNTER, IDENTIFIER, SEED), np.diff(numbers)
+    may_be_shuffled = is_named or len(numbers) >= SURE_ORDER
+    if len(numbers) >= SURE_COUNT and counts_up(np.sort(numbers) if may_be_shuffled else numbers):
+        return True
+    if not is_named or len(numbers) < 2:
+        return False
+    if (steps == 1).all():
+        return (
+            len(numbers) >= SURE_COUNT
+            or (is_first and numbers[0] in (0, 1))
+            or is_odd(column, others)
+        )
+    if column.is_called(vocabulary.ROW_INDEX) and column.levels > 2 and starts_again(numbers):
+        return True
+    is_drawn = np.ptp(numbers) > FAR_LARGER * max((it.size for it in others), default=np.inf)
+    is_rising = len(numbers) >= SURE_ORDER and (steps > 0).all() and is_odd(column, others)
+    return bool(column.is_distinct and (is_drawn or is_rising))
+
+
+def may_be_a_counter(column: Column, others: Sequence[Column]) -> bool:
+    """Whether a column of numbers raises the doubt, by its name, its order or its size."""
+    numbers, steps, rows = column.numbers, np.diff(column.numbers), len(column.values)
+    if not others or len(numbers) < max(2, rows - 1):
+        return False
+    is_steady = rows > 2 and steps[0] != 0 and np.allclose(steps, steps[0], 1e-6, 0)
+    if is_steady and (rows >= SURE_COUNT or counts_up(numbers)):
+        return True
+    if rows >= SURE_ORDER and (steps > 0).all():
+        # A table may be sorted by one design's outputs, which then spread as the others' do.
+        is_wider = np.ptp(numbers) > 4 * max(np.ptp(other.numbers) for other in others)
+        if is_wider or column.is_called(vocabulary.STEP):
+            return True
+    if not column.is_whole:
+        return False
+    if column.is_called(COUNTER) and column.levels in (1, rows):
+        return True
+    if column.is_called(COUNTER, IDENTIFIER, SEED) and (is_steady or is_odd(column, others)):
+        return True
+    ratio = 10 if rows >= SURE_ORDER and not any(it.is_whole for it in others) else FAR_LARGER
+    return column.size > ratio * max(other.size for other in others) and column.is_distinct
+
+
+def labels_replications(column: Column) -> bool:
+    """Whether its text is like `run 1` and `run 2`, or is numbered under a name such as `run`."""
+    pattern, *further = set(map(vocabulary.template, column.labels(most=20)))
+    is_named = column.is_called(REPLICATION) or vocabulary.is_replicate_series(pattern)
+    return is_named and not further and not column.is_called(DESIGN)
