@@ -35,8 +35,8 @@ def tables() -> dict[str, tuple[pd.DataFrame, dict[str, object]]]:
         "long.json": (pd.DataFrame(long)[:1_400_000], {}),
         "long.jsonl": (pd.DataFrame(long)[:1_400_000], {}),
         "10_designs.jsonl": (wide(499_999, 10, 1, "d"), {}),
-        "100_files_*.csv": (wide(4_999_000, 1, 6), {}),
-        "10000_files_*.csv": (wide(4_980_000, 1, 6), {}),
+        "100_files_*.csv": (wide(2_499_000, 1, 6), {}),
+        "2000_files_*.csv": (wide(2_490_000, 1, 6), {}),
         "10_designs.xlsx": (wide(499_999, 10, 3), {}),
     }
 

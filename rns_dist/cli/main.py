@@ -40,6 +40,7 @@ tolerance, confidence, top, crn, store, outputs, report, model_version, side_by_
 algorithm's own; for a program, problem.output (first or last) and problem.timeout""",
     "advise": """example:
   rns-dist advise outputs.csv more=100 goal=min
+  rns-dist advise runs/*.json problem.missing=skip
 
 keys: more, goal (a store's own, or max), tolerance, confidence, top, crn, store, report,
 and a table's problem.* keys""",

@@ -20,7 +20,7 @@ from rns_dist.tables.frame import Cells
 from rns_dist.tables.heading import below_the_heading
 from rns_dist.tables.options import Options
 
-MAX_BYTES, MAX_FILES = 50 * 2**20, 10_000
+MAX_BYTES, MAX_FILES = 50 * 2**20, 2_000
 OTHER_FORMATS = (b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF")  # xls, gzip and PDF
 # How JSON begins, unlike a header such as `[run number],[step]` or a row such as `{"a": 1};2.5`.
 JSON_START = re.compile(r'\s*(\[\s*[\[{]|(?!\{[^\n{]*\} *[\t;|,] *[-\d])\{\s*"[^"\n]*"\s*:)')
@@ -95,7 +95,7 @@ def _stacked(paths: Sequence[Path], parts: Sequence[Cells]) -> Cells:
             )
     names = {name: at for at, name in enumerate(dict.fromkeys(it for own in headers for it in own))}
     file_of = np.repeat(np.arange(len(parts)), [len(part.rows) for part in parts])
-    if len(file_of) * len(names) > MAX_CELLS:
+    if len(file_of) * (len(names) + 1) > MAX_CELLS:
         raise too_many_cells(f"{paths[0]}, ...")
     texts = [pa.array(["", *_labels(paths)]), *(part.grid.text for part in parts)]
     text_at = np.zeros((len(file_of), len(names) + 1), np.int32)

@@ -196,6 +196,11 @@ class Column:
     def is_binary(self) -> bool:
         return bool(np.isin(self.numbers, (0, 1)).all())
 
+    @functools.cached_property
+    def varies(self) -> bool:
+        """Whether it holds two different numbers."""
+        return bool((self.numbers != self.numbers[:1]).any())
+
     @property
     def is_sorted(self) -> bool:
         steps = np.diff(self.numbers)
@@ -242,7 +247,10 @@ class Column:
 
     def varies_within(self, columns: Sequence["Column"]) -> bool:
         """Whether it differs between some rows that agree in all of these columns."""
-        return combinations([*columns, self]) > combinations(columns)
+        if self.is_text or not columns:
+            return combinations([*columns, self]) > combinations(columns)
+        groups = combine([column.codes for column in columns])
+        return not np.array_equal(self.values, self.values[first_rows(groups)][groups], True)
 
     def cell(self, row: int) -> str:
         return self.frame.grid.cell(int(self.frame.rows[row]), self.position)
@@ -289,21 +297,33 @@ def _encode(cells: pa.Array) -> Integers:
     return pc.dictionary_encode(cells).indices.to_numpy().astype(np.int64)
 
 
+def renumbered(codes: Integers) -> Integers:
+    """Returns the codes numbered from 0, in order of appearance."""
+    return _encode(pa.array(codes))
+
+
 def combine(codes: Sequence[Integers]) -> Integers:
     """A level for each combination of levels, in order of appearance."""
-    combined = np.zeros(len(codes[0]), np.int64)
-    for further in codes:
-        combined = _encode(pa.array(combined * (further.max(initial=0) + 1) + further))
+    combined = codes[0]
+    for further in codes[1:]:
+        combined = renumbered(combined * (further.max() + 1) + further)
     return combined
+
+
+def occurrences(columns: Sequence[Column]) -> Integers:
+    """How often each combination of their levels occurs. Of those that do not, it may have few."""
+    shape, codes = [column.levels for column in columns], [column.codes for column in columns]
+    most = 4 * len(codes[0])
+    if math.prod(shape) > most or len(shape) > 30:
+        return np.bincount(combine(codes), minlength=most)
+    return np.bincount(np.ravel_multi_index(codes, shape), minlength=math.prod(shape))
 
 
 def combinations(columns: Sequence[Column]) -> int:
     """How many combinations of their levels occur."""
     if any(column.is_distinct for column in columns):
         return len(columns[0].codes)
-    if len(columns) < 2:
-        return columns[0].levels if columns else 1
-    return int(combine([column.codes for column in columns]).max()) + 1
+    return int(np.count_nonzero(occurrences(columns))) if columns else 1
 
 
 def first_rows(codes: Integers) -> Integers:

@@ -115,7 +115,7 @@ def _long_or_wide(roles: Roles) -> Reading:
         except KeysNeededError as doubt:
             numbers = roles.of(Role.OUTPUT, Role.POSSIBLE_FACTOR)[:MOST_COMPARED]
             if _may_yet_be_wide(roles, numbers):
-                are_few = sum(column.levels > 1 for column in numbers) < 4
+                are_few = sum(column.varies for column in numbers) < 4
                 doubt.choices = [*doubt.choices, WIDE] if are_few else [WIDE]
             raise
     if names := [column for column in texts if column.is_distinct]:

@@ -38,7 +38,7 @@ def read_long(roles: Roles) -> Reading:
 
 def _counts(column: Column) -> bool:
     """Whether its values are all the whole numbers from 0 or 1 up to some last one."""
-    return not column.is_text and structure.counts_up(np.unique(column.numbers))
+    return column.is_whole and structure.counts_up(np.unique(column.numbers))
 
 
 def _possible_outputs(roles: Roles, designs: Sequence[Column]) -> list[Column]:
@@ -47,7 +47,7 @@ def _possible_outputs(roles: Roles, designs: Sequence[Column]) -> list[Column]:
     def only_counts(column: Column) -> bool:
         if column.is_called(COUNTER, IDENTIFIER, SEED) and column.is_whole and column.is_distinct:
             return structure.is_odd(column, roles.others(column))
-        if not column.is_whole or not _counts(column):
+        if not _counts(column):
             return False
         rows, cells = len(column.codes), column.levels * combinations(designs)
         is_once_each = combinations([*designs, column]) == rows >= 0.8 * cells
@@ -57,7 +57,7 @@ def _possible_outputs(roles: Roles, designs: Sequence[Column]) -> list[Column]:
     found = [it for it in roles.of(*NUMBERS) if len(it.numbers) and it not in designs]
     found = found[:MOST_COMPARED]
     if len(found) > 1:
-        found = [column for column in found if column.levels > 1] or found
+        found = [column for column in found if column.varies] or found
         found = [column for column in found if column.varies_within(designs)] or found
         found = [column for column in found if not only_counts(column)] or found
     return found

@@ -10,7 +10,7 @@ import numpy as np
 
 from rns_dist.support.arrays import Integers
 from rns_dist.support.errors import InputError
-from rns_dist.tables.frame import Column, Frame, combinations, combine, first_rows
+from rns_dist.tables.frame import Column, Frame, combinations, combine, first_rows, renumbered
 from rns_dist.tables.options import Options
 from rns_dist.tables.table import Table
 from rns_dist.tables.tidy import Reading
@@ -27,7 +27,7 @@ def with_repeats_marked(
         return table
     codes, repeats = combine([column.codes for column in seeds]), []
     for values, rows in zip(table.values, places, strict=True):
-        runs = combine([codes[rows]])
+        runs = renumbered(codes[rows])
         if (values != values[earlier := first_rows(runs)[runs]]).any():
             return table
         repeats.append(earlier != np.arange(len(rows)))

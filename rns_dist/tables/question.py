@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from rns_dist.support.notices import counted
 from rns_dist.tables.frame import Column, Frame
 from rns_dist.tables.options import Keys, KeysNeededError, MissingOutputError, as_typed
@@ -46,6 +48,9 @@ def _short(text: str) -> str:
 
 def _described(column: Column) -> str:
     kind = "text" if column.is_text else "whole numbers" if column.is_whole else "numbers"
-    blanks, examples = int((~column.filled).sum()), list(filter(None, column.labels(most=4)))[:3]
-    variety = f"{column.levels - bool(blanks):,} different" + f", {blanks:,} empty" * bool(blanks)
+    filled = np.flatnonzero(column.filled)
+    blanks = len(column.values) - len(filled)
+    different = column.levels - bool(blanks) if column.is_text else len(np.unique(column.numbers))
+    examples = list(dict.fromkeys(map(column.cell, filled[:1000])))[:3]
+    variety = f"{different:,} different" + f", {blanks:,} empty" * bool(blanks)
     return f"{kind:13}  {variety}: {', '.join(map(_short, examples))}" if examples else "empty"

@@ -81,7 +81,7 @@ class Roles:
             chance = structure.chance_of_plan(column, self._repeating)
             if may_count and self._numbers_replications(column, others, chance):
                 return Role.REPLICATION
-            if role := self._as_a_factor(column, [it for it in others if it.levels > 1], chance):
+            if role := self._as_a_factor(column, [it for it in others if it.varies], chance):
                 return role
         return Role.POSSIBLE_COUNTER if may_be_a_counter(column, others) else Role.OUTPUT
 
@@ -133,7 +133,7 @@ class Roles:
                 if is_replicated and combinations([*known, column]) == rows:
                     self._roles[column] = Role.FACTOR
                     break
-        if not self.outputs and not any(column.levels > 1 for column in self.of(*NUMBERS)):
+        if not self.outputs and not any(column.varies for column in self.of(*NUMBERS)):
             # Outputs that never vary within a design look like a plan too.
             planned = [column for column in self.of(Role.FACTOR) if not column.is_text]
             quantities = [column for column in planned if column.is_called(QUANTITY)]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from rns_dist.support.arrays import Floats, Integers
-from rns_dist.tables.frame import Column, combinations, combine
+from rns_dist.tables.frame import Column, combinations, occurrences
 from rns_dist.tables.vocabulary import DESIGN
 
 # Outputs come in order by chance once in n! tables of n rows.
@@ -29,14 +29,8 @@ def starts_again(numbers: Floats) -> bool:
 
 def is_even(columns: Sequence[Column], share: float = 0.6) -> bool:
     """Whether every combination of the columns' values comes at least `share` as often as any."""
-    counts = _counts(columns)
+    counts = occurrences(columns)
     return bool(counts.min() >= share * counts.max())
-
-
-def _counts(columns: Sequence[Column]) -> Integers:
-    """Returns how often each combination of levels occurs, with zeros for those that do not."""
-    cells = min(math.prod(column.levels for column in columns), 4 * len(columns[0].codes))
-    return np.bincount(combine([column.codes for column in columns]), minlength=cells)
 
 
 def _log_orders(counts: Integers) -> float:
@@ -54,9 +48,10 @@ def chance_of_plan(column: Column, repeating: Sequence[Column]) -> float:
 
 def _chance_of_balance(columns: Sequence[Column]) -> float:
     """Roughly the chance that outputs would take every combination of values so equally often."""
-    if (columns[0].counts == 1).sum() > 2 * (len(columns) - 1):
+    own = columns[0].counts
+    if own.min() < own.max() / 10 or (own == 1).sum() > 2 * (len(columns) - 1):
         return 1.0  # values that come once suggest further ones that did not come at all
-    counts = _counts(columns)
+    counts = occurrences(columns)
     if np.ptp(counts) > (2 if counts.min() > 3 else 1) or counts.mean() < 0.7:
         return 1.0
     log_chance = _log_orders(counts) - counts.sum() * math.log(len(counts))
@@ -91,8 +86,9 @@ def is_coarse(column: Column, others: Sequence[Column]) -> bool:
         return any(not np.isin(other.numbers, values).all() for other in others)
     # Among many designs' counts, some design will repeat itself by chance.
     many = 4 * column.levels if rows > 2 * SURE_ORDER else rows * max(0.8, len(others) / 2.5)
-    finer = [other for other in others if other.levels >= 2 * column.levels]
-    return any(other.levels >= many or other.is_whole != column.is_whole for other in finer)
+    variety = ((len(np.unique(other.numbers)), other) for other in others)
+    finer = ((levels, other) for levels, other in variety if levels >= 2 * column.levels)
+    return any(levels >= many or other.is_whole != column.is_whole for levels, other in finer)
 
 
 def is_odd(column: Column, others: Sequence[Column], ratio: float = 10) -> bool:

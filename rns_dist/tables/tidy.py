@@ -9,7 +9,7 @@ from rns_dist.support.arrays import Flags, Floats, Integers
 from rns_dist.support.checks import MAX_MAGNITUDE
 from rns_dist.support.errors import InputError
 from rns_dist.tables import vocabulary
-from rns_dist.tables.frame import Column, Frame, combine, first_rows, keys_for
+from rns_dist.tables.frame import Column, Frame, combine, first_rows, keys_for, renumbered
 from rns_dist.tables.options import Keys, KeysNeededError, MissingOutputError, Options
 
 MAX_DESIGNS = 10_000
@@ -109,7 +109,7 @@ def _from_a_block(
 
 def _combined(values: Floats, replications: Integers, within: str) -> tuple[Floats, Integers]:
     """Returns one value for each replication, and where each begins. NaN spoils what it enters."""
-    codes = combine([replications])
+    codes = renumbered(replications)
     order, sizes = np.argsort(codes, kind="stable"), np.bincount(codes)
     starts, values = sizes.cumsum() - sizes, values[order]
     if within in WITHIN:

@@ -139,7 +139,7 @@ def _check_comparable(columns: Sequence[Column]) -> None:
 
 def are_of_several_kinds(columns: Sequence[Column]) -> bool:
     """Whether columns differ too much, in size or in being whole, to hold one kind of output."""
-    varying = [column for column in columns if column.size > 0 and np.ptp(column.numbers) > 0]
+    varying = [column for column in columns if column.size > 0 and column.varies]
     long = [column for column in varying if len(column.numbers) >= structure.SURE_COUNT]
     scales = [it.size for it in varying], [np.ptp(it.numbers) for it in long]
     is_mixed = len({column.is_whole for column in long}) > 1

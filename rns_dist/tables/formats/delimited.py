@@ -13,7 +13,7 @@ from rns_dist.support.errors import InputError, unknown_name
 from rns_dist.tables.formats.grid import MAX_CELLS, Grid, assemble, too_many_cells
 
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
-CELLS_AT_A_TIME = 200_000
+CELLS_AT_A_TIME, QUOTED = 200_000, re.compile(r'"[^"]*"')
 
 
 def read_delimited(path: Path, text: str, delimiter: str | None) -> Grid:
@@ -57,7 +57,7 @@ def _likely_delimiter(text: str) -> str:
     lines = text[:2_000_000].splitlines()[:200]
     if len(lines) < 3:  # the rows are very long
         lines = text.splitlines()[:200]
-    lines = [re.sub(r'"[^"]*"', "x", line[:10_000]).strip(" ") for line in lines]
+    lines = [QUOTED.sub("x", line[:10_000]).strip(" ") for line in lines]
     counts = {name: sum(mark in line for line in lines) for name, mark in DELIMITERS.items()}
     enough = max(2, max(counts.values()) / 3)
     return next((name for name, count in counts.items() if count >= enough), "comma")

@@ -3,7 +3,7 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,10 @@ from rns_dist.support.arrays import Floats
 from rns_dist.support.errors import InputError, unknown_name
 from rns_dist.tables.formats.grid import MAX_CELLS, Grid, assemble, from_columns, too_many_cells
 
-MAX_DEPTH, NUMBERS = 20, {float, int, bool}
+MAX_DEPTH, RECORDS_AT_A_TIME = 20, 20_000
+NUMBERS = {float, int, bool}
+Piece = tuple[Floats, pa.Array]
+"""Some cells of a column, as their numbers and their text."""
 STRING, NOT_SPACE = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"?'), re.compile(r"\S")
 
 
@@ -104,46 +107,73 @@ def _flattened(record: dict[str, Any]) -> dict[str, Any]:
     return flat
 
 
-def _from_objects(path: Path, records: Iterable[Any]) -> Grid:
-    """A record has as many rows as its longest list, and its single values stand in each."""
-    columns, lists, numbers = dict[str, list[Any]](), set[str](), list[int]()
-    for number, record in enumerate(records, 1):
-        fields = record if type(record) is dict else {"output": record}
-        top, height = len(numbers), 1
-        if dict in (kinds := set(map(type, fields.values()))) or list in kinds:
-            fields = _flattened(fields)
-            own = {name: value for name, value in fields.items() if type(value) is list}
-            height = max([1, *(len(it) for it in own.values() if set(map(type, it)) & NUMBERS)])
-            for name, value in own.items():  # a list of tags is one cell
-                if len(value) == height > 1 or set(map(type, value)) & NUMBERS:
-                    lists.add(name)
-                else:
-                    fields[name] = json.dumps(value) * bool(value)
-        for name, value in fields.items():
-            column = columns.get(name) or columns.setdefault(name, [])
-            if (top + height) * len(columns) > MAX_CELLS:
-                raise too_many_cells(path)
-            if len(column) < top:
-                column += [""] * (top - len(column))
-            column += value if type(value) is list else [value] * height
-        numbers += [number] * height
-    names = list(columns)
-    cells = (_cells(columns.pop(name), len(numbers)) for name in names)
-    grid = from_columns(path, names, cells, np.array(numbers, int))
+def _from_objects(path: Path, records: Iterator[Any]) -> Grid:
+    """Reads the records in batches, since Python's objects take far more room than their cells."""
+    pieces, lists, heights, rows = dict[str, list[Piece]](), set[str](), list[int](), 0
+    while batch := list(islice(records, RECORDS_AT_A_TIME)):
+        columns, own = _as_columns(path, batch, lists)
+        heights += own
+        pieces |= {name: [] for name in columns if name not in pieces}
+        if (rows + sum(own)) * len(pieces) > MAX_CELLS:
+            raise too_many_cells(path)
+        for name, earlier in pieces.items():
+            earlier += [] if earlier else [_cells([], rows)]
+            earlier.append(_cells(columns.pop(name, []), sum(own)))
+        rows += sum(own)
+    joined = (zip(*pieces.pop(name), strict=True) for name in list(pieces))
+    names, whole = list(pieces), ((np.concatenate(a), pa.concat_arrays(b)) for a, b in joined)
+    grid = from_columns(path, names, whole, np.repeat(np.arange(len(heights)) + 1, heights))
     grid.list_columns = {at + 1 for at, name in enumerate(names) if name in lists}
     return grid
 
 
-def _cells(values: list[Any], least: int = 0) -> tuple[Floats, pa.Array]:
+def _as_columns(
+    path: Path, batch: list[Any], lists: set[str]
+) -> tuple[dict[str, list[Any]], list[int]]:
+    """Returns the values by name, and how many rows each record has. It adds the lists' names.
+
+    A record has as many rows as its longest list of numbers, and its single values stand in each.
+    """
+    batch = [record if type(record) is dict else {"output": record} for record in batch]
+    if not {dict, list} & set(map(type, chain.from_iterable(map(dict.values, batch)))):
+        names = dict.fromkeys(chain.from_iterable(batch))
+        if len(names) * len(batch) > MAX_CELLS:
+            raise too_many_cells(path)
+        return {name: [record.get(name, "") for record in batch] for name in names}, [1] * len(
+            batch
+        )
+    columns, heights, top = dict[str, list[Any]](), [], 0
+    for fields in map(_flattened, batch):
+        numeric = [it for it in fields.values() if type(it) is list and NUMBERS & {*map(type, it)}]
+        heights.append(height := max(map(len, numeric), default=1))
+        for name, value in fields.items():
+            column = columns.setdefault(name, [])
+            if (top + height) * len(columns) > MAX_CELLS:
+                raise too_many_cells(path)
+            column += [""] * (top - len(column))
+            if type(value) is list and (len(value) == height > 1 or NUMBERS & {*map(type, value)}):
+                lists.add(name)
+                column += value
+            else:  # a list of tags is one cell
+                column += ["" if value == [] else value] * height
+        top += height
+    return columns, heights
+
+
+def _cells(values: list[Any], least: int = 0) -> Piece:
     """Returns the values that are numbers, with NaN for the others; and the others as text.
 
     Empty cells are added, to make `least` in all.
     """
     values += [""] * (least - len(values))
-    found = (it if type(it) in (float, int) and abs(it) < 1e308 else np.nan for it in values)
-    numbers = np.fromiter(found, float, len(values))
-    is_text = np.isnan(numbers)
+    found = [
+        it if type(it) is float or (type(it) is int and abs(it) < 1e308) else np.nan
+        for it in values
+    ]
+    is_text = np.isnan(numbers := np.array(found, float))
     texts = (values[at] for at in np.flatnonzero(is_text).tolist())
     # JSON allows half of a surrogate pair, which UTF-8 does not.
-    encoded = [(it if type(it) is str else json.dumps(it)).encode(errors="replace") for it in texts]
+    encoded = [
+        (it if type(it) is str else json.dumps(it)).encode("utf-8", "replace") for it in texts
+    ]
     return numbers, pa.array([b"", *encoded], pa.string()).take(is_text.cumsum() * is_text)
