@@ -76,7 +76,7 @@ def _read_grid(path: Path, options: Options) -> Grid:
         )
     text, encoding = encodings.decode(path, content, options.encoding)
     text, content = text.rstrip("\x1a"), b""
-    is_called_json = path.suffix.lower() in JSON_SUFFIXES and re.match(r"\s*[\[{]", text)
+    is_called_json = path.suffix.lower() in JSON_SUFFIXES and re.match(r"(.*\n)?\s*[\[{]", text)
     if (is_called_json or JSON_START.match(text)) and not options.delimiter:
         grid = json_records.read_json(path, text, options.sheet)
     else:

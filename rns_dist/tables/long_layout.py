@@ -169,9 +169,8 @@ def _among_several(
         reason = f"{names_of(factors)} group the rows, and one of them may name the replications"
     elif status := next((it for it in texts if it.counts.max() >= USUAL_SHARE * rows), None):
         usual = status.labels()[status.counts.argmax()]
-        raise KeysNeededError(
-            f"{status.name} is not always {usual}", [{"where": {status.key: usual}}]
-        )
+        reason = f"{status.name} is not always {usual}. Dropping failed runs can bias the means"
+        raise KeysNeededError(reason, [{"where": {status.key: usual}}])
     else:
         # A factor that is no part of an even plan may be a mere circumstance of each run.
         sets = [[it] for it in factors if combinations([it, *filters, *replications]) == rows]

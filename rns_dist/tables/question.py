@@ -31,7 +31,11 @@ def question(doubt: KeysNeededError, frame: Frame, offers: Sequence[tuple[Keys, 
         return "\n".join([str(doubt), *lines])
     shown, rows = frame.columns[:MOST_COLUMNS], counted(len(frame.rows), "row")
     width, hidden = max(len(_short(it.name)) for it in shown), len(frame.columns) - len(shown)
-    ask = "Add the keys that say what you mean:" if len(lines) > 1 else "If so, add these keys:"
+    ask = (
+        "Add the keys that say what you mean:"
+        if len(lines) > 1
+        else "If you mean this, add its keys:"
+    )
     return "\n".join([
         f"{frame.source} {'is ambiguous' if lines else 'cannot be read as it is'}: {doubt}.",
         f"Its columns, as they were read ({rows}, {frame.grid.described}):",

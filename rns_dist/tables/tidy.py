@@ -203,6 +203,6 @@ def check_one_unit(spare: Sequence[Column], keys: Keys, designs: Sequence[Column
             raise KeysNeededError(
                 f"{column.name} is {units[0]} in some rows and {units[1]} in others, so the "
                 "outputs may be in different units. Convert them to one, or keep one with "
-                f"problem.where. If {column.name} is no unit, add it to problem.design_column",
+                f"problem.where. If {column.name} is not a unit, add it to problem.design_column",
                 [keys | {"design_column": keys_for([*designs, column])}] * is_open,
             )

@@ -39,6 +39,12 @@ def read_wide(roles: Roles) -> Reading:
             f"Each column is read as a design, even those named like metrics: {names_of(named)}. "
             "If that is right, problem.layout=wide says so."
         )
+    steps = [it for it in roles.of(Role.COUNTER) if it.is_called(vocabulary.STEP)]
+    if steps and not options.within:
+        warnings.append(
+            f"Each row is read as a replication. If {steps[0].name} counts the steps of one run, "
+            "they are not independent, and the chances are too high."
+        )
     return Reading("wide", [], designs, left_out, warnings)
 
 
@@ -66,9 +72,12 @@ def _check_designs(roles: Roles, designs: list[Column]) -> None:
         if it in derived or it in odd or _is_unlike_in_order_or_spread(roles, it)
     ]
     may_match_by_chance = len(designs[0].values) < 3 or all(it.is_whole for it in designs)
+    is_a_clock = all(it.is_called(vocabulary.STEP) and it in odd and it.is_sorted for it in doubts)
     if len(plain) < len(doubts):
         choices.append(_without(roles, designs, plain))
-    elif not choices or (len(doubts) == 1 and (not derived or may_match_by_chance)):
+    elif not choices or (
+        len(doubts) == 1 and not is_a_clock and (not derived or may_match_by_chance)
+    ):
         choices.append(_without(roles, designs, []))
     raise KeysNeededError(reason, choices)
 

@@ -43,6 +43,7 @@ FORMS = {
             for name, cost in LONG.itertuples(index=False)
         ]
     ),
+    "numbers as text": json.dumps({name: list(map(str, own)) for name, own in LISTS.items()}),
     "rows as lists": json.dumps([["A", "B"], *WIDE.to_numpy().tolist()]),
 }
 
@@ -90,8 +91,17 @@ def test_one_of_several_tables_is_named_as_a_sheet(tmp_path, caplog):
         ('{"a":' * 21 + "1" + "}" * 21, "nested more than 20 deep"),
         (f'{{"A": [1.5, 1{"0" * 400}, 2], "B": [3, 4, 1]}}', "is not a finite number"),
         ("[]", "is empty"),
+        ("// results\n" + FORMS["lines"], "not readable as JSON.*line 1"),
     ],
-    ids=["cut short", "a key twice", "deep lists", "deep objects", "a huge number", "empty"],
+    ids=[
+        "cut short",
+        "a key twice",
+        "deep lists",
+        "deep objects",
+        "a huge number",
+        "empty",
+        "a comment",
+    ],
 )
 def test_bad_json_is_refused(tmp_path, text, message):
     (tmp_path / "t.json").write_text(text)

@@ -202,3 +202,12 @@ def test_what_was_left_out_is_warned_of_and_stands_in_a_sweeps_report(store, tab
 def test_a_table_that_is_read_whole_gives_no_warning(table, caplog, text):
     assert rns_dist.advise(table(text)).means == (2, 4)
     assert not [record for record in caplog.records if record.levelname == "WARNING"]
+
+
+def test_a_learning_curve_is_not_passed_off_as_replications(table, caplog):
+    rows = [f"{100 * at},{1 / at:.3f},{1.2 / at:.3f}" for at in range(1, 9)]
+    path = table("|".join(["step,adam,sgd", *rows]))
+    with pytest.raises(InputError) as caught:
+        rns_dist.advise(path)
+    assert offered(caught.value) == ["problem.layout=wide problem.index=true"]
+    assert "steps of one run" in str(rns_dist.advise(path, layout="wide", index=True))

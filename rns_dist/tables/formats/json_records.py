@@ -16,7 +16,7 @@ from rns_dist.support.errors import InputError, unknown_name
 from rns_dist.tables.formats.grid import MAX_CELLS, Grid, assemble, from_columns, too_many_cells
 
 MAX_DEPTH, RECORDS_AT_A_TIME = 20, 20_000
-NUMBERS = {float, int, bool}
+NUMERAL = re.compile(r"\s*[-+]?[\d.,]+([eE][-+]?\d+)?\s*")
 Piece = tuple[Floats, pa.Array]
 """Some cells of a column, as their numbers and their text."""
 STRING, NOT_SPACE = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"?'), re.compile(r"\S")
@@ -144,20 +144,25 @@ def _as_columns(
         )
     columns, heights, top = dict[str, list[Any]](), [], 0
     for fields in map(_flattened, batch):
-        numeric = [it for it in fields.values() if type(it) is list and NUMBERS & {*map(type, it)}]
+        numeric = [it for it in fields.values() if type(it) is list and _holds_numbers(it)]
         heights.append(height := max(map(len, numeric), default=1))
         for name, value in fields.items():
             column = columns.setdefault(name, [])
             if (top + height) * len(columns) > MAX_CELLS:
                 raise too_many_cells(path)
             column += [""] * (top - len(column))
-            if type(value) is list and (len(value) == height > 1 or NUMBERS & {*map(type, value)}):
+            if type(value) is list and (len(value) == height > 1 or _holds_numbers(value)):
                 lists.add(name)
                 column += value
             else:  # a list of tags is one cell
                 column += ["" if value == [] else value] * height
         top += height
     return columns, heights
+
+
+def _holds_numbers(items: list[Any]) -> bool:
+    kinds = (float, int, bool)
+    return any(type(it) in kinds or (type(it) is str and NUMERAL.fullmatch(it)) for it in items)
 
 
 def _cells(values: list[Any], least: int = 0) -> Piece:
