@@ -179,7 +179,8 @@ def _among_several(
         sets = sets or [factors]
         reason = f"the designs may be named by {names_of(factors)} together, or by fewer"
     # A column called `value` may hold several metrics, which one of the factors would then name.
-    may_hold_metrics = not filters and any(it.name.lower() == "value" for it in roles.frame.columns)
+    outputs = roles.outputs or roles.of(Role.OUTPUT)
+    may_hold_metrics = not filters and any(column.name.lower() == "value" for column in outputs)
     if may_hold_metrics and any(
         len(own) > 1 and set(own) & set(texts) - set(named) for own in sets
     ):

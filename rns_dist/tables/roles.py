@@ -114,8 +114,9 @@ class Roles:
             return Role.POSSIBLE_FACTOR if may_be_sorted and others[1:] else Role.FACTOR
         is_tiny = len(self.frame.rows) < 2 * SURE_COUNT and len(others) < 3
         is_regular = chance < (CHANCE_IF_ALSO_NAMED if is_tiny else CHANCE_OF_A_DOUBT)
-        # Beside one other column, even shuffled values 1 to k may number the designs.
-        if len(others) == 1 and column.counts.min() > 1 and structure.is_even([column], 0.5):
+        # Beside few other columns, even shuffled values 1 to k may number the designs.
+        is_level = structure.is_even([column], 0.5 if len(others) == 1 else 1)
+        if is_level and len(others) < 4 and column.counts.min() > 1:
             is_regular |= column.numbers.min() == 1 and counts_up(np.unique(column.numbers))
         is_common = (column.counts == 1).sum() <= column.levels / 5
         return Role.POSSIBLE_FACTOR if is_coarse or (is_regular and is_common) else None

@@ -73,11 +73,11 @@ def _check_designs(roles: Roles, designs: list[Column]) -> None:
     ]
     may_match_by_chance = len(designs[0].values) < 3 or all(it.is_whole for it in designs)
     is_a_clock = all(it.is_called(vocabulary.STEP) and it in odd and it.is_sorted for it in doubts)
+    is_short = len(designs[0].values) < structure.SURE_COUNT
+    may_be_designs = (is_short or len(doubts) == 1) and not is_a_clock
     if len(plain) < len(doubts):
         choices.append(_without(roles, designs, plain))
-    elif not choices or (
-        len(doubts) == 1 and not is_a_clock and (not derived or may_match_by_chance)
-    ):
+    elif not choices or (may_be_designs and (not derived or may_match_by_chance)):
         choices.append(_without(roles, designs, []))
     raise KeysNeededError(reason, choices)
 

@@ -135,3 +135,12 @@ def test_the_limit_on_cells_counts_the_table_that_json_unfolds_to(tmp_path, monk
 def test_text_that_only_begins_like_json_is_still_read(tmp_path, text):
     (tmp_path / "t.csv").write_text(text)
     assert read(tmp_path / "t.csv").means == (2, 4)
+
+
+def test_brackets_within_text_neither_count_as_nesting_nor_hide_it(tmp_path):
+    name = '\\"' + "[" * 30 + "\\"
+    (path := tmp_path / "t.json").write_text(json.dumps({name: [1.5, 2.5], "B": [3, 5]}))
+    assert read(path).labels == (name, "B")
+    path.write_text('["]",' * 30 + "1" + "]" * 30)
+    with pytest.raises(InputError, match="nested more than 20 deep"):
+        read(path)

@@ -19,7 +19,7 @@ MAX_DEPTH, RECORDS_AT_A_TIME = 20, 20_000
 NUMERAL = re.compile(r"\s*[-+]?[\d.,]+([eE][-+]?\d+)?\s*")
 Piece = tuple[Floats, pa.Array]
 """Some cells of a column, as their numbers and their text."""
-STRING, NOT_SPACE = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"?'), re.compile(r"\S")
+NOT_SPACE, NO_MARKS = re.compile(r"\S"), bytes(set(range(128)) - set(b'"[]{},'))
 
 
 def read_json(path: Path, text: str, sheet: str | None) -> Grid:
@@ -49,7 +49,9 @@ def read_json(path: Path, text: str, sheet: str | None) -> Grid:
 
 def _check_size(path: Path, text: str) -> None:
     """Refuses too many values or too deep a nesting, before parsing could fill the memory."""
-    marks = np.frombuffer(STRING.sub("", text).encode("ascii", "ignore"), np.uint8)
+    unescaped = text.encode("ascii", "ignore").replace(b"\\\\", b"").replace(b'\\"', b"")
+    marks = np.frombuffer(unescaped.translate(None, NO_MARKS), np.uint8)
+    marks = marks[~np.logical_xor.accumulate(marks == ord('"'))]  # those outside the strings
     steps = np.zeros(128, np.int8)
     steps[list(b"[{")], steps[list(b"]}")] = 1, -1
     brackets = steps[marks][steps[marks] != 0]
@@ -171,6 +173,8 @@ def _cells(values: list[Any], least: int = 0) -> Piece:
     Empty cells are added, to make `least` in all.
     """
     values += [""] * (least - len(values))
+    if set(map(type, values)) == {float} and not np.isnan(numbers := np.array(values)).any():
+        return numbers, pa.repeat("", len(values))
     found = [
         it if type(it) is float or (type(it) is int and abs(it) < 1e308) else np.nan
         for it in values
