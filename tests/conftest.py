@@ -29,3 +29,14 @@ def notices_as_in_a_fresh_process():
     log = logging.getLogger("rns_dist")
     log.handlers, log.propagate = [], True
     log.setLevel(logging.NOTSET)
+
+
+@pytest.fixture
+def table(tmp_path):
+    """Gives a function that writes a CSV file, in whose text | ends a row."""
+
+    def written(text):
+        (tmp_path / "t.csv").write_text(text.replace("|", "\n"), "utf-8")
+        return tmp_path / "t.csv"
+
+    return written

@@ -10,7 +10,15 @@ import numpy as np
 
 from rns_dist.support.arrays import Integers
 from rns_dist.support.errors import InputError
-from rns_dist.tables.frame import Column, Frame, combinations, combine, first_rows, renumbered
+from rns_dist.tables.frame import (
+    Column,
+    Frame,
+    combinations,
+    combine,
+    first_rows,
+    occurrences,
+    renumbered,
+)
 from rns_dist.tables.options import Options
 from rns_dist.tables.table import Table
 from rns_dist.tables.tidy import Reading
@@ -51,18 +59,14 @@ def paired(
     for design, own in enumerate(replications):
         new = own[~table.repeats[design]] if table.repeats else own
         if len(np.unique(new)) < len(new) or not np.isin(own, fullest).any():
-            raise _unpaired(
-                frame.source, f"the designs do not each have every value of {names} once"
-            )
+            raise _unpaired(frame.source, _unmatched(names))
     return _in_step(table._replace(numbered_by=names), replications), names
 
 
 def _replication_columns(frame: Frame, reading: Reading) -> list[Column]:
     """Returns the columns named as replications, or else any that number every design's outputs."""
-    designs, most = (
-        reading.designs,
-        np.bincount(combine([it.codes for it in reading.designs])).max(),
-    )
+    designs = reading.designs
+    most = occurrences(designs).max()
     shared = [
         column
         for column in frame.columns
@@ -102,11 +106,12 @@ def check_complete(source: str, table: Table) -> None:
             source, f"{fewest} has {min(sizes):,} outputs and {most} has {max(sizes):,}"
         )
     if any((own != np.arange(len(own))).any() for own in table.numbers):
-        reason = f"do not each have every value of {table.numbered_by} once"
-        raise _unpaired(
-            source,
-            f"the designs {reason if table.numbered_by else 'have blanks in different places'}",
-        )
+        blanks = "the designs have blanks in different places"
+        raise _unpaired(source, _unmatched(table.numbered_by) if table.numbered_by else blanks)
+
+
+def _unmatched(names: str) -> str:
+    return f"the designs do not each have every value of {names} once"
 
 
 def _unpaired(source: str, reason: str) -> InputError:

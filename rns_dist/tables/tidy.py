@@ -39,7 +39,7 @@ class Reading(NamedTuple):
 
 
 class Tidy(NamedTuple):
-    """For each design, a value for each of its replications, which is NaN if the run failed."""
+    """Holds each design's outputs, one for each replication. A failed run's output is NaN."""
 
     labels: list[str]
     values: list[Floats]

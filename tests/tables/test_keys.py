@@ -14,15 +14,6 @@ from tests.tables.pasting import offered, read
 LONG = {"design_column": "design", "value_column": "y"}
 
 
-@pytest.fixture
-def table(tmp_path):
-    def written(text):
-        (tmp_path / "t.csv").write_text(text.replace("|", "\n"), "utf-8")
-        return tmp_path / "t.csv"
-
-    return written
-
-
 @pytest.mark.parametrize("within", ["last", "first", "mean", "sum", "min", "max"])
 @pytest.mark.parametrize("seed", range(3))
 def test_the_rows_of_a_replication_are_combined_as_pandas_combines_them(within, seed):

@@ -26,15 +26,6 @@ EXPORTS = {
 }
 
 
-@pytest.fixture
-def table(tmp_path):
-    def written(text):
-        (tmp_path / "t.csv").write_text(text.replace("|", "\n"), "utf-8")
-        return tmp_path / "t.csv"
-
-    return written
-
-
 def means_offered(path):
     return [problem.means for problem in readings_of(path).values()]
 
