@@ -1,6 +1,7 @@
 """`advise`: which design is best by the outputs so far, and what to run next."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
 from rns_dist.algorithms.registry import MAX_BUDGET
@@ -78,7 +79,21 @@ def advise(
     for warning in evidence.signs_of_repeated_seeds():
         log.warning(warning)
     next_counts = tuple(state.wanted[at] for at in range(len(designs)))
-    return state.so_far(evidence, never=single, next_counts=next_counts)
+    advice = state.so_far(evidence, never=single, next_counts=next_counts)
+    if recorded.gapped_numbers:
+        _check_shared(designs, recorded.gapped_numbers, advice.best_index)
+    return advice
+
+
+def _check_shared(designs: Sequence[Any], numbers: Sequence[Sequence[int]], choice: int) -> None:
+    """Refuses paired outputs in which the choice shares no replication with a replicated rival."""
+    chosen = set(numbers[choice])
+    for design, own in zip(designs, numbers, strict=True):
+        if len(own) > 1 and chosen.isdisjoint(own):
+            raise InputError(
+                f"crn compares designs within each replication, but {designs[choice]} and {design} "
+                "have none in common. Put their outputs side by side, or leave crn out."
+            )
 
 
 def _single_outputs(recorded: Recorded, top: Any) -> list[int]:

@@ -250,7 +250,7 @@ class Column:
         if self.is_text or not columns:
             return combinations([*columns, self]) > combinations(columns)
         groups = combine([column.codes for column in columns])
-        return not np.array_equal(self.values, self.values[first_rows(groups)][groups], True)
+        return not np.array_equal(self.values, self.values[first_alike(groups)], True)
 
     def cell(self, row: int) -> str:
         return self.frame.grid.cell(int(self.frame.rows[row]), self.position)
@@ -329,3 +329,8 @@ def combinations(columns: Sequence[Column]) -> int:
 def first_rows(codes: Integers) -> Integers:
     """Where each level first appears."""
     return np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
+
+
+def first_alike(codes: Integers) -> Integers:
+    """Returns, for each row, the first row that has the same level."""
+    return first_rows(codes)[codes]

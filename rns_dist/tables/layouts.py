@@ -129,9 +129,9 @@ def _long_or_wide(roles: Roles) -> Reading:
 
 def _may_yet_be_wide(roles: Roles, numbers: list[Column]) -> bool:
     """Whether a table that falls into groups may be files of wide tables, or have been sorted."""
-    if roles.replications or are_of_several_kinds(numbers) or not numbers:
-        return False
-    if roles.frame.file_column and any(column.is_called(QUANTITY) for column in numbers):
+    are_metrics = any(column.is_called(QUANTITY) for column in numbers)
+    is_long = are_metrics if roles.frame.file_column else bool(roles.replications)
+    if is_long or are_of_several_kinds(numbers) or not numbers:
         return False
     seen = np.concatenate([column.numbers[:200] for column in numbers])
     is_sorted = [np.isin(it.values, seen).all() and it.is_sorted for it in roles.of(Role.FACTOR)]

@@ -5,12 +5,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from rns_dist.tables import structure
-from rns_dist.tables.frame import Column, combinations, keys_for, names_of
+from rns_dist.tables.frame import Column, combinations, keys_for, names_of, occurrences
 from rns_dist.tables.options import Keys, KeysNeededError
 from rns_dist.tables.pooling import check_pooling, counts_steps, names_metrics
 from rns_dist.tables.roles import MOST_COMPARED, NUMBERS, Role, Roles
 from rns_dist.tables.tidy import Reading
-from rns_dist.tables.vocabulary import CALENDAR, COUNTER, DESIGN, IDENTIFIER, SEED, STEP
+from rns_dist.tables.vocabulary import (
+    CALENDAR,
+    COUNTER,
+    DESIGN,
+    IDENTIFIER,
+    REPLICATION,
+    SEED,
+    STEP,
+)
 
 USUAL_SHARE = 0.8
 """A status, such as whether a run failed, has one value in at least this share of the rows."""
@@ -47,8 +55,9 @@ def _possible_outputs(roles: Roles, designs: Sequence[Column]) -> list[Column]:
     def only_counts(column: Column) -> bool:
         if column.is_called(COUNTER, IDENTIFIER, SEED) and column.is_whole and column.is_distinct:
             return structure.is_odd(column, roles.others(column))
-        if not _counts(column):
-            return False
+        if not _counts(column):  # a row of totals may have broken the count
+            is_named = column.is_called(REPLICATION) and column.is_whole and column.repeats
+            return is_named and combinations([*designs, column]) == len(column.codes)
         rows, cells = len(column.codes), column.levels * combinations(designs)
         is_once_each = combinations([*designs, column]) == rows >= 0.8 * cells
         is_a_step = bool(roles.options.within) and column.is_called(STEP)
@@ -166,6 +175,8 @@ def _among_several(
         sets = [] if is_nested else [[column for column in factors if column is not case]]
         if sets == [named] and len(named) == 1 and case.is_called(IDENTIFIER):
             return named
+        if sets == [texts] == [texts[:1]] and roles.outputs and case.is_called(CALENDAR):
+            return texts
         reason = f"{names_of(factors)} group the rows, and one of them may name the replications"
     elif status := next((it for it in texts if it.counts.max() >= USUAL_SHARE * rows), None):
         usual = status.labels()[status.counts.argmax()]
@@ -175,9 +186,13 @@ def _among_several(
         # A factor that is no part of an even plan may be a mere circumstance of each run.
         sets = [[it] for it in factors if combinations([it, *filters, *replications]) == rows]
         if not sets and not replications and not structure.is_even(factors):
-            sets = [factors, *([it] for it in named or (texts if len(texts) == 1 else []))]
-        sets = sets or [factors]
-        reason = f"the designs may be named by {names_of(factors)} together, or by fewer"
+            sets = [[it] for it in named or (texts if len(texts) == 1 else [])]
+            # Counts that pass for a factor leave some combinations with a single row.
+            is_plan = set(factors) <= set(roles.of(Role.FACTOR)) or 1 not in occurrences(factors)
+            sets = [factors, *sets] if is_plan else sets * (len(factors) == 2)
+        else:
+            sets = sets or [factors]
+        reason = f"each of {names_of(factors)} groups the rows, and may be part of a design"
     # A column called `value` may hold several metrics, which one of the factors would then name.
     outputs = roles.outputs or roles.of(Role.OUTPUT)
     may_hold_metrics = not filters and any(column.name.lower() == "value" for column in outputs)

@@ -15,7 +15,7 @@ from rns_dist.tables.frame import (
     Frame,
     combinations,
     combine,
-    first_rows,
+    first_alike,
     occurrences,
     renumbered,
 )
@@ -35,8 +35,8 @@ def with_repeats_marked(
         return table
     codes, repeats = combine([column.codes for column in seeds]), []
     for values, rows in zip(table.values, places, strict=True):
-        runs = renumbered(codes[rows])
-        if (values != values[earlier := first_rows(runs)[runs]]).any():
+        earlier = first_alike(renumbered(codes[rows]))
+        if (values != values[earlier]).any():
             return table
         repeats.append(earlier != np.arange(len(rows)))
     return table._replace(repeats=tuple(repeats)) if any(map(np.any, repeats)) else table

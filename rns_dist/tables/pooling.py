@@ -3,7 +3,7 @@
 import numpy as np
 
 from rns_dist.tables import structure, vocabulary
-from rns_dist.tables.frame import Column, combinations, combine, first_rows, keys_for
+from rns_dist.tables.frame import Column, combinations, combine, first_alike, keys_for
 from rns_dist.tables.options import Keys, KeysNeededError
 from rns_dist.tables.roles import MOST_COMPARED, NUMBERS, Role, Roles
 from rns_dist.tables.tidy import check_one_unit, has_its_own_cell
@@ -72,7 +72,7 @@ def _check_replications(
     """Asks about rows that share a design and a replication, unless only their seeds differ."""
     frame, naming = roles.frame, [*designs, *roles.replications]
     runs = combine([column.codes for column in naming])
-    earlier = first_rows(runs)[runs]
+    earlier = first_alike(runs)
     again = np.flatnonzero((earlier != np.arange(len(runs))) & has_its_own_cell(output))
     separating = [column for column in pooled if column.varies_within(naming)]
     steps = [column for column in separating if counts_steps(roles, column)]

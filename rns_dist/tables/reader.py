@@ -128,10 +128,7 @@ def _check_worth_comparing(table: Table, design_column: Any) -> None:
     if len(rest) < len(by_label) and isinstance(design_column, str):
         raise KeysNeededError("some rows hold totals", [{"where": {design_column: rest}}])
     varying = [own for own in table.values if np.ptp(own)]
-    is_within = varying and all(
-        varying[0].min() <= it[0] <= varying[0].max() for it in table.values
-    )
-    if 2 * sum(len(own) > 1 for own in table.values) <= len(by_label) or not (
-        varying[1:] or is_within
-    ):
+    if len(varying) == 1 and not design_column:  # a constant far from the outputs is a setting
+        varying *= all(varying[0].min() <= own[0] <= varying[0].max() for own in table.values)
+    if not varying or 2 * sum(len(own) > 1 for own in table.values) <= len(by_label):
         raise InputError("Its designs are not replicated, or their outputs do not vary.")

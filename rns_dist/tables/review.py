@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from rns_dist.support.errors import InputError
-from rns_dist.support.notices import counted
 from rns_dist.tables import structure, vocabulary
 from rns_dist.tables.frame import Column, names_of, some_of
 from rns_dist.tables.options import KeysNeededError
@@ -33,7 +32,7 @@ def what_was_left_out(reading: Reading, tidy: Tidy, table: Table) -> Iterator[st
     if empty := sorted(set(tidy.labels) - set(table.labels)):
         yield f"Left out, with no output at all: {some_of(empty)}."
     if reading.unnumbered:
-        yield _rows_of_means(reading, reading.unnumbered, table)
+        yield _unnumbered_rows(reading, reading.unnumbered, table)
     for name, total in (("means", np.mean), ("sums", np.sum)) if reading.layout == "wide" else ():
         if all(
             len(own) > 5 and abs(own[-1] - total(own[:-1])) < ROUNDING * own[:-1].std()
@@ -42,15 +41,20 @@ def what_was_left_out(reading: Reading, tidy: Tidy, table: Table) -> Iterator[st
             yield f"The last row seems to hold {name}. If so, remove it."
 
 
-def _rows_of_means(reading: Reading, counter: Column, table: Table) -> str:
-    """Rows with no number are passed over only if they hold their design's mean, or nothing."""
+def _unnumbered_rows(reading: Reading, counter: Column, table: Table) -> str:
+    """Returns the warning on rows that have no number, and refuses any that may hold an output."""
     rows, by_label = counter.frame, dict(zip(table.labels, table.values, strict=True))
-    output, designs = rows.same(reading.outputs[0]), list(map(rows.same, reading.designs))
-    for row, value in enumerate(output.values):
-        own = by_label.get(design_label(designs, row))
-        if own is None or abs(value - own.mean()) > ROUNDING * np.abs(own).max():
-            raise InputError(counter.complaint(row, "is no row number; remove any summary row"))
-    return f"Skipped as means: {counted(len(rows.rows), 'row')} with no {counter.name}."
+    designs = list(map(rows.same, reading.designs))
+    for output in map(rows.same, reading.outputs):
+        for row in np.flatnonzero(~np.isnan(output.values)).tolist():
+            label = design_label(designs, row) or output.name
+            own = by_label[label] if label in by_label else np.concatenate(table.values)
+            statistics = own.mean(), own.sum(), own.std(ddof=min(1, len(own) - 1))
+            scales = np.abs(own).max(), abs(own.sum()), own.std()
+            if not np.isclose(output.values[row], statistics, 0, ROUNDING * np.array(scales)).any():
+                raise InputError(counter.complaint(row, "is no row number; remove any summary row"))
+    places = some_of([rows.place(row) for row in range(len(rows.rows))], most=6)
+    return f"Skipped as a statistic or a note, with no number in {counter.name}: row {places}."
 
 
 def check_no_total_is_a_design(column: Column, table: Table) -> None:

@@ -90,7 +90,7 @@ class Roles:
         if not column.is_whole or not column.is_called(REPLICATION, SEED, vocabulary.CASE):
             return False
         if column.is_binary and len(column.values) > SURE_ORDER:
-            return chance < CHANCE
+            return chance < CHANCE and structure.is_even([column], 0.75)
         is_long = (self._is_grouped or self.outputs) and self.options.layout != "wide"
         if is_long and (structure.is_even([column]) or counts_up(np.unique(column.numbers))):
             return True

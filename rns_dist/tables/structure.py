@@ -108,7 +108,8 @@ def is_a_statistic(own: Floats, others: Floats, *, is_called_so: bool) -> bool:
     """
     complete = ~np.isnan(own) & np.isfinite(others).all(axis=1)
     own, others = own[complete], others[complete]
-    if len(np.unique(own)) < (2 if is_called_so else 3) or others.shape[1] < 2:
+    are_flags = len(own) < 2 * SURE_ORDER and np.isin(own, (0, 1)).all()  # they match by chance
+    if len(np.unique(own)) < (2 if is_called_so and not are_flags else 3) or others.shape[1] < 2:
         return False
     tolerance, found = 0.01 * own.std(), [others.mean(axis=1), others.sum(axis=1)]
     if is_called_so:  # it may have been rounded

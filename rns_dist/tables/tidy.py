@@ -59,21 +59,21 @@ class Tidy(NamedTuple):
 
 
 def tidy_up(frame: Frame, reading: Reading, options: Options) -> Tidy:
-    outputs, skips = reading.outputs, options.missing == "skip"
+    outputs = reading.outputs
     if reading.layout == "wide":
         labels = [column.name for column in outputs]
         check_count(frame, len(labels))
     else:
         design_of, labels = design_codes(frame, reading.designs, options.spellings)
     if reading.layout == "long":
-        check_numbers(outputs[0], is_own := has_its_own_cell(outputs[0]), skips=skips)
+        _check_numbers(outputs[0], is_own := has_its_own_cell(outputs[0]), options)
         rows = np.argsort(design_of, kind="stable")
         places = [own[is_own[own]] for own in np.split(rows, np.bincount(design_of).cumsum()[:-1])]
         values = [outputs[0].values[own] for own in places]
     elif reading.layout == "rows" and len(labels) < len(design_of):
         raise InputError(f"{frame.source}: two rows spell one design's name differently.")
     else:
-        values, places = _from_a_block(frame, outputs, int(reading.layout == "rows"), skips=skips)
+        values, places = _from_a_block(frame, outputs, int(reading.layout == "rows"), options)
     if replications := frame.find("replication_column", options.replication_column):
         _check_filled(replications, "names no replication")
     if options.within:  # each file numbers its own replications
@@ -85,21 +85,23 @@ def tidy_up(frame: Frame, reading: Reading, options: Options) -> Tidy:
 
 
 def _from_a_block(
-    frame: Frame, outputs: Sequence[Column], axis: int, *, skips: bool
+    frame: Frame, outputs: Sequence[Column], axis: int, options: Options
 ) -> tuple[list[Floats], list[Integers]]:
-    """Reads designs whose runs lie along this axis. Padding at the end only makes one shorter."""
+    """Reads designs whose runs lie along this axis. Padding that ends a file shortens a design."""
     cells = np.ix_(frame.rows, np.array([column.position for column in outputs], int))
     values, filled, padding = (
         it[cells] for it in (frame.cells.values, frame.grid.filled, frame.cells.padding)
     )
-    inside = ~np.flip(np.logical_and.accumulate(np.flip(padding, axis), axis), axis)
+    files = np.split(padding, frame.file_column.first_rows[1:] if frame.file_column else [])
+    ends = [np.flip(np.logical_and.accumulate(np.flip(it, axis), axis), axis) for it in files]
+    inside = ~np.concatenate(ends)
     for at in np.flatnonzero((filled & inside & ~(np.abs(values) <= MAX_MAGNITUDE)).any(axis=0)):
-        check_numbers(outputs[int(at)], filled[:, at] & inside[:, at], skips=skips)
+        _check_numbers(outputs[int(at)], filled[:, at] & inside[:, at], options)
     unnamed = [column for column in outputs if not column.heading]
     if unnamed and frame.cells.names and axis == 0:
         fault = "stands in a column with no name"
         raise InputError(unnamed[0].complaint(int(unnamed[0].filled.argmax()), fault))
-    runs = filled | inside
+    runs = filled | inside | bool(options.within)  # padding may cut the last replication short
     if frame.grid.list_columns and outputs and not any(it.is_listed for it in outputs):
         runs &= has_its_own_cell(outputs[0])[:, None]
     values, runs = np.moveaxis(values, axis, 1), np.moveaxis(runs, axis, 1)
@@ -130,14 +132,14 @@ def _check_filled(columns: Sequence[Column], fault: str) -> None:
             raise InputError(column.complaint(int(column.filled.argmin()), fault))
 
 
-def check_numbers(column: Column, needed: Flags, *, skips: bool) -> None:
-    """Refuses a needed cell that is no number, unless it marks a failed run and `skips`."""
+def _check_numbers(column: Column, needed: Flags, options: Options) -> None:
+    """Refuses a needed cell that is no number, unless it marks a failed run to be skipped."""
     bad = needed & ~(np.abs(column.values) <= MAX_MAGNITUDE)
     for row in np.flatnonzero(bad & ~column.padding).tolist():
         if not vocabulary.FAILURE.fullmatch(column.cell(row)):
             fault = f"is not a finite number with a decimal {column.frame.cells.decimal}"
             raise InputError(column.complaint(row, fault))
-    if bad.any() and not skips:
+    if bad.any() and options.missing != "skip":
         fault = (
             "is no output. If that run failed, problem.missing=skip leaves it out and reports it"
         )

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rns_dist.tables import structure, vocabulary
-from rns_dist.tables.frame import Column, keys_for, names_of
+from rns_dist.tables.frame import Column, combinations, keys_for, names_of
 from rns_dist.tables.options import Keys, KeysNeededError
 from rns_dist.tables.roles import MOST_COMPARED, NUMBERS, Role, Roles
 from rns_dist.tables.tidy import Reading
@@ -21,10 +21,12 @@ def read_wide(roles: Roles) -> Reading:
     options, frame = roles.options, roles.frame
     repeated = [column for column in roles.replications if not column.is_distinct]
     if repeated and not options.within and (options.index is None or options.replication_column):
+        files = frame.file_column
+        is_by_file = bool(files and combinations([files, *repeated]) == len(frame.rows))
         raise KeysNeededError(
             f"{names_of(repeated)} gives several rows the same replication, so a factor or a run's "
             "steps would be pooled",
-            [{"layout": "long"}],
+            [WIDE | {"index": frame.columns[0] in repeated} if is_by_file else {"layout": "long"}],
         )
     if roles.outputs:
         return Reading("wide", [], roles.outputs)
@@ -53,38 +55,47 @@ def _check_designs(roles: Roles, designs: list[Column]) -> None:
     counters = [column for column in roles.of(Role.POSSIBLE_COUNTER) if column in designs]
     derived = _derived(designs)
     doubts = dict.fromkeys(counters if len(counters) < len(designs) else [], "only count the rows")
+    if roles.options.within:
+        plan = roles.of(Role.FACTOR, Role.POSSIBLE_FACTOR)
+        steps = [it for it in designs if it in plan or it.is_called(vocabulary.STEP)]
+        doubts |= dict.fromkeys(steps, "count the steps of a run, or be a setting")
     if not roles.options.layout:
         _check_comparable([it for it in designs if it not in doubts and it not in derived])
         doubts |= dict.fromkeys(_settings(designs), "be a setting, since it is constant")
     named = [it for it in designs if it.is_called(STATISTIC) and len(it.numbers) > 2]
-    odd = [it for it in (*doubts, *named) if structure.is_odd(it, roles.others(it), ratio=3)]
-    statistics = derived + [column for column in named if column in odd]
+    statistics = derived + [it for it in named if structure.is_odd(it, roles.others(it), ratio=3)]
     doubts |= dict.fromkeys(statistics, "be a statistic of the other columns")
     if not doubts:
         return
-    choices = [_without(roles, designs, list(doubts))] if len(designs) - len(doubts) > 1 else []
     reason = "; ".join(f"{column.name} may {doubt}" for column, doubt in list(doubts.items())[:4])
-    reason += "" if choices else ", which leaves no two designs"
-    # The other reading keeps the columns whose values give the least cause for doubt.
-    plain = [
-        it
-        for it in doubts
-        if it in derived or it in odd or _is_unlike_in_order_or_spread(roles, it)
-    ]
-    may_match_by_chance = len(designs[0].values) < 3 or all(it.is_whole for it in designs)
-    is_a_clock = all(it.is_called(vocabulary.STEP) and it in odd and it.is_sorted for it in doubts)
-    is_short = len(designs[0].values) < structure.SURE_COUNT
-    may_be_designs = (is_short or len(doubts) == 1) and not is_a_clock
-    if len(plain) < len(doubts):
-        choices.append(_without(roles, designs, plain))
-    elif not choices or (may_be_designs and (not derived or may_match_by_chance)):
-        choices.append(_without(roles, designs, []))
-    raise KeysNeededError(reason, choices)
+    if len(designs) - len(doubts) < 2 and len(doubts) == 1:
+        raise KeysNeededError(
+            f"{reason}, which leaves no two designs", [_without(roles, designs, [])]
+        )
+    # Each column in doubt is offered both ways, unless its values leave little doubt.
+    unsure = [it for it in doubts if not _is_plainly_no_design(roles, it, list(doubts), derived)]
+    kept = [[], *([it] for it in unsure), *[unsure] * (len(unsure) > 1)] if len(unsure) < 3 else []
+    dropped = ([column for column in doubts if column not in own] for own in kept)
+    raise KeysNeededError(
+        reason, (_without(roles, designs, own) for own in dropped if len(designs) - len(own) > 1)
+    )
 
 
-def _is_unlike_in_order_or_spread(roles: Roles, column: Column) -> bool:
-    widest = max((np.ptp(other.numbers) for other in roles.others(column)), default=np.inf)
-    return bool((np.diff(column.numbers) == 1).all() or np.ptp(column.numbers) > 3 * widest)
+def _is_plainly_no_design(
+    roles: Roles, column: Column, doubted: list[Column], derived: list[Column]
+) -> bool:
+    """Whether the values bear out a doubt about a column so well that chance hardly could."""
+    numbers, rows = column.numbers, len(column.numbers)
+    if column in derived:
+        return rows >= structure.SURE_COUNT or (rows > 2 and not column.is_whole)
+    is_odd = structure.is_odd(column, [it for it in roles.others(column) if it not in doubted], 3)
+    if column.is_called(vocabulary.STEP):
+        return (is_odd and column.is_sorted) or structure.starts_again(numbers)
+    if rows > 2 and (np.diff(numbers) == 1).all():
+        return is_odd or (
+            len(doubted) > 1 and column.is_called(vocabulary.COUNTER, vocabulary.SEED)
+        )
+    return is_odd and len(doubted) > 1
 
 
 def _without(roles: Roles, designs: list[Column], dropped: list[Column]) -> Keys:

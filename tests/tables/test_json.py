@@ -87,6 +87,7 @@ def test_one_of_several_tables_is_named_as_a_sheet(tmp_path, caplog):
     [
         (FORMS["lines"][:-9], "not readable as JSON.*line 6"),
         ('{"A": [1, 2], "B": [3, 4], "A": [5, 6]}', "the key 'A' twice"),
+        ('{"a.b": 1, "a": {"b": 2}}', "two values that would be called 'a.b'"),
         ("[" * 100_000 + "]" * 100_000, "nested more than 20 deep"),
         ('{"a":' * 21 + "1" + "}" * 21, "nested more than 20 deep"),
         (f'{{"A": [1.5, 1{"0" * 400}, 2], "B": [3, 4, 1]}}', "is not a finite number"),
@@ -96,6 +97,7 @@ def test_one_of_several_tables_is_named_as_a_sheet(tmp_path, caplog):
     ids=[
         "cut short",
         "a key twice",
+        "a nested key twice",
         "deep lists",
         "deep objects",
         "a huge number",

@@ -31,6 +31,63 @@ def test_the_rows_of_a_wide_table_are_combined_too(table):
     assert read(path, replication_column="day", within="sum").means == (4, 5.75)
 
 
+def test_the_steps_of_a_wide_table_are_not_taken_for_a_design(table):
+    path = table("rep,step,A,B|1,1,1.5,2.5|1,2,2.5,3.5|2,1,1,2|2,2,2,3")
+    with pytest.raises(InputError, match="step may count the steps") as asked:
+        read(path, layout="wide", replication_column="rep", within="sum")
+    assert offered(asked.value) == ["problem.layout=wide 'problem.value_column=[A,B]'"]
+
+
+def test_a_gap_at_the_end_of_a_wide_table_spoils_the_last_replication(table, caplog):
+    path = table("day,A,B|1,1.5,2.5|1,2.5,3.5|2,1,4|2,3,1|3,2,2|3,2,")
+    assert read(path, replication_column="day", within="sum").values[1].tolist() == [6, 5]
+    assert "1 of 3 for B" in caplog.text
+
+
+NUMBERED = {
+    "long": "policy,rep,wait|A,1,1.5|A,2,2.5|A,3,2|B,1,3.5|B,2,3|B,3,5.5",
+    "wide": "rep,A,B|1,1.5,3.5|2,2.5,3|3,2,5.5",
+}
+
+
+@pytest.mark.parametrize(
+    ("layout", "row"),
+    [
+        ("long", "Total,,18"), ("long", ",,3"), ("long", "B,mean,4"), ("long", "Source: a model"),
+        ("wide", "Average,2,4"), ("wide", "Sum,6,12"), ("wide", "SD,0.5,1.323"), ("wide", "```"),
+    ],
+)  # fmt: skip
+def test_a_row_with_no_number_is_skipped_if_it_holds_no_output(table, caplog, layout, row):
+    path = table(f"{NUMBERED[layout]}|{row}")
+    assert read(path).means == (2, 4)
+    assert f"no number in rep: row {len(path.read_text().splitlines())}." in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("layout", "row"), [("long", "C,,7"), ("long", "A,,3"), ("wide", "Average,2,5")]
+)
+def test_a_row_with_no_number_is_refused_if_it_may_hold_an_output(table, layout, row):
+    with pytest.raises(InputError, match="is no row number"):
+        read(table(f"{NUMBERED[layout]}|{row}"))
+
+
+def test_a_total_of_the_replication_numbers_does_not_make_them_outputs(table, caplog):
+    assert read(table(NUMBERED["long"] + "|Total,12,18")).means == (2, 4)
+    assert "Total looks like a total" in caplog.text
+
+
+def test_days_are_replications_once_the_outputs_are_named_and_settings_are_not(table):
+    rows = "|A,1,1.5|A,2,2.5|A,3,2|B,1,3.5|B,2,3|B,3,5.5"
+    assert read(table("policy,day,wait" + rows), value_column="wait").means == (2, 4)
+    with pytest.raises(InputError, match="one of them may name the replications"):
+        read(table("policy,servers,wait" + rows), value_column="wait")
+
+
+def test_designs_that_share_no_replication_are_not_called_tied(table):
+    with pytest.raises(InputError, match="have none in common"):
+        rns_dist.advise(table("A,B|1.5,|2.5,|2.1,|,3.5|,3.1|,4.4"), crn=True)
+
+
 def test_combined_replications_are_paired_by_their_column(table):
     path = table("design,shop,y|a,x,1|a,x,3|a,z,10|a,w,20|b,w,21|b,z,11|b,x,2|b,x,4")
     problem = read(path, **LONG, replication_column="shop", within="mean", crn=True)

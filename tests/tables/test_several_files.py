@@ -117,3 +117,23 @@ def test_a_sweep_takes_a_list_of_files_as_one_problem(folder, store):
     grid = ["algorithm=equal", "budgets=[8]", "replications=20", "cluster.workers=0"]
     main(["run", "problem=table", "problem.path=[plan_a.csv,plan_b.csv]", *grid, f"store={store}"])
     assert rns_dist.load(store)["problem"].tolist() == ["plan"]
+
+
+@pytest.mark.parametrize(
+    "contents",
+    [
+        {"x": "a|1.5|2.5", "y": "b|3|4|5"},
+        {"x": "a,b|1.5,3|,4", "y": "a,b|2.5,5"},
+    ],
+)
+def test_a_design_may_end_early_in_each_wide_file(folder, caplog, contents):
+    assert means(folder(**contents), layout="wide") == {"a": 2, "b": 4}
+    assert "Skipped" not in caplog.text
+
+
+def test_wide_files_that_each_number_their_replications_are_offered_as_wide(folder):
+    pattern = folder(x="rep,a,b|1,1.5,3.5|2,2.5,4.5", y="rep,a,b|1,1.25,3.25|2,2.75,4.75")
+    with pytest.raises(InputError) as asked:
+        read(pattern)
+    assert "problem.layout=wide problem.index=true" in offered(asked.value)
+    assert means(pattern, layout="wide", index=True) == {"a": 2, "b": 4}

@@ -105,7 +105,10 @@ def _flattened(record: dict[str, Any]) -> dict[str, Any]:
     """Returns an object with those inside it taken apart, under names such as `params.depth`."""
     flat = {key: value for key, value in record.items() if type(value) is not dict}
     for key in (key for key in record if key not in flat):
-        flat |= {f"{key}.{name}": value for name, value in _flattened(record[key]).items()}
+        inner = {f"{key}.{name}": value for name, value in _flattened(record[key]).items()}
+        if twice := inner.keys() & flat.keys():
+            raise ValueError(f"an object has two values that would be called {min(twice)!r}")
+        flat |= inner
     return flat
 
 
