@@ -227,7 +227,8 @@ class Column:
         written, typed = grid.text_in(rows, self.position), grid.typed[rows, self.position]
         if np.isnan(typed).all():
             return _encode(written)
-        return combine([_encode(written), _encode(pa.array(np.nan_to_num(typed, nan=math.pi)))])
+        numbers = _encode(pa.array(np.nan_to_num(typed, nan=math.pi)))
+        return combine([_encode(written), numbers]) if np.isnan(typed).any() else numbers
 
     @functools.cached_property
     def counts(self) -> Integers:

@@ -72,9 +72,14 @@ def assemble(
 ) -> Grid:
     """Makes a grid from all cells in reading order. `fields` says how many each row has."""
     text = pc.utf8_trim(text, SPACES)
-    filled = as_mask(pc.not_equal(text, ""))
-    cells = np.flatnonzero(filled if typed is None else filled | ~np.isnan(typed))
-    ends = np.cumsum(fields)
+    numbers = np.broadcast_to(np.nan, len(text)) if typed is None else typed
+    filled = as_mask(pc.not_equal(text, "")) | ~np.isnan(numbers)
+    if 0 < len(text) <= MAX_CELLS and np.ptp(fields) == 0:
+        block = filled.reshape(len(fields), -1)
+        if block.any(axis=0).all() and block.any(axis=1).all():  # then no cell has to move
+            columns = np.arange(block.shape[1]) + 1
+            return Grid(text, numbers.reshape(block.shape), block, row_numbers, columns, fields)
+    cells, ends = np.flatnonzero(filled), np.cumsum(fields)
     rows = ends.searchsorted(cells, "right")
     columns = cells - (ends - fields)[rows]
     used_rows = np.bincount(rows, minlength=len(fields)) > 0

@@ -1,5 +1,6 @@
 """Reads JSON and JSON Lines. An object is a row, and a list in it gives a row for each item."""
 
+import contextlib
 import json
 import re
 from collections import Counter
@@ -144,10 +145,9 @@ def _as_columns(
         names = dict.fromkeys(chain.from_iterable(batch))
         if len(names) * len(batch) > MAX_CELLS:
             raise too_many_cells(path)
-        return {name: [record.get(name, "") for record in batch] for name in names}, [1] * len(
-            batch
-        )
-    columns, heights, top = dict[str, list[Any]](), [], 0
+        columns = {name: [record.get(name, "") for record in batch] for name in names}
+        return columns, [1] * len(batch)
+    columns, heights, top = {}, [], 0
     for fields in map(_flattened, batch):
         numeric = [it for it in fields.values() if type(it) is list and _holds_numbers(it)]
         heights.append(height := max(map(len, numeric), default=1))
@@ -176,8 +176,12 @@ def _cells(values: list[Any], least: int = 0) -> Piece:
     Empty cells are added, to make `least` in all.
     """
     values += [""] * (least - len(values))
-    if set(map(type, values)) == {float} and not np.isnan(numbers := np.array(values)).any():
-        return numbers, pa.repeat("", len(values))
+    kinds = set(map(type, values))
+    with contextlib.suppress(OverflowError, UnicodeError):  # those cells are taken one by one
+        if kinds == {str}:
+            return np.full(len(values), np.nan), pa.array(values, pa.string())
+        if kinds <= {float, int} and not np.isnan(numbers := np.array(values, float)).any():
+            return numbers, pa.repeat("", len(values))
     found = [
         it if type(it) is float or (type(it) is int and abs(it) < 1e308) else np.nan
         for it in values
