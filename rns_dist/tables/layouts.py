@@ -11,6 +11,7 @@ from rns_dist.tables.roles import MOST_COMPARED, NUMBERS, Role, Roles
 from rns_dist.tables.rows_layout import BY_ROWS, read_rows
 from rns_dist.tables.summaries import check_not_summaries
 from rns_dist.tables.tidy import MAX_DESIGNS, Reading
+from rns_dist.tables.totals import rows_of_totals
 from rns_dist.tables.vocabulary import COUNTER, DESIGN, QUANTITY, REPLICATION, STATISTIC
 from rns_dist.tables.wide_layout import WIDE, are_of_several_kinds, read_wide
 
@@ -32,12 +33,11 @@ def find_reading(frame: Frame, options: Options) -> tuple[Frame, Reading]:
     roles = Roles(frame, options)
     if is_open and options.index is None and not designs:
         _check_not_by_rows(roles, labels)
-    # A row with no number, among rows that have one, is a total or a mean.
-    for counter in roles.of(Role.COUNTER, Role.REPLICATION):
-        if not counter.is_text and 0 < len(counter.numbers) < len(frame.rows):
-            numbered = frame.only(~np.isnan(counter.values))
-            unnumbered = frame.only(np.isnan(counter.values)).same(counter)
-            return numbered, _long_or_wide(Roles(numbered, options))._replace(unnumbered=unnumbered)
+    for label in roles.of(Role.COUNTER, Role.REPLICATION, Role.TEXT):
+        is_total = rows_of_totals(label, [*roles.outputs, *roles.of(*NUMBERS)[:MOST_COMPARED]])
+        if is_total.any() and not is_total.all():
+            runs, totals = frame.only(~is_total), frame.only(is_total).same(label)
+            return runs, _long_or_wide(Roles(runs, options))._replace(totals=totals)
     return frame, _long_or_wide(roles)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from rns_dist.support.errors import InputError
 from rns_dist.support.notices import counted, log
-from rns_dist.tables import pairing, review
+from rns_dist.tables import pairing, review, totals
 from rns_dist.tables.files import matching_files, read_files
 from rns_dist.tables.formats.parquet import read_frame
 from rns_dist.tables.frame import Frame
@@ -80,7 +80,7 @@ class _Reader:
         labels, values, places = tidy.without_failures()
         table = _checked(Table(tuple(labels), tuple(values)), frame)
         if len(reading.designs) == 1 and reading.designs[0].key not in dict(options.where):
-            review.check_no_total_is_a_design(reading.designs[0], table)
+            totals.check_no_total_is_a_design(reading.designs[0], table)
         left_out = review.what_was_left_out(reading, tidy, table)
         table = table._replace(warnings=(*frame.grid.warnings, *reading.warnings, *left_out))
         table = pairing.with_repeats_marked(table, frame, reading, places)
@@ -124,7 +124,7 @@ def _checked(table: Table, frame: Frame) -> Table:
 def _check_worth_comparing(table: Table, design_column: Any) -> None:
     """Raises unless most designs are replicated and vary, and none is a total."""
     by_label = dict(zip(table.labels, table.values, strict=True))
-    rest = [it for it, own in by_label.items() if len(own) > 1 or not review.looks_like_a_total(it)]
+    rest = [it for it, own in by_label.items() if len(own) > 1 or not totals.looks_like_a_total(it)]
     if len(rest) < len(by_label) and isinstance(design_column, str):
         raise KeysNeededError("some rows hold totals", [{"where": {design_column: rest}}])
     varying = [own for own in table.values if np.ptp(own)]

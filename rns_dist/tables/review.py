@@ -1,4 +1,4 @@
-"""Looks over the outputs that were read for totals and failed runs, and says what was left out."""
+"""Words the warnings on what was left out of a table, and on designs with a single output."""
 
 import difflib
 from collections.abc import Iterator, Sequence
@@ -6,15 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from rns_dist.support.errors import InputError
-from rns_dist.tables import structure, vocabulary
-from rns_dist.tables.frame import Column, names_of, some_of
-from rns_dist.tables.options import KeysNeededError
+from rns_dist.tables import vocabulary
+from rns_dist.tables.frame import names_of, some_of
 from rns_dist.tables.table import Table
-from rns_dist.tables.tidy import Reading, Tidy, design_label
-
-ROUNDING = 0.005
-"""A summary may be rounded to three digits."""
+from rns_dist.tables.tidy import Reading, Tidy
+from rns_dist.tables.totals import ROUNDING, looks_like_a_total, skipped_totals
 
 
 def what_was_left_out(reading: Reading, tidy: Tidy, table: Table) -> Iterator[str]:
@@ -31,48 +27,14 @@ def what_was_left_out(reading: Reading, tidy: Tidy, table: Table) -> Iterator[st
         )
     if empty := sorted(set(tidy.labels) - set(table.labels)):
         yield f"Left out, with no output at all: {some_of(empty)}."
-    if reading.unnumbered:
-        yield _unnumbered_rows(reading, reading.unnumbered, table)
+    if reading.totals:
+        yield skipped_totals(reading, reading.totals, table)
     for name, total in (("means", np.mean), ("sums", np.sum)) if reading.layout == "wide" else ():
         if all(
             len(own) > 5 and abs(own[-1] - total(own[:-1])) < ROUNDING * own[:-1].std()
             for own in table.values
         ) and all(len(np.unique(own)) > 5 for own in table.values):
             yield f"The last row seems to hold {name}. If so, remove it."
-
-
-def _unnumbered_rows(reading: Reading, counter: Column, table: Table) -> str:
-    """Returns the warning on rows that have no number, and refuses any that may hold an output."""
-    rows, by_label = counter.frame, dict(zip(table.labels, table.values, strict=True))
-    designs = list(map(rows.same, reading.designs))
-    for output in map(rows.same, reading.outputs):
-        for row in np.flatnonzero(~np.isnan(output.values)).tolist():
-            label = design_label(designs, row) or output.name
-            own = by_label[label] if label in by_label else np.concatenate(table.values)
-            statistics = own.mean(), own.sum(), own.std(ddof=min(1, len(own) - 1))
-            scales = np.abs(own).max(), abs(own.sum()), own.std()
-            if not np.isclose(output.values[row], statistics, 0, ROUNDING * np.array(scales)).any():
-                raise InputError(counter.complaint(row, "is no row number; remove any summary row"))
-    places = some_of([rows.place(row) for row in range(len(rows.rows))], most=6)
-    return f"Skipped as a statistic or a note, with no number in {counter.name}: row {places}."
-
-
-def check_no_total_is_a_design(column: Column, table: Table) -> None:
-    """A design may be called total or mean, but it asks if its outputs are those of the others."""
-    is_named = np.array(list(map(looks_like_a_total, table.labels)))
-    if is_named.any() and len(set(map(len, table.values))) == 1:
-        values = np.column_stack([own[: structure.ROWS_COMPARED] for own in table.values])
-        for at in np.flatnonzero(is_named):
-            if structure.is_a_statistic(values[:, at], values[:, ~is_named], is_called_so=True):
-                rest = [label for label in table.labels if label != table.labels[at]]
-                unlikely = [{"where": {column.key: list(table.labels)}}] * (len(values) < 8)
-                reason = f"{table.labels[at]!r} is no design, if it is a summary of the others"
-                raise KeysNeededError(reason, [{"where": {column.key: rest}}], unlikely)
-
-
-def looks_like_a_total(label: str) -> bool:
-    """Whether the label is a word such as `Total`, or ends in one, as `fifo_mean` does."""
-    return bool(vocabulary.STATISTIC.fullmatch(vocabulary.words(label).rpartition(" ")[2]))
 
 
 def single_outputs(labels: Sequence[str], outputs: Sequence[Any]) -> Iterator[str]:

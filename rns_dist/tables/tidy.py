@@ -26,8 +26,8 @@ class Reading(NamedTuple):
     left_out: Sequence[Column] = ()
     """The columns that the reader passed over without being told to."""
     warnings: Sequence[str] = ()
-    unnumbered: Column | None = None
-    """A counter, over the rows in which it has no number, which are not among the outputs."""
+    totals: Column | None = None
+    """The column that marks some rows as totals or notes, over those rows. They are no outputs."""
 
     def described(self) -> str:
         if self.layout == "wide":

@@ -60,7 +60,7 @@ NUMBERED = {
 def test_a_row_with_no_number_is_skipped_if_it_holds_no_output(table, caplog, layout, row):
     path = table(f"{NUMBERED[layout]}|{row}")
     assert read(path).means == (2, 4)
-    assert f"no number in rep: row {len(path.read_text().splitlines())}." in caplog.text
+    assert f"by its cell in rep: row {len(path.read_text().splitlines())}." in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -69,6 +69,24 @@ def test_a_row_with_no_number_is_skipped_if_it_holds_no_output(table, caplog, la
 def test_a_row_with_no_number_is_refused_if_it_may_hold_an_output(table, layout, row):
     with pytest.raises(InputError, match="is no row number"):
         read(table(f"{NUMBERED[layout]}|{row}"))
+
+
+LABELLED = "who,A,B|Ann,1.5,3.5|Bo,2.5,3|Cy,2,5.5|Di,2,"
+
+
+@pytest.mark.parametrize("rows", ["Total,8,12", "Mean,2,4|Median,2,3.5|Max,2.5,5.5"])
+def test_last_rows_that_are_named_and_valued_as_totals_are_skipped(table, caplog, rows):
+    assert read(table(f"{LABELLED}|{rows}"), layout="wide").means == (2, 4)
+    assert "by its cell in who: row 6" in caplog.text
+
+
+def test_a_last_row_is_not_skipped_for_its_name_alone(table):
+    assert read(table(f"{LABELLED}|Max,7,8"), layout="wide").means == (3, 5)
+
+
+def test_a_total_below_dates_needs_no_key(table):
+    days = "|".join(f"2025-01-{day:02},{day % 3}.5,{day % 5}.5" for day in range(1, 31))
+    assert read(table(f"date,A,B|{days}|Total,45,75")).means == (1.5, 2.5)
 
 
 def test_a_total_of_the_replication_numbers_does_not_make_them_outputs(table, caplog):
