@@ -85,8 +85,10 @@ def test_a_last_row_is_not_skipped_for_its_name_alone(table):
 
 
 def test_a_total_below_dates_needs_no_key(table):
-    days = "|".join(f"2025-01-{day:02},{day % 3}.5,{day % 5}.5" for day in range(1, 31))
-    assert read(table(f"date,A,B|{days}|Total,45,75")).means == (1.5, 2.5)
+    waits = np.random.default_rng(0).normal(5, 1, (30, 2)).round(3)
+    days = "|".join(f"2025-01-{day:02},{a},{b}" for day, (a, b) in enumerate(waits, 1))
+    problem = read(table("date,A,B|{}|Total,{},{}".format(days, *waits.sum(axis=0))))
+    assert np.array_equal(problem.values, waits.T)
 
 
 def test_a_total_of_the_replication_numbers_does_not_make_them_outputs(table, caplog):
