@@ -9,8 +9,6 @@ from rns_dist.tables.frame import Column
 from rns_dist.tables.structure import SURE_COUNT, SURE_ORDER, counts_up, is_odd, starts_again
 from rns_dist.tables.vocabulary import COUNTER, DESIGN, IDENTIFIER, REPLICATION, SEED
 
-FAR_LARGER = 1000
-
 
 def is_a_counter(column: Column, others: Sequence[Column]) -> bool:
     """Whether the values show that it counts the rows. With a name to agree, fewer will do."""
@@ -39,7 +37,7 @@ def is_a_counter(column: Column, others: Sequence[Column]) -> bool:
         )
     if column.is_called(vocabulary.ROW_INDEX) and column.levels > 2 and starts_again(numbers):
         return True
-    is_drawn = np.ptp(numbers) > FAR_LARGER * max((it.size for it in others), default=np.inf)
+    is_drawn = bool(others) and _is_far_larger(np.ptp(numbers), others, len(numbers) > 2)
     is_rising = len(numbers) >= SURE_ORDER and (steps > 0).all() and is_odd(column, others)
     return bool(column.is_distinct and (is_drawn or is_rising))
 
@@ -63,8 +61,13 @@ def may_be_a_counter(column: Column, others: Sequence[Column]) -> bool:
         return True
     if column.is_called(COUNTER, IDENTIFIER, SEED) and (is_steady or is_odd(column, others)):
         return True
-    ratio = 10 if rows >= SURE_ORDER and not any(it.is_whole for it in others) else FAR_LARGER
-    return column.size > ratio * max(other.size for other in others) and column.is_distinct
+    return _is_far_larger(column.size, others, rows >= SURE_ORDER) and column.is_distinct
+
+
+def _is_far_larger(whole: float, others: Sequence[Column], has_enough_rows: bool) -> bool:
+    """Whether whole numbers of this size dwarf the others. Less will do if those have fractions."""
+    ratio = 10 if has_enough_rows and not any(it.is_whole for it in others) else 1000
+    return whole > ratio * max(other.size for other in others)
 
 
 def labels_replications(column: Column) -> bool:

@@ -129,8 +129,10 @@ def _long_or_wide(roles: Roles) -> Reading:
 
 def _may_yet_be_wide(roles: Roles, numbers: list[Column]) -> bool:
     """Whether a table that falls into groups may be files of wide tables, or have been sorted."""
-    are_metrics = any(column.is_called(QUANTITY) for column in numbers)
-    is_long = are_metrics if roles.frame.file_column else bool(roles.replications)
+    are_metrics = [column.is_called(QUANTITY) for column in roles.of(Role.OUTPUT)] or [False]
+    is_long = (
+        any(are_metrics) if roles.frame.file_column else roles.replications or all(are_metrics)
+    )
     if is_long or are_of_several_kinds(numbers) or not numbers:
         return False
     seen = np.concatenate([column.numbers[:200] for column in numbers])

@@ -15,6 +15,7 @@ from rns_dist.tables.vocabulary import (
     COUNTER,
     DESIGN,
     IDENTIFIER,
+    METRIC,
     REPLICATION,
     SEED,
     STEP,
@@ -120,7 +121,9 @@ def _designs(roles: Roles) -> list[Column]:
     filters = steps + list(filter(names_metrics, sure))
     factors = [column for column in sure if column not in filters]
     if not factors and (frame.file_column or not possible):
-        factors = [frame.file_column] if frame.file_column else sure
+        # Designs may have names like `cost`, but hardly in a column that is called `metric`.
+        rest = [it for it in sure if it not in steps and not it.is_called(METRIC)]
+        factors = [frame.file_column] if frame.file_column else rest or sure
     if not roles.outputs and set(_possible_outputs(roles, factors)) <= set(possible):
         possible = [] if factors else possible[:-1]  # one of them is needed for the outputs
     if factors and replications and combinations([*sure, *replications]) == len(frame.rows):

@@ -134,8 +134,10 @@ class Roles:
                 if is_replicated and combinations([*known, column]) == rows:
                     self._roles[column] = Role.FACTOR
                     break
-        if not self.outputs and not any(column.varies for column in self.of(*NUMBERS)):
-            # Outputs that never vary within a design look like a plan too.
-            planned = [column for column in self.of(Role.FACTOR) if not column.is_text]
+        # Outputs that never vary within a design look like a plan too.
+        planned = [column for column in self.of(Role.FACTOR) if not column.is_text]
+        varying = (column for column in self.of(*NUMBERS) if column.varies)
+        outputs = (it for it in varying if it.is_called(QUANTITY) or it.varies_within(planned))
+        if planned and not self.outputs and not any(outputs):
             quantities = [column for column in planned if column.is_called(QUANTITY)]
             self._roles |= dict.fromkeys(quantities or planned, Role.POSSIBLE_FACTOR)

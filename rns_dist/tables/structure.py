@@ -102,7 +102,7 @@ def is_odd(column: Column, others: Sequence[Column], ratio: float = 10) -> bool:
 
 
 def is_a_statistic(own: Floats, others: Floats, *, is_called_so: bool) -> bool:
-    """Whether `own` is a mean, a sum or the like of the columns of `others`, row by row.
+    """Whether `own` is a mean, a sum, a ratio or the like of the columns of `others`, row by row.
 
     Without a name to say so, it takes more rows and a closer match.
     """
@@ -111,13 +111,16 @@ def is_a_statistic(own: Floats, others: Floats, *, is_called_so: bool) -> bool:
     are_flags = len(own) < 2 * SURE_ORDER and np.isin(own, (0, 1)).all()  # they match by chance
     if len(np.unique(own)) < (2 if is_called_so and not are_flags else 3) or others.shape[1] < 2:
         return False
-    tolerance, found = 0.01 * own.std(), [others.mean(axis=1), others.sum(axis=1)]
-    if is_called_so:  # it may have been rounded
-        places = next((it for it in range(7) if np.allclose(own.round(it), own, 0, 1e-9)), 7)
-        tolerance = max(tolerance, min(0.5 * 10.0**-places + 1e-9, 0.5 * own.std()))
+    places = next((it for it in range(7) if np.allclose(own.round(it), own, 0, 1e-9)), 7)
+    share = 0.5 if is_called_so else 0.2 * (places > 0 and len(own) >= SURE_COUNT)
+    tolerance = max(0.01 * own.std(), min(0.5 * 10.0**-places + 1e-9, share * own.std()))
+    found, (a, b) = [others.mean(axis=1), others.sum(axis=1)], others.T[:2]
     if is_called_so or len(own) >= SURE_ORDER:
         found += [*np.quantile(others, [0, 0.5, 1], axis=1), others.std(axis=1, ddof=1)]
-        found += [others.std(axis=1), others[:, 0] - others[:, 1], others[:, 1] - others[:, 0]]
+        found.append(others.std(axis=1))
+    if is_called_so or len(own) >= (SURE_ORDER if places == 0 else 3):
+        changes = [a / b, b / a, a / b - 1, b / a - 1, 1 - a / b, 1 - b / a] if all(a * b) else []
+        found += [a - b, b - a, *changes, *(100 * change for change in changes)]
     return any(np.abs(statistic - own).max() <= tolerance for statistic in found)
 
 

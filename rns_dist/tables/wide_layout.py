@@ -9,6 +9,7 @@ from rns_dist.tables import structure, vocabulary
 from rns_dist.tables.frame import Column, combinations, keys_for, names_of
 from rns_dist.tables.options import Keys, KeysNeededError
 from rns_dist.tables.roles import MOST_COMPARED, NUMBERS, Role, Roles
+from rns_dist.tables.structure import is_odd
 from rns_dist.tables.tidy import Reading
 from rns_dist.tables.vocabulary import QUANTITY, STATISTIC
 
@@ -36,10 +37,12 @@ def read_wide(roles: Roles) -> Reading:
         _check_designs(roles, [column for column in designs if len(column.numbers)])
     used = {*designs, *frame.columns[: bool(options.index)]}
     left_out, warnings = [column for column in roles.of(*Role) if column not in used], []
-    if not options.layout and (named := [it for it in designs if it.is_called(QUANTITY)]):
+    odd = {it for it in designs if len(it.numbers) > 2 and is_odd(it, roles.others(it))}
+    doubted = [column for column in designs if column in odd or column.is_called(QUANTITY)]
+    if doubted and not options.layout:
         warnings.append(
-            f"Each column is read as a design, even those named like metrics: {names_of(named)}. "
-            "If that is right, problem.layout=wide says so."
+            "Each column is read as a design, even those that are named like metrics or are unlike "
+            f"the rest: {names_of(doubted)}. If that is right, problem.layout=wide says so."
         )
     steps = [it for it in roles.of(Role.COUNTER) if it.is_called(vocabulary.STEP)]
     if steps and not options.within:
@@ -60,10 +63,15 @@ def _check_designs(roles: Roles, designs: list[Column]) -> None:
         steps = [it for it in designs if it in plan or it.is_called(vocabulary.STEP)]
         doubts |= dict.fromkeys(steps, "count the steps of a run, or be a setting")
     if not roles.options.layout:
+        if all(it.is_called(QUANTITY) for it in designs) and are_of_several_kinds(designs):
+            raise KeysNeededError(
+                f"{names_of(designs)} seem to be metrics of one design. If each is a design all "
+                "the same, add problem.layout=wide"
+            )
         _check_comparable([it for it in designs if it not in doubts and it not in derived])
         doubts |= dict.fromkeys(_settings(designs), "be a setting, since it is constant")
     named = [it for it in designs if it.is_called(STATISTIC) and len(it.numbers) > 2]
-    statistics = derived + [it for it in named if structure.is_odd(it, roles.others(it), ratio=3)]
+    statistics = derived + [it for it in named if is_odd(it, roles.others(it), ratio=3)]
     doubts |= dict.fromkeys(statistics, "be a statistic of the other columns")
     if not doubts:
         return
@@ -88,14 +96,14 @@ def _is_plainly_no_design(
     numbers, rows = column.numbers, len(column.numbers)
     if column in derived:
         return rows >= structure.SURE_COUNT or (rows > 2 and not column.is_whole)
-    is_odd = structure.is_odd(column, [it for it in roles.others(column) if it not in doubted], 3)
+    is_unlike = is_odd(column, [it for it in roles.others(column) if it not in doubted], 3)
     if column.is_called(vocabulary.STEP):
-        return (is_odd and column.is_sorted) or structure.starts_again(numbers)
+        return (is_unlike and column.is_sorted) or structure.starts_again(numbers)
     if rows > 2 and (np.diff(numbers) == 1).all():
-        return is_odd or (
+        return is_unlike or (
             len(doubted) > 1 and column.is_called(vocabulary.COUNTER, vocabulary.SEED)
         )
-    return is_odd and len(doubted) > 1
+    return is_unlike and len(doubted) > 1
 
 
 def _without(roles: Roles, designs: list[Column], dropped: list[Column]) -> Keys:

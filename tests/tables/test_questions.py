@@ -1,0 +1,172 @@
+"""Each kind of doubt about a table's keys: what the message says, and what it offers."""
+
+import pytest
+
+from rns_dist import InputError
+from tests.tables.pasting import offered, read
+
+STEPS = "policy,step,y|A,1,1.5|A,2,2.5|A,3,2|B,1,3.5|B,2,3|B,3,5.5"
+NESTED = "|A,s1,1.5|A,s1,2.5|A,s2,2|A,s2,3|B,s3,3.5|B,s3,3|B,s4,5.5|B,s4,4"
+DOUBTS = [
+    (
+        "size,lanes,y|3,7,1.5|5,9,2.5|3,9,2|8,7,3.5|5,7,3|3,7,5.5|8,9,1.2|5,7,1.9|3,9,4.4",
+        {"value_column": "y"},
+        "any of size and lanes may name the designs",
+        ["design_column=size", "design_column=lanes"],
+    ),
+    (STEPS, {}, "step may count the steps of a run", []),
+    (STEPS, {"value_column": "y"}, "step may count the steps of a run", ["design_column=policy"]),
+    (
+        "policy,run,episode,y|A,1,1,1.5|A,1,2,2.5|A,2,1,2|A,2,2,3|B,1,1,3.5|B,1,2,3|B,2,1,5.5|B,2,2,4",
+        {},
+        "one of run and episode may count the steps",
+        ["design_column=policy"],
+    ),
+    (
+        "offer,ShopID,y" + NESTED,
+        {},
+        "ShopID may name the designs, or replications of offer",
+        ["design_column=offer replication_column=ShopID within=mean"],
+    ),
+    (
+        "family,model,y" + NESTED,
+        {},
+        "model may name the designs, or replications of family",
+        ["design_column=model", "design_column=family replication_column=model within=mean"],
+    ),
+    (
+        "policy,host,y|A,p,1.5|A,p,2.5|A,p,2|A,p,3|A,q,3.1|A,q,3.2"
+        "|B,q,3.5|B,q,3|B,q,5.5|B,q,4|B,p,4.1|B,p,4.2",
+        {},
+        "each of policy and host groups the rows",
+        ["design_column=[policy,host]", "design_column=policy"],
+    ),
+    (
+        "name,y,scale|A,1.5,x1|A,2.5,x1|B,3,x10|B,4,x10",
+        {},
+        "scale goes with the design, and may be the unit of y",
+        ["design_column=name value_column=y"],
+    ),
+    (
+        "design,rep,y|A,1,1.5|A,2,2.5|B,1,3|B,2,4|A,1,1.7|A,2,2.1|B,1,3.3|B,2,4.4",
+        {},
+        "rows 2 and 6 are the same design and replication",
+        ["design_column=design value_column=y index=false"],
+    ),
+    ("servers,wait" + "|1,7.5" * 5 + "|2,4.25" * 5, {}, "servers", []),
+    (
+        "run,wait,utilization,throughput|1,5.47,0.79,204|2,6.1,0.81,199|3,4.9,0.75,208",
+        {},
+        "seem to be metrics of one design",
+        [],
+    ),
+    (
+        "old,new,speedup|50.72,47.38,1.07|49.1,40.2,1.22|55.3,49.9,1.11|47.7,46.1,1.03|52,41.9,1.24",
+        {},
+        "speedup may be a statistic",
+        ["layout=wide value_column=[old,new]"],
+    ),
+    (
+        "site,run,step,y|loss,0,0,1.5|loss,0,1,2.5|loss,1,0,2|loss,1,1,3"
+        "|result,0,0,3.5|result,0,1,3|result,1,0,5.5|result,1,1,4",
+        {},
+        "are the same design and replication",
+        ["design_column=site value_column=y replication_column=run within=last"],
+    ),
+    (
+        "servers,cost|4,4|2,9|2,8|1,1|4,5|4,5|2,4|3,2|1,0|3,1|1,0|3,2",
+        {},
+        "servers may name the designs",
+        ["design_column=servers"],
+    ),
+    ("design,note|A,x|A,y|B,z|B,w", {}, "no column of numbers is left beside design", []),
+    ("name,y|A,1.5|B,2.5|C,2", {"design_column": "name"}, "no design is replicated", []),
+    ("name,wait,cost|A,1.5,300|B,2.5,200|C,2,250", {}, "no design is replicated", []),
+    ("rep,a|1,1.5|2,2.5|3,2", {}, "there are no two designs", []),
+    ("a,b,c|1.5,2.5,|2.5,3.5,|2,4,odd|3,5,", {}, "c holds text", ["layout=wide"]),
+    ("a,a.1,b|1.5,1.5,2|2.5,2.5,3|2,2,4.5", {}, "a.1 is a copy of a", []),
+    ("a,A,b|1.5,1.7,2|2.5,2.1,3|2,2.2,4.5", {}, "two columns have the same name", ["layout=wide"]),
+    (
+        "horizon,a,b|1000,1.5,2|1000,2.5,3|1000,2,4.5",
+        {},
+        "horizon may be a setting",
+        ["layout=wide index=true", "layout=wide index=false"],
+    ),
+    (
+        "t,a,b|0.1,5.5,6|0.2,4.5,7.1|0.3,5,6.4|0.4,5.2,6.6|0.5,4.9,6.9",
+        {},
+        "t may only count the rows",
+        ["layout=wide index=true"],
+    ),
+    (
+        "model,a,b,c|1,1.5,2.5,2|2,2,3,4|3,2.2,3.1,4.4|4,1.2,3.6,4.1|5,2.9,3.3,4.7",
+        {},
+        "the rows may be the designs",
+        ["layout=wide", "layout=rows"],
+    ),
+    (
+        "algo,train_seed1,train_seed2,test_seed1,test_seed2|A,1.5,2.5,3,4|B,2,3,5,6.5",
+        {},
+        "the outputs may be in any of train_seed*, test_seed*",
+        ["layout=rows value_column=train_seed*", "layout=rows value_column=test_seed*"],
+    ),
+    (
+        "algo,metric,seed1,seed2|A,acc,1.5,2.5|A,loss,2,3|B,acc,3,4.5|B,loss,5,6",
+        {},
+        "metric names several metrics",
+        ["layout=rows where={metric: acc}", "layout=rows where={metric: loss}"],
+    ),
+    (
+        "algo,depth,a1,a2,a3|A,3,1.5,2.5,2|B,5,2,3,4",
+        {"layout": "rows"},
+        "depth may hold settings or outputs",
+        ["layout=rows value_column=[a1,a2,a3]"],
+    ),
+    (
+        "algo,seed1,seed2|A,1.5,2.5|A,2,3|B,3,4.5",
+        {"layout": "rows", "design_column": "algo"},
+        "algo names some design in several rows",
+        [],
+    ),
+    ("a,b|1.5,2|2.5,3", {"design_column": "a", "value_column": "a"}, "a cannot both name", []),
+    ("a,b,c|1.5,2,3|2.5,3,4", {"value_column": ["a", "b"]}, "names several columns", []),
+]
+
+
+@pytest.mark.parametrize(("text", "keys", "reason", "lines"), DOUBTS, ids=[it[2] for it in DOUBTS])
+def test_a_doubt_is_named_with_the_readings_that_settle_it(table, text, keys, reason, lines):
+    with pytest.raises(InputError) as caught:
+        read(table(text), **keys)
+    assert reason in str(caught.value)
+    assert [it.replace("problem.", "").replace("'", "") for it in offered(caught.value)] == lines
+
+
+@pytest.mark.parametrize(
+    ("text", "keys"),
+    [
+        ("servers,wait" + "|10,2" * 5 + "|20,4" * 5, {}),
+        ("seed,a,b|839,1.5,3.5|85,2.5,3|419,2,5.5", {}),
+        ("index,a,b|0,1.5,3.5|1,2.5,3|2,2,5.5|0,1.75,3|1,2.25,4|2,2,5", {}),
+        (STEPS.replace("step", "day"), {"value_column": "y"}),
+        ("a,b|1.5,3|2.5,5", {"layout": "wide", "value_column": "a"}),
+    ],
+    ids=[
+        "constant outputs",
+        "seeds beside fractions",
+        "joined frames",
+        "days",
+        "a key that 0.1.0 ignored",
+    ],
+)
+def test_what_leaves_no_doubt_is_read(table, text, keys):
+    assert read(table(text), **keys).means == (2, 4)
+
+
+def test_a_last_row_of_means_with_no_label_gets_a_warning(table, caplog):
+    read(table("a,b|1.5,2.1|2.5,3.3|2,4.2|3.1,5|2.7,4.4|0.2,5.3|2,4.05"))
+    assert "The last row seems to hold means" in caplog.text
+
+
+def test_a_design_of_another_size_than_the_rest_gets_a_warning(table, caplog):
+    read(table("a,b,c|50.5,47.5,0.3|49.5,40.5,0.7|55.5,49.5,0.2"))
+    assert "unlike the rest: c." in caplog.text
