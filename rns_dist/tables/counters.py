@@ -37,7 +37,8 @@ def is_a_counter(column: Column, others: Sequence[Column]) -> bool:
         )
     if column.is_called(vocabulary.ROW_INDEX) and column.levels > 2 and starts_again(numbers):
         return True
-    is_drawn = bool(others) and _is_far_larger(np.ptp(numbers), others, len(numbers) > 2)
+    is_likely = len(numbers) > 2 and column.is_called(COUNTER)  # unlike `PID` or `sort key`
+    is_drawn = bool(others) and _is_far_larger(np.ptp(numbers), others, is_likely=is_likely)
     is_rising = len(numbers) >= SURE_ORDER and (steps > 0).all() and is_odd(column, others)
     return bool(column.is_distinct and (is_drawn or is_rising))
 
@@ -61,12 +62,12 @@ def may_be_a_counter(column: Column, others: Sequence[Column]) -> bool:
         return True
     if column.is_called(COUNTER, IDENTIFIER, SEED) and (is_steady or is_odd(column, others)):
         return True
-    return _is_far_larger(column.size, others, rows >= SURE_ORDER) and column.is_distinct
+    return _is_far_larger(column.size, others, is_likely=rows >= SURE_ORDER) and column.is_distinct
 
 
-def _is_far_larger(whole: float, others: Sequence[Column], has_enough_rows: bool) -> bool:
+def _is_far_larger(whole: float, others: Sequence[Column], *, is_likely: bool) -> bool:
     """Whether whole numbers of this size dwarf the others. Less will do if those have fractions."""
-    ratio = 10 if has_enough_rows and not any(it.is_whole for it in others) else 1000
+    ratio = 10 if is_likely and not any(it.is_whole for it in others) else 1000
     return whole > ratio * max(other.size for other in others)
 
 
