@@ -13,7 +13,7 @@ from rns_dist.tables.summaries import check_not_summaries
 from rns_dist.tables.tidy import MAX_DESIGNS, Reading
 from rns_dist.tables.totals import rows_of_totals
 from rns_dist.tables.vocabulary import COUNTER, DESIGN, QUANTITY, REPLICATION, STATISTIC
-from rns_dist.tables.wide_layout import WIDE, are_of_several_kinds, read_wide
+from rns_dist.tables.wide_layout import WIDE, are_of_several_kinds, read_wide, settings_among
 
 
 def find_reading(frame: Frame, options: Options) -> tuple[Frame, Reading]:
@@ -133,7 +133,7 @@ def _may_yet_be_wide(roles: Roles, numbers: list[Column]) -> bool:
     is_long = (
         any(are_metrics) if roles.frame.file_column else roles.replications or all(are_metrics)
     )
-    if is_long or are_of_several_kinds(numbers) or not numbers:
+    if is_long or not numbers or are_of_several_kinds(numbers) or settings_among(numbers):
         return False
     seen = np.concatenate([column.numbers[:200] for column in numbers])
     is_sorted = [np.isin(it.values, seen).all() and it.is_sorted for it in roles.of(Role.FACTOR)]

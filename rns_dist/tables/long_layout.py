@@ -125,7 +125,9 @@ def _designs(roles: Roles) -> list[Column]:
         rest = [it for it in sure if it not in steps and not it.is_called(METRIC)]
         factors = [frame.file_column] if frame.file_column else rest or sure
     if not roles.outputs and set(_possible_outputs(roles, factors)) <= set(possible):
-        possible = [] if factors else possible[:-1]  # one of them is needed for the outputs
+        # The one that is least like a plan is needed for the outputs.
+        by_chance = sorted(possible, key=lambda column: structure.chance_of_plan(column, possible))
+        possible = [] if factors else [it for it in possible if it is not by_chance[-1]]
     if factors and replications and combinations([*sure, *replications]) == len(frame.rows):
         possible = [column for column in possible if not column.varies_within(factors)]
     designs = structure.fewest(list({*factors, *possible}))

@@ -69,7 +69,7 @@ def _check_designs(roles: Roles, designs: list[Column]) -> None:
                 "the same, add problem.layout=wide"
             )
         _check_comparable([it for it in designs if it not in doubts and it not in derived])
-        doubts |= dict.fromkeys(_settings(designs), "be a setting, since it is constant")
+        doubts |= dict.fromkeys(settings_among(designs), "be a setting, since it is constant")
     named = [it for it in designs if it.is_called(STATISTIC) and len(it.numbers) > 2]
     statistics = derived + [it for it in named if is_odd(it, roles.others(it), ratio=3)]
     doubts |= dict.fromkeys(statistics, "be a statistic of the other columns")
@@ -82,7 +82,7 @@ def _check_designs(roles: Roles, designs: list[Column]) -> None:
         )
     # Each column in doubt is offered both ways, unless its values leave little doubt.
     unsure = [it for it in doubts if not _is_plainly_no_design(roles, it, list(doubts), derived)]
-    kept = [[], *([it] for it in unsure), *[unsure] * (len(unsure) > 1)] if len(unsure) < 3 else []
+    kept = [[], *([it] for it in unsure if len(unsure) == 2), *[unsure] * bool(unsure)]
     dropped = ([column for column in doubts if column not in own] for own in kept)
     raise KeysNeededError(
         reason, (_without(roles, designs, own) for own in dropped if len(designs) - len(own) > 1)
@@ -96,7 +96,10 @@ def _is_plainly_no_design(
     numbers, rows = column.numbers, len(column.numbers)
     if column in derived:
         return rows >= structure.SURE_COUNT or (rows > 2 and not column.is_whole)
-    is_unlike = is_odd(column, [it for it in roles.others(column) if it not in doubted], 3)
+    others = [it for it in roles.others(column) if it not in doubted]
+    if column.is_called(STATISTIC) and len(others) < 2:
+        return False  # a single column has no statistics
+    is_unlike = is_odd(column, others, 3)
     if column.is_called(vocabulary.STEP):
         return (is_unlike and column.is_sorted) or structure.starts_again(numbers)
     if rows > 2 and (np.diff(numbers) == 1).all():
@@ -130,7 +133,7 @@ def _derived(columns: Sequence[Column]) -> list[Column]:
     return [column for at, column in enumerate(columns) if is_derived(at)]
 
 
-def _settings(columns: Sequence[Column]) -> list[Column]:
+def settings_among(columns: Sequence[Column]) -> list[Column]:
     """Returns the constants that lie outside all the outputs, as the length of a run would."""
     ranges = {column: (column.numbers.min(), column.numbers.max()) for column in columns}
     ends = [end for low, high in ranges.values() if low < high for end in (low, high)]

@@ -7,6 +7,8 @@ from tests.tables.pasting import offered, read
 
 STEPS = "policy,step,y|A,1,1.5|A,2,2.5|A,3,2|B,1,3.5|B,2,3|B,3,5.5"
 NESTED = "|A,s1,1.5|A,s1,2.5|A,s2,2|A,s2,3|B,s3,3.5|B,s3,3|B,s4,5.5|B,s4,4"
+WINS = "100101110111000111110101011111000000101010111011001111111110101000111011111100"
+RATES = (0.25, 0.5, 0.75, 0.9) * 18 + (0.25, 0.5, 0.75) * 2
 DOUBTS = [
     (
         "size,lanes,y|3,7,1.5|5,9,2.5|3,9,2|8,7,3.5|5,7,3|3,7,5.5|8,9,1.2|5,7,1.9|3,9,4.4",
@@ -78,6 +80,35 @@ DOUBTS = [
         {},
         "servers may name the designs",
         ["design_column=servers"],
+    ),
+    (
+        "AvgLength,rate" + "".join(f"|{won},{rate}" for won, rate in zip(WINS, RATES, strict=True)),
+        {},
+        "rate may name the designs",
+        ["design_column=rate"],
+    ),
+    (
+        "beds,horizon,time|20,1000,24|10,1000,21|20,1000,15|10,1000,13|10,1000,3|20,1000,9",
+        {},
+        "beds may name the designs",
+        ["design_column=beds"],
+    ),
+    (
+        "a,b,ID,episode,trial|556,537,531,526,473|541,529,542,521,531|487,541,504,505,557"
+        "|522,506,474,548,507|480,477,528,515,564",
+        {},
+        "trial may only count the rows",
+        ["layout=wide value_column=[a,b]", "layout=wide index=false"],
+    ),
+    (
+        "a,max,min|4.51,26.08,0.71|6.65,46.11,0.2|10.41,29.31,1.8|3.55,15.86,0.6",
+        {"layout": "wide"},
+        "min may be a statistic",
+        [
+            "layout=wide value_column=[a,max]",
+            "layout=wide value_column=[a,min]",
+            "layout=wide index=false",
+        ],
     ),
     ("design,note|A,x|A,y|B,z|B,w", {}, "no column of numbers is left beside design", []),
     ("name,y|A,1.5|B,2.5|C,2", {"design_column": "name"}, "no design is replicated", []),
