@@ -95,7 +95,11 @@ class Roles:
         if is_long and (structure.is_even([column]) or counts_up(np.unique(column.numbers))):
             return True
         is_unlike = structure.is_coarse(column, others) or structure.is_odd(column, others)
-        return chance < (0.5 if is_unlike or not all(it.is_whole for it in others) else 0.05)
+        if is_unlike or not all(it.is_whole for it in others):
+            return chance < 0.5
+        # A table that is sorted by one design's counts has blocks too, but of any size.
+        is_ragged = column.is_sorted and (np.diff(column.counts) > 0).sum() > 1
+        return chance < 0.05 and (not is_ragged or counts_up(np.unique(column.numbers)))
 
     def _as_a_factor(self, column: Column, others: list[Column], chance: float) -> Role | None:
         are_binary = column.is_binary and all(other.is_binary for other in others)

@@ -14,6 +14,7 @@ from rns_dist.tables.tidy import Reading
 from rns_dist.tables.vocabulary import QUANTITY, STATISTIC
 
 WIDE: Keys = {"layout": "wide"}
+IF_WIDE = "If each column is a design all the same, add problem.layout=wide"
 LAST_COLUMNS = 4
 """Statistics that are not named as such are looked for among this many columns at the right."""
 
@@ -65,8 +66,7 @@ def _check_designs(roles: Roles, designs: list[Column]) -> None:
     if not roles.options.layout:
         if all(it.is_called(QUANTITY) for it in designs) and are_of_several_kinds(designs):
             raise KeysNeededError(
-                f"{names_of(designs)} seem to be metrics of one design. If each is a design all "
-                "the same, add problem.layout=wide"
+                f"{names_of(designs)} seem to be metrics of one design. {IF_WIDE}"
             )
         _check_comparable([it for it in designs if it not in doubts and it not in derived])
         doubts |= dict.fromkeys(settings_among(designs), "be a setting, since it is constant")
@@ -164,7 +164,7 @@ def _check_comparable(columns: Sequence[Column]) -> None:
     if 0 < len(quantities) < len(near) and are_of_several_kinds(near):
         raise KeysNeededError(
             f"{quantities[0].name} seems to be measured at the settings in the other columns, "
-            "which differ from row to row, so no design is replicated"
+            f"which differ from row to row, so no design is replicated. {IF_WIDE}"
         )
 
 

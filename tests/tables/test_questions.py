@@ -113,6 +113,12 @@ DOUBTS = [
     ("design,note|A,x|A,y|B,z|B,w", {}, "no column of numbers is left beside design", []),
     ("name,y|A,1.5|B,2.5|C,2", {"design_column": "name"}, "no design is replicated", []),
     ("name,wait,cost|A,1.5,300|B,2.5,200|C,2,250", {}, "no design is replicated", []),
+    (
+        "rate,depth,loss|0.001,3,0.52|0.03,8,0.47|0.004,5,0.61|0.02,6,0.44",
+        {},
+        "no design is replicated. If each column is a design all the same, add problem.layout=wide",
+        [],
+    ),
     ("rep,a|1,1.5|2,2.5|3,2", {}, "there are no two designs", []),
     ("a,b,c|1.5,2.5,|2.5,3.5,|2,4,odd|3,5,", {}, "c holds text", ["layout=wide"]),
     ("a,a.1,b|1.5,1.5,2|2.5,2.5,3|2,2,4.5", {}, "a.1 is a copy of a", []),
@@ -191,6 +197,13 @@ def test_a_doubt_is_named_with_the_readings_that_settle_it(table, text, keys, re
 )
 def test_what_leaves_no_doubt_is_read(table, text, keys):
     assert read(table(text), **keys).means == (2, 4)
+
+
+def test_a_table_that_is_sorted_by_a_design_called_stream_keeps_that_design(table):
+    stream = (7, 13, 13, 14, 15, 15, 15, 16, 16, 17, 17, 17, 17, 18, 19, 19, 21, 21, 23, 23)
+    desert = (8, 10, 7, 13, 14, 10, 9, 7, 9, 7, 6, 6, 7, 12, 9, 7, 11, 12, 5, 4)
+    rows = "".join(f"|{a},{b}" for a, b in zip(stream, desert, strict=True))
+    assert read(table("stream,desert" + rows)).means == pytest.approx((16.8, 8.65))
 
 
 def test_a_last_row_of_means_with_no_label_gets_a_warning(table, caplog):
