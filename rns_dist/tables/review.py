@@ -15,9 +15,10 @@ from rns_dist.tables.totals import ROUNDING, looks_like_a_total, skipped_totals
 
 def what_was_left_out(reading: Reading, tidy: Tidy, table: Table) -> Iterator[str]:
     if left_out := [column for column in reading.left_out if column.heading]:
+        layout = "" if reading.layout == "long" else f"problem.layout={reading.layout} and "
         yield (
             f"Left out, as neither designs nor outputs: {names_of(left_out)}. To choose the "
-            "columns yourself, set problem.value_column."
+            f"columns yourself, set {layout}problem.value_column."
         )
     runs = zip(tidy.labels, (np.isnan(own).sum() for own in tidy.values), tidy.values, strict=True)
     if shares := [f"{lost:,} of {len(own):,} for {label}" for label, lost, own in runs if lost]:

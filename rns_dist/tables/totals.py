@@ -53,7 +53,8 @@ def skipped_totals(reading: Reading, counter: Column, table: Table) -> str:
             if not _is_a_total(output.values[row], own, is_named=is_named):
                 raise InputError(counter.complaint(row, "is no row number; remove any summary row"))
     places = some_of([rows.place(row) for row in range(len(rows.rows))], most=6)
-    return f"Skipped as a statistic or a note, by its cell in {counter.name}: row {places}."
+    noun = "row" if len(rows.rows) == 1 else "rows"
+    return f"Skipped as a statistic or a note, by its cell in {counter.name}: {noun} {places}."
 
 
 def check_no_total_is_a_design(column: Column, table: Table) -> None:

@@ -38,7 +38,8 @@ def read_wide(roles: Roles) -> Reading:
         _check_designs(roles, [column for column in designs if len(column.numbers)])
     used = {*designs, *frame.columns[: bool(options.index)]}
     left_out, warnings = [column for column in roles.of(*Role) if column not in used], []
-    odd = {it for it in designs if len(it.numbers) > 2 and is_odd(it, roles.others(it))}
+    ratio = 3 if len(designs) > 2 else 10  # of two designs, neither is the odd one
+    odd = {it for it in designs if len(it.numbers) > 2 and is_odd(it, roles.others(it), ratio)}
     doubted = [column for column in designs if column in odd or column.is_called(QUANTITY)]
     if doubted and not options.layout:
         warnings.append(

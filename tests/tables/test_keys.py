@@ -74,10 +74,13 @@ def test_a_row_with_no_number_is_refused_if_it_may_hold_an_output(table, layout,
 LABELLED = "who,A,B|Ann,1.5,3.5|Bo,2.5,3|Cy,2,5.5|Di,2,"
 
 
-@pytest.mark.parametrize("rows", ["Total,8,12", "Mean,2,4|Median,2,3.5|Max,2.5,5.5"])
-def test_last_rows_that_are_named_and_valued_as_totals_are_skipped(table, caplog, rows):
+@pytest.mark.parametrize(
+    ("rows", "places"),
+    [("Total,8,12", "row 6"), ("Mean,2,4|Median,2,3.5|Max,2.5,5.5", "rows 6, 7 and 8")],
+)
+def test_last_rows_that_are_named_and_valued_as_totals_are_skipped(table, caplog, rows, places):
     assert read(table(f"{LABELLED}|{rows}"), layout="wide").means == (2, 4)
-    assert "by its cell in who: row 6" in caplog.text
+    assert f"by its cell in who: {places}." in caplog.text
 
 
 def test_a_last_row_is_not_skipped_for_its_name_alone(table):
