@@ -136,7 +136,7 @@ def _derived(columns: Sequence[Column]) -> list[Column]:
 
 def settings_among(columns: Sequence[Column]) -> list[Column]:
     """Returns the constants that lie outside all the outputs, as the length of a run would."""
-    ranges = {column: (column.numbers.min(), column.numbers.max()) for column in columns}
+    ranges = {it: (it.numbers.min(), it.numbers.max()) for it in columns if len(it.numbers)}
     ends = [end for low, high in ranges.values() if low < high for end in (low, high)]
     least, most = min(ends, default=-np.inf), max(ends, default=np.inf)
     outside = [it for it, (low, high) in ranges.items() if low == high and not least <= low <= most]

@@ -88,7 +88,7 @@ DOUBTS = [
         ["design_column=rate"],
     ),
     (
-        "beds,horizon,time|20,1000,24|10,1000,21|20,1000,15|10,1000,13|10,1000,3|20,1000,9",
+        "beds,horizon,time,note|20,1000,24,|10,1000,21,|20,1000,15,|10,1000,13,|10,1000,3,|20,1000,9,",
         {},
         "beds may name the designs",
         ["design_column=beds"],
