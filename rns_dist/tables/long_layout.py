@@ -125,9 +125,7 @@ def _designs(roles: Roles) -> list[Column]:
         rest = [it for it in sure if it not in steps and not it.is_called(METRIC)]
         factors = [frame.file_column] if frame.file_column else rest or sure
     if not roles.outputs and set(_possible_outputs(roles, factors)) <= set(possible):
-        # The one that is least like a plan is needed for the outputs.
-        by_chance = sorted(possible, key=lambda column: structure.chance_of_plan(column, possible))
-        possible = [] if factors else [it for it in possible if it is not by_chance[-1]]
+        possible = [] if factors else _leaving_one_for_outputs(possible)
     if factors and replications and combinations([*sure, *replications]) == len(frame.rows):
         possible = [column for column in possible if not column.varies_within(factors)]
     designs = structure.fewest(list({*factors, *possible}))
@@ -154,6 +152,12 @@ def _designs(roles: Roles) -> list[Column]:
     if coarser and not replications and combinations(coarser) < designs[0].levels:
         _check_not_nested(designs[0], coarser)
     return designs
+
+
+def _leaving_one_for_outputs(possible: list[Column]) -> list[Column]:
+    """Returns these possible factors, less the one that is least like a plan."""
+    by_chance = sorted(possible, key=lambda column: structure.chance_of_plan(column, possible))
+    return [column for column in possible if column is not by_chance[-1]]
 
 
 def _check_not_nested(finest: Column, coarser: list[Column]) -> None:
