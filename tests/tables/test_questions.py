@@ -212,6 +212,11 @@ def test_a_last_row_of_means_with_no_label_gets_a_warning(table, caplog):
 
 
 def test_a_design_of_another_size_than_the_rest_gets_a_warning(table, caplog):
+    read(table("a,b,c|50.5,47.5,0.3|49.5,40.5,0.7|55.5,49.5,0.2"))
+    assert "unlike the rest: c." in caplog.text
+
+
+def test_a_recorded_condition_gets_a_warning_with_the_keys_that_leave_it_out(table, caplog):
     path = table("trial,heat,a,b|1,19.7,4.56,4.29|2,21.6,3.97,4.58|3,21.0,4.36,4.0")
     read(path)
     assert "unlike the rest: heat." in caplog.text
