@@ -10,6 +10,11 @@ from rns_dist.tables.structure import SURE_COUNT, SURE_ORDER, counts_up, is_odd,
 from rns_dist.tables.vocabulary import COUNTER, DESIGN, IDENTIFIER, REPLICATION, SEED
 
 
+def is_named_to_count(column: Column) -> bool:
+    """Whether it holds whole numbers under a name such as `run`, `seed` or `user_id`."""
+    return column.is_whole and column.is_called(COUNTER, IDENTIFIER, SEED)
+
+
 def is_a_counter(column: Column, others: Sequence[Column]) -> bool:
     """Whether the values show that it counts the rows. With a name to agree, fewer will do."""
     frame, numbers, is_first = column.frame, column.numbers, column is column.frame.columns[0]
@@ -23,24 +28,34 @@ def is_a_counter(column: Column, others: Sequence[Column]) -> bool:
         return False
     if frame.cells.names and vocabulary.UNNAMED.fullmatch(column.heading):
         return column.is_distinct or column.levels == 1 or starts_again(numbers)
-    is_named, steps = column.is_called(COUNTER, IDENTIFIER, SEED), np.diff(numbers)
+    is_named, steps = is_named_to_count(column), np.diff(numbers)
     may_be_shuffled = is_named or len(numbers) >= SURE_ORDER
     if len(numbers) >= SURE_COUNT and counts_up(np.sort(numbers) if may_be_shuffled else numbers):
         return True
     if not is_named or len(numbers) < 2:
         return False
+    others = [other for other in others if not is_named_to_count(other)] or others
     if (steps == 1).all():
-        return (
-            len(numbers) >= SURE_COUNT
-            or (is_first and numbers[0] in (0, 1))
-            or is_odd(column, others)
-        )
+        is_an_index = is_first and numbers[0] in (0, 1)
+        ratio = 3 if len(numbers) > 2 else 10
+        return len(numbers) >= SURE_COUNT or is_an_index or is_odd(column, others, ratio)
     if column.is_called(vocabulary.ROW_INDEX) and column.levels > 2 and starts_again(numbers):
         return True
-    is_likely = len(numbers) > 2 and column.is_called(COUNTER)  # unlike `PID` or `sort key`
-    is_drawn = bool(others) and _is_far_larger(np.ptp(numbers), others, is_likely=is_likely)
     is_rising = len(numbers) >= SURE_ORDER and (steps > 0).all() and is_odd(column, others)
-    return bool(column.is_distinct and (is_drawn or is_rising))
+    return bool(column.is_distinct and (is_rising or _is_drawn_widely(column, others)))
+
+
+def _is_drawn_widely(column: Column, others: Sequence[Column]) -> bool:
+    """Whether whole numbers under a counter's name range too far to be outputs like the others."""
+    numbers, outputs = column.numbers, [it for it in others if it.varies] or others
+    if not outputs:
+        return False
+    reach = np.ptp(numbers) / (max(other.size for other in outputs) or 1)
+    is_named = len(numbers) > 2 and column.is_called(COUNTER)  # unlike `PID` or `coated seed`
+    if is_named and (column.is_called(SEED) or not any(it.is_whole for it in outputs)):
+        return bool(reach > 10)
+    rises = len(numbers) >= SURE_COUNT and (np.diff(numbers) > 0).all()
+    return bool(reach > (30 if rises else 1000))
 
 
 def may_be_a_counter(column: Column, others: Sequence[Column]) -> bool:
@@ -58,17 +73,13 @@ def may_be_a_counter(column: Column, others: Sequence[Column]) -> bool:
             return True
     if not column.is_whole:
         return False
-    if column.is_called(COUNTER) and column.levels in (1, rows):
+    is_alone_constant = column.levels == 1 and any(other.varies for other in others)
+    if column.is_called(COUNTER) and (column.is_distinct or is_alone_constant):
         return True
-    if column.is_called(COUNTER, IDENTIFIER, SEED) and (is_steady or is_odd(column, others)):
+    if is_named_to_count(column) and (is_steady or is_odd(column, others)):
         return True
-    return _is_far_larger(column.size, others, is_likely=rows >= SURE_ORDER) and column.is_distinct
-
-
-def _is_far_larger(whole: float, others: Sequence[Column], *, is_likely: bool) -> bool:
-    """Whether whole numbers of this size dwarf the others. Less will do if those have fractions."""
-    ratio = 10 if is_likely and not any(it.is_whole for it in others) else 1000
-    return whole > ratio * max(other.size for other in others)
+    ratio = 10 if rows >= SURE_ORDER and not any(it.is_whole for it in others) else 1000
+    return column.size > ratio * max(other.size for other in others) and column.is_distinct
 
 
 def labels_replications(column: Column) -> bool:

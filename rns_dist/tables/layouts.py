@@ -1,5 +1,7 @@
 """Decides which layout a table has, where the keys leave that open, and otherwise asks."""
 
+import math
+
 import numpy as np
 
 from rns_dist.support.errors import InputError
@@ -135,6 +137,9 @@ def _may_yet_be_wide(roles: Roles, numbers: list[Column]) -> bool:
     )
     if is_long or not numbers or are_of_several_kinds(numbers) or settings_among(numbers):
         return False
+    plan = roles.of(Role.POSSIBLE_FACTOR)
+    if plan[1:] and combinations(plan) == math.prod(it.levels for it in plan) == len(plan[0].codes):
+        return False  # outputs would hardly take each combination exactly once
     seen = np.concatenate([column.numbers[:200] for column in numbers])
     is_sorted = [np.isin(it.values, seen).all() and it.is_sorted for it in roles.of(Role.FACTOR)]
     return all(is_sorted) and len(is_sorted) < 2

@@ -19,6 +19,11 @@ def names_metrics(factor: Column) -> bool:
     return is_named and factor.is_text and not factor.is_called(vocabulary.DESIGN)
 
 
+def may_hold_several_metrics(output: Column) -> bool:
+    """Whether it has the name that tools give to a column in which they stack several metrics."""
+    return output.name.lower() == "value"
+
+
 def counts_steps(roles: Roles, factor: Column) -> bool:
     """Whether a factor is called a step of time, or counts up to a different end in each run."""
     is_ragged = structure.starts_again(factor.numbers) and not structure.is_even([factor])
@@ -32,7 +37,11 @@ def check_pooling(roles: Roles, designs: list[Column], output: Column) -> list[C
     factors = [it for it in (*roles.of(Role.FACTOR), roles.frame.file_column) if it]
     pooled = [column for column in factors if column.varies_within(designs)]
     if metrics := next(filter(names_metrics, pooled), None):
-        choices = (keys | {"where": {metrics.key: it}} for it in metrics.labels(MOST_COMPARED))
+        choices = [keys | {"where": {metrics.key: it}} for it in metrics.labels(MOST_COMPARED)]
+        if not metrics.is_called(vocabulary.METRIC) and not may_hold_several_metrics(output):
+            reason = f"{metrics.name} may name metrics, or be part of a design"
+            choices.append(keys | {"design_column": keys_for([*designs, metrics])})
+            raise KeysNeededError(reason, choices)
         raise KeysNeededError(f"{metrics.name} names metrics, which would be pooled", choices)
     texts = [it for it in roles.of(Role.FACTOR, Role.TEXT) if it.is_text and it not in designs]
     check_one_unit(texts, keys, designs)

@@ -49,15 +49,11 @@ class Roles:
         taken = {*self.designs, *self.outputs, *named, frame.file_column}
         taken |= {column for column in filtered if column.levels == 1}
         free = [column for column in frame.columns if column not in taken]
-        first, near = frame.columns[0], (*self.designs, *named, *free)[:MOST_COMPARED]
+        near = (*self.designs, *named, *free)[:MOST_COMPARED]
         self._repeating = [column for column in near if column.repeats]
         self._numeric = [it for it in (*self.outputs, *free) if len(it.numbers) and not it.is_text]
         self._is_grouped = bool(self.designs) or any(it.is_text for it in self._repeating)
-        counters = {column for column in free if is_a_counter(column, self.others(column))}
-        if options.index is not None:
-            is_index = options.index and not (first.repeats and first.is_called(REPLICATION))
-            counters = counters | {first} if is_index else counters - {first}
-        self._numeric = [column for column in self._numeric if column not in counters]
+        counters = self._take_out_counters(free)
         self._roles = {it: Role.COUNTER if it in counters else self._role(it) for it in free}
         self.replications = named or self.of(Role.REPLICATION)
         self._complete_the_plan()
@@ -68,6 +64,19 @@ class Roles:
     def others(self, column: Column) -> list[Column]:
         """Returns the columns of numbers to compare this one with."""
         return [other for other in self._numeric[:MOST_COMPARED] if other is not column]
+
+    def _take_out_counters(self, free: list[Column]) -> set[Column]:
+        """Returns the counters. One may hide another, so the rest are compared again without it."""
+        first, index = self.frame.columns[0], self.options.index
+        is_index = index and not (first.repeats and first.is_called(REPLICATION))
+        counters = {first} if is_index else set()
+        rest = [column for column in free if index is None or column is not first]
+        while True:
+            self._numeric = [column for column in self._numeric if column not in counters]
+            found = {it for it in rest if it not in counters and is_a_counter(it, self.others(it))}
+            if not found:
+                return counters
+            counters |= found
 
     def _role(self, column: Column) -> Role:
         may_count = column is not self.frame.columns[0] or self.options.index is not False

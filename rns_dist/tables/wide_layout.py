@@ -173,6 +173,15 @@ def are_of_several_kinds(columns: Sequence[Column]) -> bool:
     """Whether columns differ too much, in size or in being whole, to hold one kind of output."""
     varying = [column for column in columns if column.size > 0 and column.varies]
     long = [column for column in varying if len(column.numbers) >= structure.SURE_COUNT]
-    scales = [it.size for it in varying], [np.ptp(it.numbers) for it in long]
-    is_mixed = len({column.is_whole for column in long}) > 1
-    return is_mixed or any(max(own) > 30 * min(own) for own in scales if own)
+
+    def differ(scales: list[float], ratio: float) -> bool:
+        return bool(scales) and max(scales) > ratio * min(scales)
+
+    spreads = [np.ptp(column.numbers) for column in long]
+    # Outputs of one kind, such as times, often spread in proportion to their size.
+    relative = [spread / column.size for spread, column in zip(spreads, long, strict=True)]
+    return (
+        len({column.is_whole for column in long}) > 1
+        or differ([column.size for column in varying], 30)
+        or (differ(spreads, 30) and differ(relative, 5))
+    )

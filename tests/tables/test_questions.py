@@ -110,6 +110,35 @@ DOUBTS = [
             "layout=wide index=false",
         ],
     ),
+    (
+        "seed,a,b|839,450,470|85,462,431|419,441,488",
+        {},
+        "seed may only count the rows",
+        ["layout=wide index=true", "layout=wide index=false"],
+    ),
+    (
+        "LQR,PID,MPC|12,1000,20|15,2500,24|11,4000,19",
+        {},
+        "PID may only count the rows",
+        ["layout=wide value_column=[LQR,MPC]", "layout=wide index=false"],
+    ),
+    (
+        "servers,day,won|1,1,0|2,1,4|3,1,4|4,1,6|1,2,0|2,2,1|3,2,5|4,2,2|1,3,1|2,3,0|3,3,2|4,3,6",
+        {},
+        "servers and day group the rows",
+        ["design_column=servers"],
+    ),
+    (
+        "algo,aim,rep,gini|A,cost,1,1.5|A,cost,2,2.5|A,score,1,2|A,score,2,3"
+        "|B,cost,1,3.5|B,cost,2,3|B,score,1,5.5|B,score,2,4",
+        {},
+        "aim may name metrics, or be part of a design",
+        [
+            "design_column=algo value_column=gini where={aim: cost}",
+            "design_column=algo value_column=gini where={aim: score}",
+            "design_column=[algo,aim] value_column=gini",
+        ],
+    ),
     ("design,note|A,x|A,y|B,z|B,w", {}, "no column of numbers is left beside design", []),
     ("name,y|A,1.5|B,2.5|C,2", {"design_column": "name"}, "no design is replicated", []),
     ("name,wait,cost|A,1.5,300|B,2.5,200|C,2,250", {}, "no design is replicated", []),
@@ -183,20 +212,52 @@ def test_a_doubt_is_named_with_the_readings_that_settle_it(table, text, keys, re
     [
         ("servers,wait" + "|10,2" * 5 + "|20,4" * 5, {}),
         ("seed,a,b|839,1.5,3.5|85,2.5,3|419,2,5.5", {}),
+        ("seed,a,b|839,1,3|85,3,3|419,2,6", {}),
+        ("rep,draw,a,b|1,839,1.5,3.5|2,85,2.5,3|3,419,2,5.5", {}),
+        ("a,b,seed,user_id|1,3,1000,24074|3,3,1001,63558|2,6,1002,85155", {}),
+        ("user_id,a,b|104,1,3|131,3,3|219,2,6|260,0,4|392,4,4", {}),
+        ("name,seed,horizon,y|A,839,1000,1|A,85,1000,3|B,419,1000,3|B,7,1000,5", {}),
         ("index,a,b|0,1.5,3.5|1,2.5,3|2,2,5.5|0,1.75,3|1,2.25,4|2,2,5", {}),
         (STEPS.replace("step", "day"), {"value_column": "y"}),
+        (STEPS.replace("step", "day").replace("A", "4").replace("B", "8"), {"value_column": "y"}),
         ("a,b|1.5,3|2.5,5", {"layout": "wide", "value_column": "a"}),
     ],
     ids=[
         "constant outputs",
         "seeds beside fractions",
+        "seeds beside counts",
+        "draws beside a count of the rows",
+        "two counters",
+        "rising identifiers",
+        "seeds beside a large constant",
         "joined frames",
         "days",
+        "days beside numbered designs",
         "a key that 0.1.0 ignored",
     ],
 )
 def test_what_leaves_no_doubt_is_read(table, text, keys):
     assert read(table(text), **keys).means == (2, 4)
+
+
+@pytest.mark.parametrize(
+    ("text", "means"),
+    [
+        ("a,run,b|23,1,17|30,2,15|31,3,19", (28, 17)),
+        ("sample,earth|0,0|0,0|0,0", (0, 0)),
+        ("nest,loss|12.5,2.5|36.5,2|63,1.5|28,2|20,2", (32, 2)),
+    ],
+    ids=["a short count", "no successes", "spreads that grow with the means"],
+)
+def test_a_name_that_the_values_settle_is_not_asked_about(table, text, means):
+    assert read(table(text)).means == means
+
+
+def test_counts_beside_the_given_outputs_are_not_taken_for_a_factor(table, caplog):
+    lost = (0, 1, 2, 1, 3, 1, 2, 4, 1, 2, 0, 1, 2, 3, 1, 2, 4, 1, 2, 1)
+    rows = "".join(f"|{'AB'[at // 10]},{count},{at}.5" for at, count in enumerate(lost))
+    assert read(table("name,lost,wait" + rows), value_column="wait").means == (5, 15)
+    assert "lost" in caplog.text
 
 
 def test_a_table_that_is_sorted_by_a_design_called_stream_keeps_that_design(table):
