@@ -36,8 +36,9 @@ def is_a_counter(column: Column, others: Sequence[Column]) -> bool:
         return False
     others = [other for other in others if not is_named_to_count(other)] or others
     if (steps == 1).all():
-        is_an_index = is_first and numbers[0] in (0, 1)
-        ratio = 3 if len(numbers) > 2 else 10
+        leads = is_first or (bool(others) and all(it.position > column.position for it in others))
+        is_an_index = leads and numbers[0] in (0, 1)
+        ratio = 2.5 if len(numbers) > 2 else 10
         return len(numbers) >= SURE_COUNT or is_an_index or is_odd(column, others, ratio)
     if column.is_called(vocabulary.ROW_INDEX) and column.levels > 2 and starts_again(numbers):
         return True

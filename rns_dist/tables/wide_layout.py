@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rns_dist.tables import structure, vocabulary
+from rns_dist.tables.counters import is_named_to_count
 from rns_dist.tables.frame import Column, combinations, keys_for, names_of
 from rns_dist.tables.options import Keys, KeysNeededError
 from rns_dist.tables.roles import MOST_COMPARED, NUMBERS, Role, Roles
@@ -104,9 +105,8 @@ def _is_plainly_no_design(
     if column.is_called(vocabulary.STEP):
         return (is_unlike and column.is_sorted) or structure.starts_again(numbers)
     if rows > 2 and (np.diff(numbers) == 1).all():
-        return is_unlike or (
-            len(doubted) > 1 and column.is_called(vocabulary.COUNTER, vocabulary.SEED)
-        )
+        is_named = len(doubted) > 1 and is_named_to_count(column)
+        return is_unlike or (is_named and structure.counts_up(numbers))
     return is_unlike and len(doubted) > 1
 
 

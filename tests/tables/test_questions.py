@@ -139,6 +139,17 @@ DOUBTS = [
             "design_column=[algo,aim] value_column=gini",
         ],
     ),
+    (
+        "a,b,ID,row|2,1,4,2|0,3,5,3|2,6,7,4",
+        {},
+        "row may only count the rows",
+        [
+            "layout=wide value_column=[a,b]",
+            "layout=wide value_column=[a,b,ID]",
+            "layout=wide value_column=[a,b,row]",
+            "layout=wide index=false",
+        ],
+    ),
     ("design,note|A,x|A,y|B,z|B,w", {}, "no column of numbers is left beside design", []),
     ("name,y|A,1.5|B,2.5|C,2", {"design_column": "name"}, "no design is replicated", []),
     ("name,wait,cost|A,1.5,300|B,2.5,200|C,2,250", {}, "no design is replicated", []),
@@ -244,10 +255,18 @@ def test_what_leaves_no_doubt_is_read(table, text, keys):
     ("text", "means"),
     [
         ("a,run,b|23,1,17|30,2,15|31,3,19", (28, 17)),
+        ("date,rep,a,b|2025-01-01,1,4,1|2025-01-02,2,0,5|2025-01-03,3,2,6", (2, 4)),
+        ("a,rep,b|1,1,0|1,2,0|1,3,0", (1, 0)),
         ("sample,earth|0,0|0,0|0,0", (0, 0)),
         ("nest,loss|12.5,2.5|36.5,2|63,1.5|28,2|20,2", (32, 2)),
     ],
-    ids=["a short count", "no successes", "spreads that grow with the means"],
+    ids=[
+        "a short count",
+        "a count before the outputs",
+        "a count beside successes",
+        "no successes",
+        "spreads that grow with the means",
+    ],
 )
 def test_a_name_that_the_values_settle_is_not_asked_about(table, text, means):
     assert read(table(text)).means == means
