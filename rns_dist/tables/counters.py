@@ -36,14 +36,19 @@ def is_a_counter(column: Column, others: Sequence[Column]) -> bool:
         return False
     others = [other for other in others if not is_named_to_count(other)] or others
     if (steps == 1).all():
-        leads = is_first or (bool(others) and all(it.position > column.position for it in others))
-        is_an_index = leads and numbers[0] in (0, 1)
-        ratio = 2.5 if len(numbers) > 2 else 10
-        return len(numbers) >= SURE_COUNT or is_an_index or is_odd(column, others, ratio)
+        return len(numbers) >= SURE_COUNT or is_odd(column, others) or _is_an_index(column, others)
     if column.is_called(vocabulary.ROW_INDEX) and column.levels > 2 and starts_again(numbers):
         return True
     is_rising = len(numbers) >= SURE_ORDER and (steps > 0).all() and is_odd(column, others)
     return bool(column.is_distinct and (is_rising or _is_drawn_widely(column, others)))
+
+
+def _is_an_index(column: Column, others: Sequence[Column]) -> bool:
+    """Whether a short count from 0 or 1 stands before the outputs, or is unlike them in size."""
+    is_named = bool(others) and len(column.numbers) > 2 and column.is_called(COUNTER)
+    stands_out = all(it.position > column.position for it in others) or is_odd(column, others, 2.5)
+    is_first = column is column.frame.columns[0]
+    return counts_up(column.numbers) and (is_first or (is_named and stands_out))
 
 
 def _is_drawn_widely(column: Column, others: Sequence[Column]) -> bool:

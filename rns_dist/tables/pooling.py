@@ -37,7 +37,8 @@ def check_pooling(roles: Roles, designs: list[Column], output: Column) -> list[C
     factors = [it for it in (*roles.of(Role.FACTOR), roles.frame.file_column) if it]
     pooled = [column for column in factors if column.varies_within(designs)]
     if metrics := next(filter(names_metrics, pooled), None):
-        choices = [keys | {"where": {metrics.key: it}} for it in metrics.labels(MOST_COMPARED)]
+        labels = metrics.labels(MOST_COMPARED)
+        choices: list[Keys] = [keys | {"where": {metrics.key: it}} for it in labels]
         if not metrics.is_called(vocabulary.METRIC) and not may_hold_several_metrics(output):
             reason = f"{metrics.name} may name metrics, or be part of a design"
             choices.append(keys | {"design_column": keys_for([*designs, metrics])})

@@ -105,8 +105,9 @@ def _is_plainly_no_design(
     if column.is_called(vocabulary.STEP):
         return (is_unlike and column.is_sorted) or structure.starts_again(numbers)
     if rows > 2 and (np.diff(numbers) == 1).all():
-        is_named = len(doubted) > 1 and is_named_to_count(column)
-        return is_unlike or (is_named and structure.counts_up(numbers))
+        if not structure.counts_up(numbers):  # a few outputs can rise by one, as 4, 5, 6 do
+            return is_unlike if rows >= structure.SURE_COUNT else is_odd(column, others)
+        return is_unlike or (len(doubted) > 1 and is_named_to_count(column))
     return is_unlike and len(doubted) > 1
 
 
@@ -174,7 +175,7 @@ def are_of_several_kinds(columns: Sequence[Column]) -> bool:
     varying = [column for column in columns if column.size > 0 and column.varies]
     long = [column for column in varying if len(column.numbers) >= structure.SURE_COUNT]
 
-    def differ(scales: list[float], ratio: float) -> bool:
+    def differ(scales: Sequence[float], ratio: float) -> bool:
         return bool(scales) and max(scales) > ratio * min(scales)
 
     spreads = [np.ptp(column.numbers) for column in long]

@@ -150,6 +150,12 @@ DOUBTS = [
             "layout=wide index=false",
         ],
     ),
+    (
+        "LQR,PID,MPC|12,4,20|15,5,24|21,6,19",
+        {},
+        "PID may only count the rows",
+        ["layout=wide value_column=[LQR,MPC]", "layout=wide index=false"],
+    ),
     ("design,note|A,x|A,y|B,z|B,w", {}, "no column of numbers is left beside design", []),
     ("name,y|A,1.5|B,2.5|C,2", {"design_column": "name"}, "no design is replicated", []),
     ("name,wait,cost|A,1.5,300|B,2.5,200|C,2,250", {}, "no design is replicated", []),
