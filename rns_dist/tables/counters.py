@@ -6,8 +6,15 @@ import numpy as np
 
 from rns_dist.tables import vocabulary
 from rns_dist.tables.frame import Column
-from rns_dist.tables.structure import SURE_COUNT, SURE_ORDER, counts_up, is_odd, starts_again
-from rns_dist.tables.vocabulary import COUNTER, DESIGN, IDENTIFIER, REPLICATION, SEED
+from rns_dist.tables.structure import (
+    SURE_COUNT,
+    SURE_ORDER,
+    counts_up,
+    differs_in_size,
+    is_odd,
+    starts_again,
+)
+from rns_dist.tables.vocabulary import COUNTER, DESIGN, IDENTIFIER, REPLICATION, ROW_INDEX, SEED
 
 
 def is_named_to_count(column: Column) -> bool:
@@ -34,34 +41,29 @@ def is_a_counter(column: Column, others: Sequence[Column]) -> bool:
         return True
     if not is_named or len(numbers) < 2:
         return False
-    others = [other for other in others if not is_named_to_count(other)] or others
     if (steps == 1).all():
-        return len(numbers) >= SURE_COUNT or is_odd(column, others) or _is_an_index(column, others)
-    if column.is_called(vocabulary.ROW_INDEX) and column.levels > 2 and starts_again(numbers):
+        return len(numbers) >= SURE_COUNT or _is_a_short_count(column, others)
+    if column.is_called(ROW_INDEX) and column.levels > 2 and starts_again(numbers):
         return True
-    is_rising = len(numbers) >= SURE_ORDER and (steps > 0).all() and is_odd(column, others)
-    return bool(column.is_distinct and (is_rising or _is_drawn_widely(column, others)))
+    is_rising = len(numbers) >= SURE_ORDER and bool((steps > 0).all())
+    return (is_rising and differs_in_size(column, others)) or _is_drawn(column, others)
 
 
-def _is_an_index(column: Column, others: Sequence[Column]) -> bool:
-    """Whether a short count from 0 or 1 stands before the outputs, or is unlike them in size."""
-    is_named = bool(others) and len(column.numbers) > 2 and column.is_called(COUNTER)
-    stands_out = all(it.position > column.position for it in others) or is_odd(column, others, 2.5)
-    is_first = column is column.frame.columns[0]
-    return counts_up(column.numbers) and (is_first or (is_named and stands_out))
+def _is_a_short_count(column: Column, others: Sequence[Column]) -> bool:
+    """Whether too few numbers to be sure, which rise by one, also stand first or stand out."""
+    leads = bool(others) and all(other.position > column.position for other in others)
+    is_an_index = counts_up(column.numbers) and (leads or is_odd(column, others))
+    return column.is_called(COUNTER) and (is_an_index or differs_in_size(column, others))
 
 
-def _is_drawn_widely(column: Column, others: Sequence[Column]) -> bool:
-    """Whether whole numbers under a counter's name range too far to be outputs like the others."""
-    numbers, outputs = column.numbers, [it for it in others if it.varies] or others
-    if not outputs:
+def _is_drawn(column: Column, others: Sequence[Column]) -> bool:
+    """Whether seeds or identifiers range too far to be outputs. Counts under `iter` may well."""
+    if not (others and column.is_distinct and column.is_called(SEED, IDENTIFIER, ROW_INDEX)):
         return False
-    reach = np.ptp(numbers) / (max(other.size for other in outputs) or 1)
-    is_named = len(numbers) > 2 and column.is_called(COUNTER)  # unlike `PID` or `coated seed`
-    if is_named and (column.is_called(SEED) or not any(it.is_whole for it in outputs)):
-        return bool(reach > 10)
-    rises = len(numbers) >= SURE_COUNT and (np.diff(numbers) > 0).all()
-    return bool(reach > (30 if rises else 1000))
+    outputs = [other for other in others if other.varies and not other.repeats] or others
+    is_a_seed = column.is_called(SEED) and column.is_called(COUNTER)  # unlike `coated seed`
+    is_likely = is_a_seed and len(column.numbers) > 2
+    return _is_far_larger(np.ptp(column.numbers), outputs, is_likely=is_likely)
 
 
 def may_be_a_counter(column: Column, others: Sequence[Column]) -> bool:
@@ -79,13 +81,17 @@ def may_be_a_counter(column: Column, others: Sequence[Column]) -> bool:
             return True
     if not column.is_whole:
         return False
-    is_alone_constant = column.levels == 1 and any(other.varies for other in others)
-    if column.is_called(COUNTER) and (column.is_distinct or is_alone_constant):
+    if column.is_called(COUNTER) and column.levels in (1, rows):
         return True
     if is_named_to_count(column) and (is_steady or is_odd(column, others)):
         return True
-    ratio = 10 if rows >= SURE_ORDER and not any(it.is_whole for it in others) else 1000
-    return column.size > ratio * max(other.size for other in others) and column.is_distinct
+    return _is_far_larger(column.size, others, is_likely=rows >= SURE_ORDER) and column.is_distinct
+
+
+def _is_far_larger(whole: float, others: Sequence[Column], *, is_likely: bool) -> bool:
+    """Whether whole numbers of this size dwarf the others. Less will do if those have fractions."""
+    ratio = 10 if is_likely and not any(it.is_whole for it in others) else 1000
+    return whole > ratio * max(other.size for other in others)
 
 
 def labels_replications(column: Column) -> bool:

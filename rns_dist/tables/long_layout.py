@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from rns_dist.tables import structure
-from rns_dist.tables.counters import is_named_to_count
 from rns_dist.tables.frame import Column, combinations, keys_for, names_of, occurrences
 from rns_dist.tables.options import Keys, KeysNeededError
 from rns_dist.tables.pooling import (
@@ -16,14 +15,7 @@ from rns_dist.tables.pooling import (
 )
 from rns_dist.tables.roles import MOST_COMPARED, NUMBERS, Role, Roles
 from rns_dist.tables.tidy import Reading
-from rns_dist.tables.vocabulary import (
-    CALENDAR,
-    DESIGN,
-    IDENTIFIER,
-    METRIC,
-    REPLICATION,
-    STEP,
-)
+from rns_dist.tables.vocabulary import CALENDAR, DESIGN, IDENTIFIER, METRIC, REPLICATION, STEP
 
 USUAL_SHARE = 0.8
 """A status, such as whether a run failed, has one value in at least this share of the rows."""
@@ -58,8 +50,6 @@ def _possible_outputs(roles: Roles, designs: Sequence[Column]) -> list[Column]:
     """Returns the columns of numbers that vary within the designs, less any that plainly count."""
 
     def only_counts(column: Column) -> bool:
-        if is_named_to_count(column) and column.is_distinct:
-            return structure.is_odd(column, [other for other in found if other is not column])
         if not _counts(column):  # a row of totals may have broken the count
             is_named = column.is_called(REPLICATION) and column.is_whole and column.repeats
             return is_named and combinations([*designs, column]) == len(column.codes)
@@ -132,8 +122,6 @@ def _designs(roles: Roles) -> list[Column]:
         possible = [] if factors else _leaving_one_for_outputs(possible)
     if factors and replications and combinations([*sure, *replications]) == len(frame.rows):
         possible = [column for column in possible if not column.varies_within(factors)]
-    elif factors and roles.outputs and not replications:
-        possible = [column for column in possible if not _is_a_measured_count(column, factors)]
     designs = structure.fewest(list({*factors, *possible}))
     coarser = [it for it in factors if it not in designs and it.levels < combinations(designs)]
     if len(designs) > 1:
@@ -158,14 +146,6 @@ def _designs(roles: Roles) -> list[Column]:
     if coarser and not replications and combinations(coarser) < designs[0].levels:
         _check_not_nested(designs[0], coarser)
     return designs
-
-
-def _is_a_measured_count(column: Column, factors: list[Column]) -> bool:
-    """Whether it takes many neighbouring whole values, unevenly, as no planned setting would."""
-    values, crossed = np.unique(column.numbers), [*factors, column]
-    is_a_count = column.is_whole and len(values) > 4 and np.ptp(values) < 1.5 * len(values)
-    is_uneven = not structure.is_even([column]) and 1 in occurrences(crossed)
-    return bool(is_a_count and is_uneven and not column.is_called(DESIGN, STEP))
 
 
 def _leaving_one_for_outputs(possible: list[Column]) -> list[Column]:
@@ -198,9 +178,8 @@ def _among_several(
         sets = [] if is_nested else [[column for column in factors if column is not case]]
         if sets == [named] and len(named) == 1 and case.is_called(IDENTIFIER):
             return named
-        are_days = sets and len(factors) == 2 and roles.outputs and case.is_called(CALENDAR)
-        if are_days and (sets == [texts] or case.levels > sets[0][0].levels):
-            return sets[0]
+        if sets == [texts] == [texts[:1]] and roles.outputs and case.is_called(CALENDAR):
+            return texts
         reason = f"{names_of(factors)} group the rows, and one of them may name the replications"
     elif status := next((it for it in texts if it.counts.max() >= USUAL_SHARE * rows), None):
         usual = status.labels()[status.counts.argmax()]

@@ -93,9 +93,13 @@ def is_coarse(column: Column, others: Sequence[Column]) -> bool:
 
 def is_odd(column: Column, others: Sequence[Column], ratio: float = 10) -> bool:
     """Whether it alone holds whole numbers, or is `ratio` times larger or smaller than the rest."""
+    is_alone_whole = column.is_whole and bool(others) and not any(it.is_whole for it in others)
+    return is_alone_whole or differs_in_size(column, others, ratio)
+
+
+def differs_in_size(column: Column, others: Sequence[Column], ratio: float = 10) -> bool:
+    """Whether it is `ratio` times larger or smaller than all the rest."""
     sizes = [other.size for other in others if other.size]
-    if column.is_whole and others and not any(other.is_whole for other in others):
-        return True
     return (
         bool(column.size and sizes) and not min(sizes) / ratio <= column.size <= max(sizes) * ratio
     )

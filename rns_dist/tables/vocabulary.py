@@ -30,7 +30,7 @@ CASE = _any_of("sample obs observation case", after=_NUMBERED)
 COUNTER = re.compile("|".join(it.pattern for it in (REPLICATION, ROW_INDEX, CASE)))
 IDENTIFIER = _any_of(
     "id uuid pid key user customer visitor session subject patient item question instance task",
-    before=_ANY_WORDS,
+    before=r"((?!per )\w+ )*",  # a cost per patient is an output
 )
 DESIGN = _any_of(
     "design design.point point system alternative arm scenario policy config configuration "

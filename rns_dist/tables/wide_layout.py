@@ -105,9 +105,12 @@ def _is_plainly_no_design(
     if column.is_called(vocabulary.STEP):
         return (is_unlike and column.is_sorted) or structure.starts_again(numbers)
     if rows > 2 and (np.diff(numbers) == 1).all():
-        if not structure.counts_up(numbers):  # a few outputs can rise by one, as 4, 5, 6 do
-            return is_unlike if rows >= structure.SURE_COUNT else is_odd(column, others)
-        return is_unlike or (len(doubted) > 1 and is_named_to_count(column))
+        if rows >= structure.SURE_COUNT:
+            return is_unlike
+        # Three or four outputs can rise by one, so it takes more to rule them out.
+        stands_out = is_odd(column, others, 30) or (len(doubted) > 1 and is_named_to_count(column))
+        is_an_index = structure.counts_up(numbers) and stands_out
+        return is_an_index or structure.differs_in_size(column, others, 30)
     return is_unlike and len(doubted) > 1
 
 
@@ -174,15 +177,6 @@ def are_of_several_kinds(columns: Sequence[Column]) -> bool:
     """Whether columns differ too much, in size or in being whole, to hold one kind of output."""
     varying = [column for column in columns if column.size > 0 and column.varies]
     long = [column for column in varying if len(column.numbers) >= structure.SURE_COUNT]
-
-    def differ(scales: Sequence[float], ratio: float) -> bool:
-        return bool(scales) and max(scales) > ratio * min(scales)
-
-    spreads = [np.ptp(column.numbers) for column in long]
-    # Outputs of one kind, such as times, often spread in proportion to their size.
-    relative = [spread / column.size for spread, column in zip(spreads, long, strict=True)]
-    return (
-        len({column.is_whole for column in long}) > 1
-        or differ([column.size for column in varying], 30)
-        or (differ(spreads, 30) and differ(relative, 5))
-    )
+    scales = [it.size for it in varying], [np.ptp(it.numbers) for it in long]
+    is_mixed = len({column.is_whole for column in long}) > 1
+    return is_mixed or any(max(own) > 30 * min(own) for own in scales if own)

@@ -3,7 +3,7 @@
 import pytest
 
 from rns_dist import InputError
-from tests.tables.pasting import offered, read
+from tests.tables.pasting import offered, read, read_with
 
 STEPS = "policy,step,y|A,1,1.5|A,2,2.5|A,3,2|B,1,3.5|B,2,3|B,3,5.5"
 NESTED = "|A,s1,1.5|A,s1,2.5|A,s2,2|A,s2,3|B,s3,3.5|B,s3,3|B,s4,5.5|B,s4,4"
@@ -156,6 +156,15 @@ DOUBTS = [
         "PID may only count the rows",
         ["layout=wide value_column=[LQR,MPC]", "layout=wide index=false"],
     ),
+    ("seed,a,b|42,118,131|42,118,131|42,118,131", {}, "seed may only count the rows", []),
+    ("wait,cost|2.1,41.5|2.4,55.2|2.2,38.9|2.6,60.3|2.3,47.7", {}, "metrics of one design", []),
+    (
+        "block,week,y|1,14,1.5|1,16,2|1,18,3|1,20,2.5|2,14,1|2,16,3.5|2,18,4|2,20,2.2"
+        "|3,14,1.2|3,16,2.7|3,18,3.3|3,20,2.9",
+        {"value_column": "y"},
+        "block and week group the rows",
+        ["design_column=block"],
+    ),
     ("design,note|A,x|A,y|B,z|B,w", {}, "no column of numbers is left beside design", []),
     ("name,y|A,1.5|B,2.5|C,2", {"design_column": "name"}, "no design is replicated", []),
     ("name,wait,cost|A,1.5,300|B,2.5,200|C,2,250", {}, "no design is replicated", []),
@@ -229,27 +238,21 @@ def test_a_doubt_is_named_with_the_readings_that_settle_it(table, text, keys, re
     [
         ("servers,wait" + "|10,2" * 5 + "|20,4" * 5, {}),
         ("seed,a,b|839,1.5,3.5|85,2.5,3|419,2,5.5", {}),
-        ("seed,a,b|839,1,3|85,3,3|419,2,6", {}),
-        ("rep,draw,a,b|1,839,1.5,3.5|2,85,2.5,3|3,419,2,5.5", {}),
-        ("a,b,seed,user_id|1,3,1000,24074|3,3,1001,63558|2,6,1002,85155", {}),
-        ("user_id,a,b|104,1,3|131,3,3|219,2,6|260,0,4|392,4,4", {}),
-        ("name,seed,horizon,y|A,839,1000,1|A,85,1000,3|B,419,1000,3|B,7,1000,5", {}),
+        ("a,b,run,seed|1,3,1000,24074881|3,3,1001,6355802|2,6,1002,85155310", {}),
+        ("name,seed,horizon,y|A,839,1000,1.5|A,85,1000,2.5|B,419,1000,3|B,7,1000,5", {}),
+        ("date,rep,a,b|2025-01-01,1,4,1|2025-01-02,2,0,5|2025-01-03,3,2,6", {}),
         ("index,a,b|0,1.5,3.5|1,2.5,3|2,2,5.5|0,1.75,3|1,2.25,4|2,2,5", {}),
         (STEPS.replace("step", "day"), {"value_column": "y"}),
-        (STEPS.replace("step", "day").replace("A", "4").replace("B", "8"), {"value_column": "y"}),
         ("a,b|1.5,3|2.5,5", {"layout": "wide", "value_column": "a"}),
     ],
     ids=[
         "constant outputs",
         "seeds beside fractions",
-        "seeds beside counts",
-        "draws beside a count of the rows",
-        "two counters",
-        "rising identifiers",
+        "a counter that another hides",
         "seeds beside a large constant",
+        "a short count before the outputs",
         "joined frames",
         "days",
-        "days beside numbered designs",
         "a key that 0.1.0 ignored",
     ],
 )
@@ -258,31 +261,26 @@ def test_what_leaves_no_doubt_is_read(table, text, keys):
 
 
 @pytest.mark.parametrize(
-    ("text", "means"),
+    ("text", "column"),
     [
-        ("a,run,b|23,1,17|30,2,15|31,3,19", (28, 17)),
-        ("date,rep,a,b|2025-01-01,1,4,1|2025-01-02,2,0,5|2025-01-03,3,2,6", (2, 4)),
-        ("a,rep,b|1,1,0|1,2,0|1,3,0", (1, 0)),
-        ("sample,earth|0,0|0,0|0,0", (0, 0)),
-        ("nest,loss|12.5,2.5|36.5,2|63,1.5|28,2|20,2", (32, 2)),
-    ],
-    ids=[
-        "a short count",
-        "a count before the outputs",
-        "a count beside successes",
-        "no successes",
-        "spreads that grow with the means",
+        ("PID,LQR,MPC|1,40,52|2,47,45|3,44,58", "PID"),
+        ("rep,PID,LQR,MPC|1,12,10.5,8.2|2,13,9.5,8.8|3,14,11.2,7.9", "PID"),
+        ("PID,LQR,MPC|40,4,3|85,6,2|120,3,5|190,5,4|260,4,3", "PID"),
+        ("PID,LQR|11,20.5|13,28.1|14,22.3|17,25|18,19.9|21,27.2|24,24.4|29,21.8", "PID"),
+        ("demo,trial,freemium|8,1,9|11,2,12|9,3,8", "trial"),
+        ("seed,cutting,graft|140,6,4|35,8,7|210,5,9|96,7,3", "seed"),
+        ("solver,iter,time|A,23412,1.5|A,18007,1.2|B,9120,2.5|B,7544,2.1", "iter"),
+        ("plan,cost_per_user,wait|A,112,31.5|A,118,28.2|B,141,22.4|B,150,19.8", "cost_per_user"),
+        ("plan,ms_per_task,rate|A,11200,0.3|A,9800,0.2|B,14100,0.4|B,15000,0.5", "ms_per_task"),
     ],
 )
-def test_a_name_that_the_values_settle_is_not_asked_about(table, text, means):
-    assert read(table(text)).means == means
-
-
-def test_counts_beside_the_given_outputs_are_not_taken_for_a_factor(table, caplog):
-    lost = (0, 1, 2, 1, 3, 1, 2, 4, 1, 2, 0, 1, 2, 3, 1, 2, 4, 1, 2, 1)
-    rows = "".join(f"|{'AB'[at // 10]},{count},{at}.5" for at, count in enumerate(lost))
-    assert read(table("name,lost,wait" + rows), value_column="wait").means == (5, 15)
-    assert "lost" in caplog.text
+def test_outputs_under_a_name_like_a_counters_are_offered_and_never_dropped(table, text, column):
+    path, (names, *rows) = table(text), (row.split(",") for row in text.split("|"))
+    with pytest.raises(InputError, match=column) as caught:
+        read(path)
+    first_output = float(rows[0][names.index(column)])
+    readings = [read_with(path, line) for line in offered(caught.value)]
+    assert any(own[0] == first_output for reading in readings for own in reading.values)
 
 
 def test_a_table_that_is_sorted_by_a_design_called_stream_keeps_that_design(table):
