@@ -46,21 +46,25 @@ def is_a_counter(column: Column, others: Sequence[Column]) -> bool:
     if column.is_called(ROW_INDEX) and column.levels > 2 and starts_again(numbers):
         return True
     is_rising = len(numbers) >= SURE_ORDER and bool((steps > 0).all())
-    return (is_rising and differs_in_size(column, others)) or _is_drawn(column, others)
+    is_large = column.size > 10 * max((other.size for other in others), default=np.inf)
+    is_numbered = is_rising and is_large and column.is_called(COUNTER, vocabulary.NUMBERED_SUBJECT)
+    return is_numbered or _is_drawn(column, others)
 
 
 def _is_a_short_count(column: Column, others: Sequence[Column]) -> bool:
     """Whether too few numbers to be sure, which rise by one, also stand first or stand out."""
     leads = bool(others) and all(other.position > column.position for other in others)
-    is_an_index = counts_up(column.numbers) and (leads or is_odd(column, others))
-    return column.is_called(COUNTER) and (is_an_index or differs_in_size(column, others))
+    if counts_up(column.numbers) and leads:
+        return True
+    is_unlike = is_odd if counts_up(column.numbers) else differs_in_size
+    return column.is_called(COUNTER) and is_unlike(column, others)
 
 
 def _is_drawn(column: Column, others: Sequence[Column]) -> bool:
     """Whether seeds or identifiers range too far to be outputs. Counts under `iter` may well."""
     if not (others and column.is_distinct and column.is_called(SEED, IDENTIFIER, ROW_INDEX)):
         return False
-    outputs = [other for other in others if other.varies and not other.repeats] or others
+    outputs = [other for other in others if other.varies] or others
     is_a_seed = column.is_called(SEED) and column.is_called(COUNTER)  # unlike `coated seed`
     is_likely = is_a_seed and len(column.numbers) > 2
     return _is_far_larger(np.ptp(column.numbers), outputs, is_likely=is_likely)
@@ -81,7 +85,7 @@ def may_be_a_counter(column: Column, others: Sequence[Column]) -> bool:
             return True
     if not column.is_whole:
         return False
-    if column.is_called(COUNTER) and column.levels in (1, rows):
+    if column.is_called(COUNTER, vocabulary.NUMBERED_SUBJECT) and column.levels in (1, rows):
         return True
     if is_named_to_count(column) and (is_steady or is_odd(column, others)):
         return True

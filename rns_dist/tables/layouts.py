@@ -137,8 +137,9 @@ def _may_yet_be_wide(roles: Roles, numbers: list[Column]) -> bool:
     )
     if is_long or not numbers or are_of_several_kinds(numbers) or settings_among(numbers):
         return False
-    plan = roles.of(Role.POSSIBLE_FACTOR)
-    if plan[1:] and combinations(plan) == math.prod(it.levels for it in plan) == len(plan[0].codes):
+    plan, rows = roles.of(Role.POSSIBLE_FACTOR), len(roles.frame.rows)
+    is_crossed = plan[1:] and combinations(plan) == math.prod(it.levels for it in plan) == rows
+    if is_crossed and rows >= structure.SURE_ORDER:
         return False  # outputs would hardly take each combination exactly once
     seen = np.concatenate([column.numbers[:200] for column in numbers])
     is_sorted = [np.isin(it.values, seen).all() and it.is_sorted for it in roles.of(Role.FACTOR)]

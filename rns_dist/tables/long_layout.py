@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rns_dist.tables import structure
+from rns_dist.tables.counters import is_named_to_count
 from rns_dist.tables.frame import Column, combinations, keys_for, names_of, occurrences
 from rns_dist.tables.options import Keys, KeysNeededError
 from rns_dist.tables.pooling import (
@@ -62,7 +63,9 @@ def _possible_outputs(roles: Roles, designs: Sequence[Column]) -> list[Column]:
     found = found[:MOST_COMPARED]
     if len(found) > 1:
         found = [column for column in found if column.varies] or found
-        found = [column for column in found if column.varies_within(designs)] or found
+        varying = [column for column in found if column.varies_within(designs)]
+        # Seeds vary within a design even where the outputs do not.
+        found = found if all(map(is_named_to_count, varying)) else varying
         found = [column for column in found if not only_counts(column)] or found
     return found
 
@@ -76,6 +79,7 @@ def _output(roles: Roles, designs: Sequence[Column]) -> Column:
     keys = {it: {"design_column": keys_for(designs), "value_column": it.key} for it in outputs}
     likely = [keys.pop(column) for column in roles.of(Role.OUTPUT) if column in keys]
     is_the_only_doubt = len(likely) < 2 and set(roles.of(Role.FACTOR)) <= set(designs)
+    is_the_only_doubt &= all(column.varies_within(designs) for column in outputs)
     reason = f"the outputs may be in any of {names_of(outputs)}"
     raise KeysNeededError(reason, likely, keys.values() if is_the_only_doubt else ())
 

@@ -28,8 +28,10 @@ UNNAMED = re.compile(r"(Unnamed: \d+)?")  # as pandas and R head an index; match
 ROW_INDEX = re.compile(r"|unnamed \d+|level \d|(index|idx|id|row|no|nr|number|i)" + _NUMBERED)
 CASE = _any_of("sample obs observation case", after=_NUMBERED)
 COUNTER = re.compile("|".join(it.pattern for it in (REPLICATION, ROW_INDEX, CASE)))
+_SUBJECTS = "user customer visitor session subject patient item question instance task"
+NUMBERED_SUBJECT = _any_of(f"{_SUBJECTS} order job", after=" ?(id|no|nr|number)")
 IDENTIFIER = _any_of(
-    "id uuid pid key user customer visitor session subject patient item question instance task",
+    f"id uuid pid key {_SUBJECTS}",
     before=r"((?!per )\w+ )*",  # a cost per patient is an output
 )
 DESIGN = _any_of(
@@ -43,6 +45,9 @@ METRIC = _any_of(
 )
 STEP = _any_of("step tick ticks steps time timestep time.step period epoch t")
 CALENDAR = _any_of("day date weekday week month year")
+CONDITION = _any_of(
+    "temp temperature humidity pressure rainfall wind.speed", before=_ANY_WORDS, after="( [a-z]+)?"
+)
 QUANTITY = _any_of(
     "wait waiting waits cost costs profit revenue score reward return loss accuracy error "
     "throughput utilization utilisation delay latency time runtime duration objective fitness "

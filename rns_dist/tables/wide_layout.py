@@ -72,6 +72,9 @@ def _check_designs(roles: Roles, designs: list[Column]) -> None:
             )
         _check_comparable([it for it in designs if it not in doubts and it not in derived])
         doubts |= dict.fromkeys(settings_among(designs), "be a setting, since it is constant")
+        conditions = [column for column in designs if column.is_called(vocabulary.CONDITION)]
+        if len(designs) - len(conditions) > 1:
+            doubts |= dict.fromkeys(conditions, "be a condition that was recorded in each run")
     named = [it for it in designs if it.is_called(STATISTIC) and len(it.numbers) > 2]
     statistics = derived + [it for it in named if is_odd(it, roles.others(it), ratio=3)]
     doubts |= dict.fromkeys(statistics, "be a statistic of the other columns")

@@ -165,6 +165,31 @@ DOUBTS = [
         "block and week group the rows",
         ["design_column=block"],
     ),
+    (
+        "solver,seed,cost|greedy,101,52.5|greedy,102,52.5|exact,103,48.1|exact,104,48.1",
+        {},
+        "the outputs may be in any of seed and cost",
+        [],
+    ),
+    (
+        "run,temp_c,a,b|1,21.5,30.92,24.6|2,23.8,27.62,27.18|3,19.4,29.1,25.5",
+        {},
+        "temp_c may be a condition that was recorded",
+        ["layout=wide value_column=[a,b]", "layout=wide value_column=[temp_c,a,b]"],
+    ),
+    (
+        "user_id,A,B|104,210,190|87,250,205|311,199,240|152,230,222|260,215,201",
+        {},
+        "user_id may only count the rows",
+        ["layout=wide index=true", "layout=wide index=false"],
+    ),
+    ("A,B|3,4|2,5|3,5|2,4", {}, "may name the designs", ["design_column=A", "layout=wide"]),
+    (
+        "random_state,model1,model2,model3|0,.81,.85,.79|1,.82,.84,.8|2,.8,.86,.78",
+        {},
+        "the rows may be the designs",
+        ["layout=wide", "layout=rows"],
+    ),
     ("design,note|A,x|A,y|B,z|B,w", {}, "no column of numbers is left beside design", []),
     ("name,y|A,1.5|B,2.5|C,2", {"design_column": "name"}, "no design is replicated", []),
     ("name,wait,cost|A,1.5,300|B,2.5,200|C,2,250", {}, "no design is replicated", []),
@@ -241,6 +266,7 @@ def test_a_doubt_is_named_with_the_readings_that_settle_it(table, text, keys, re
         ("a,b,run,seed|1,3,1000,24074881|3,3,1001,6355802|2,6,1002,85155310", {}),
         ("name,seed,horizon,y|A,839,1000,1.5|A,85,1000,2.5|B,419,1000,3|B,7,1000,5", {}),
         ("date,rep,a,b|2025-01-01,1,4,1|2025-01-02,2,0,5|2025-01-03,3,2,6", {}),
+        ("random_state,a,b|0,1,3|1,3,5", {}),
         ("index,a,b|0,1.5,3.5|1,2.5,3|2,2,5.5|0,1.75,3|1,2.25,4|2,2,5", {}),
         (STEPS.replace("step", "day"), {"value_column": "y"}),
         ("a,b|1.5,3|2.5,5", {"layout": "wide", "value_column": "a"}),
@@ -251,6 +277,7 @@ def test_a_doubt_is_named_with_the_readings_that_settle_it(table, text, keys, re
         "a counter that another hides",
         "seeds beside a large constant",
         "a short count before the outputs",
+        "a count of two rows",
         "joined frames",
         "days",
         "a key that 0.1.0 ignored",
@@ -263,7 +290,12 @@ def test_what_leaves_no_doubt_is_read(table, text, keys):
 @pytest.mark.parametrize(
     ("text", "column"),
     [
-        ("PID,LQR,MPC|1,40,52|2,47,45|3,44,58", "PID"),
+        ("LQR,PID,MPC|40,1,52|47,2,45|44,3,58", "PID"),
+        ("PID,LQR|41,2.1|43,2.4|44,2|47,2.6|48,2.2|52,2.5|55,2.3|58,2.7", "PID"),
+        (
+            "run,index,scan|1,11,410|2,12,432|3,14,405|4,15,441|5,17,420|6,18,415|7,21,437|8,25,409",
+            "index",
+        ),
         ("rep,PID,LQR,MPC|1,12,10.5,8.2|2,13,9.5,8.8|3,14,11.2,7.9", "PID"),
         ("PID,LQR,MPC|40,4,3|85,6,2|120,3,5|190,5,4|260,4,3", "PID"),
         ("PID,LQR|11,20.5|13,28.1|14,22.3|17,25|18,19.9|21,27.2|24,24.4|29,21.8", "PID"),
@@ -281,6 +313,11 @@ def test_outputs_under_a_name_like_a_counters_are_offered_and_never_dropped(tabl
     first_output = float(rows[0][names.index(column)])
     readings = [read_with(path, line) for line in offered(caught.value)]
     assert any(own[0] == first_output for reading in readings for own in reading.values)
+
+
+def test_a_design_beside_one_that_hits_a_cap_is_no_identifier(table):
+    path = table("PID,relay,MPC|1200,5000,2.2|4800,5000,3.1|950,5000,1.9|3100,4200,2.4")
+    assert read(path).means == pytest.approx((2512.5, 4800, 2.4))
 
 
 def test_a_table_that_is_sorted_by_a_design_called_stream_keeps_that_design(table):
