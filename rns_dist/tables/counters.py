@@ -6,15 +6,16 @@ import numpy as np
 
 from rns_dist.tables import vocabulary
 from rns_dist.tables.frame import Column
-from rns_dist.tables.structure import (
-    SURE_COUNT,
-    SURE_ORDER,
-    counts_up,
-    differs_in_size,
-    is_odd,
-    starts_again,
+from rns_dist.tables.structure import SURE_COUNT, SURE_ORDER, counts_up, is_odd, starts_again
+from rns_dist.tables.vocabulary import (
+    COUNTER,
+    DESIGN,
+    IDENTIFIER,
+    REPLICATION,
+    ROW_INDEX,
+    SEED,
+    SUBJECT,
 )
-from rns_dist.tables.vocabulary import COUNTER, DESIGN, IDENTIFIER, REPLICATION, ROW_INDEX, SEED
 
 
 def is_named_to_count(column: Column) -> bool:
@@ -42,27 +43,25 @@ def is_a_counter(column: Column, others: Sequence[Column]) -> bool:
     if not is_named or len(numbers) < 2:
         return False
     if (steps == 1).all():
-        return len(numbers) >= SURE_COUNT or _is_a_short_count(column, others)
+        leads = bool(others) and all(other.position > column.position for other in others)
+        stands_out = column.is_called(COUNTER) and is_odd(column, others)
+        return len(numbers) >= SURE_COUNT or (leads and counts_up(numbers)) or stands_out
     if column.is_called(ROW_INDEX) and column.levels > 2 and starts_again(numbers):
         return True
-    is_rising = len(numbers) >= SURE_ORDER and bool((steps > 0).all())
-    is_large = column.size > 10 * max((other.size for other in others), default=np.inf)
-    is_numbered = is_rising and is_large and column.is_called(COUNTER, vocabulary.NUMBERED_SUBJECT)
-    return is_numbered or _is_drawn(column, others)
+    return bool(others) and (_counts_with_gaps(column, others) or _is_drawn(column, others))
 
 
-def _is_a_short_count(column: Column, others: Sequence[Column]) -> bool:
-    """Whether too few numbers to be sure, which rise by one, also stand first or stand out."""
-    leads = bool(others) and all(other.position > column.position for other in others)
-    if counts_up(column.numbers) and leads:
-        return True
-    is_unlike = is_odd if counts_up(column.numbers) else differs_in_size
-    return column.is_called(COUNTER) and is_unlike(column, others)
+def _counts_with_gaps(column: Column, others: Sequence[Column]) -> bool:
+    """Whether numbers of runs or subjects rise, and are too large or too whole for outputs."""
+    is_rising = len(column.numbers) >= SURE_ORDER and bool((np.diff(column.numbers) > 0).all())
+    is_large = column.size > 10 * max(other.size for other in others)
+    is_unlike = is_large or not any(other.is_whole for other in others)
+    return is_rising and is_unlike and column.is_called(COUNTER, SUBJECT)
 
 
 def _is_drawn(column: Column, others: Sequence[Column]) -> bool:
     """Whether seeds or identifiers range too far to be outputs. Counts under `iter` may well."""
-    if not (others and column.is_distinct and column.is_called(SEED, IDENTIFIER, ROW_INDEX)):
+    if not (column.is_distinct and column.is_called(SEED, IDENTIFIER, ROW_INDEX)):
         return False
     outputs = [other for other in others if other.varies] or others
     is_a_seed = column.is_called(SEED) and column.is_called(COUNTER)  # unlike `coated seed`
@@ -73,6 +72,8 @@ def _is_drawn(column: Column, others: Sequence[Column]) -> bool:
 def may_be_a_counter(column: Column, others: Sequence[Column]) -> bool:
     """Whether a column of numbers raises the doubt, by its name, its order or its size."""
     numbers, steps, rows = column.numbers, np.diff(column.numbers), len(column.values)
+    if is_named_to_count(column) and len(numbers) > 1 and is_odd(column, others):
+        return True
     if not others or len(numbers) < max(2, rows - 1):
         return False
     is_steady = rows > 2 and steps[0] != 0 and np.allclose(steps, steps[0], 1e-6, 0)
@@ -85,9 +86,9 @@ def may_be_a_counter(column: Column, others: Sequence[Column]) -> bool:
             return True
     if not column.is_whole:
         return False
-    if column.is_called(COUNTER, vocabulary.NUMBERED_SUBJECT) and column.levels in (1, rows):
+    if column.is_called(COUNTER, SUBJECT) and column.levels in (1, rows):
         return True
-    if is_named_to_count(column) and (is_steady or is_odd(column, others)):
+    if is_named_to_count(column) and is_steady:
         return True
     return _is_far_larger(column.size, others, is_likely=rows >= SURE_ORDER) and column.is_distinct
 

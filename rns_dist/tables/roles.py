@@ -5,7 +5,12 @@ from enum import Enum, auto
 import numpy as np
 
 from rns_dist.tables import structure, vocabulary
-from rns_dist.tables.counters import is_a_counter, labels_replications, may_be_a_counter
+from rns_dist.tables.counters import (
+    is_a_counter,
+    is_named_to_count,
+    labels_replications,
+    may_be_a_counter,
+)
 from rns_dist.tables.frame import Column, Frame, combinations
 from rns_dist.tables.options import Options
 from rns_dist.tables.structure import SURE_COUNT, SURE_ORDER, counts_up
@@ -149,7 +154,7 @@ class Roles:
                     break
         # Outputs that never vary within a design look like a plan too.
         planned = [column for column in self.of(Role.FACTOR) if not column.is_text]
-        varying = (column for column in self.of(*NUMBERS) if column.varies)
+        varying = (it for it in self.of(*NUMBERS) if it.varies and not is_named_to_count(it))
         outputs = (it for it in varying if it.is_called(QUANTITY) or it.varies_within(planned))
         if planned and not self.outputs and not any(outputs):
             quantities = [column for column in planned if column.is_called(QUANTITY)]

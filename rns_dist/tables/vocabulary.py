@@ -29,7 +29,7 @@ ROW_INDEX = re.compile(r"|unnamed \d+|level \d|(index|idx|id|row|no|nr|number|i)
 CASE = _any_of("sample obs observation case", after=_NUMBERED)
 COUNTER = re.compile("|".join(it.pattern for it in (REPLICATION, ROW_INDEX, CASE)))
 _SUBJECTS = "user customer visitor session subject patient item question instance task"
-NUMBERED_SUBJECT = _any_of(f"{_SUBJECTS} order job", after=" ?(id|no|nr|number)")
+SUBJECT = _any_of(_SUBJECTS, after=_NUMBERED)
 IDENTIFIER = _any_of(
     f"id uuid pid key {_SUBJECTS}",
     before=r"((?!per )\w+ )*",  # a cost per patient is an output

@@ -41,7 +41,7 @@ def read_wide(roles: Roles) -> Reading:
     left_out, warnings = [column for column in roles.of(*Role) if column not in used], []
     ratio = 3 if len(designs) > 2 else 10  # of two designs, neither is the odd one
     odd = {it for it in designs if len(it.numbers) > 2 and is_odd(it, roles.others(it), ratio)}
-    doubted = [column for column in designs if column in odd or column.is_called(QUANTITY)]
+    doubted = [it for it in designs if it in odd or it.is_called(QUANTITY, vocabulary.CONDITION)]
     if doubted and not options.layout:
         warnings.append(
             "Each column is read as a design, even those that are named like metrics or are unlike "
@@ -72,9 +72,6 @@ def _check_designs(roles: Roles, designs: list[Column]) -> None:
             )
         _check_comparable([it for it in designs if it not in doubts and it not in derived])
         doubts |= dict.fromkeys(settings_among(designs), "be a setting, since it is constant")
-        conditions = [column for column in designs if column.is_called(vocabulary.CONDITION)]
-        if len(designs) - len(conditions) > 1:
-            doubts |= dict.fromkeys(conditions, "be a condition that was recorded in each run")
     named = [it for it in designs if it.is_called(STATISTIC) and len(it.numbers) > 2]
     statistics = derived + [it for it in named if is_odd(it, roles.others(it), ratio=3)]
     doubts |= dict.fromkeys(statistics, "be a statistic of the other columns")

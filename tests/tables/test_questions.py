@@ -166,16 +166,10 @@ DOUBTS = [
         ["design_column=block"],
     ),
     (
-        "solver,seed,cost|greedy,101,52.5|greedy,102,52.5|exact,103,48.1|exact,104,48.1",
+        "solver,seed,cost|greedy,17,52.5|greedy,42,52.5|exact,93,48.1|exact,8,48.1",
         {},
         "the outputs may be in any of seed and cost",
         [],
-    ),
-    (
-        "run,temp_c,a,b|1,21.5,30.92,24.6|2,23.8,27.62,27.18|3,19.4,29.1,25.5",
-        {},
-        "temp_c may be a condition that was recorded",
-        ["layout=wide value_column=[a,b]", "layout=wide value_column=[temp_c,a,b]"],
     ),
     (
         "user_id,A,B|104,210,190|87,250,205|311,199,240|152,230,222|260,215,201",
@@ -189,6 +183,13 @@ DOUBTS = [
         {},
         "the rows may be the designs",
         ["layout=wide", "layout=rows"],
+    ),
+    (
+        "solver,seed,cost|A,85,52.5|A,63,52.5|A,51,52.5|A,26,52.5"
+        "|B,41,48.1|B,75,48.1|B,16,48.1|B,9,48.1",
+        {},
+        "the outputs may be in any of seed and cost",
+        [],
     ),
     ("design,note|A,x|A,y|B,z|B,w", {}, "no column of numbers is left beside design", []),
     ("name,y|A,1.5|B,2.5|C,2", {"design_column": "name"}, "no design is replicated", []),
@@ -267,6 +268,8 @@ def test_a_doubt_is_named_with_the_readings_that_settle_it(table, text, keys, re
         ("name,seed,horizon,y|A,839,1000,1.5|A,85,1000,2.5|B,419,1000,3|B,7,1000,5", {}),
         ("date,rep,a,b|2025-01-01,1,4,1|2025-01-02,2,0,5|2025-01-03,3,2,6", {}),
         ("random_state,a,b|0,1,3|1,3,5", {}),
+        ("seed,a,b|42,1.5,3.5|43,2.5,3|44,2,5.5", {}),
+        ("run,a,b|1,1.5,3|2,2.5,5|3,1.25,4.5|4,2.75,3.5|7,1,2.5|8,3,5.5|9,2,3.75|10,2,4.25", {}),
         ("index,a,b|0,1.5,3.5|1,2.5,3|2,2,5.5|0,1.75,3|1,2.25,4|2,2,5", {}),
         (STEPS.replace("step", "day"), {"value_column": "y"}),
         ("a,b|1.5,3|2.5,5", {"layout": "wide", "value_column": "a"}),
@@ -278,6 +281,8 @@ def test_a_doubt_is_named_with_the_readings_that_settle_it(table, text, keys, re
         "seeds beside a large constant",
         "a short count before the outputs",
         "a count of two rows",
+        "three seeds in a row",
+        "a count with gaps",
         "joined frames",
         "days",
         "a key that 0.1.0 ignored",
@@ -315,6 +320,11 @@ def test_outputs_under_a_name_like_a_counters_are_offered_and_never_dropped(tabl
     assert any(own[0] == first_output for reading in readings for own in reading.values)
 
 
+def test_a_count_with_gaps_above_unlabelled_statistics_is_no_design(table):
+    with pytest.raises(InputError, match="run may only count the rows"):
+        read(table("run,a,b|1,10,20|2,11.5,21|4,12,22.5|5,13,23|,11.6,21.6|,1.25,1.38"))
+
+
 def test_a_design_beside_one_that_hits_a_cap_is_no_identifier(table):
     path = table("PID,relay,MPC|1200,5000,2.2|4800,5000,3.1|950,5000,1.9|3100,4200,2.4")
     assert read(path).means == pytest.approx((2512.5, 4800, 2.4))
@@ -335,6 +345,11 @@ def test_a_last_row_of_means_with_no_label_gets_a_warning(table, caplog):
 def test_a_design_of_another_size_than_the_rest_gets_a_warning(table, caplog):
     read(table("a,b,c|50.5,47.5,0.3|49.5,40.5,0.7|55.5,49.5,0.2"))
     assert "unlike the rest: c." in caplog.text
+
+
+def test_a_design_that_is_named_like_a_temperature_gets_a_warning(table, caplog):
+    read(table("temp_c,a,b|21.5,30.92,24.6|23.8,27.62,27.18|19.4,29.1,25.5"))
+    assert "unlike the rest: temp_c." in caplog.text
 
 
 def test_a_recorded_condition_gets_a_warning_with_the_keys_that_leave_it_out(table, caplog):
