@@ -117,9 +117,13 @@ class Roles:
 
     def _as_a_factor(self, column: Column, others: list[Column], chance: float) -> Role | None:
         are_binary = column.is_binary and all(other.is_binary for other in others)
-        # A table that is sorted by one design's outputs has blocks too, but seldom equal ones.
+        # A table that is sorted by one design's outputs has blocks too, but seldom equal ones,
+        # unless it is short and all its columns hold counts of one size.
         is_even = structure.is_even([column], 0.75) and len(set(column.counts)) < 3
-        may_be_sorted = column.is_sorted and (are_binary or not is_even)
+        are_few_counts = len(column.values) <= 2 * SURE_ORDER and column.is_whole
+        are_alike = all(it.is_whole for it in others) and not structure.is_odd(column, others, 4)
+        may_be_luck = are_few_counts and are_alike and not self._is_grouped
+        may_be_sorted = column.is_sorted and (are_binary or may_be_luck or not is_even)
         is_flag = column.cell(0).lower() in ("true", "false") and not are_binary
         if (chance < CHANCE and not may_be_sorted) or (is_flag and not self._is_grouped):
             return Role.FACTOR

@@ -191,6 +191,12 @@ DOUBTS = [
         "the outputs may be in any of seed and cost",
         [],
     ),
+    (
+        "anvil,lean|0,1|0,2|0,3|0,4|1,7|1,6|1,2|1,3|2,1|2,5|2,6|2,2",
+        {},
+        "anvil may name the designs, or hold outputs",
+        ["design_column=anvil", "layout=wide"],
+    ),
     ("design,note|A,x|A,y|B,z|B,w", {}, "no column of numbers is left beside design", []),
     ("name,y|A,1.5|B,2.5|C,2", {"design_column": "name"}, "no design is replicated", []),
     ("name,wait,cost|A,1.5,300|B,2.5,200|C,2,250", {}, "no design is replicated", []),
