@@ -79,8 +79,11 @@ class _Top:
         column = int(self._grid.filled[row].argmax())
         below = np.arange(row + 1, min(row + ROWS_LOOKED_AT, self._height))
         again = below[np.array(self._grid.text_in(below, column)) == self._first_cell(row)]
+        numeric = self._numerals.numeric
+        if column and numeric[below, 0].all() and not numeric[row].any():
+            return False  # these are names, and pandas leaves the corner above an index empty
         # A header that comes again, as in files that were joined, is no label.
-        return bool(self._words[row, column] and self._numerals.numeric[again].any())
+        return bool(self._words[row, column] and numeric[again].any())
 
     def _start(self) -> int:
         """The first row of data, or the row of names just above that."""
