@@ -78,10 +78,10 @@ class _Top:
         """Whether its first cell is a word that comes again below, as a design's name does."""
         column = int(self._grid.filled[row].argmax())
         below = np.arange(row + 1, min(row + ROWS_LOOKED_AT, self._height))
-        again = below[np.array(self._grid.text_in(below, column)) == self._first_cell(row)]
         numeric = self._numerals.numeric
         if column and numeric[below, 0].all() and not numeric[row].any():
             return False  # these are names, and pandas leaves the corner above an index empty
+        again = below[np.array(self._grid.text_in(below, column)) == self._first_cell(row)]
         # A header that comes again, as in files that were joined, is no label.
         return bool(self._words[row, column] and numeric[again].any())
 

@@ -1,12 +1,10 @@
 """Decides which layout a table has, where the keys leave that open, and otherwise asks."""
 
-import math
-
 import numpy as np
 
 from rns_dist.support.errors import InputError
 from rns_dist.tables import structure, vocabulary
-from rns_dist.tables.frame import Column, Frame, combinations, names_of
+from rns_dist.tables.frame import Column, Frame, combinations, names_of, occurrences
 from rns_dist.tables.long_layout import read_long
 from rns_dist.tables.options import KeysNeededError, Options
 from rns_dist.tables.roles import MOST_COMPARED, NUMBERS, Role, Roles
@@ -138,8 +136,7 @@ def _may_yet_be_wide(roles: Roles, numbers: list[Column]) -> bool:
     if is_long or not numbers or are_of_several_kinds(numbers) or settings_among(numbers):
         return False
     plan, rows = roles.of(Role.POSSIBLE_FACTOR), len(roles.frame.rows)
-    is_crossed = plan[1:] and combinations(plan) == math.prod(it.levels for it in plan) == rows
-    if is_crossed and rows >= structure.SURE_ORDER:
+    if plan[1:] and rows >= structure.SURE_ORDER and (occurrences(plan) == 1).all():
         return False  # outputs would hardly take each combination exactly once
     seen = np.concatenate([column.numbers[:200] for column in numbers])
     is_sorted = [np.isin(it.values, seen).all() and it.is_sorted for it in roles.of(Role.FACTOR)]

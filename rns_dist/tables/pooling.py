@@ -39,11 +39,11 @@ def check_pooling(roles: Roles, designs: list[Column], output: Column) -> list[C
     if metrics := next(filter(names_metrics, pooled), None):
         labels = metrics.labels(MOST_COMPARED)
         choices: list[Keys] = [keys | {"where": {metrics.key: it}} for it in labels]
+        reason = f"{metrics.name} names metrics, which would be pooled"
         if not metrics.is_called(vocabulary.METRIC) and not may_hold_several_metrics(output):
             reason = f"{metrics.name} may name metrics, or be part of a design"
             choices.append(keys | {"design_column": keys_for([*designs, metrics])})
-            raise KeysNeededError(reason, choices)
-        raise KeysNeededError(f"{metrics.name} names metrics, which would be pooled", choices)
+        raise KeysNeededError(reason, choices)
     texts = [it for it in roles.of(Role.FACTOR, Role.TEXT) if it.is_text and it not in designs]
     check_one_unit(texts, keys, designs)
     for column in texts if not roles.designs else ():

@@ -117,13 +117,7 @@ class Roles:
 
     def _as_a_factor(self, column: Column, others: list[Column], chance: float) -> Role | None:
         are_binary = column.is_binary and all(other.is_binary for other in others)
-        # A table that is sorted by one design's outputs has blocks too, but seldom equal ones,
-        # unless it is short and all its columns hold counts of one size.
-        is_even = structure.is_even([column], 0.75) and len(set(column.counts)) < 3
-        are_few_counts = len(column.values) <= 2 * SURE_ORDER and column.is_whole
-        are_alike = all(it.is_whole for it in others) and not structure.is_odd(column, others, 4)
-        may_be_luck = are_few_counts and are_alike and not self._is_grouped
-        may_be_sorted = column.is_sorted and (are_binary or may_be_luck or not is_even)
+        may_be_sorted = column.is_sorted and (are_binary or self._may_be_outputs(column, others))
         is_flag = column.cell(0).lower() in ("true", "false") and not are_binary
         if (chance < CHANCE and not may_be_sorted) or (is_flag and not self._is_grouped):
             return Role.FACTOR
@@ -142,6 +136,17 @@ class Roles:
             is_regular |= column.numbers.min() == 1 and counts_up(np.unique(column.numbers))
         is_common = (column.counts == 1).sum() <= column.levels / 5
         return Role.POSSIBLE_FACTOR if is_coarse or (is_regular and is_common) else None
+
+    def _may_be_outputs(self, column: Column, others: list[Column]) -> bool:
+        """Whether its blocks could come from sorting the table by one design's outputs.
+
+        Such blocks are seldom equal, unless the table is short and holds only counts of one size.
+        """
+        if not structure.is_even([column], 0.75) or len(set(column.counts)) > 2:
+            return True
+        are_few_counts = len(column.values) <= 2 * SURE_ORDER and column.is_whole
+        are_alike = all(it.is_whole for it in others) and not structure.is_odd(column, others, 4)
+        return are_few_counts and are_alike and not self._is_grouped
 
     def _complete_the_plan(self) -> None:
         """Finds the factor that keeps replications apart, and leaves a column for the outputs."""
