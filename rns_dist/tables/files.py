@@ -128,7 +128,8 @@ def _stacked(paths: Sequence[Path], parts: Sequence[Cells]) -> Cells:
     )  # fmt: skip
     header = [*names, "file read" if "file" in names else "file"]
     files = np.array(paths, object)[file_of]
-    return Cells(grid, header, np.arange(top), values, padding, parts[0].decimal, files)
+    units = [pair for part in parts for pair in part.units]
+    return Cells(grid, header, np.arange(top), values, padding, parts[0].decimal, units, files)
 
 
 def _labels(paths: Sequence[Path]) -> list[str]:

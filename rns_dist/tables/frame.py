@@ -36,6 +36,8 @@ class Cells(NamedTuple):
     padding: Flags
     """Whether each cell of the grid is empty, or a word for a missing value."""
     decimal: str
+    units: Sequence[tuple[str, str]]
+    """Each column's name with its cell in the row of units, for every file that has such a row."""
     files: Sequence[Path] | NDArray[np.object_] = ()
     """If several files were stacked, the file that each row came from."""
 

@@ -35,6 +35,7 @@ class _Top:
         self._words = ~numerals.numeric & ~numerals.padding
         last = np.sort(self._widths[-200:])
         self._usual_width = int(last[(len(last) - 1) // 2]) if len(last) else 0
+        self._units: list[tuple[str, str]] = []
 
     def cells(self) -> Cells:
         grid = self._grid
@@ -50,7 +51,7 @@ class _Top:
             raise InputError(f"{self._path} ({grid.described}) has no rows below its names.")
         grid.described += "; decimal commas" * (decimal == "comma")
         rows = np.arange(start, self._height)
-        return Cells(grid, names, rows, values, self._numerals.padding, decimal)
+        return Cells(grid, names, rows, values, self._numerals.padding, decimal, self._units)
 
     def _number(self, row: int) -> int:
         return int(self._grid.row_numbers[row])
@@ -214,6 +215,7 @@ class _Top:
         body = row + 1
         if not self._grid.names_first and self._is_units(body):
             self._grid.warnings.append(f"Skipped as units: row {self._number(body)}.")
+            self._units = list(zip(names, self._grid.row(body), strict=True))
             body += 1
         elif not self._grid.names_first and self._is_upper_header(row):
             names, body = _joined(names, self._grid.row(body)), body + 1

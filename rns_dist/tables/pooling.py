@@ -6,7 +6,8 @@ from rns_dist.tables import structure, vocabulary
 from rns_dist.tables.frame import Column, combinations, combine, first_alike, keys_for
 from rns_dist.tables.options import Keys, KeysNeededError
 from rns_dist.tables.roles import MOST_COMPARED, NUMBERS, Role, Roles
-from rns_dist.tables.tidy import check_one_unit, has_its_own_cell
+from rns_dist.tables.tidy import has_its_own_cell
+from rns_dist.tables.units import check_unit_columns
 
 LONGEST_UNIT = 4
 
@@ -45,7 +46,7 @@ def check_pooling(roles: Roles, designs: list[Column], output: Column) -> list[C
             choices.append(keys | {"design_column": keys_for([*designs, metrics])})
         raise KeysNeededError(reason, choices)
     texts = [it for it in roles.of(Role.FACTOR, Role.TEXT) if it.is_text and it not in designs]
-    check_one_unit(texts, keys, designs)
+    check_unit_columns(texts, keys, designs)
     for column in texts if not roles.designs else ():
         is_short = max(map(len, column.labels(most=20))) <= LONGEST_UNIT
         if is_short and column in factors and column not in pooled:

@@ -11,7 +11,8 @@ from rns_dist.tables.formats.grid import MAX_CELLS
 from rns_dist.tables.frame import Frame, combinations, names_of
 from rns_dist.tables.options import KeysNeededError, Options
 from rns_dist.tables.table import Table
-from rns_dist.tables.tidy import check_one_unit, design_codes
+from rns_dist.tables.tidy import design_codes
+from rns_dist.tables.units import check_unit_columns, check_unit_rows
 from rns_dist.tables.vocabulary import COUNT, DEVIATION, MEAN, SPREAD, STATISTIC
 
 USUAL_NAMES = {"mean_column": MEAN, "std_column": DEVIATION, "count_column": COUNT}
@@ -75,7 +76,8 @@ def read_summaries(frame: Frame, options: Options) -> Table:
     designs = designs or ([it for it in others if it.is_text and it.is_distinct] or others)[:1]
     if designs and combinations(designs) < len(means):
         raise KeysNeededError(f"{names_of(designs)} names some design in several rows")
-    check_one_unit([column for column in others if column not in designs], {}, designs)
+    check_unit_rows(used[:2])
+    check_unit_columns([column for column in others if column not in designs], {}, designs)
     ranks = [np.arange(count) - (count - 1) / 2 for count in counts]
     values = [
         mean + (std * own / own.std(ddof=1) if len(own) > 1 else own)

@@ -9,8 +9,9 @@ from rns_dist.support.arrays import Flags, Floats, Integers
 from rns_dist.support.checks import MAX_MAGNITUDE
 from rns_dist.support.errors import InputError
 from rns_dist.tables import vocabulary
-from rns_dist.tables.frame import Column, Frame, combine, first_rows, keys_for, renumbered
-from rns_dist.tables.options import Keys, KeysNeededError, MissingOutputError, Options
+from rns_dist.tables.frame import Column, Frame, combine, first_rows, renumbered
+from rns_dist.tables.options import KeysNeededError, MissingOutputError, Options
+from rns_dist.tables.units import check_unit_rows
 
 MAX_DESIGNS = 10_000
 WITHIN = {"sum": np.add, "mean": np.add, "min": np.minimum, "max": np.maximum}
@@ -59,7 +60,7 @@ class Tidy(NamedTuple):
 
 
 def tidy_up(frame: Frame, reading: Reading, options: Options) -> Tidy:
-    outputs = reading.outputs
+    check_unit_rows(outputs := reading.outputs)
     if reading.layout == "wide":
         labels = [column.name for column in outputs]
         check_count(frame, len(labels))
@@ -194,17 +195,3 @@ def _one_spelling(column: Column, spellings: str | None) -> Integers:
             raise KeysNeededError(doubt, [{"spellings": "merge"}, {"spellings": "keep"}])
         codes.append(merged.setdefault(usual if spellings == "merge" else label, len(merged)))
     return np.array(codes)[column.codes]
-
-
-def check_one_unit(spare: Sequence[Column], keys: Keys, designs: Sequence[Column]) -> None:
-    """Asks if one of the columns that are not read seems to give the outputs different units."""
-    for column in (column for column in spare if column.is_a_unit):
-        if len(units := list(filter(None, column.labels(most=20)))) > 1:
-            # Where the cells are plainly units, nobody means to compare across them.
-            is_open = not all(map(vocabulary.UNIT.fullmatch, units))
-            raise KeysNeededError(
-                f"{column.name} is {units[0]} in some rows and {units[1]} in others, so the "
-                "outputs may be in different units. Convert them to one, or keep one with "
-                f"problem.where. If {column.name} is not a unit, add it to problem.design_column",
-                [keys | {"design_column": keys_for([*designs, column])}] * is_open,
-            )

@@ -75,7 +75,11 @@ _UNITS = (
     r"|kwh|[kmgt]i?b|bytes|units|pcs|percent|count"
 )
 UNIT = re.compile(rf"(\w+/)?({_UNITS})(/\w+)?", re.IGNORECASE)
-UNIT_IN_A_HEADER = re.compile(rf"\(.*\)|\[.*\]|in \w+|-|\w+/\w+|{_UNITS}", re.IGNORECASE)
+UNIT_IN_A_HEADER = re.compile(rf"\(.*\)|\[.*\]|in \w+|-|\w+/\w+|{UNIT.pattern}", re.IGNORECASE)
+_UNIT_SPELLINGS = {
+    "s": "secs?|seconds", "min": "mins|minutes", "h": "hrs?|hours", "us": "μs", "$": "usd",
+    "€": "eur", "£": "gbp", "%": "percent", "count": "units|pcs",
+}  # fmt: skip
 DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}.*|\d{4}-\d\d|\d{1,2}:\d\d.*")
 FAILURE = re.compile(r"fail(ed|ure)?|error|crash(ed)?|time(d )?out|missing|<na>|[-.?]+", re.I)
 
@@ -95,6 +99,16 @@ def is_replicate_series(pattern: str) -> bool:
     """Whether a `template` is like `seed*`, whose members are called replications."""
     spelled = " # ".join(map(words, pattern.split("*", 1))).strip()
     return bool(_ONE_OF_A_SERIES.fullmatch(spelled))
+
+
+def unit_in(cell: str) -> str:
+    """Returns `s` for each of `[s]`, `(sec)` and `in seconds`, and nothing for an unknown unit."""
+    unit = folded(cell).strip("()[] ").removeprefix("in ")
+    if not UNIT.fullmatch(unit):
+        return ""
+    for usual, others in _UNIT_SPELLINGS.items():
+        unit = re.sub(rf"\b({others})\b", usual, unit)
+    return unit
 
 
 def canonical(name: str) -> str:

@@ -136,10 +136,26 @@ def test_a_code_page_is_detected_and_the_guess_is_announced(tmp_path, caplog, en
     assert "was guessed" not in caplog.text
 
 
-@pytest.mark.parametrize("units", ["min,min", "[s],[s]", "(EUR),"])
+@pytest.mark.parametrize(
+    "units", ["min,min", "[s],[s]", "(EUR),", "s,in seconds", "(old),(new)", "us,µs", "$/h,USD/hr"]
+)
 def test_a_row_of_units_does_not_replace_the_names(tmp_path, units):
     problem = read(tmp_path, CLEAN.replace("B\n", f"B\n{units}\n"))
     assert (problem.labels, values_of(problem)) == (("Café", "B"), VALUES)
+
+
+def test_an_unknown_unit_that_repeats_is_joined_to_the_names(tmp_path):
+    problem = read(tmp_path, CLEAN.replace("B\n", "B\nMPa,MPa\n"))
+    assert (problem.labels, values_of(problem)) == (("Café MPa", "B MPa"), VALUES)
+
+
+@pytest.mark.parametrize("units", ["s,ms,s", "[h],[min],[h]", "(EUR),(USD),(EUR)"])
+def test_designs_in_different_units_are_not_compared(tmp_path, units):
+    content = f"A,B,C\n{units}\n1.5,2.5,3.1\n1.7,2.2,3.4\n"
+    with pytest.raises(InputError, match=r"different units, \S+ under C and \S+ under B"):
+        read(tmp_path, content)
+    alike = read(tmp_path, content, layout="wide", value_column=["A", "C"])
+    assert values_of(alike) == [[1.5, 1.7], [3.1, 3.4]]
 
 
 def test_two_unicode_forms_are_one_name_and_two_cases_are_asked_about(tmp_path):

@@ -219,6 +219,12 @@ def test_bad_summaries_are_refused(table, row, keys, message):
         rns_dist.advise(table(f"name,mean,sd,n,unit|A,1.5,1,5,s|{row}"), **usual | keys)
 
 
+def test_a_mean_and_a_deviation_in_different_units_are_refused(table):
+    keys = {"layout": "summary", "mean_column": "mean", "std_column": "sd", "count_column": 5}
+    with pytest.raises(InputError, match="s under mean and ms under sd"):
+        rns_dist.advise(table("name,mean,sd|,s,ms|A,1.5,20|B,2.5,30"), **keys)
+
+
 def test_summaries_are_offered_to_advise_and_refused_by_a_sweep(table):
     path = table("name,mean,sd,n|A,1.5,1,5|B,2.5,1,8")
     with pytest.raises(InputError) as caught:

@@ -137,3 +137,9 @@ def test_wide_files_that_each_number_their_replications_are_offered_as_wide(fold
         read(pattern)
     assert "problem.layout=wide problem.index=true" in offered(asked.value)
     assert means(pattern, layout="wide", index=True) == {"a": 2, "b": 4}
+
+
+def test_files_in_different_units_are_not_compared(folder):
+    assert means(folder(a="rep,y|-,s|1,1.5|2,2.5", b="rep,y|-,sec|1,3|2,5")) == {"a": 2, "b": 4}
+    with pytest.raises(InputError, match="different units, s under y and ms under y"):
+        means(folder(b="rep,y|-,ms|1,3|2,5"))
