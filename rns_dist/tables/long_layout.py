@@ -182,7 +182,7 @@ def _among_several(
         sets = [] if is_nested else [[column for column in factors if column is not case]]
         if sets == [named] and len(named) == 1 and case.is_called(IDENTIFIER):
             return named
-        if sets == [texts] == [texts[:1]] and roles.outputs and case.is_called(CALENDAR):
+        if sets == [texts] and len(texts) == 1 and roles.outputs and case.is_called(CALENDAR):
             return texts
         reason = f"{names_of(factors)} group the rows, and one of them may name the replications"
     elif status := next((it for it in texts if it.counts.max() >= USUAL_SHARE * rows), None):
