@@ -15,7 +15,7 @@ from rns_dist.algorithms.registry import (
     rule_arguments,
     summary,
 )
-from rns_dist.rules.criterion import USUAL
+from rns_dist.questions.criterion import USUAL
 from rns_dist.support import checks
 from rns_dist.support.errors import InputError, unknown_name
 from rns_dist.support.user_code import Imports, load_function

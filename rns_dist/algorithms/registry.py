@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 import numpy as np
 
 from rns_dist.problems.model import Problem
-from rns_dist.rules.criterion import USUAL, Criterion
+from rns_dist.questions.criterion import USUAL, Criterion
 from rns_dist.rules.program import Program, trace
 from rns_dist.rules.run import Run
 from rns_dist.rules.tools import guarded_variance

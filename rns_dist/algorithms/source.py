@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
 
-from rns_dist.problems.simulators.references import all_names, named_globals
+from rns_dist.simulators.references import all_names, named_globals
 from rns_dist.support.user_code import is_users
 
 PLAIN = (bool, int, float, str, tuple, list, dict)

@@ -12,7 +12,7 @@ from rns_dist.algorithms.registry import ALGORITHMS, SHARED, is_revision
 from rns_dist.analysis.labels import curve_labels
 from rns_dist.estimators.interface import ESTIMATORS, Z95, Estimates, all_measures
 from rns_dist.problems.model import Problem
-from rns_dist.rules.criterion import USUAL
+from rns_dist.questions.criterion import USUAL
 from rns_dist.store.layout import CELL_FIELDS, SCHEMA
 from rns_dist.store.location import Where
 from rns_dist.store.reader import Store

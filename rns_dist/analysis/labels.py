@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from rns_dist.algorithms.registry import SHARED
-from rns_dist.rules.criterion import USUAL
+from rns_dist.questions.criterion import USUAL
 
 CONTEST_KEYS = ["problem_id", "top"]
 """Curves can be compared if they agree in these."""

@@ -39,7 +39,7 @@ def _keys(words: Sequence[str]) -> tuple[dict[str, Any], dict[str, Any]]:
 
 def select_command(keys: list[str]) -> None:
     from rns_dist.problems.build import completed
-    from rns_dist.problems.simulators.build import model_name, model_of
+    from rns_dist.problems.simulated import model_name, model_of
     from rns_dist.selection.default_store import default_store
     from rns_dist.selection.running import Run
     from rns_dist.selection.state import State

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple, TypeAlias
 
 from rns_dist.cluster.liveness import check_own_node
 from rns_dist.cluster.session import ray_session
-from rns_dist.problems.simulators.calls import Sampler
-from rns_dist.problems.simulators.inputs import InputWatch
-from rns_dist.problems.simulators.scratch_files import ScratchFiles, watching_scratch_files
-from rns_dist.problems.simulators.simulator import Copy
+from rns_dist.simulators.calls import Sampler
+from rns_dist.simulators.inputs import InputWatch
+from rns_dist.simulators.scratch_files import ScratchFiles, watching_scratch_files
+from rns_dist.simulators.simulator import Copy
 from rns_dist.support.errors import SimulatorError
 from rns_dist.support.notices import log
 

@@ -10,11 +10,9 @@ from rns_dist.engine.jit import Record, helper, inlined
 from rns_dist.engine.slots import read, slot_address, write
 from rns_dist.engine.tapes import Source
 from rns_dist.engine.workspace import Workspace
+from rns_dist.model.procedure import AUTO_SPENT_PER_UNIT, AUTO_UNIT
 
 AUTO = -1
-# An automatic round has an eighth as many samples as were spent before it, in whole eights, which
-# keep 2, 4 or 8 workers evenly busy. docs/selecting.md gives its price.
-AUTO_UNIT, AUTO_SPENT_PER_UNIT = 8, 64
 
 
 @inlined

@@ -10,7 +10,7 @@ from rns_dist.algorithms.registry import Algorithm, Parameters
 from rns_dist.model.measures import COMMON_MEASURES, Measure, Totals
 from rns_dist.model.shard import Preparation, Shard
 from rns_dist.problems.model import Problem
-from rns_dist.rules.criterion import Criterion
+from rns_dist.questions.criterion import Criterion
 from rns_dist.rules.program import Program
 from rns_dist.support.arrays import Flags, Floats
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from rns_dist.estimators.interface import Estimates, Estimator, register
 from rns_dist.model.measures import Measure, Totals
-from rns_dist.model.scoring import judge, judge_each_design
 from rns_dist.model.shard import Shard
+from rns_dist.questions.best import judge, judge_each_design
 from rns_dist.support.arrays import Floats
 from rns_dist.support.binomial import binomial_interval
 
@@ -52,7 +52,7 @@ class Plain(Estimator):
                 # It adds in the replications' order, however the work was cut up.
                 for name, values in zip(VERDICT_MEASURES, verdicts, strict=True):
                     np.add.at(rows[name], (blocks[:, None], cells), values)
-        verdicts = judge_each_design(problem, tolerances[counted])
+        verdicts = judge_each_design(problem.scores, tolerances[counted])
         for name, values in zip(VERDICT_MEASURES, verdicts, strict=True):
             rows[name][:, counted] = np.multiply(selections, np.transpose(values)).sum(axis=2)
 

@@ -7,8 +7,9 @@ from typing import Any
 
 from rns_dist.algorithms.registry import SHARED, Algorithm, Parameters
 from rns_dist.model.procedure import Procedure
-from rns_dist.problems.model import Problem, content_hash
-from rns_dist.rules.criterion import USUAL, unusual_keys
+from rns_dist.problems.model import Problem
+from rns_dist.questions.criterion import USUAL, unusual_keys
+from rns_dist.support.hashing import content_hash
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,10 +4,14 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from rns_dist.algorithms.registry import MAX_BUDGET, TrueFractions
-from rns_dist.rules.criterion import USUAL, Criterion
+from rns_dist.questions.criterion import USUAL, Criterion
 from rns_dist.rules.program import Program
 from rns_dist.support import checks
 from rns_dist.support.errors import InputError
+
+# An automatic round has an eighth as many samples as were spent before it, in whole eights, which
+# keep 2, 4 or 8 workers evenly busy. docs/selecting.md gives its price.
+AUTO_UNIT, AUTO_SPENT_PER_UNIT = 8, 64
 
 
 class Procedure(NamedTuple):
@@ -41,6 +45,11 @@ def check_batch(key: str, value: Any) -> int | str | None:
     except InputError:
         raise checks.refuse(key, value, "auto, or a whole number of samples") from None
     return size if size > 1 else None
+
+
+def round_size(batch: int | str, spent: int) -> int:
+    """The number of samples in the round that begins once `spent` have been taken."""
+    return AUTO_UNIT * (1 + spent // AUTO_SPENT_PER_UNIT) if isinstance(batch, str) else batch
 
 
 def in_rounds(procedure: Procedure, batch: int | str | None) -> Procedure:

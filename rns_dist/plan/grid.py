@@ -18,8 +18,8 @@ from rns_dist.plan.precision import Goal
 from rns_dist.plan.settings import BUDGET_KEYS, Budgets, Job, parse_budgets
 from rns_dist.problems.build import Known, build_problems
 from rns_dist.problems.model import Problem
-from rns_dist.rules import criterion as criteria
-from rns_dist.rules.criterion import Criterion
+from rns_dist.questions import criterion as criteria
+from rns_dist.questions.criterion import Criterion
 from rns_dist.support import checks
 from rns_dist.support.errors import InputError, unknown_key, unknown_name
 from rns_dist.support.notices import log

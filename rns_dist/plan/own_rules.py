@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from rns_dist.algorithms.registry import SHARED, Algorithm, Parameters, UndefinedError
 from rns_dist.algorithms.source import source_of
 from rns_dist.model.cell import Cell
-from rns_dist.rules.criterion import criterion_in
+from rns_dist.questions.criterion import criterion_in
 from rns_dist.store.reader import Store
 from rns_dist.store.rule_records import (
     RuleRecord,

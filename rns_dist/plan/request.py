@@ -9,7 +9,7 @@ from rns_dist.plan.grid import RequestedCell, requested_cells
 from rns_dist.plan.settings import Job, Options, check_keys, run_options
 from rns_dist.problems.changes import report_new_ids
 from rns_dist.problems.model import Problem
-from rns_dist.problems.simulators.simulator import Simulator
+from rns_dist.simulators.simulator import Simulator
 from rns_dist.support.notices import log
 
 

@@ -4,12 +4,11 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
-from rns_dist.problems import dependence, distributions, redrawn, table
+from rns_dist.problems import dependence, distributions, redrawn, simulated, table
 from rns_dist.problems.model import Problem
-from rns_dist.problems.simulators import build as simulators
-from rns_dist.problems.simulators import command
 from rns_dist.problems.specs import Spec
 from rns_dist.problems.truth import doubt_about_best
+from rns_dist.simulators import command
 from rns_dist.support import checks
 from rns_dist.support.checks import MAX_MAGNITUDE
 from rns_dist.support.errors import InputError, unknown_key, unknown_name
@@ -31,8 +30,8 @@ def _location_scale(*further_keys: str) -> Kind:
 
 
 def _model(*own_keys: str) -> Kind:
-    keys = (*own_keys, *simulators.KEYS)
-    return Kind(keys, lambda spec, known: simulators.build_simulator(spec, known()))
+    keys = (*own_keys, *simulated.KEYS)
+    return Kind(keys, lambda spec, known: simulated.build_simulator(spec, known()))
 
 
 _GENERATED = Kind(

@@ -3,9 +3,10 @@
 import math
 from typing import Any
 
-from rns_dist.problems.model import MAX_DESIGNS, Problem
+from rns_dist.problems.model import Problem
 from rns_dist.problems.specs import Spec, name_of, numbers_of, required
 from rns_dist.support import checks
+from rns_dist.support.checks import MAX_DESIGNS
 
 # The key of a family's own parameter, and its range: above the first, and at most the second.
 SHAPES = {"shape": (1e-6, 5), "df": (2, 1e6)}

@@ -1,8 +1,6 @@
 """A problem: K designs, what their samples look like, and which of them is best."""
 
 import functools
-import hashlib
-import json
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -10,11 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rns_dist.support.checks import decimal
+from rns_dist.support.hashing import content_hash
 
 if TYPE_CHECKING:
-    from rns_dist.problems.simulators.simulator import Copy, Simulator
-
-MAX_DESIGNS = 100_000
+    from rns_dist.simulators.simulator import Copy, Simulator
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +103,3 @@ class Problem:
         fixed = {"means": tuple(definition["means"]), "stds": stds and tuple(stds)}
         fixed["labels"] = tuple(definition.get("labels", ()))
         return cls(**definition | fixed)
-
-
-def content_hash(content: object) -> str:
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]

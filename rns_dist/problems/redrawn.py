@@ -5,11 +5,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from rns_dist.problems.model import MAX_DESIGNS, Problem
+from rns_dist.problems.model import Problem
 from rns_dist.problems.specs import Spec, name_of, required
 from rns_dist.support import checks
 from rns_dist.support.arrays import Floats
-from rns_dist.support.checks import MAX_MAGNITUDE
+from rns_dist.support.checks import MAX_DESIGNS, MAX_MAGNITUDE
 
 KEYS = ("k", "means", "stds", "lead")
 Law: TypeAlias = float | dict[str, list[float]]

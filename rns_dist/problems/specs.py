@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
-from rns_dist.problems.model import MAX_DESIGNS
 from rns_dist.support import checks
+from rns_dist.support.checks import MAX_DESIGNS
 from rns_dist.support.errors import InputError
 
 Spec: TypeAlias = Mapping[str, Any]

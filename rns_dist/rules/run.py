@@ -6,8 +6,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from rns_dist.questions.criterion import USUAL, Criterion
 from rns_dist.rules import state
-from rns_dist.rules.criterion import USUAL, Criterion
 from rns_dist.rules.graph import Value, as_test, broadcast, split_leader
 
 # A symbolic number or per-design array. NumPy's stubs cannot describe it.

@@ -5,11 +5,11 @@ import itertools
 from pathlib import Path
 
 from rns_dist.problems.changes import as_list
-from rns_dist.problems.model import content_hash
 from rns_dist.selection.journal import how_to_carry_on
 from rns_dist.selection.manifest import MANIFEST, Manifest, Source
 from rns_dist.store.location import Location
 from rns_dist.support.errors import StoreError
+from rns_dist.support.hashing import content_hash
 from rns_dist.support.notices import log
 
 FOLDER = Path("outputs/select")

@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from rns_dist.problems.simulators.calls import design_label
 from rns_dist.report.figures import Panel
 from rns_dist.report.formats import as_html, as_plain_text
 from rns_dist.report.page import document, paragraphs
@@ -17,10 +16,9 @@ from rns_dist.report.sheets import Entry, Sheet, tabulated
 from rns_dist.report.styles import COLOURS
 from rns_dist.report.svg import as_svg
 from rns_dist.report.wording import percent
+from rns_dist.selection.choice import Choice
+from rns_dist.simulators.calls import design_label
 from rns_dist.support.notices import counted, in_words
-
-if TYPE_CHECKING:
-    from rns_dist.selection.result import Selection
 
 MOST_SHOWN, LONGEST_NAME = 30, 32
 CHOSEN, CONTENDER, RULED_OUT = COLOURS[0], COLOURS[1], "#999999"
@@ -30,13 +28,13 @@ def _chance(chance: float) -> str:
     return "over 99.9%" if chance > 0.999 else "under 0.1%" if chance < 0.001 else f"{chance:.1%}"
 
 
-def _tied_with_the_choice(choice: "Selection") -> list[str]:
+def _tied_with_the_choice(choice: Choice) -> list[str]:
     frame, rounding = choice.to_frame(), choice.evidence.scores.rounding
     is_tied = (frame["gap"].abs() <= rounding) & ~frame["selected"]
     return [design_label(choice.designs[index]) for index in np.flatnonzero(is_tied)]
 
 
-def sentences(choice: "Selection") -> Iterator[str]:
+def sentences(choice: Choice) -> Iterator[str]:
     evidence, names = choice.evidence, in_words(list(map(design_label, choice.top)))
     top, tolerance, confidence = evidence.criterion
     extreme = "largest" if evidence.goal == "max" else "smallest"
@@ -84,7 +82,7 @@ def sentences(choice: "Selection") -> Iterator[str]:
         yield from [f"Next, run {plan}."] if shares else []
 
 
-def _nearest(choice: "Selection") -> pd.DataFrame:
+def _nearest(choice: Choice) -> pd.DataFrame:
     """The rows that are shown, from the best."""
     frame = choice.to_frame().assign(name=list(map(design_label, choice.designs)))
     frame = frame.sort_values(["selected", "gap"], ascending=[False, True], kind="stable")
@@ -99,7 +97,7 @@ def _number_format(frame: pd.DataFrame) -> Callable[[float], str]:
     return "{:.6g}".format if places is None or places > 8 else f"{{:,.{places}f}}".format
 
 
-def sheet(choice: "Selection") -> Sheet:
+def sheet(choice: Choice) -> Sheet:
     frame = _nearest(choice)
     text = _number_format(frame)
 
@@ -121,7 +119,7 @@ def sheet(choice: "Selection") -> Sheet:
     return tabulated(map(columns, frame.itertuples()), note)
 
 
-def draw(choice: "Selection", ax: Axes) -> None:
+def draw(choice: Choice, ax: Axes) -> None:
     frame = _nearest(choice)
     colours = np.where(
         frame["selected"], CHOSEN, np.where(frame["shortlist"], CONTENDER, RULED_OUT)
@@ -154,15 +152,15 @@ def draw(choice: "Selection", ax: Axes) -> None:
     ax.grid(axis="x", alpha=0.25)
 
 
-def as_text(choice: "Selection") -> str:
+def as_text(choice: Choice) -> str:
     return "\n".join([*sentences(choice), "", as_plain_text(sheet(choice))])
 
 
-def as_notebook_html(choice: "Selection") -> str:
+def as_notebook_html(choice: Choice) -> str:
     return paragraphs(sentences(choice)) + as_html(sheet(choice))
 
 
-def as_page(choice: "Selection", title: str) -> str:
+def as_page(choice: Choice, title: str) -> str:
     frame = _nearest(choice)
     room = 0.4 + 0.085 * min(frame["name"].str.len().max(), LONGEST_NAME)
     panel = Panel("selection", None, lambda ax: draw(choice, ax), room, 1.3 + 0.24 * len(frame))

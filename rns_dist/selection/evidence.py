@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rns_dist.rules.criterion import USUAL, Criterion
+from rns_dist.questions.criterion import USUAL, Criterion
 from rns_dist.selection.patterns import has_a_long_upper_tail, has_copies
 from rns_dist.selection.posterior.beliefs import Students
 from rns_dist.selection.posterior.independent import Independent

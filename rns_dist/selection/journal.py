@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from rns_dist.problems.changes import as_list
-from rns_dist.problems.simulators.printed import warnings_in
 from rns_dist.selection.manifest import Manifest, Source
-from rns_dist.selection.outputs import Recorded
+from rns_dist.selection.recorded import Recorded
+from rns_dist.simulators.printed import warnings_in
 from rns_dist.store.location import Location, Where
 from rns_dist.store.lock import WriterLock, locked
 from rns_dist.store.rows import to_parquet

@@ -6,12 +6,12 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from rns_dist.problems.changes import changed_parts
-from rns_dist.problems.model import content_hash
-from rns_dist.problems.simulators.identity import Identity
-from rns_dist.problems.simulators.inputs import file_digest, variable_digest
+from rns_dist.simulators.identity import Identity
+from rns_dist.simulators.inputs import file_digest, variable_digest
 from rns_dist.store.location import DamageError, Location
 from rns_dist.support.checks import refuse
 from rns_dist.support.errors import StoreError
+from rns_dist.support.hashing import content_hash
 
 FORMAT, MANIFEST = 1, "_selection.json"
 WHOLE_MODEL = "the model"

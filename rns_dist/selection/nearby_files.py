@@ -9,12 +9,12 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from rns_dist.problems.changes import as_list
-from rns_dist.problems.model import content_hash
-from rns_dist.problems.simulators.command import Command
-from rns_dist.problems.simulators.inputs import stamp_of
-from rns_dist.problems.simulators.written_files import being_written_by_others, files_beside, tree
 from rns_dist.selection.manifest import group_of
+from rns_dist.simulators.command import Command
+from rns_dist.simulators.inputs import stamp_of
+from rns_dist.simulators.written_files import being_written_by_others, files_beside, tree
 from rns_dist.support.errors import StoreError
+from rns_dist.support.hashing import content_hash
 from rns_dist.support.notices import log
 
 if TYPE_CHECKING:

@@ -2,11 +2,12 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rns_dist.problems.simulators.calls import design_label, is_usable
+from rns_dist.selection.recorded import Recorded
+from rns_dist.simulators.calls import design_label, is_usable
 from rns_dist.support import checks
 from rns_dist.support.arrays import Integers
 from rns_dist.support.errors import InputError, unknown_name
@@ -14,19 +15,6 @@ from rns_dist.support.notices import counted, log
 
 if TYPE_CHECKING:
     from rns_dist.tables.table import Table
-
-
-class Recorded(NamedTuple):
-    designs: tuple[Any, ...]
-    outputs: list[list[float]]
-    gapped_numbers: tuple[tuple[int, ...], ...] | None = None
-    """Each output's sample number, if they are paired and some design lacks one below its last."""
-    doubts: tuple[str, ...] = ()
-    """Warnings about where the outputs came from."""
-    goals: frozenset[str] = frozenset()
-    """The goals of the selections that gathered them, if they are from a store."""
-    are_stand_ins: bool = False
-    """Whether the outputs were made up to have the counts, means and deviations of a summary."""
 
 
 def read_outputs(source: Any, table_keys: Mapping[str, Any], crn: bool) -> Recorded:

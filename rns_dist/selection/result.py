@@ -1,26 +1,16 @@
 """What a selection, or advice on a table, comes to."""
 
-import functools
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from rns_dist.problems.simulators.calls import design_label
-from rns_dist.selection.evidence import Evidence
-from rns_dist.support.arrays import Floats
-from rns_dist.support.binomial import binomial_interval
-from rns_dist.support.errors import InputError
-
-INTERVAL = np.array([0.025, 0.975])
+from rns_dist.selection.choice import Choice
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True)
-class Selection:
+class Selection(Choice):
     """The choice, how sure it is, and per design, in the order given, what was seen of it.
 
     `low` and `high` are 95% intervals. They take the counts as fixed, so they are
@@ -31,126 +21,6 @@ class Selection:
         >>> choice.best, round(choice.chance_best, 2)
         ('b', 0.59)
     """
-
-    best: Any
-    best_index: int
-    designs: tuple[Any, ...]
-    means: tuple[float, ...]
-    low: tuple[float, ...]
-    high: tuple[float, ...]
-    counts: tuple[int, ...]
-    top_indices: tuple[int, ...] = ()
-    """The positions of all the selected designs, as many as `top` asked for."""
-    capped: bool = False
-    """Whether a procedure that stops by itself hit the budget, and so lost its guarantee."""
-    guaranteed_by: str | None = None
-    """The procedure whose guarantee holds for this choice, if one does."""
-    next_counts: tuple[int, ...] | None = None
-    """From `advise`: how many further samples each design should get, in `designs`' order."""
-    evidence: Evidence = field(default=Evidence(), repr=False)
-
-    @classmethod
-    def of(
-        cls, designs: tuple[Any, ...], top: list[int], evidence: Evidence, **rest: Any
-    ) -> "Selection":
-        counts = np.array(list(map(len, evidence.outputs)))
-        means = np.array(list(map(np.mean, evidence.outputs)))
-        low, high = _intervals(evidence, means, counts)
-        top = sorted(top, key=lambda design: -evidence.scores.summary.mean[design])
-        arrays = {"means": means, "low": low, "high": high, "counts": counts}
-        rest |= {name: tuple(array.tolist()) for name, array in arrays.items()}
-        return cls(
-            designs[top[0]], top[0], designs, top_indices=tuple(top), evidence=evidence, **rest
-        )
-
-    @property
-    def top(self) -> tuple[Any, ...]:
-        """All the selected designs, from the best sample mean down."""
-        return tuple(self.designs[index] for index in self.top_indices)
-
-    @property
-    def spent(self) -> int:
-        return sum(self.counts)
-
-    @functools.cached_property
-    def chance_best(self) -> float:
-        """The posterior chance that the choice is the best design, or that `top` are the best."""
-        return self.evidence.posterior.chance_good(self.top_indices, 0)
-
-    @functools.cached_property
-    def chance_good(self) -> float:
-        """The posterior chance that nothing left out is better by the tolerance or more."""
-        if tolerance := self.evidence.criterion.tolerance:
-            chance = self.evidence.posterior.chance_good(self.top_indices, tolerance)
-            chance = min(chance, 1 - self.evidence.risk_from_a_neglected_rival(self.top_indices))
-            return max(chance, self.chance_best)
-        return self.chance_best
-
-    @property
-    def caveats(self) -> tuple[str, ...]:
-        """Sentences on what the chances cannot know, and on any doubt about the outputs."""
-        evidence, top = self.evidence, self.top_indices
-        doubts = *evidence.doubts, *evidence.signs_of_repeated_seeds(), *evidence.long_tails(top)
-        return (*doubts, evidence.unseen_events(top))
-
-    @functools.cached_property
-    def _gaps(self) -> Floats:
-        """How far each design is behind the last selected one, and the ends of that interval."""
-        seen, believed = self.evidence.posterior.gaps(self.top_indices[-1])
-        low, high = believed.quantiles(INTERVAL)
-        gaps = np.array([seen, np.minimum(low, seen), np.maximum(high, seen)])
-        gaps[:, self.top_indices[-1]] = 0
-        return gaps
-
-    @functools.cached_property
-    def _chances_better(self) -> Floats:
-        chances = self.evidence.posterior.chances_better(self.top_indices[-1]).clip(0, 1)
-        chances[self.top_indices[-1]] = 0
-        return chances
-
-    @functools.cached_property
-    def _shortlisted(self) -> list[int]:
-        risks = self._chances_better.copy()
-        risks[list(self.top_indices)] = np.inf
-        order = np.argsort(risks, kind="stable")
-        kept = order[risks[order].cumsum() > 1 - self.evidence.criterion.confidence]
-        return sorted(kept.tolist(), key=lambda it: (it not in self.top_indices, self._gaps[0, it]))
-
-    @property
-    def shortlist(self) -> tuple[Any, ...]:
-        """The choice and the designs that may yet beat it. The chances that those left off do so
-        add up to at most 1 - confidence."""
-        return tuple(self.designs[index] for index in self._shortlisted)
-
-    def to_frame(self) -> "pd.DataFrame":
-        """A row for each design. `gap` is how much worse than the choice it is, with a 95%
-        interval, and `chance_better` the posterior chance that it is in truth the better."""
-        import pandas as pd
-
-        positions = np.arange(len(self.designs))
-        gap, gap_low, gap_high = self._gaps
-        columns = {
-            "design": pd.Series(list(self.designs), dtype=object).infer_objects(),
-            "samples": self.counts, "mean": self.means, "low": self.low, "high": self.high,
-            "gap": gap, "gap_low": gap_low, "gap_high": gap_high,
-            "chance_better": self._chances_better, "selected": np.isin(positions, self.top_indices),
-            "shortlist": np.isin(positions, self._shortlisted),
-        }  # fmt: skip
-        return pd.DataFrame(columns | ({"next": self.next_counts} if self.next_counts else {}))
-
-    def samples(self) -> "pd.DataFrame":
-        """Every output: its `design` by name, its number as `sample`, and the `output`."""
-        import pandas as pd
-
-        if self.evidence.are_stand_ins:
-            raise InputError("This advice is from a table of summaries, which has no samples.")
-        return pd.DataFrame(
-            {
-                "design": np.repeat(list(map(design_label, self.designs)), self.counts),
-                "sample": np.concatenate(self.evidence.numbers),
-                "output": np.concatenate(self.evidence.outputs),
-            }
-        )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Each design's gap to the choice with its interval, on `ax` or pyplot's current axes."""
@@ -172,12 +42,3 @@ class Selection:
         from rns_dist.selection.display import as_notebook_html
 
         return as_notebook_html(self)
-
-
-def _intervals(evidence: Evidence, means: Floats, counts: Floats) -> tuple[Floats, Floats]:
-    """The 95% interval of each true mean, by its design's own outputs."""
-    if evidence.scores.are_binary:
-        return binomial_interval(np.round(means * counts), counts)
-    own = evidence.scores.by_own_outputs
-    margins = own._replace(centre=np.zeros(len(means))).quantiles(INTERVAL)[1]
-    return means - margins, means + margins

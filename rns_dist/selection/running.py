@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rns_dist.cluster.samples import Call, CallOptions, Keep, Outputs, Pool, Sample, call_one_by_one
-from rns_dist.problems.simulators.calls import Sampler, design_label
-from rns_dist.problems.simulators.command import Command
-from rns_dist.problems.simulators.identity import identity_of
-from rns_dist.problems.simulators.printed import SEVERAL, add_remarks, warnings_in
-from rns_dist.problems.simulators.scratch_files import ScratchFiles
-from rns_dist.problems.simulators.simulator import Simulator
-from rns_dist.problems.simulators.written_files import WatchedCommand
 from rns_dist.selection.manifest import Source
 from rns_dist.selection.nearby_files import doubts_about_edits
 from rns_dist.selection.result import Selection
 from rns_dist.selection.state import State
-from rns_dist.selection.stop import STOP_REVISION
+from rns_dist.simulators.calls import Sampler, design_label
+from rns_dist.simulators.command import Command
+from rns_dist.simulators.identity import identity_of
+from rns_dist.simulators.printed import SEVERAL, add_remarks, warnings_in
+from rns_dist.simulators.scratch_files import ScratchFiles
+from rns_dist.simulators.simulator import Simulator
+from rns_dist.simulators.written_files import WatchedCommand
+from rns_dist.stopping.posterior import STOP_REVISION
 from rns_dist.store.location import Where
 from rns_dist.support import checks
 from rns_dist.support.errors import InputError, SimulatorError

@@ -10,9 +10,9 @@ from typing import Any, Literal, overload
 import numpy as np
 
 from rns_dist.algorithms.registry import is_revision
-from rns_dist.problems.simulators.calls import is_usable
 from rns_dist.selection.result import Selection
 from rns_dist.selection.state import State
+from rns_dist.simulators.calls import is_usable
 from rns_dist.store.location import Location, Where
 from rns_dist.support import checks
 from rns_dist.support.errors import InputError, StoreError, unknown_name

@@ -8,9 +8,9 @@ import numpy as np
 from rns_dist.algorithms.lookup import find_algorithm, own_values
 from rns_dist.algorithms.registry import SHARED, Algorithm, Setting, UndefinedError
 from rns_dist.model.procedure import Procedure, check_batch, in_rounds
-from rns_dist.problems.simulators.build import check_model_version
-from rns_dist.problems.simulators.command import check_side_by_side
-from rns_dist.rules.criterion import CHECKS, Criterion, criterion_in
+from rns_dist.questions.criterion import CHECKS, Criterion, criterion_in
+from rns_dist.simulators.command import check_side_by_side
+from rns_dist.simulators.keys import check_model_version
 from rns_dist.support import checks
 from rns_dist.support.errors import InputError, unknown_key
 from rns_dist.support.notices import log

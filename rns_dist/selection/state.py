@@ -9,13 +9,14 @@ import numpy as np
 
 from rns_dist.algorithms.registry import MAX_BUDGET
 from rns_dist.engine.single_run import SingleRun
-from rns_dist.problems.simulators.build import check_designs
 from rns_dist.selection.evidence import Evidence
 from rns_dist.selection.guarantee import why_no_guarantee
 from rns_dist.selection.outputs import by_position, read_outputs
 from rns_dist.selection.result import Selection
 from rns_dist.selection.setup import checked_setup, starting_from
-from rns_dist.selection.stop import STOPPED_EARLY, PosteriorStop
+from rns_dist.simulators.keys import check_designs
+from rns_dist.stopping.budget import cut_to_fit
+from rns_dist.stopping.posterior import STOPPED_EARLY, PosteriorStop
 from rns_dist.support import checks
 from rns_dist.support.arrays import Integers
 from rns_dist.support.notices import log
@@ -142,7 +143,7 @@ class State:
         if needed is not None:
             wanted, self._stopped_early = needed, not needed.any()
         if wanted.sum() > left:  # only a sequential rule's own rounds are sure to fit the budget
-            wanted = np.diff(wanted.cumsum() * left // wanted.sum(), prepend=0)
+            wanted = cut_to_fit(wanted, left)
             self._cut_short = True
         self.wanted = +Counter(dict(enumerate(wanted.tolist())))
 
@@ -151,7 +152,12 @@ class State:
         counts = np.array(list(map(len, self.outputs)))
         if self._stop is None or not self._stop.is_due_to_look(counts):
             return None
-        return self._stop.samples_still_needed(self.so_far())
+        choice = self.so_far()
+        is_sure = (
+            choice.evidence.scores.vary and choice.chance_good >= self.setup.criterion.confidence
+        )
+        sure_choice = frozenset(choice.top_indices) if is_sure else None
+        return self._stop.samples_still_needed(counts, sure_choice)
 
     def evidence(self) -> Evidence:
         outputs = tuple(map(tuple, self.outputs))

@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from rns_dist.algorithms.registry import SHARED
-from rns_dist.rules.criterion import criterion_in, unusual_keys
+from rns_dist.questions.criterion import criterion_in, unusual_keys
 from rns_dist.store import layout
 from rns_dist.store.location import DamageError
 from rns_dist.store.reader import Store

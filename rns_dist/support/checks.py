@@ -11,6 +11,7 @@ from rns_dist.support.notices import log
 
 # Rules raise gaps to the fourth power, so outputs must stay well inside a double's range.
 MAX_MAGNITUDE = 1e25
+MAX_DESIGNS = 100_000
 
 
 def refuse(key: str, value: object, allowed: str) -> InputError:

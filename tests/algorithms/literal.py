@@ -12,7 +12,7 @@ from scipy import stats
 from scipy.special import betaln, erfcx, log_ndtr, logsumexp, stdtr
 
 from rns_dist.engine import streams
-from rns_dist.rules.criterion import USUAL
+from rns_dist.questions.criterion import USUAL
 from rns_dist.theory import rinott_h
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from rns_dist.algorithms.registry import Algorithm, Parameters
 from rns_dist.model.procedure import Procedure
 from rns_dist.problems.model import Problem
+from rns_dist.questions.criterion import Criterion
 from rns_dist.rules import state
-from rns_dist.rules.criterion import Criterion
 from rns_dist.rules.program import Program
 from rns_dist.rules.run import Array, Run, scalar
 

@@ -13,10 +13,10 @@ from rns_dist.estimators.importance.choices import tilted_program
 from rns_dist.estimators.interface import Z95, Estimates, Estimator, register
 from rns_dist.estimators.plain import relative_error
 from rns_dist.model.measures import Measure, Totals
-from rns_dist.model.scoring import judge_each_design
 from rns_dist.model.shard import Preparation, Shard
 from rns_dist.problems.model import Problem
-from rns_dist.rules.criterion import Criterion
+from rns_dist.questions.best import judge_each_design
+from rns_dist.questions.criterion import Criterion
 from rns_dist.rules.program import Program
 from rns_dist.support.arrays import Floats
 
@@ -79,7 +79,7 @@ class Importance(Estimator):
         kind = ByRounds if "window" in shard.preparation else Proposal
         proposal, parts = kind.from_data(shard.preparation), []
         tolerance = np.array([shard.procedures[0].criterion.tolerance])
-        _, is_bad, regrets = judge_each_design(shard.problem, tolerance)
+        _, is_bad, regrets = judge_each_design(shard.problem.scores, tolerance)
         for chunk, blocks in tally.chunks(ENTRIES_PER_DESIGN):
             draws = proposal.run(shard, runner, chunk)
             tally.add_spending(blocks[draws.untilted], draws.outcomes.counts[draws.untilted])

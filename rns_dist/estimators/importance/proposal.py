@@ -19,8 +19,8 @@ from rns_dist.estimators.importance.observer import Observer
 from rns_dist.estimators.importance.preset import Preset
 from rns_dist.estimators.importance.statistics import Statistics, by_phase, phase_ends
 from rns_dist.estimators.importance.steered import Steered, gaps_or_lead, roles
-from rns_dist.model.scoring import false_selections
 from rns_dist.model.shard import Preparation, Shard
+from rns_dist.questions.best import false_selections
 from rns_dist.support.arrays import Flags, Floats, Integers
 
 
@@ -65,7 +65,7 @@ class Proposal(NamedTuple):
         component, choice_odds, observer = self._draw(shard, replications)
         alteration = observer.alteration(choice_odds)
         outcomes = runner.run(replications.start, len(replications), alteration)
-        wrong = false_selections(shard.problem)[outcomes.selected[:, 0]]
+        wrong = false_selections(shard.problem.scores)[outcomes.selected[:, 0]]
         statistics = _statistics(shard, outcomes, observer, wrong)
         log_weights = math.log(self.total_weight) - self._log_ratios(shard, statistics).mixture
         return Draws(outcomes, statistics, wrong, log_weights, component == 0)

@@ -19,9 +19,9 @@ from rns_dist.engine.hook import Alteration
 from rns_dist.engine.runner import Runner
 from rns_dist.engine.tapes import ENDLESS
 from rns_dist.estimators.importance.draws import Draws
-from rns_dist.model.scoring import false_selections
 from rns_dist.model.shard import Preparation, Shard
 from rns_dist.problems.model import Problem
+from rns_dist.questions.best import false_selections
 from rns_dist.support.arrays import Floats, Integers
 
 RUNS_OBSERVED, MOST_ROUNDS = 16, 100
@@ -87,7 +87,7 @@ class ByRounds(NamedTuple):
         sums = location_scale[..., 0] * self._sizes + stds[:, None] * noise
         alteration = Alteration(location_scale, np.append(self.ends[:-1], ENDLESS), np.ones(1))
         outcomes = runner.run(replications.start, rows, alteration)
-        wrong = false_selections(problem)[outcomes.selected[:, 0]]
+        wrong = false_selections(problem.scores)[outcomes.selected[:, 0]]
         terms = self._log_ratios(problem, sums[wrong])
         log_weights = math.log(self.weight.sum()) - logsumexp(terms, axis=1)
         return Draws(outcomes, (terms,), wrong, log_weights, component == 0)

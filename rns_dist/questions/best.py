@@ -1,10 +1,9 @@
-"""What counts as a correct selection, and as a good one."""
+"""The question of which designs are best: what counts as a correct selection, and a good one."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from rns_dist.problems.model import Problem
 from rns_dist.support.arrays import Flags, Floats, Integers
 
 ROUNDING = 4 * np.finfo(float).eps
@@ -22,9 +21,9 @@ class Verdicts(NamedTuple):
     """By how much the sum of the selected means falls short of the best sum."""
 
 
-def false_selections(problem: Problem) -> Flags:
+def false_selections(scores: Floats) -> Flags:
     """[design]: whether selecting it alone is an error. Any design with the best mean is right."""
-    return problem.regrets > 0
+    return scores < scores.max()
 
 
 def judge(scores: Floats, selected: Integers, tolerance: Floats | float) -> Verdicts:
@@ -43,7 +42,7 @@ def judge(scores: Floats, selected: Integers, tolerance: Floats | float) -> Verd
     return Verdicts(wrong, wrong & (shortfall >= least_bad), (best - found).sum(axis=2))
 
 
-def judge_each_design(problem: Problem, tolerances: Floats) -> Verdicts:
+def judge_each_design(scores: Floats, tolerances: Floats) -> Verdicts:
     """[design, tolerance]: the verdicts on selecting it alone, in a fixed instance."""
-    selected = np.arange(problem.k)[:, None, None].repeat(len(tolerances), axis=1)
-    return judge(problem.scores[None], selected, tolerances)
+    selected = np.arange(len(scores))[:, None, None].repeat(len(tolerances), axis=1)
+    return judge(scores[None], selected, tolerances)

@@ -8,22 +8,22 @@ import time
 from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
-from rns_dist.problems.simulators import generators
-from rns_dist.problems.simulators.calls import SEED_ADVICE, Sampler, names_a_seed, where_defined
-from rns_dist.problems.simulators.command import Command
-from rns_dist.problems.simulators.inputs import InputWatch
-from rns_dist.problems.simulators.other_process import in_forked_process
-from rns_dist.problems.simulators.printed import warnings_in
-from rns_dist.problems.simulators.scratch_files import ScratchFiles, watching_scratch_files
-from rns_dist.problems.simulators.simulator import (
+from rns_dist.simulators import generators
+from rns_dist.simulators.calls import SEED_ADVICE, Sampler, names_a_seed, where_defined
+from rns_dist.simulators.command import Command
+from rns_dist.simulators.inputs import InputWatch
+from rns_dist.simulators.other_process import in_forked_process
+from rns_dist.simulators.printed import warnings_in
+from rns_dist.simulators.scratch_files import ScratchFiles, watching_scratch_files
+from rns_dist.simulators.simulator import (
     PROBE_REPLICATION,
     Copy,
     Probes,
     Simulator,
     agree,
 )
-from rns_dist.problems.simulators.survey import Named, Survey
-from rns_dist.problems.simulators.written_files import WatchedCommand
+from rns_dist.simulators.survey import Named, Survey
+from rns_dist.simulators.written_files import WatchedCommand
 from rns_dist.support.errors import SimulatorError
 from rns_dist.support.notices import log
 

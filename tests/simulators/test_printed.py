@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rns_dist import SimulatorError
-from rns_dist.problems.simulators.printed import (
+from rns_dist.simulators.printed import (
     UnreadableError,
     add_remarks,
     read_output,

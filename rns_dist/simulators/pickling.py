@@ -21,8 +21,8 @@ from typing import Any, NoReturn
 
 import cloudpickle
 
-from rns_dist.problems.simulators import leftovers, references
-from rns_dist.problems.simulators.generators import GENERATOR_TYPES, installed_generators
+from rns_dist.simulators import leftovers, references
+from rns_dist.simulators.generators import GENERATOR_TYPES, installed_generators
 from rns_dist.support.user_code import found_by_name, installed_home, is_users
 
 FUNCTION_ATTRIBUTES = (

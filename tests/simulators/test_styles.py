@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from rns_dist.problems.build import build_problems
-from tests.problems.simulators import styles
+from tests.simulators import styles
 
 NAMES = [*styles.STYLES, "notebook"]
 

@@ -15,10 +15,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rns_dist.problems.simulators.calls import design_label
-from rns_dist.problems.simulators.inputs import file_digest, is_users_file
-from rns_dist.problems.simulators.printed import UnreadableError, read_output
-from rns_dist.problems.specs import Spec, required
+from rns_dist.simulators.calls import design_label
+from rns_dist.simulators.inputs import file_digest, is_users_file
+from rns_dist.simulators.printed import UnreadableError, read_output
 from rns_dist.support import checks
 from rns_dist.support.errors import InputError, SimulatorError, unknown_name
 from rns_dist.support.processes import supervised
@@ -161,8 +160,7 @@ def check_side_by_side(key: str, given: Any) -> bool | None:
     return None if given is None else checks.flag(key, given)
 
 
-def command_of(spec: Spec, designs: list[Any]) -> Command:
-    given = required(spec, "command")
+def command_of(given: Any, spec: Mapping[str, Any], designs: list[Any]) -> Command:
     try:
         words = list(map(str, given)) if checks.is_list(given) else shlex.split(str(given))
     except ValueError as error:

@@ -1,63 +1,18 @@
-"""What makes a model this model, for sweeps and selections alike.
+"""Names a simulator's problem in a sweep's store, from the model's identity and its first calls."""
 
-Its identity is found without calling it, and covers its code and its data. Calls then show the
-files and environment variables that it reads. A sweep makes such calls beforehand, and also keeps
-a few outputs. A selection makes none beyond its budget, so it notes the inputs as it goes.
-"""
+from collections.abc import Iterable
+from typing import Any
 
-import platform
-from collections.abc import Collection, Iterable
-from typing import Any, NamedTuple
-
-from rns_dist.problems.model import Problem, content_hash
-from rns_dist.problems.simulators import generators, packages
-from rns_dist.problems.simulators.calls import design_label
-from rns_dist.problems.simulators.command import Command
-from rns_dist.problems.simulators.reproducibility import Behaviour
-from rns_dist.problems.simulators.simulator import Simulator
-from rns_dist.problems.simulators.survey import Survey
+from rns_dist.problems.model import Problem
+from rns_dist.simulators import generators
+from rns_dist.simulators.identity import identity_of
+from rns_dist.simulators.reproducibility import Behaviour
+from rns_dist.simulators.simulator import Simulator
+from rns_dist.support.hashing import content_hash
 
 OUTPUTS = "its outputs for the same rng"
 # Few enough that another platform's rounding hardly ever shows.
 SIGNIFICANT_DIGITS = 8
-
-
-class Identity(NamedTuple):
-    """Stores are named by hashes of these, so an entry's name and value must never change."""
-
-    parts: dict[str, Any]
-    """Each thing that the model consists of, by a name for messages."""
-    packages: dict[str, str]
-    """A hash of each installed package that it uses, by a name for messages."""
-    code: str | None
-    """One hash of a function's bytecode and data. None if the parts say everything."""
-    former: "Identity | None" = None
-    """The identity that rns-dist 0.2.0 gave the same model, if that was another."""
-
-    @property
-    def python(self) -> str | None:
-        """The version of Python, if the identity depends on it."""
-        return self.code and ".".join(platform.python_version_tuple()[:2])
-
-
-def identity_of(simulator: Simulator, written: Collection[str] = ()) -> Identity:
-    """`written` are the files that a program is known to write."""
-    simulate, designs, version = simulator.simulate, simulator.designs, simulator.model_version
-    declared = {"model_version": version} if version else {}
-    if isinstance(simulate, Command):
-        files = {} if version else simulate.files(written)
-        labels = {"the designs": list(map(design_label, designs))}
-        return Identity(simulate.settings() | files | labels | declared, {}, None)
-    if version:
-        function = getattr(simulate, "func", simulate)  # a partial has `func`
-        name = getattr(function, "__qualname__", type(function).__qualname__)
-        parts = {"the function": f"{function.__module__}.{name}"}
-        return Identity(parts | {"the designs": Survey(designs).digest} | declared, {}, None)
-    survey, annotated = simulator.survey, simulator.survey_with_annotations
-    sources = packages.source_digests(survey.packages)
-    used = {f"the package {name}": digest for name, digest in sources.items()}
-    former = Identity(annotated.parts, used, annotated.digest) if annotated else None
-    return Identity(survey.parts, used, survey.digest, former)
 
 
 def problem_identity(

@@ -9,10 +9,10 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias, TypeVar
 
-from rns_dist.problems.simulators import leftovers, packages, pickling
-from rns_dist.problems.simulators.calls import Sampler, Simulate, where_defined
-from rns_dist.problems.simulators.other_process import ProcessDiedError, in_fresh_process
-from rns_dist.problems.simulators.survey import Named, Survey
+from rns_dist.simulators import leftovers, packages, pickling
+from rns_dist.simulators.calls import Sampler, Simulate, where_defined
+from rns_dist.simulators.other_process import ProcessDiedError, in_fresh_process
+from rns_dist.simulators.survey import Named, Survey
 from rns_dist.support.errors import InputError, SimulatorError
 from rns_dist.support.user_code import Imports
 

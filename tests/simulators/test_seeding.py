@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from rns_dist.problems.simulators.seeding import Generators
+from rns_dist.simulators.seeding import Generators
 
 
 @given(

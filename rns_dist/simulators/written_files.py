@@ -15,8 +15,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from rns_dist.problems.simulators.command import Command
-from rns_dist.problems.simulators.inputs import Stamp, stamp_of
+from rns_dist.simulators.command import Command
+from rns_dist.simulators.inputs import Stamp, stamp_of
 
 LEAST_CALLS, MOST_CALLS, MOST_SECONDS = 2, 20, 10.0
 MOST_ENTRIES, POLL_SECONDS = 20_000, 0.005

@@ -18,9 +18,9 @@ from dataclasses import dataclass
 from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any
 
-from rns_dist.problems.simulators import references
-from rns_dist.problems.simulators.generators import GENERATOR_TYPES
-from rns_dist.problems.simulators.leftovers import as_before, attributes_as_before
+from rns_dist.simulators import references
+from rns_dist.simulators.generators import GENERATOR_TYPES
+from rns_dist.simulators.leftovers import as_before, attributes_as_before
 from rns_dist.support.user_code import found_by_name, installed_home, is_users
 
 SCALARS = (type(None), int, float, str, bytes)

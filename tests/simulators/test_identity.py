@@ -8,8 +8,8 @@ import pytest
 
 import rns_dist
 from rns_dist.problems.build import build_problems
-from rns_dist.problems.simulators.packages import changed_settings
-from rns_dist.problems.simulators.survey import Survey
+from rns_dist.simulators.packages import changed_settings
+from rns_dist.simulators.survey import Survey
 from tests.helpers import sweep
 
 PRICE = 1.0

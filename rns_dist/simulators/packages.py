@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rns_dist.problems.simulators.leftovers import attributes_as_before
-from rns_dist.problems.simulators.other_process import ProcessDiedError, in_fresh_process
-from rns_dist.problems.simulators.references import loop_variables
-from rns_dist.problems.simulators.survey import SCALARS, Survey
+from rns_dist.simulators.leftovers import attributes_as_before
+from rns_dist.simulators.other_process import ProcessDiedError, in_fresh_process
+from rns_dist.simulators.references import loop_variables
+from rns_dist.simulators.survey import SCALARS, Survey
 from rns_dist.support.user_code import is_users
 
 # Nobody's model lives in these, and upgrading one should not discard every result.

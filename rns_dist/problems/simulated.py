@@ -1,18 +1,19 @@
 """Builds the problem for a user's simulator."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from rns_dist.problems.model import MAX_DESIGNS, Problem
-from rns_dist.problems.simulators.calls import Simulate, design_label
-from rns_dist.problems.simulators.command import Command, check_side_by_side, command_of
-from rns_dist.problems.simulators.identity import problem_identity
-from rns_dist.problems.simulators.reproducibility import check_reproducible
-from rns_dist.problems.simulators.simulator import Copy, Simulator
+from rns_dist.problems.model import Problem
+from rns_dist.problems.simulator_ids import problem_identity
 from rns_dist.problems.specs import Spec, name_of, numbers_of, required
+from rns_dist.simulators.calls import Simulate, design_label
+from rns_dist.simulators.command import Command, check_side_by_side, command_of
+from rns_dist.simulators.keys import check_designs, check_model_version
+from rns_dist.simulators.reproducibility import check_reproducible
+from rns_dist.simulators.simulator import Copy, Simulator
 from rns_dist.support import checks
 from rns_dist.support.arrays import Floats
 from rns_dist.support.notices import log
@@ -34,7 +35,7 @@ def model_of(spec: Spec) -> Model:
     """From the keys of a simulator or a command, without calling it."""
     designs, imports = check_designs(required(spec, "designs")), Imports()
     if spec["kind"] == "command":
-        return Model(command_of(spec, designs), designs, imports)
+        return Model(command_of(required(spec, "command"), spec, designs), designs, imports)
     simulate = required(spec, "simulate")
     if not callable(simulate):
         simulate, imports = load_function("problem.simulate", str(simulate))
@@ -47,12 +48,6 @@ def model_name(spec: Spec, simulate: Simulate, written: Collection[str] = ()) ->
         return name_of(spec, getattr(simulate, "__name__", "simulator"))
     files = [name.removeprefix("the file ") for name in simulate.files(written)]
     return name_of(spec, Path([*files, simulate.words[0]][0]).stem)
-
-
-def check_model_version(key: str, given: Any) -> str | None:
-    if given is not None and (not isinstance(given, str | int | float) or given == ""):
-        raise checks.refuse(key, given, "a number or a word")
-    return None if given is None else str(given)
 
 
 def build_simulator(spec: Spec, known: Iterable[Problem]) -> Problem:
@@ -77,18 +72,6 @@ def build_simulator(spec: Spec, known: Iterable[Problem]) -> Problem:
     return Problem(
         name, "simulator", spec["goal"], means, None, details, (), labels, simulator, notes
     )
-
-
-def check_designs(designs: Any, key: str = "problem.designs") -> list[Any]:
-    """A list of designs; a number K stands for 0 to K-1."""
-    if isinstance(designs, Mapping):
-        raise checks.refuse(key, designs, "a list of designs, or their number")
-    if not checks.is_list(designs):
-        return list(range(checks.whole(key, designs, 2, MAX_DESIGNS)))
-    designs = list(designs)
-    if not 2 <= len(designs) <= MAX_DESIGNS:
-        raise checks.refuse(key, designs, f"a list of 2 to {MAX_DESIGNS:,} designs")
-    return designs
 
 
 def _pilot(

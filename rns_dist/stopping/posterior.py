@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from rns_dist.engine.rounds import AUTO, round_size
-from rns_dist.selection.result import Selection
+from rns_dist.model.procedure import round_size
 from rns_dist.support.arrays import Integers
 
 STOP_REVISION = 3
@@ -30,17 +29,17 @@ class PosteriorStop:
         """Looks are as far apart as automatic rounds, since each one takes milliseconds."""
         return bool(counts.sum() >= self._next_look and counts.min() >= 2)
 
-    def samples_still_needed(self, choice: Selection) -> Integers | None:
-        """Looks at the choice so far, and returns None unless it has stayed sure for long enough.
+    def samples_still_needed(
+        self, counts: Integers, sure_choice: frozenset[int] | None
+    ) -> Integers | None:
+        """Takes the choice so far if it is sure, and returns None until it has long stayed so.
 
-        Otherwise it returns the samples that each design lacks. If all are zero, the run may end.
+        Then it returns the samples that each design lacks. If all are zero, the run may end.
         """
-        spent, evidence = choice.spent, choice.evidence
-        is_sure = evidence.scores.vary and choice.chance_good >= evidence.criterion.confidence
-        sure_choice = frozenset(choice.top_indices) if is_sure else None
+        spent = int(counts.sum())
         if sure_choice != self._sure_choice:
             self._sure_choice, self._sure_since = sure_choice, spent
-        if not is_sure or spent < GROWTH_WHILE_SURE * self._sure_since:
-            self._next_look = spent + round_size.py_func(AUTO, spent)
+        if sure_choice is None or spent < GROWTH_WHILE_SURE * self._sure_since:
+            self._next_look = spent + round_size("auto", spent)
             return None
-        return np.maximum(LEAST_OUTPUTS_TO_STOP - np.array(choice.counts), 0)
+        return np.maximum(LEAST_OUTPUTS_TO_STOP - counts, 0)

@@ -11,8 +11,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from rns_dist.problems.simulators.printed import Printed, add_remarks
-from rns_dist.problems.simulators.seeding import Generators
+from rns_dist.simulators.printed import Printed, add_remarks
+from rns_dist.simulators.seeding import Generators
 from rns_dist.support.checks import MAX_MAGNITUDE
 from rns_dist.support.errors import SimulatorError
 from rns_dist.support.user_code import is_users_source, users_place

@@ -4,8 +4,8 @@ import contextlib
 import os
 from collections.abc import Iterator, Set
 
-from rns_dist.problems.simulators.inputs import InputWatch, Stamp, is_users_file, stamp_of
-from rns_dist.problems.simulators.written_files import being_written_by_others, tree
+from rns_dist.simulators.inputs import InputWatch, Stamp, is_users_file, stamp_of
+from rns_dist.simulators.written_files import being_written_by_others, tree
 
 
 @contextlib.contextmanager

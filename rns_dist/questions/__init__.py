@@ -1,0 +1,1 @@
+"""What a run is asked, and which of its answers are right."""

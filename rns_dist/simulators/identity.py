@@ -1,0 +1,54 @@
+"""What makes a model this model, for sweeps and selections alike.
+
+Its identity is found without calling it, and covers its code and its data. Calls then show the
+files and environment variables that it reads. A sweep makes such calls beforehand, and also keeps
+a few outputs. A selection makes none beyond its budget, so it notes the inputs as it goes.
+"""
+
+import platform
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+from rns_dist.simulators import packages
+from rns_dist.simulators.calls import design_label
+from rns_dist.simulators.command import Command
+from rns_dist.simulators.simulator import Simulator
+from rns_dist.simulators.survey import Survey
+
+
+class Identity(NamedTuple):
+    """Stores are named by hashes of these, so an entry's name and value must never change."""
+
+    parts: dict[str, Any]
+    """Each thing that the model consists of, by a name for messages."""
+    packages: dict[str, str]
+    """A hash of each installed package that it uses, by a name for messages."""
+    code: str | None
+    """One hash of a function's bytecode and data. None if the parts say everything."""
+    former: "Identity | None" = None
+    """The identity that rns-dist 0.2.0 gave the same model, if that was another."""
+
+    @property
+    def python(self) -> str | None:
+        """The version of Python, if the identity depends on it."""
+        return self.code and ".".join(platform.python_version_tuple()[:2])
+
+
+def identity_of(simulator: Simulator, written: Collection[str] = ()) -> Identity:
+    """`written` are the files that a program is known to write."""
+    simulate, designs, version = simulator.simulate, simulator.designs, simulator.model_version
+    declared = {"model_version": version} if version else {}
+    if isinstance(simulate, Command):
+        files = {} if version else simulate.files(written)
+        labels = {"the designs": list(map(design_label, designs))}
+        return Identity(simulate.settings() | files | labels | declared, {}, None)
+    if version:
+        function = getattr(simulate, "func", simulate)  # a partial has `func`
+        name = getattr(function, "__qualname__", type(function).__qualname__)
+        parts = {"the function": f"{function.__module__}.{name}"}
+        return Identity(parts | {"the designs": Survey(designs).digest} | declared, {}, None)
+    survey, annotated = simulator.survey, simulator.survey_with_annotations
+    sources = packages.source_digests(survey.packages)
+    used = {f"the package {name}": digest for name, digest in sources.items()}
+    former = Identity(annotated.parts, used, annotated.digest) if annotated else None
+    return Identity(survey.parts, used, survey.digest, former)
