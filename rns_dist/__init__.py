@@ -8,6 +8,7 @@ from rns_dist.support.version import __version__
 
 if TYPE_CHECKING:
     from rns_dist import plots, rules, theory
+    from rns_dist.algorithms.own.decorator import procedure
     from rns_dist.analysis.budgets import budget_needed
     from rns_dist.analysis.comparison import compare
     from rns_dist.analysis.crossing import crossings
@@ -25,8 +26,8 @@ if TYPE_CHECKING:
 __all__ = [
     "ClusterError", "InputError", "RnsError", "Selection", "Selector", "SimulatorError",
     "StoreError", "__version__", "advise", "best_parameters", "budget_needed", "compare",
-    "crossings", "decay_rates", "league", "load", "merge", "plots", "remove", "rules", "select",
-    "sweep", "theory", "write_report",
+    "crossings", "decay_rates", "league", "load", "merge", "plots", "procedure", "remove", "rules",
+    "select", "sweep", "theory", "write_report",
 ]  # fmt: skip
 
 # Workers and `--help` import this package too, and need none of pandas, Ray or matplotlib.
@@ -34,6 +35,7 @@ __getattr__, __dir__ = lazy_names(
     __name__,
     {
         **dict.fromkeys(("sweep", "merge", "remove"), "api"),
+        "procedure": "algorithms.own.decorator",
         "load": "analysis.estimates",
         "crossings": "analysis.crossing",
         "compare": "analysis.comparison",

@@ -1,17 +1,24 @@
 """Finds the algorithm that a user means: a built-in name, `file.py:function`, or a function."""
 
 import inspect
+import math
+import numbers
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
+from rns_dist.algorithms.own.function import OwnFunction
 from rns_dist.algorithms.registry import (
     ALGORITHMS,
     REQUIRED,
     SHARED,
     Algorithm,
+    Parameter,
     constant_start,
     declared,
     growing_start,
+    no_start,
     rule_arguments,
     summary,
 )
@@ -36,43 +43,69 @@ def _own_algorithm(rule: Callable[..., Any], imports: Imports) -> Algorithm:
         raise checks.refuse("algorithm", rule, "a function whose first argument is the run")
     if rule.__name__ in ALGORITHMS and ALGORITHMS[rule.__name__].reserves_name:
         raise InputError(f"algorithm={rule.__name__}: a built-in has that name; rename your rule.")
-    arguments = rule_arguments(rule)
+    function, arguments = OwnFunction(rule, imports), rule_arguments(rule)
     for name, default in arguments.items():
-        if name in SHARED and default is not REQUIRED:
+        if name in SHARED and name != "delta" and default is not REQUIRED:
             raise InputError(
                 f"algorithm={rule.__name__}: {name} comes from the sweep, so remove its default."
             )
+    own_delta = arguments.get("delta", REQUIRED)
+    further = {} if own_delta is REQUIRED else {"delta": Parameter(own_delta)}
     start = growing_start if "alpha0" in arguments and "n0" not in arguments else constant_start
-    parameters = declared(start, arguments, {})
+    if function.is_procedure:
+        start, arguments = no_start, _settable(rule, arguments)
+    parameters = declared(start, arguments, further)
     return Algorithm(
-        rule.__name__, summary(rule), parameters, start, rule, revision=None, imports=imports
+        rule.__name__, summary(rule), parameters, start, rule, revision=None, own_function=function
     )
+
+
+def _settable(function: Callable[..., Any], arguments: dict[str, Any]) -> dict[str, Any]:
+    """Leaves out each argument whose default no store could hold, such as a function."""
+
+    def is_storable(default: Any) -> bool:
+        is_a_number = isinstance(default, numbers.Real) and math.isfinite(default)
+        return is_a_number or default in (REQUIRED, None) or isinstance(default, str)
+
+    kinds = {it.name: it.kind for it in inspect.signature(function).parameters.values()}
+    starred = inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD
+    return {
+        name: default
+        for name, default in arguments.items()
+        if kinds[name] not in starred and (isinstance(default, np.ndarray) or is_storable(default))
+    }
 
 
 def check_no_shadowed_key(
     algorithm: Algorithm, criteria: Mapping[str, Sequence[Any]], params: Mapping[str, Any]
 ) -> None:
     """An argument called `top` is a rule's own, and would silently ignore the key of that name."""
+    usual = USUAL._asdict() | {"delta": SHARED["delta"].default}
     for key, values in criteria.items():
-        if (
-            key in algorithm.own
-            and key not in params
-            and set(values) != {getattr(USUAL, key, None)}
-        ):
+        if key in algorithm.own and key not in params and set(values) != {usual.get(key)}:
+            remedy = "remove its default" if key in SHARED else f"remove it and read run.{key}"
             raise InputError(
                 f"algorithm={algorithm.name}: its argument {key} is set by params.{key}, not by "
-                f"the key {key}. Rename it, or remove it and read run.{key}."
+                f"the key {key}. Rename it, or {remedy}."
             )
 
 
-def own_values(algorithm: Algorithm, params: Mapping[str, Any]) -> dict[str, list[Any]]:
-    """The values to try for each parameter that is not shared."""
+def own_values(
+    algorithm: Algorithm, params: Mapping[str, Any], axis: Callable[[Parameter, Any], list[Any]]
+) -> dict[str, list[Any]]:
+    """The values to try for each parameter that is not shared.
+
+    `axis` takes a parameter and what was given for it, and lists the values.
+    """
     values = {}
-    for name, (default, check) in algorithm.own.items():
+    for name, parameter in algorithm.own.items():
+        default, check = parameter
         given = params.get(name, default)
         if given is REQUIRED:
             raise InputError(
                 f"algorithm={algorithm.name} needs params.{name}, or a default for it."
             )
-        values[name] = [check(f"params.{name}", value) for value in checks.listed(given)]
+        values[name] = [check(f"params.{name}", value) for value in axis(parameter, given)]
+        if isinstance(default, float):  # np.full(k, 0) would hold only whole numbers
+            values[name] = [float(it) if type(it) is int else it for it in values[name]]
     return values

@@ -2,25 +2,30 @@
 
 import functools
 import inspect
-import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
+from rns_dist.algorithms.own.function import OwnFunction
+from rns_dist.algorithms.own.uncompiled import Uncompiled
+from rns_dist.algorithms.values import canonical, checked_value
 from rns_dist.problems.model import Problem
 from rns_dist.questions.criterion import USUAL, Criterion
-from rns_dist.rules.program import Program, trace
+from rns_dist.rules.program import Program
 from rns_dist.rules.run import Run
 from rns_dist.rules.tools import guarded_variance
+from rns_dist.rules.tracing import trace
 from rns_dist.support import checks
 from rns_dist.support.arrays import Floats, Integers
 from rns_dist.support.checks import decimal
-from rns_dist.support.user_code import Imports
+from rns_dist.support.errors import InputError
 
 Rule = TypeVar("Rule", bound=Callable[..., Any])
 Parameters: TypeAlias = Mapping[str, Any]
+Runnable: TypeAlias = Program | Uncompiled
+"""An algorithm with its parameters: a formula for the compiler, or else the Python itself."""
 
 MAX_BUDGET = 10**7
 MOST_PAIRED_DESIGNS = 1000
@@ -28,26 +33,26 @@ MOST_PAIRED_DESIGNS = 1000
 REQUIRED = inspect.Parameter.empty
 
 
-def _plain_value(key: str, value: Any) -> Any:
-    value = value.item() if hasattr(value, "item") else value
-    if isinstance(value, float) and math.isfinite(value):
-        return int(value) if value.is_integer() else value  # 1 and 1.0 are one cell
-    if value is None or isinstance(value, int | str):
-        return value
-    raise checks.refuse(key, value, "a finite number, a word, true or false")
-
-
 class Parameter(NamedTuple):
     default: Any = REQUIRED
-    check: Callable[[str, Any], Any] = _plain_value
+    check: Callable[[str, Any], Any] = checked_value
     """Takes the key and a value, and returns the value in its one canonical form, or raises."""
+
+
+def _check_delta(key: str, value: Any) -> int:
+    if isinstance(value, float) and 0 < value < 1:
+        raise InputError(
+            f"{key}={value} is not allowed: this key is OCBA's number of samples a round. For a "
+            "delta of your algorithm's own, give the argument a default, and set params.delta."
+        )
+    return checks.whole(key, value, 1, MAX_BUDGET)
 
 
 # These are top-level keys, which one grid shares among its algorithms. Others are `params.NAME`.
 SHARED = {
     "alpha0": Parameter(0.2, checks.share),
-    "n0": Parameter(10, functools.partial(checks.whole, least=2, most=MAX_BUDGET)),
-    "delta": Parameter(20, functools.partial(checks.whole, least=1, most=MAX_BUDGET)),
+    "n0": Parameter(10, functools.partial(checks.whole, least=1, most=MAX_BUDGET)),
+    "delta": Parameter(20, _check_delta),
     "p": Parameter(0.5, checks.share),
     "strict_budget": Parameter(False, checks.flag),
 }
@@ -91,6 +96,13 @@ def one_each(setting: Setting) -> int:
     return 1
 
 
+def no_start(setting: Setting) -> int:
+    """A procedure takes its own initial samples, but if it is given n0 they must fit."""
+    if "n0" in setting.parameters:
+        constant_start(setting)
+    return 0
+
+
 def counts_by_fractions(fractions: Floats, budget: int) -> Integers:
     """Rounded down, but at least 1. A fraction that is exactly 1/2 may be computed an ulp short."""
     return np.maximum(np.floor(fractions * budget + 1e-7), 1).astype(np.int64)
@@ -104,13 +116,14 @@ class Algorithm:
     """All that it uses, the shared ones first."""
     start: Start
     rule: Callable[..., Any] | None = None
-    """None if the initial samples are all that it takes."""
+    """Its rule or procedure. None if the initial samples are all that it takes."""
     revision: int | None = 1
     """Part of every cell_id: raise it when a correction changes results. None for a user's rule."""
     two_designs: bool = False
     surplus: int = 0
     """Samples that it takes beyond the budget, by its definition."""
-    imports: Imports = field(default_factory=Imports)
+    own_function: OwnFunction | None = None
+    """The user's rule or procedure, if it is one."""
     true_fractions: TrueFractions | None = None
     """For an allocation that knows the truth."""
     needs_tolerance: bool = False
@@ -126,27 +139,38 @@ class Algorithm:
         return self.revision is not None
 
     @property
+    def shared(self) -> list[str]:
+        """The top-level keys that it uses. An own parameter may have the name of another."""
+        return [name for name, it in self.parameters.items() if it is SHARED.get(name)]
+
+    @property
     def own(self) -> dict[str, Parameter]:
         """The parameters that `params.NAME` sets: the algorithm's own, and the guard."""
-        own = {name: it for name, it in self.parameters.items() if name not in SHARED}
+        own = {name: it for name, it in self.parameters.items() if name not in self.shared}
         return own | ({"guard": GUARD} if self._takes_guard else {})
+
+    @property
+    def is_procedure(self) -> bool:
+        return self.own_function is not None and self.own_function.is_procedure
 
     @property
     def _takes_guard(self) -> bool:
         """A rule's own argument called guard comes first."""
-        return self.rule is not None and not self.has_guard and "guard" not in self.parameters
+        is_a_rule = self.rule is not None and not self.is_procedure
+        return is_a_rule and not self.has_guard and "guard" not in self.parameters
 
-    def in_effect(self, parameters: Parameters, program: Program | None) -> dict[str, Any]:
+    def in_effect(self, parameters: Parameters, program: Runnable | None) -> dict[str, Any]:
         """The parameters that name a cell. A guard that is off or idle is not among them."""
-        is_guarded = parameters.get("guard") and program and program.code.reads_variances
+        is_guarded = parameters.get("guard") and program and program.reads_variances
+        keeps_types = self.built_in or isinstance(program, Uncompiled)
         return {
-            name: value
+            name: value if keeps_types or name in self.shared else canonical(value)
             for name, value in parameters.items()
             if name in self.parameters or is_guarded
         }
 
-    def version(self, program: Program | None) -> str:
-        return program.fingerprint if program and not self.built_in else str(self.revision)
+    def version(self, program: Runnable | None) -> str:
+        return program.version if program and not self.built_in else str(self.revision)
 
     def initial_counts(self, setting: Setting) -> tuple[int, ...]:
         if self.two_designs and setting.k != 2:
@@ -163,25 +187,34 @@ class Algorithm:
 
     def program(
         self, k: int, parameters: Parameters, criterion: Criterion = USUAL, run: Run | None = None
-    ) -> Program | None:
-        """`run` is what the rule is traced on, if that is not to be a plain `Run`."""
+    ) -> Runnable | None:
+        """`run` is what a built-in is traced on, if that is not to be a plain `Run`."""
         self.check(k, criterion)
         if self.rule is None:
             return None
-        taken = {name: parameters[name] for name in rule_arguments(self.rule)}
+        if self.built_in and parameters.get("n0") == 1:
+            raise UndefinedError("n0 < 2")  # each of them needs variances
+        taken = {name: parameters[name] for name in rule_arguments(self.rule) if name in parameters}
         guard = self._takes_guard and parameters.get("guard", False)
-        if self.built_in and run is None:
+        if self.own_function:
+            new_run = functools.partial(_new_run, k, criterion, guard)
+            program = self.own_function.program(k, taken, guard, new_run)
+        elif run is None:
             program = _built_in_program(self.rule, k, criterion, tuple(taken.items()), guard)
         else:
-            # A user's rule may read a global that changes between calls, so it is traced afresh.
-            with self.imports.active():
-                run = _with_guard(run or Run(k, criterion), guard)
-                program = trace(self.rule, run, taken, checked=not self.built_in)
-        if k > MOST_PAIRED_DESIGNS and program.code.uses("paired_variance"):
+            program = trace(self.rule, _with_guard(run, guard), taken, checked=False)
+        if k > MOST_PAIRED_DESIGNS and program.reads_pairs:
             raise UndefinedError(
                 f"it compares all pairs, of at most {MOST_PAIRED_DESIGNS:,} designs"
             )
         return program
+
+
+def _new_run(k: int, criterion: Criterion, guard: bool, literally: bool = False) -> Run:
+    run = Run(k, criterion)
+    if literally:
+        run._take_literally()
+    return _with_guard(run, guard)
 
 
 def _with_guard(run: Run, guard: bool) -> Run:
@@ -198,7 +231,7 @@ def _built_in_program(
     parameters: tuple[tuple[str, Any], ...],
     guard: bool,
 ) -> Program:
-    return trace(rule, _with_guard(Run(k, criterion), guard), dict(parameters), checked=False)
+    return trace(rule, _new_run(k, criterion, guard), dict(parameters), checked=False)
 
 
 def rule_arguments(rule: Callable[..., Any]) -> dict[str, Any]:

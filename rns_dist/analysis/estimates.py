@@ -10,7 +10,9 @@ import pyarrow as pa
 
 from rns_dist.algorithms.registry import ALGORITHMS, SHARED, is_revision
 from rns_dist.analysis.labels import curve_labels
+from rns_dist.analysis.recorded import is_recorded_column, recorded_columns
 from rns_dist.estimators.interface import ESTIMATORS, Z95, Estimates, all_measures
+from rns_dist.model.measures import KNOWN_STDS
 from rns_dist.problems.model import Problem
 from rns_dist.questions.criterion import USUAL
 from rns_dist.store.layout import CELL_FIELDS, SCHEMA
@@ -127,7 +129,12 @@ def read_results(
     cells["samples_per_design"] = cells["budget"] / cells["k"]
     cells = cells.astype(NULLABLE)
     cells = cells.assign(superseded=_is_superseded(store, cells), pcs=1 - cells["pfs"])
-    cells = labelled(cells.assign(**_eoc_interval(cells, problems)))[COLUMNS]
+    if KNOWN_STDS in cells:
+        cells[KNOWN_STDS] = cells[KNOWN_STDS].eq(True)
+    recorded = sorted(
+        name for name in cells.columns.difference(COLUMNS) if is_recorded_column(name)
+    )
+    cells = labelled(cells.assign(**_eoc_interval(cells, problems)))[[*COLUMNS, *recorded]]
     cells = cells.sort_values([*CURVE_KEYS, "budget"], key=_sortable, ignore_index=True)
     return Results(cells, blocks, problems)
 
@@ -223,7 +230,7 @@ def _by_cell(rows: pa.Table, blocks: dict[str, Blocks] | None) -> pd.DataFrame:
         if blocks is not None:
             blocks[cell] = Blocks(first[span], own["replications"].astype(np.int64), shares)
     cells["cost_error"] = cost_errors
-    return cells.assign(**_estimates(cells, totals))
+    return cells.assign(**_estimates(cells, totals), **recorded_columns(measures, edges[:-1]))
 
 
 def _settings_columns(texts: "pd.Series[str]") -> dict[str, Any]:

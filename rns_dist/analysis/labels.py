@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from rns_dist.algorithms.registry import SHARED
+from rns_dist.model.measures import KNOWN_STDS
 from rns_dist.questions.criterion import USUAL
 
 CONTEST_KEYS = ["problem_id", "top"]
@@ -54,6 +55,9 @@ def curve_labels(cells: pd.DataFrame) -> "pd.Series[str]":
         curves = described.groupby(list(described), dropna=False, sort=False).ngroup()
         firsts = described[~curves.duplicated()].to_dict("records")
         names = [" ".join([str(algorithm), *_settings(row, varying, own)]) for row in firsts]
+        if KNOWN_STDS in rows:  # it had an advantage, which no comparison may hide
+            knows = rows[KNOWN_STDS].groupby(curves).any()
+            names = [f"{it} {KNOWN_STDS}=true" if knows[at] else it for at, it in enumerate(names)]
         labels[rows.index] = [names[number] for number in curves]
     return labels
 

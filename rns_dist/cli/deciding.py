@@ -58,7 +58,9 @@ def select_command(keys: list[str]) -> None:
     workers, address = (given.pop(f"cluster.{key}", None) for key in ("workers", "address"))
     store, report = given.pop("store", None), checks.flag("report", given.pop("report", True))
     usual = {"algorithm": "hedged", "batch": "auto"}
-    usual |= {key: spec[key] for key in ("model_version", "side_by_side") if key in spec}
+    usual |= {
+        key: spec[key] for key in ("model_version", "side_by_side", "features") if key in spec
+    }
     given = usual | {k.removeprefix("params."): v for k, v in given.items()}
     run = Run(
         State(designs, goal=spec["goal"], crn=spec.get("crn", False), **given), simulate, imports

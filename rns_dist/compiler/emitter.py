@@ -20,9 +20,7 @@ from rns_dist.compiler.schedule import Loop, Schedule
 from rns_dist.compiler.vectors import BYTES, DOUBLE, INT32, INT64, LlvmNumber, Vector
 from rns_dist.rules.graph import REDUCTIONS, SCANS
 from rns_dist.rules.program import Code
-
-# Where a random draw's number and its slot stand in the counter, above the step: docs/store.md.
-DRAW_SHIFT, SLOT_SHIFT = 32, 40
+from rns_dist.runner.streams import DRAW_SHIFT, SLOT_SHIFT
 
 
 def inverts_count(code: Code, position: int) -> bool:
@@ -121,6 +119,8 @@ class Emitter:
             case "parameter":
                 address = builder.gep(function.constants, [INT64(detail)])
                 return vectors.broadcast(builder.load(address))
+            case "table":
+                return self._table(int(detail), slot)
             case "scalar":
                 return function.load_scalar(int(detail))
             case "design":
@@ -147,6 +147,16 @@ class Emitter:
             case "maximum" | "minimum":
                 return self._extreme(op, *map(value, args))
         return vectors.apply(op, *map(value, args))
+
+    def _table(self, start: int, slot: LlvmNumber) -> Vector:
+        """Each lane's entry, for the design that it has in this slot."""
+        function, builder, vectors = self._function, self._builder, self._vectors
+        designs = vectors.to_integers(function.load_field(slot, layout.LISTED))
+        first, entries = builder.gep(function.constants, [INT64(start)]), vectors.constant(0)
+        for lane in map(INT32, range(WIDTH)):
+            entry = builder.load(builder.gep(first, [builder.extract_element(designs, lane)]))
+            entries = builder.insert_element(entries, entry, lane)
+        return entries
 
     def _extreme(self, op: str, first: Vector, second: Vector) -> Vector:
         result = self._vectors.apply(op, first, second)

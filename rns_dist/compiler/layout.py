@@ -9,6 +9,8 @@ into slot 0, and likewise the top m into the first m slots. Loops then run over 
 masks and no gathers.
 """
 
+import numpy as np
+
 from rns_dist.rules.state import (
     ACCUMULATOR,
     BUDGET,
@@ -26,6 +28,7 @@ from rns_dist.rules.state import (
     VARIANCE,
     WANTED,
 )
+from rns_dist.support.arrays import Floats
 
 __all__ = [
     "ACCUMULATOR", "BUDGET", "COUNT", "ESTIMATOR_INPUT", "INVERSE_COUNT", "LISTED", "MEAN",
@@ -69,3 +72,11 @@ MOST_RANKED_BY_COUNTING = 200
 
 def first_temporary(memories: int) -> int:
     return MEMORY + 2 * memories
+
+
+def aligned_zeros(*shape: int) -> Floats:
+    """They begin at a whole vector, as the compiled rule assumes."""
+    size, vector_bytes = int(np.prod(shape)), WIDTH * WORD_BYTES
+    padded = np.zeros(size + WIDTH)
+    skip = -padded.ctypes.data % vector_bytes // WORD_BYTES
+    return padded[skip : skip + size].reshape(shape)

@@ -156,7 +156,7 @@ class _StepWriter:
         in_use = builder.lshr(self._lanes_in_use(), function.first_lane)
         in_use = builder.bitcast(builder.trunc(in_use, ir.IntType(WIDTH)), going.type)
         going = builder.and_(going, in_use)
-        # As `engine.loop.spending_limit`, which reports a rule that goes past it.
+        # As `runner.run.most_samples`. The loop reports a rule that goes past it.
         half = builder.fadd(function.load_scalar(layout.BUDGET), function.as_doubles(function.k))
         limit = builder.fadd(half, half)
         function.for_each_slot(lambda slot: self._take_batch(slot, going, limit), first=0)

@@ -9,6 +9,8 @@ from typing import Any, TypeAlias
 
 from llvmlite import ir
 
+from rns_dist.runner.streams import SPLITMIX_GAMMA, SPLITMIX_MIXERS
+
 # llvmlite is untyped, so these only tell the reader.
 Vector: TypeAlias = Any
 """An LLVM value with an entry for each lane: doubles, 64-bit integers or truth values."""
@@ -25,7 +27,6 @@ ONE_BITS, TWO_TO_52_BITS = 0x3FF << 52, 0x433 << 52
 TINY_BITS, HUGE_BITS = (0x3FF - 900) << 52, (0x3FF + 900) << 52
 # ln 2 in two parts; whole multiples of the first are exact.
 LN2_HIGH, LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
-SPLITMIX_GAMMA = 0x9E3779B97F4A7C15
 
 
 def _intrinsic(builder: ir.IRBuilder, name: str, result: ir.Type, *args: ir.Value) -> ir.Value:
@@ -166,7 +167,7 @@ class Vectors:
         b = self.builder
         offset = b.mul(counter, self.bits(SPLITMIX_GAMMA))
         z = b.add(b.bitcast(key, self.bits_type), offset)
-        for shift, multiplier in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        for shift, multiplier in SPLITMIX_MIXERS:
             z = b.mul(b.xor(z, b.lshr(z, self.bits(shift))), self.bits(multiplier))
         z = b.xor(z, b.lshr(z, self.bits(31)))
         from_one = b.bitcast(b.or_(b.lshr(z, self.bits(12)), self.bits(ONE_BITS)), self.type)

@@ -12,23 +12,20 @@ from rns_dist.engine import loop
 from rns_dist.engine.instances import Instances
 from rns_dist.engine.rounds import AUTO
 from rns_dist.engine.tapes import ENDLESS
-from rns_dist.engine.workspace import RUN_GROUP, Outcomes, Work, Workspace
+from rns_dist.engine.workspace import RUN_GROUP, Work, Workspace
 from rns_dist.model.procedure import Procedure, group_into_runs
+from rns_dist.runner.mistakes import complaint
+from rns_dist.runner.rules import GAVE_NAN, NEVER_ENDS, OVERSPENDS
+from rns_dist.runner.run import no_such_design
+from rns_dist.runner.slots import FEW_DESIGNS, keeps_a_heap
 from rns_dist.support.arrays import Integers
 from rns_dist.support.errors import RuleError
 
-FAULTS = {
-    loop.NO_SUCH_DESIGN: "picked design {value:g}, but the designs are 0 to {last}",
-    loop.NEVER_ENDS: "never ends: it was not done after {value:,.0f} rounds",
-    loop.OVERSPENDS: "never ends, or overspends: it asked for {value:,.0f} samples",
-    loop.NOT_A_NUMBER: "gave NaN as a count or a score",
-}
+FAULTS = {loop.NEVER_ENDS: NEVER_ENDS, loop.OVERSPENDS: OVERSPENDS, loop.NOT_A_NUMBER: GAVE_NAN}
 TAPE_BYTES = 400 * 2**20
 """Fewer lanes are filled when their tapes would outgrow this, to keep a worker under 1 GiB."""
 TAPE_ENTRIES_PER_SAMPLE = 1.5
 """A tape's memory doubles when it is full, so on average a third is spare."""
-FEW_DESIGNS = 32
-"""Up to here it is quicker to look at every design than to keep track of which matter."""
 SAMPLES_PER_DESIGN = 12
 """What a design's record of its tape weighs, in samples."""
 TAPE_SAMPLES = int(TAPE_BYTES / (TAPE_ENTRIES_PER_SAMPLE * layout.ENTRY_BYTES))
@@ -42,14 +39,13 @@ class Compiled:
         """Where each procedure stands among the loop's cells, which come group by group."""
         self._first_procedures = [procedures[group[0]] for group in groups]
         self._k = len(procedures[0].start)
-        self._places = max(procedure.criterion.top for procedure in procedures)
         self._constants = []  # keeps alive what the groups point to
         table = np.zeros(len(groups), RUN_GROUP)
         table["end_cell"] = np.cumsum([len(group) for group in groups])
         table["first_cell"][1:] = table["end_cell"][:-1]
         table["fields_per_slot"], table["score_field"] = layout.MEMORY, layout.MEAN
         for row, procedure in zip(table, self._first_procedures, strict=True):
-            if program := procedure.program:
+            if program := procedure.formula:
                 step = compile_step(program.code, bool(procedure.batch))
                 constants = np.array(program.constants, float)
                 row["round_size"] = AUTO if procedure.batch == "auto" else procedure.batch or 0
@@ -60,17 +56,15 @@ class Compiled:
                 row["score_field"], row["surplus"] = program.score_field, procedure.surplus
                 row["top"], row["stops"] = program.code.top, program.stops
                 row["retires"] = program.retires and self._k > FEW_DESIGNS
-                # A heap breaks ties in another order, which would change a user's stored results.
-                is_greedy = program.code.reads_only_the_leader and not program.code.checked
-                row["heaped"] = is_greedy and self._k > FEW_DESIGNS and not procedure.batch
-                row["paired"] = program.code.uses("paired_variance")
+                row["heaped"] = keeps_a_heap(procedure)
+                row["paired"] = program.reads_pairs
         starts = np.array([[procedure.start for procedure in self._first_procedures]])
         budgets = np.array([procedures[cell].budget for cell in order])
         self.work = Work(
             table,
             starts,
             budgets,
-            np.array([origin], float),
+            float(origin),
             np.ones(1),
             0,
             0,
@@ -79,7 +73,7 @@ class Compiled:
         )
 
     def _sorter(self) -> int:
-        programs = filter(None, (procedure.program for procedure in self._first_procedures))
+        programs = filter(None, (procedure.formula for procedure in self._first_procedures))
         if self._k > layout.MOST_RANKED_BY_COUNTING and any(
             it.code.uses("rank") for it in programs
         ):
@@ -108,20 +102,11 @@ class Compiled:
                 starts[:, group] = counts_by_fractions(shares, procedure.budget)
         return starts
 
-    def empty_outcomes(self, replications: int) -> Outcomes:
-        shape = replications, len(self.work.budgets)
-        places, designs = (*shape, self._places), (*shape, self._k)
-        return Outcomes(np.empty(places, np.int32), np.empty(designs, np.int32))
-
     def fault(self, workspace: Workspace, status: int, context: str) -> RuleError:
         """The error for a status that blames the rule."""
         progress = workspace.progress[0]
         program, value = self._first_procedures[progress["group"]].program, progress["bad_value"]
         assert program is not None
-        message = f"Rule {program.source} {FAULTS[status].format(value=value, last=self._k - 1)}"
-        message += f" ({context})."
-        if np.isnan(value):
-            message += " A NaN comes from 0/0, inf-inf or an index past the designs."
-        error = RuleError(message)
-        error.fingerprint = program.fingerprint
-        return error
+        if status == loop.NO_SUCH_DESIGN:
+            return complaint(program, no_such_design("picked", value, self._k), context)
+        return complaint(program, FAULTS[status].format(value), context)

@@ -7,6 +7,7 @@ import numpy as np
 from rns_dist.engine import streams
 from rns_dist.problems.model import Problem
 from rns_dist.problems.redrawn import instances_from
+from rns_dist.runner.streams import INSTANCE
 from rns_dist.support.arrays import Floats
 
 
@@ -20,7 +21,7 @@ class Instances(NamedTuple):
 
 def draw_instances(problem: Problem, seed: int, replications: range) -> Instances:
     uniforms = np.empty((len(replications), 2 * problem.k))
-    streams.fill_uniforms(seed, streams.INSTANCE, replications.start, uniforms)
+    streams.fill_uniforms(seed, INSTANCE, replications.start, uniforms)
     return Instances(*instances_from(problem, uniforms[:, 0::2], uniforms[:, 1::2]))
 
 

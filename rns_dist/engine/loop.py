@@ -1,4 +1,4 @@
-"""The run loop, for sweeps and real selections alike.
+"""The compiled run loop, which does for many replications at once what `runner.rules` does.
 
 Each lane holds one replication, and all follow one rule in lockstep. The compiled rule takes steps
 until it needs help: its slots put in order, more of a tape written, or a fault reported.
@@ -25,46 +25,34 @@ from rns_dist.engine.jit import (
 from rns_dist.engine.slots import read, slot_address, write
 from rns_dist.engine.tapes import Source, rewind
 from rns_dist.engine.workspace import (
-    ASKING,
-    FINISHING_A_STEP,
-    OPENING,
-    STARTING,
-    Outcomes,
+    OutcomeArrays,
     Work,
     Workspace,
 )
+from rns_dist.runner.run import SPARE_ROUNDS
 
 OK, NO_SAMPLES, NO_SUCH_DESIGN, NEVER_ENDS, OVERSPENDS, NOT_A_NUMBER, OUTGROWS_LANE = range(7)
-SPARE_ROUNDS = 100
-"""Rounds that take no samples are allowed, but not without end."""
 
 
 @kernel
-def replicate(workspace: Workspace, source: Source, work: Work, first: int, out: Outcomes) -> int:
-    """Fills `out` for the replications from `first` on. Returns OK, or what went wrong.
-
-    After NO_SAMPLES, another call goes on from where this one stopped.
-    """
+def replicate(
+    workspace: Workspace, source: Source, work: Work, first: int, out: OutcomeArrays
+) -> int:
+    """Fills `out` for the replications from `first` on. Returns OK, or what went wrong."""
     progress = workspace.progress[0]
-    while progress.row < len(out.counts):
-        lanes = min(len(workspace.tapes), len(out.counts) - progress.row)
-        if progress.state == OPENING:
-            _open_replications(workspace, source, work, first, lanes)
-            progress.group, progress.state = 0, STARTING
-        while progress.group < len(work.groups):
-            group = work.groups[progress.group]
-            if progress.state == STARTING:
-                if not _start(workspace, source, work, group, lanes):
-                    return NO_SAMPLES
-                progress.state, progress.round_end = ASKING, 0
+    for row in range(0, len(out.counts), len(workspace.tapes)):
+        progress.row, lanes = row, min(len(workspace.tapes), len(out.counts) - row)
+        _open_replications(workspace, source, work, first, lanes)
+        for number in range(len(work.groups)):
+            progress.group, group = number, work.groups[number]
+            if not _start(workspace, source, work, group, lanes):
+                return NO_SAMPLES
             if group.batch:
                 status = _run_in_batches(workspace, source, work, group, lanes, out)
             else:
                 status = _run_sequentially(workspace, source, work, group, lanes, out)
             if status != OK:
                 return status
-            progress.group, progress.state = progress.group + 1, STARTING
-        progress.row, progress.state = progress.row + lanes, OPENING
     return OK
 
 
@@ -112,7 +100,7 @@ def _start(workspace: Workspace, source: Source, work: Work, group: Record, lane
             ordering.build_heap(workspace, group, lane)
         scalars[layout.SPENT, lane], scalars[layout.N0, lane] = spent, counts[0]
         scalars[layout.STEP, lane] = scalars[layout.ACCUMULATOR, lane] = 0
-        scalars[layout.ORIGIN, lane] = work.origin[0]
+        scalars[layout.ORIGIN, lane] = work.origin
         scalars[layout.BUDGET, lane] = work.budgets[group.first_cell]
         workspace.next_cell[lane] = group.first_cell
     return True
@@ -124,16 +112,15 @@ def _control(workspace: Workspace) -> CPointer:
 
 
 @inlined
-def _ask_rule(workspace: Workspace, group: Record) -> None:
-    """Calls the compiled rule, again whenever it finds slots out of order, and notes stalls."""
+def _ask_rule(workspace: Workspace, group: Record) -> int:
+    """Calls the compiled rule until its slots are in order. Returns a bit for each stalled lane."""
     fields, scalars = address_of(workspace.fields), address_of(workspace.scalars)
     k = workspace.progress[0].slots_in_play
     stop = call(group.step, fields, scalars, group.constants, k)
     while 0 < stop < 2**LANES:
         ordering.put_in_order(workspace, group, stop)
         stop = call(group.step, fields, scalars, group.constants, k)
-    progress = workspace.progress[0]
-    progress.stalled, progress.state = stop >> LANES, FINISHING_A_STEP
+    return stop >> LANES
 
 
 @inlined
@@ -145,32 +132,31 @@ def _fault(workspace: Workspace, lane: int, status: int, bad_value: float) -> in
 
 @helper
 def _run_sequentially(
-    workspace: Workspace, source: Source, work: Work, group: Record, lanes: int, out: Outcomes
+    workspace: Workspace, source: Source, work: Work, group: Record, lanes: int, out: OutcomeArrays
 ) -> int:
     """One sample a step, so all lanes reach a budget together."""
-    progress, scalars = workspace.progress[0], workspace.scalars
+    scalars, round_end = workspace.scalars, 0
     while workspace.next_cell[0] < group.end_cell:
         budget = work.budgets[workspace.next_cell[0]]
         scalars[layout.BUDGET, :] = budget
         while group.step:
-            if progress.state == FINISHING_A_STEP:
-                status = _finish_sequential_step(workspace, source, work, group, lanes)
-                if status != OK:
-                    return status
             spent = int(scalars[layout.SPENT, 0])
             steps = budget + group.surplus - spent
             if group.round_size:
-                is_over = spent >= progress.round_end
+                is_over = spent >= round_end
                 must_see = is_over or steps <= 0
                 if must_see and not rounds.reveal(workspace, source, group, lanes, is_over):
                     return NO_SAMPLES
                 if is_over:
-                    progress.round_end = spent + rounds.round_size(group.round_size, spent)
-                steps = min(steps, progress.round_end - spent)
+                    round_end = spent + rounds.round_size(group.round_size, spent)
+                steps = min(steps, round_end - spent)
             if steps <= 0:
                 break
             _control(workspace)[layout.STEPS_LEFT] = steps
-            _ask_rule(workspace, group)
+            stalled = _ask_rule(workspace, group)
+            status = _finish_sequential_step(workspace, source, work, group, lanes, stalled)
+            if status != OK:
+                return status
         for lane in range(lanes):
             if not slots.record_outcome(workspace, work, group, lane, out):
                 return _fault(workspace, lane, NOT_A_NUMBER, math.nan)
@@ -181,11 +167,11 @@ def _run_sequentially(
 
 @inlined
 def _finish_sequential_step(
-    workspace: Workspace, source: Source, work: Work, group: Record, lanes: int
+    workspace: Workspace, source: Source, work: Work, group: Record, lanes: int, stalled: int
 ) -> int:
-    progress, k = workspace.progress[0], workspace.tapes.shape[1]
+    k = workspace.tapes.shape[1]
     for lane in range(lanes):
-        if progress.stalled >> lane & 1:
+        if stalled >> lane & 1:
             pick = workspace.scalars[layout.RESULT, lane]
             if not (0 <= pick < k and np.floor(pick) == pick):
                 return _fault(workspace, lane, NO_SUCH_DESIGN, pick)
@@ -194,32 +180,28 @@ def _finish_sequential_step(
             spent = workspace.scalars[layout.SPENT, lane] - 1  # the step has counted its sample
             if not slots.sample_up_to(workspace, source, work, group, lane, slot, count, spent):
                 return NO_SAMPLES
-            progress.stalled -= 1 << lane
-    progress.state = ASKING
     return OK
 
 
 @helper
 def _run_in_batches(
-    workspace: Workspace, source: Source, work: Work, group: Record, lanes: int, out: Outcomes
+    workspace: Workspace, source: Source, work: Work, group: Record, lanes: int, out: OutcomeArrays
 ) -> int:
     """A round a step. The rule says when a lane is done, and it then goes on to its next budget."""
-    progress, scalars, control = workspace.progress[0], workspace.scalars, _control(workspace)
+    scalars, control = workspace.scalars, _control(workspace)
     while control[layout.LANES_IN_USE]:
-        if progress.state == ASKING:
-            _ask_rule(workspace, group)
+        stalled = _ask_rule(workspace, group)
         for lane in range(lanes):
-            if progress.stalled >> lane & 1:
+            if stalled >> lane & 1:
                 status = _finish_batch(workspace, source, work, group, lane)
                 if status != OK:
                     return status
-                progress.stalled -= 1 << lane
         for lane in range(lanes):
             if workspace.next_cell[lane] == group.end_cell:
                 continue
             if scalars[layout.RESULT, lane] == 0:
                 scalars[layout.STEP, lane] += 1
-                if scalars[layout.STEP, lane] > spending_limit(workspace, lane) + SPARE_ROUNDS:
+                if scalars[layout.STEP, lane] > _spending_limit(workspace, lane) + SPARE_ROUNDS:
                     return _fault(workspace, lane, NEVER_ENDS, scalars[layout.STEP, lane])
             elif not slots.record_outcome(workspace, work, group, lane, out):
                 return _fault(workspace, lane, NOT_A_NUMBER, math.nan)
@@ -229,13 +211,12 @@ def _run_in_batches(
                 scalars[layout.BUDGET, lane] = work.budgets[workspace.next_cell[lane]]
         if group.paired or group.retires:
             ordering.gather_survivors(workspace, group, lanes)
-        progress.state = ASKING
     return OK
 
 
 @inlined
-def spending_limit(workspace: Workspace, lane: int) -> float:
-    """OCBA as printed can spend nearly twice its budget. A rule that spends more is faulty."""
+def _spending_limit(workspace: Workspace, lane: int) -> float:
+    """As `runner.run.most_samples`."""
     return 2 * (workspace.scalars[layout.BUDGET, lane] + workspace.tapes.shape[1])
 
 
@@ -244,7 +225,7 @@ def _finish_batch(
     workspace: Workspace, source: Source, work: Work, group: Record, lane: int
 ) -> int:
     """Takes the samples that the compiled rule could not, or finds the fault in its answer."""
-    scalars, status = workspace.scalars, OK
+    scalars = workspace.scalars
     total = spent = scalars[layout.SPENT, lane]
     for number in range(workspace.progress[0].slots_in_play):
         slot = slot_address(workspace, group, number, lane)
@@ -255,15 +236,11 @@ def _finish_batch(
         total += more
         if math.isnan(wanted):
             return _fault(workspace, lane, NOT_A_NUMBER, wanted)
-        if total > spending_limit(workspace, lane):
-            status = _fault(workspace, lane, OVERSPENDS, total)
-        elif group.stops and total > work.lane_samples:
+        if total > _spending_limit(workspace, lane):
+            return _fault(workspace, lane, OVERSPENDS, total)
+        if group.stops and total > work.lane_samples:
             return OUTGROWS_LANE
-        # After a failure it only looks for a NaN, since a real selection goes on to read WANTED.
-        if status != OK:
-            continue
-        if slots.sample_up_to(workspace, source, work, group, lane, slot, int(wanted), spent):
-            scalars[layout.SPENT, lane] = total
-        else:
-            status = NO_SAMPLES
-    return status
+        if not slots.sample_up_to(workspace, source, work, group, lane, slot, int(wanted), spent):
+            return NO_SAMPLES
+        scalars[layout.SPENT, lane] = total
+    return OK

@@ -8,10 +8,9 @@ from rns_dist.engine import pairs
 from rns_dist.engine.jit import Record, helper, inlined, integers_at
 from rns_dist.engine.slots import read, slot_address, slot_bytes
 from rns_dist.engine.workspace import Workspace
+from rns_dist.runner.slots import GATHERING_ROUNDS
 from rns_dist.support.arrays import Floats
 
-GATHERING_ROUNDS = 8
-"""How often a rule that compares pairs has its survivors brought together. Tuned on KN at K=100."""
 LEAST_RETIRED_SHARE = 0.25
 """Of the slots in play, before it pays to move the survivors up."""
 

@@ -1,4 +1,4 @@
-"""Runs a sequential rule in rounds, so that a real selection can take their samples side by side.
+"""Runs a sequential rule in rounds, as a real selection does to take samples side by side.
 
 Within a round a pick only raises the design's count. Its mean and variance stay those of the
 samples that have been seen, whose number the slot keeps in `layout.SEEN`.
@@ -22,7 +22,7 @@ def round_size(batch: int, spent: int) -> int:
 
 @helper
 def reveal(workspace: Workspace, source: Source, group: Record, lanes: int, for_good: bool) -> bool:
-    """Shows the rule the samples that it has picked. False if some cannot be had yet."""
+    """Shows the rule the samples that it has picked. False if some cannot be had."""
     for lane in range(lanes):
         for number in range(workspace.tapes.shape[1]):
             slot = slot_address(workspace, group, number, lane)

@@ -12,7 +12,8 @@ from rns_dist.engine.compiled import TAPE_SAMPLES, Compiled
 from rns_dist.engine.hook import Alteration
 from rns_dist.engine.instances import draw_instances
 from rns_dist.engine.sources import sampling
-from rns_dist.engine.workspace import Outcomes
+from rns_dist.engine.workspace import OutcomeArrays
+from rns_dist.model.outcomes import Outcomes
 from rns_dist.model.procedure import Procedure
 from rns_dist.problems.model import Problem
 from rns_dist.support.caches import compiled_marker
@@ -21,7 +22,7 @@ from rns_dist.support.errors import RnsError
 
 class Runner:
     def __init__(self, problem: Problem, seed: int, procedures: Sequence[Procedure]) -> None:
-        self._problem, self._seed = problem, seed
+        self._problem, self._seed, self._procedures = problem, seed, procedures
         self._compiled = Compiled(procedures, problem.sign * problem.origin)
         # A procedure that stops mostly spends far less than its cap, so at first that is trusted.
         sure = max(sum(it.start) if it.stops else it.budget for it in procedures)
@@ -38,8 +39,7 @@ class Runner:
                 self._problem, self._seed, range(first, first + replications)
             )
             work = work._replace(starts=compiled.starts_for(instances))
-        out = compiled.empty_outcomes(replications)
-        workspace.progress[:] = 0
+        out = OutcomeArrays(*Outcomes.empty(replications, self._procedures)[:2])
         with sampling(self._problem, self._seed, instances) as source:
             if alteration:
                 # A hook writes to the array itself, so a copy would go unaltered.
@@ -67,7 +67,7 @@ class Runner:
             replication = workspace.progress[0]["replication"]
             context = f"problem {self._problem.name}, replication {replication}"
             raise compiled.fault(workspace, status, context)
-        return Outcomes(*(array[:, compiled.positions] for array in out))
+        return Outcomes(out.ranking[:, compiled.positions], out.counts[:, compiled.positions], {})
 
 
 @functools.cache

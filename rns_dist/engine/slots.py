@@ -21,7 +21,7 @@ from rns_dist.engine.jit import (
     prefetch,
 )
 from rns_dist.engine.tapes import Source, extend
-from rns_dist.engine.workspace import Outcomes, Work, Workspace
+from rns_dist.engine.workspace import OutcomeArrays, Work, Workspace
 from rns_dist.support.arrays import Integers
 
 READ_AHEAD = 5
@@ -100,7 +100,7 @@ def sample_up_to(
 
 @helper
 def record_outcome(
-    workspace: Workspace, work: Work, group: Record, lane: int, out: Outcomes
+    workspace: Workspace, work: Work, group: Record, lane: int, out: OutcomeArrays
 ) -> bool:
     """Selects for the lane's present cell, and moves on. False if a score is NaN."""
     row, cell = workspace.progress[0].row + lane, workspace.next_cell[lane]

@@ -62,35 +62,41 @@ def sampling(problem: Problem, seed: int, instances: Instances | None) -> Iterat
 
     `instances` are those of the replications to be run, if the problem redraws them.
     """
-    location, scale = -problem.sign * problem.origin, problem.sign
-    if problem.simulator:
-        with problem.simulator.running(seed) as sampler:
-            sampler.crn = problem.crn
-            callback = Callback(sampler.guarded)
-            yield callback.source(problem.k, seed, location, scale)
-        if callback.error:
-            raise callback.error
+    if not problem.simulator:
+        yield drawn_source(problem, seed, instances, problem.origin)
         return
+    with problem.simulator.running(seed) as sampler:
+        sampler.crn = problem.crn
+        callback = Callback(sampler.guarded)
+        yield callback.source(problem.k, seed, -problem.sign * problem.origin, problem.sign)
+    if callback.error:
+        raise callback.error
+
+
+def drawn_source(problem: Problem, seed: int, instances: Instances | None, origin: float) -> Source:
+    """The source of a problem with no simulator, whose samples are measured from `origin`."""
     scores, stds = instances or (problem.scores[None], np.array([problem.stds]))
-    location_scale = np.empty((*scores.shape, 1, 2))
+    location_scale, scale = np.empty((*scores.shape, 1, 2)), problem.sign
     if problem.kind == "bernoulli":
         location_scale[..., 0, 0], location_scale[..., 0, 1] = problem.means, scale
     elif problem.kind == "table":  # its draws are the outputs themselves
-        location_scale[:] = location, scale
+        location_scale[:] = -scale * origin, scale
     else:
-        location_scale[..., 0, 0], location_scale[..., 0, 1] = scores, scale * stds
-    family = FAMILIES[problem.kind]
-    shape = problem.details.get("shape", 0)
+        location_scale[..., 0, 0] = scores + scale * (problem.origin - origin)
+        location_scale[..., 0, 1] = scale * stds
+    family, shape, values = FAMILIES[problem.kind], problem.details.get("shape", 0), problem.values
     if problem.correlation:
         family, shape = tapes.CORRELATED, problem.correlation
-    yield Source(
+    elif "covariance" in problem.details:
+        family, values = tapes.COVARYING, tuple(problem.noise_weights)
+    return Source(
         family,
         seed,
         location_scale,
         np.array([tapes.ENDLESS]),
         np.full(problem.k, shape, float),
-        np.concatenate([np.zeros(0), *problem.values]),
-        np.cumsum([0, *map(len, problem.values)]),
+        np.concatenate([np.zeros(0), *values]),
+        np.cumsum([0, *map(len, values)]),
         callback=0,
         lookahead=min(tapes.LOOKAHEAD, tapes.LOOKAHEAD_IN_ALL // problem.k),
         one_stream=problem.crn,

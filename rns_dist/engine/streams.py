@@ -11,13 +11,11 @@ import numpy as np
 from numpy import uint64
 
 from rns_dist.engine.jit import helper, inlined, kernel, multiply_high, rarely
+from rns_dist.runner.streams import ORDER, SAMPLES
 from rns_dist.support.arrays import Floats, Integers
 
 Bits: TypeAlias = np.uint64
 State: TypeAlias = tuple[Bits, Bits, Bits, Bits]
-
-SAMPLES, ORDER, ESTIMATOR, SHARED_NOISE, INSTANCE = range(5)
-"""The purposes of streams."""
 
 
 @kernel

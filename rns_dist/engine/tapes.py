@@ -24,9 +24,12 @@ from rns_dist.engine.jit import (
     reallocate,
 )
 from rns_dist.rules.state import VANISHING_VARIANCE
+from rns_dist.runner.streams import SAMPLES, SHARED_NOISE
 from rns_dist.support.arrays import Floats, Integers, Records
 
-NORMAL, BERNOULLI, LOGNORMAL, EXPONENTIAL, STUDENT_T, TABLE, CALLBACK, CORRELATED = range(8)
+NORMAL, BERNOULLI, LOGNORMAL, EXPONENTIAL, STUDENT_T, TABLE, CALLBACK = range(7)
+CORRELATED, COVARYING = 7, 8
+"""Normal designs with one correlation for every pair, and with a whole matrix."""
 ENDLESS = 2**31
 """More samples than any run takes."""
 LOOKAHEAD = 96
@@ -74,7 +77,8 @@ class Source(NamedTuple):
     """Per design: the family's own parameter."""
     values: Floats
     offsets: Integers
-    """Design i's recorded values are values[offsets[i]:offsets[i+1]]."""
+    """Design i's are values[offsets[i]:offsets[i+1]]: its recorded outputs, or the weights with
+    which it takes in each of the normal draws that covarying designs share."""
     callback: int
     """The address of `f(replication, design, sample, 0)`, which puts any output in values[0]."""
     lookahead: int
@@ -94,15 +98,19 @@ def rewind(tapes: Records, source: Source, replication: int, row: int) -> None:
     if held > min(HOARDING_FACTOR * used + HOARDING_ENTRIES, used + MOST_SPARE_ENTRIES):
         release(tapes)
     for design in range(len(tapes)):
-        tape = tapes[design]
-        tape.length, tape.total, tape.squares = 0, 0.0, 0.0
-        tape.replication, tape.design, tape.row = replication, design, row
-        stream = 0 if source.one_stream else tape.design
-        state = streams.open_stream(source.seed, streams.SAMPLES, replication, stream)
-        tape.a, tape.b, tape.c, tape.counter = state
-        if source.family == CORRELATED:
-            state = streams.open_stream(source.seed, streams.SHARED_NOISE, replication, 0)
-            tape.shared_a, tape.shared_b, tape.shared_c, tape.shared_counter = state
+        open_tape(tapes[design], source, replication, design, row)
+
+
+@inlined
+def open_tape(tape: Record, source: Source, replication: int, design: int, row: int) -> None:
+    tape.length, tape.total, tape.squares = 0, 0.0, 0.0
+    tape.replication, tape.design, tape.row = replication, design, row
+    stream = 0 if source.one_stream else tape.design
+    state = streams.open_stream(source.seed, SAMPLES, replication, stream)
+    tape.a, tape.b, tape.c, tape.counter = state
+    if source.family == CORRELATED or source.family == COVARYING:
+        state = streams.open_stream(source.seed, SHARED_NOISE, replication, 0)
+        tape.shared_a, tape.shared_b, tape.shared_c, tape.shared_counter = state
 
 
 @kernel
@@ -152,6 +160,19 @@ def _write_correlated_draws(tape: Record, correlation: float, end: int) -> None:
 
 
 @helper
+def _write_covarying_draws(tape: Record, source: Source, end: int) -> None:
+    entries = doubles_at(tape.address)
+    shared = tape.shared_a, tape.shared_b, tape.shared_c, tape.shared_counter
+    for sample in range(tape.length, end):
+        total = 0.0
+        for at in range(source.offsets[tape.design], source.offsets[tape.design + 1]):
+            draw, shared = streams.next_normal(shared)
+            total += source.values[at] * draw
+        entries[2 * sample] = total
+    tape.shared_a, tape.shared_b, tape.shared_c, tape.shared_counter = shared
+
+
+@helper
 def _write_bernoulli_draws(tape: Record, chance: float, end: int) -> None:
     entries, state = doubles_at(tape.address), (tape.a, tape.b, tape.c, tape.counter)
     for sample in range(tape.length, end):
@@ -165,6 +186,9 @@ def _write_draws(tape: Record, source: Source, end: int) -> bool:
     """For the other families. False if the callback has no sample."""
     if source.family == CORRELATED:
         _write_correlated_draws(tape, source.shape[tape.design], end)
+        return True
+    if source.family == COVARYING:
+        _write_covarying_draws(tape, source, end)
         return True
     entries, state = doubles_at(tape.address), (tape.a, tape.b, tape.c, tape.counter)
     for sample in range(tape.length, end):
@@ -243,3 +267,25 @@ def extend(tape: Record, source: Source, needed: int) -> bool:
             return False
         tape.length = end
     return True
+
+
+@inlined
+def write_with_outputs(tape: Record, source: Source, end: int, outputs: Floats) -> None:
+    """Writes a tape that has room, as `extend` does, and keeps each output too."""
+    entries = doubles_at(tape.address)
+    location = source.location_scale[0, tape.design, 0, 0]
+    scale = source.location_scale[0, tape.design, 0, 1]
+    if source.family == NORMAL:
+        state = tape.a, tape.b, tape.c, tape.counter
+        for sample in range(tape.length, end):
+            entries[2 * sample], state = streams.next_normal(state)
+        tape.a, tape.b, tape.c, tape.counter = state
+    elif source.family == BERNOULLI:
+        _write_bernoulli_draws(tape, location, end)
+        location = 0.0
+    else:
+        _write_draws(tape, source, end)
+    for sample in range(tape.length, end):
+        outputs[sample] = location + scale * entries[2 * sample]
+    _write_entries(tape, False, location, scale, end)
+    tape.length = end

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rns_dist.compiler import layout
-from rns_dist.compiler.layout import LANES
+from rns_dist.compiler.layout import LANES, aligned_zeros
 from rns_dist.engine.hook import EVENT
 from rns_dist.engine.tapes import TAPE
 from rns_dist.support.arrays import Floats, Integers, Records
@@ -26,16 +26,11 @@ RUN_GROUP = np.dtype(
     ]
 )  # fmt: skip
 
-# Where the loop stands. It returns if a sample cannot be had, and can then be called again.
-OPENING, STARTING, ASKING, FINISHING_A_STEP = range(4)
+# Where the loop stands.
 PROGRESS = np.dtype(
     [
         # The row of the outcomes that lane 0 fills, and the run group.
-        ("row", "i8"), ("group", "i8"), ("state", "i8"),
-        # A bit for each lane that has yet to take the samples of the present step.
-        ("stalled", "i8"),
-        # The samples spent at the end of the present round, for a rule that is run in rounds.
-        ("round_end", "i8"),
+        ("row", "i8"), ("group", "i8"),
         # How many slots the compiled rule looks at, from the first.
         ("slots_in_play", "i8"),
         # After a fault.
@@ -53,8 +48,8 @@ class Work(NamedTuple):
     """[row, group, design]: the initial sample sizes. One row serves all, or each has its own."""
     budgets: Integers
     """[cell], ascending within each group."""
-    origin: Floats
-    """One number: what the samples are measured from."""
+    origin: float
+    """What the samples are measured from."""
     estimator_inputs: Floats
     """[row], like `Source.location_scale`."""
     hook: int
@@ -109,23 +104,8 @@ class Workspace(NamedTuple):
         )
 
 
-class Outcomes(NamedTuple):
-    """Designs are numbered as the problem lists them."""
+class OutcomeArrays(NamedTuple):
+    """The arrays of `model.outcomes.Outcomes` that the loop fills."""
 
     ranking: Integers
-    """[replication, cell, place]: from the best, as many as any of the cells selects."""
     counts: Integers
-    """[replication, cell, design]"""
-
-    @property
-    def selected(self) -> Integers:
-        """[replication, cell]: the first choice."""
-        return self.ranking[..., 0]
-
-
-def aligned_zeros(*shape: int) -> Floats:
-    """They begin at a whole vector, as the compiled rule assumes."""
-    size, vector_bytes = int(np.prod(shape)), layout.WIDTH * layout.WORD_BYTES
-    padded = np.zeros(size + layout.WIDTH)
-    skip = -padded.ctypes.data % vector_bytes // layout.WORD_BYTES
-    return padded[skip : skip + size].reshape(shape)

@@ -2,16 +2,15 @@
 
 import abc
 from collections.abc import Callable
-from typing import TYPE_CHECKING, ClassVar, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
-from rns_dist.algorithms.registry import Algorithm, Parameters
+from rns_dist.algorithms.registry import Algorithm, Parameters, Runnable
 from rns_dist.model.measures import COMMON_MEASURES, Measure, Totals
 from rns_dist.model.shard import Preparation, Shard
 from rns_dist.problems.model import Problem
 from rns_dist.questions.criterion import Criterion
-from rns_dist.rules.program import Program
 from rns_dist.support.arrays import Flags, Floats
 
 if TYPE_CHECKING:  # numba is slow to import, and only workers need it
@@ -53,7 +52,7 @@ class Estimator(abc.ABC):
 
     def program(
         self, algorithm: Algorithm, problem: Problem, parameters: Parameters, criterion: Criterion
-    ) -> tuple[Program | None, object]:
+    ) -> tuple[Runnable | None, object]:
         """The rule to run, and the `Procedure.for_estimator` that goes with it.
 
         Raises an UndefinedError if it cannot serve these.
@@ -67,8 +66,12 @@ class Estimator(abc.ABC):
         raise NotImplementedError(f"{self.name} needs no preparation")
 
     @abc.abstractmethod
-    def tally(self, shard: Shard, runner: "Runner", tally: "Tally") -> None:
-        """Runs each of the tally's chunks, and fills its rows."""
+    def tally(self, shard: Shard, runner: Any, tally: "Tally") -> None:
+        """Runs each of the tally's chunks, and fills its rows.
+
+        `runner` is the engine's `Runner`, or a `PlainRunner` if `program` let through cells that
+        cannot be compiled.
+        """
 
     # From measures
 

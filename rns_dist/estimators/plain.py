@@ -7,13 +7,13 @@ import numpy as np
 
 from rns_dist.estimators.interface import Estimates, Estimator, register
 from rns_dist.model.measures import Measure, Totals
+from rns_dist.model.outcomes import AnyRunner
 from rns_dist.model.shard import Shard
 from rns_dist.questions.best import judge, judge_each_design
 from rns_dist.support.arrays import Floats
 from rns_dist.support.binomial import binomial_interval
 
 if TYPE_CHECKING:
-    from rns_dist.engine.runner import Runner
     from rns_dist.estimators.tally import Tally
 
 VERDICT_MEASURES = ("errors", "bad_selections", "opportunity_cost")
@@ -32,7 +32,7 @@ class Plain(Estimator):
     name = "plain"
     own_measures = (Measure("opportunity_cost"), Measure("bad_selections", type="i8"))
 
-    def tally(self, shard: Shard, runner: "Runner", tally: "Tally") -> None:
+    def tally(self, shard: Shard, runner: AnyRunner, tally: "Tally") -> None:
         from rns_dist.engine.instances import true_scores
 
         problem, rows = shard.problem, tally.rows
@@ -44,6 +44,7 @@ class Plain(Estimator):
         for chunk, blocks in tally.chunks():
             outcomes = runner.run(chunk.start, len(chunk))
             tally.add_spending(blocks, outcomes.counts)
+            tally.add_records(blocks, outcomes.records)
             places = blocks[:, None], np.arange(len(counted)), outcomes.selected[:, counted]
             np.add.at(selections, places, 1)
             for top in set(np.delete(tops, counted)):

@@ -1,14 +1,14 @@
 """The rows that a shard yields, while an estimator fills them."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from rns_dist.compiler.layout import LANES
 from rns_dist.model.blocks import block_edges
-from rns_dist.model.measures import Measure, allocation_starts, row_type
+from rns_dist.model.measures import Measure, allocation_starts, row_type, sums_of_a_record
 from rns_dist.model.shard import Shard
-from rns_dist.support.arrays import Integers
+from rns_dist.support.arrays import Flags, Floats, Integers, Records
 
 # A chunk is the replications of one call of the engine. These bound its memory, and the time until
 # the next pause.
@@ -25,6 +25,8 @@ class Tally:
         shape = len(edges) - 1, len(shard.procedures)
         self.rows = rows = np.zeros(shape, row_type(shard.problem.k, measures))
         """[block, cell]"""
+        self._recorded: dict[str, Floats] = {}
+        self._is_recorded: dict[str, Flags] = {}
         for measure in measures:
             rows[measure.name] = measure.empty
         rows["cell"] = np.arange(len(shard.procedures))
@@ -43,6 +45,24 @@ class Tally:
             self._pause()
             chunk = range(first, min(first + size, shard.end))
             yield chunk, self._edges.searchsorted(np.arange(chunk.start, chunk.stop), "right") - 1
+
+    def add_records(self, blocks: Integers, records: Mapping[str, Floats]) -> None:
+        """Adds the measures that algorithms kept themselves, as `Outcomes.records` has them."""
+        for measure, values in records.items():
+            for name, terms in sums_of_a_record(measure, values).items():
+                sums = self._recorded.setdefault(name, np.zeros(self.rows.shape))
+                np.add.at(sums, blocks, np.nan_to_num(terms))
+                is_kept = self._is_recorded.setdefault(name, np.zeros(self.rows.shape, bool))
+                np.logical_or.at(is_kept, blocks, ~np.isnan(terms))
+
+    def finished_rows(self) -> Records:
+        """All the rows. A recorded measure is NaN in those that have none of it."""
+        names = sorted(self._recorded)
+        rows = np.zeros(self.rows.shape, self.rows.dtype.descr + [(it, "f8") for it in names])
+        rows[list(self.rows.dtype.names or ())] = self.rows
+        for name in names:
+            rows[name] = np.where(self._is_recorded[name], self._recorded[name], np.nan)
+        return rows.ravel()
 
     def add_spending(self, blocks: Integers, counts: Integers) -> None:
         """For replications of the true problem: their blocks, and counts[replication, cell]."""

@@ -36,11 +36,12 @@ class Cell:
     @functools.cached_property
     def columns(self) -> dict[str, Any]:
         """The cell as the store describes it."""
-        own = {name: value for name, value in self.parameters.items() if name not in SHARED}
+        own = dict(self.parameters)
+        shared = {name: own.pop(name) for name in self.algorithm.shared}
         return {
             "problem_id": self.problem.id,
             "algorithm_version": self.algorithm.version(self.procedure.program),
-            **{name: self.parameters.get(name) for name in SHARED},
+            **{name: shared.get(name) for name in SHARED},
             "params": json.dumps(own, sort_keys=True),
             "budget": self.procedure.budget,
             "seed": self.seed,

@@ -16,6 +16,27 @@ Totals: TypeAlias = Mapping[str, Floats]
 MOST_DESIGNS_ITEMISED, ALLOCATION_GROUPS = 10_000, 1000
 """With more designs than the first, the allocation is kept for groups of them."""
 
+KNOWN_STDS = "known_stds"
+"""The measure that counts the replications in which an algorithm read the true deviations."""
+OWN, OWN_COUNT, OWN_SQUARES = "own:", "own_count:", "own_squares:"
+"""Before a name from `run.record`: the sum of its values, their number, and the sum of squares."""
+
+
+def check_own_measure(name: object) -> str:
+    """Returns the measure for a name from `run.record`, if `load` can give it columns."""
+    if not (isinstance(name, str) and name.isidentifier()):
+        raise ValueError(f"a measure's name must be one word, such as 'regret', and not {name!r}")
+    if name == "spent" or name.endswith(("_low", "_high")):
+        raise ValueError(f"the column mean_{name} is taken, so give this measure another name")
+    return OWN + name
+
+
+def sums_of_a_record(measure: str, values: Floats) -> dict[str, Floats]:
+    """The terms of each sum that is kept of these values of a measure. NaN stays NaN."""
+    if (name := measure.removeprefix(OWN)) == measure:
+        return {measure: values}
+    return {measure: values, OWN_COUNT + name: 0 * values + 1, OWN_SQUARES + name: values**2}
+
 
 class Measure(NamedTuple):
     name: str

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from rns_dist.algorithms.registry import MAX_BUDGET, TrueFractions
+from rns_dist.algorithms.own.uncompiled import Uncompiled
+from rns_dist.algorithms.registry import MAX_BUDGET, Runnable, TrueFractions
 from rns_dist.questions.criterion import USUAL, Criterion
 from rns_dist.rules.program import Program
 from rns_dist.support import checks
@@ -17,7 +18,7 @@ AUTO_UNIT, AUTO_SPENT_PER_UNIT = 8, 64
 class Procedure(NamedTuple):
     start: tuple[int, ...]
     """Each design's initial samples."""
-    program: Program | None
+    program: Runnable | None
     """None if those are all that it takes."""
     budget: int
     surplus: int = 0
@@ -34,6 +35,16 @@ class Procedure(NamedTuple):
     def stops(self) -> bool:
         """Whether it stops by itself, with the budget as a cap."""
         return self.program is not None and self.program.stops
+
+    @property
+    def formula(self) -> Program | None:
+        """Its program, if that can be compiled."""
+        return self.program if isinstance(self.program, Program) else None
+
+    @property
+    def uncompiled(self) -> Uncompiled | None:
+        """Its program, if only the plain runner can run that."""
+        return self.program if isinstance(self.program, Uncompiled) else None
 
 
 def check_batch(key: str, value: Any) -> int | str | None:

@@ -32,3 +32,5 @@ class Result(NamedTuple):
     content: Records | Preparation
     """Rows of `measures.row_type`, or what a shard that prepares has made."""
     seconds: float
+    warnings: tuple[str, ...] = ()
+    """Those that Python raised in the user's code, which a worker has no way to show."""

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from rns_dist.algorithms.own.uncompiled import Uncompiled
 from rns_dist.compiler.layout import MOST_RANKED_BY_COUNTING
 from rns_dist.estimators.interface import ESTIMATORS
 from rns_dist.model.cell import Cell
@@ -15,7 +16,7 @@ from rns_dist.rules.program import Code
 
 # Nanoseconds on the reference core of docs/performance.md.
 SAMPLE, SIMULATED_SAMPLE, STEP, LOOK_UP, OPERATION = 4.2, 100_000.0, 3.3, 0.9, 0.035
-RECORDING = 8.0
+RECORDING, PYTHON_STEP = 8.0, 20_000.0
 # In units of an OPERATION.
 DEAR_OPERATIONS = {"log": 50, "exp": 40, "uniform": 15, "divide": 5, "sqrt": 6, "field": 0}
 
@@ -51,6 +52,9 @@ def seconds_per_replication(cells: Sequence[Cell]) -> NDArray[np.float64]:
         if program is None:
             continue
         steps = np.diff([sum(start), *spends[group]]).clip(0)
+        if isinstance(program, Uncompiled):
+            nanoseconds[group] += steps * PYTHON_STEP
+            continue
         step = STEP + OPERATION * _operations(program.code, problem.k)
         if program.retires:  # it looks at about as many designs in all as it takes samples
             nanoseconds[group] += RECORDING * spends[group]

@@ -8,8 +8,19 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from rns_dist.algorithms.lookup import check_no_shadowed_key, find_algorithm, own_values
-from rns_dist.algorithms.registry import ALGORITHMS, SHARED, Algorithm, Setting, UndefinedError
+from rns_dist.algorithms.own.uncompiled import Uncompiled
+from rns_dist.algorithms.registry import (
+    ALGORITHMS,
+    MAX_BUDGET,
+    SHARED,
+    Algorithm,
+    Parameter,
+    Setting,
+    UndefinedError,
+)
 from rns_dist.estimators.interface import ESTIMATORS
 from rns_dist.model.blocks import MAX_REPLICATIONS, round_up
 from rns_dist.model.cell import Cell
@@ -125,6 +136,7 @@ class _Grid:
         self._skipped: dict[str, list[_Skipped]] = defaultdict(list)
         """By the reason."""
         self._rounded: dict[int, int] = {}
+        self._notices: dict[str, None] = {}
 
     def cells(self, jobs: Sequence[Job]) -> list[RequestedCell]:
         requests: dict[object, _Curve] = {}
@@ -135,6 +147,9 @@ class _Grid:
             if cells > MAX_CELLS:
                 raise too_many_cells(cells)
             requests[key] = request
+        if all(request.algorithm.built_in for request in requests.values()):
+            for n0 in (n0 for job in jobs for n0 in checks.listed(job["n0"])):
+                checks.whole("n0", n0, 2, MAX_BUDGET)  # only a user's own can start from one
         own = {name for request in requests.values() for name in request.algorithm.own}
         for name, value in (pair for job in jobs for pair in job["params"].items()):
             if name not in own:
@@ -183,9 +198,11 @@ class _Grid:
         )
         problems = _axis(job, "problem", lambda problem: problem)
         for algorithm in _axis(job, "algorithm", self._algorithm):
-            axes = {key: shared[key] for key in algorithm.parameters if key in SHARED}
-            axes |= own_values(algorithm, job["params"])
-            check_no_shadowed_key(algorithm, aims | {"batch": batches}, job["params"])
+            axes = {key: shared[key] for key in algorithm.shared}
+            own_axis = functools.partial(self._own_axis, algorithm, problems)
+            axes |= own_values(algorithm, job["params"], own_axis)
+            keys = aims | {"batch": batches, "delta": shared["delta"]}
+            check_no_shadowed_key(algorithm, keys, job["params"])
             all_axes: list[Any] = [
                 problems,
                 seeds,
@@ -202,6 +219,30 @@ class _Grid:
                 yield _Curve(
                     problem, algorithm, own, criterion, batch, seed, estimator, budgets, goals
                 )
+
+    def _own_axis(
+        self, algorithm: Algorithm, problems: list[Any], parameter: Parameter, given: Any
+    ) -> list[Any]:
+        """A list is an axis, and a NumPy array is one value.
+
+        But rns-dist 0.2.0 made an axis of a rule's flat array. That stays so where the parameter
+        has a number as its default, or the array's length is not that of the designs.
+        """
+        if not isinstance(given, np.ndarray):
+            return checks.listed(given)
+        if given.ndim != 1 or algorithm.is_procedure or given is parameter.default:
+            return [given]
+        if algorithm.built_in:
+            return list(given)
+        fits = all(it.k == len(given) for wanted in problems for it in self._problems(wanted))
+        is_one_value = fits and not isinstance(parameter.default, int | float)
+        if fits and not isinstance(parameter.default, np.ndarray):
+            reading = "one value" if is_one_value else "a value for each cell"
+            self._notices[
+                f"{algorithm.name} is given an array as long as the designs, which is taken as "
+                f"{reading}. To say which you mean, write [array] for one value, or list(array)."
+            ] = None
+        return [given] if is_one_value or isinstance(parameter.default, np.ndarray) else list(given)
 
     def _replications(self, given: Any) -> int:
         asked = checks.whole("replications", given, 1, MAX_REPLICATIONS)
@@ -226,6 +267,8 @@ class _Grid:
         except UndefinedError as reason:
             self._skipped[str(reason)].append(_Skipped(algorithm.name, problem.name, None))
             return
+        if isinstance(program, Uncompiled):
+            self._notices |= dict.fromkeys(program.notices)
         parameters = algorithm.in_effect(parameters, program)
         fractions = algorithm.true_fractions if problem.is_redrawn else None
         for budget in request.budgets.for_designs(problem.k):
@@ -246,6 +289,8 @@ class _Grid:
             raise InputError(f"No cell is defined. {'; '.join(reasons)}.")
         if reasons:
             log.warning(f"Skipping undefined cells. {'; '.join(reasons)}.")
+        for notice in self._notices:
+            log.warning(notice)
         for asked, rounded in self._rounded.items():
             if asked != rounded:
                 log.warning(f"replications={asked} is rounded up to {rounded}, the end of a block.")

@@ -3,8 +3,9 @@
 import json
 from collections.abc import Sequence
 
+from rns_dist.algorithms.own.source import source_of
 from rns_dist.algorithms.registry import SHARED, Algorithm, Parameters, UndefinedError
-from rns_dist.algorithms.source import source_of
+from rns_dist.algorithms.values import ARRAY_PREFIX
 from rns_dist.model.cell import Cell
 from rns_dist.questions.criterion import criterion_in
 from rns_dist.store.reader import Store
@@ -34,7 +35,7 @@ def record_own_rules(store: Store, cells: Sequence[Cell]) -> None:
         if record not in earlier[-1:]:
             save_rule_record(store, record)
         were_current = {key: found & set(before.get(key, found)) for key, found in stored.items()}
-        if any(found - set(record.versions[key]) for key, found in were_current.items()):
+        if any(old - set(record.versions.get(key, old)) for key, old in were_current.items()):
             log.warning(
                 f"{name} has changed. Its earlier results stay in the store, and the report leaves "
                 "them out. `rns-dist remove STORE --superseded` deletes them."
@@ -50,13 +51,18 @@ def _record(
     for cell in cells:
         key = setting_key(cell.problem.k, cell.parameters, cell.settings)
         versions.setdefault(key, set()).add(cell.columns["algorithm_version"])
+    # A store names an array without holding it, and a rule cannot be traced on a name.
+    is_traced = not all(algorithm.is_procedure for algorithm in algorithms)
     for key in stored.keys() - versions.keys():
+        if is_traced and f'"{ARRAY_PREFIX}' in key:
+            continue
         given = (_version_given(algorithm, *json.loads(key)) for algorithm in algorithms)
         versions[key] = set(filter(None, given))
     sources = []
     for algorithm in algorithms:
-        with algorithm.imports.active():
-            sources += [source_of(algorithm.rule)] if algorithm.rule else []
+        assert algorithm.own_function is not None
+        with algorithm.own_function.imports.active():
+            sources.append(source_of(algorithm.own_function.function))
     text, closure = ("\n\n".join(dict.fromkeys(parts)) for parts in zip(*sources, strict=True))
     # Another product of the same factory, or another nameless rule, is no edit of the last one.
     name = algorithms[0].name

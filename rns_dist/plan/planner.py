@@ -33,11 +33,7 @@ class Planner:
         grouped = defaultdict(list)
         for pending in pending_cells:
             if pending.missing():
-                cell = pending.cell
-                estimator = pending.estimator
-                is_alone = estimator.alters_samples or estimator.preparation_replications
-                key = cell.id if is_alone else (cell.problem.id, cell.seed, estimator.name)
-                grouped[key].append(pending)
+                grouped[_who_shares_tapes(pending)].append(pending)
         cutters = sorted(map(ShardCutter, grouped.values()), key=lambda cutter: -cutter.cost_left)
         self._cutters = deque(cutters)
         """Those that may have a shard to give, served in turn."""
@@ -47,6 +43,7 @@ class Planner:
         self._estimate_is_due = 0.0
         self.cost_left = sum(cutter.cost_left for cutter in cutters)
         self.failures: list[BaseException] = []
+        self._warnings: set[str] = set()
 
     @property
     def finished(self) -> bool:
@@ -91,6 +88,10 @@ class Planner:
         cutter, pending_cells = assignment.cutter, assignment.pending_cells
         cutter.observe(assignment, result.seconds)
         self._seconds_done += result.seconds
+        for warning in result.warnings:
+            if warning not in self._warnings and len(self._warnings) < FAILURES_SHOWN:
+                self._warnings.add(warning)
+                log.warning(warning)
         if isinstance(result.content, dict):
             pending_cells[0].preparation = result.content
             self._keep_preparation(pending_cells[0].cell, result.content)
@@ -101,15 +102,16 @@ class Planner:
         rows["cell"] = [pending.index for pending in owners]
         if any(pending.stopping for pending in pending_cells):
             open_before = sum(not pending.closed for pending in pending_cells)
-            accepted = [
-                kept
-                for pending, row in zip(owners, rows, strict=True)
-                for kept in (pending.stopping.offer(row) if pending.stopping else [row])
-            ]
-            rows = np.array(accepted, rows.dtype)
+            by_type = defaultdict(list)  # another shard's rows may have other recorded measures
+            for pending, row in zip(owners, rows, strict=True):
+                for kept in pending.stopping.offer(row) if pending.stopping else [row]:
+                    by_type[kept.dtype].append(kept)
+            for kind, accepted in by_type.items():
+                self._keep_rows(np.array(accepted, kind))
             if sum(not pending.closed for pending in pending_cells) < open_before:
                 self._refresh(cutter)
-        self._keep_rows(rows)
+        else:
+            self._keep_rows(rows)
 
     def fail(self, shard: Shard, error: BaseException) -> None:
         """Reports a shard that cannot be computed, and lets the others go on."""
@@ -165,3 +167,13 @@ class Planner:
 def _follows(pending: PendingCell, fingerprint: str | None) -> bool:
     program = pending.cell.procedure.program
     return program is not None and program.fingerprint == fingerprint
+
+
+def _who_shares_tapes(pending: PendingCell) -> object:
+    """Cells for which this is equal may be in one shard."""
+    cell, estimator = pending.cell, pending.estimator
+    if estimator.alters_samples or estimator.preparation_replications:
+        return cell.id
+    # A shard has one runner, and two folders may each have a module of the same name.
+    own = cell.algorithm.own_function if cell.procedure.uncompiled else None
+    return cell.problem.id, cell.seed, estimator.name, own and (own.imports.folder or "")

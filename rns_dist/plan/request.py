@@ -9,6 +9,7 @@ from rns_dist.plan.grid import RequestedCell, requested_cells
 from rns_dist.plan.settings import Job, Options, check_keys, run_options
 from rns_dist.problems.changes import report_new_ids
 from rns_dist.problems.model import Problem
+from rns_dist.simulators.portable import Portable
 from rns_dist.simulators.simulator import Simulator
 from rns_dist.support.notices import log
 
@@ -39,5 +40,9 @@ def check_request(jobs: Sequence[Job], sweep_name: str | None, command: str) -> 
             if reason := problem.simulator.why_one_at_a_time:
                 log.warning(reason)
                 options = dataclasses.replace(options, workers=0, address=None)
+    programs = filter(None, (cell.procedure.uncompiled for cell, _ in cells))
+    for code in {program.code for program in programs} if options.workers != 0 else ():
+        assert isinstance(code, Portable)
+        code.for_workers()
     report_new_ids(problems, stored_problems())
     return Request(cells, options, jobs, command)

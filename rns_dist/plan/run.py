@@ -60,6 +60,7 @@ def _compute(
 ) -> None:
     next_save = time.monotonic() + SAVE_SECONDS
     options = request.options
+    needs_engine = any(not cell.procedure.uncompiled for cell, _ in request.cells)
 
     def pause(waiting_for: str | None = None) -> None:
         nonlocal next_save
@@ -73,10 +74,11 @@ def _compute(
     with _deferred_signals(writer) as signals, contextlib.ExitStack() as stack:
         try:
             if options.workers == 0:
-                _load_the_engine(pause)
+                if needs_engine:
+                    _load_the_engine(pause)
                 run_in_process(planner, pause, shards_by_node)
             else:
-                may_grow = stack.enter_context(_started_ray(options, pause))
+                may_grow = stack.enter_context(_started_ray(options, needs_engine, pause))
                 from rns_dist.cluster.scheduler import Scheduler
 
                 Scheduler(planner, options.workers, may_grow, shards_by_node).run(pause)
@@ -99,10 +101,12 @@ def _load_the_engine(pause: Callable[[str], None]) -> None:
 
 
 @contextlib.contextmanager
-def _started_ray(options: Options, pause: Callable[[str], None]) -> Iterator[bool]:
+def _started_ray(
+    options: Options, needs_engine: bool, pause: Callable[[str], None]
+) -> Iterator[bool]:
     """As `ray_session`. A private Ray's workers are on this machine, and share one compilation."""
     with contextlib.ExitStack() as stack:
-        is_here = is_private(options.address)
+        is_here = needs_engine and is_private(options.address)
         with compiling_meanwhile(lambda: pause(COMPILING)) if is_here else contextlib.nullcontext():
             pause(STARTING_RAY)
             session = ray_session(options.address, options.workers, lambda: pause(STARTING_RAY))

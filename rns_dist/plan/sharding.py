@@ -116,9 +116,11 @@ class ShardCutter:
         first = self._cursor
         simulated = self._cell.problem.kind == "simulator"
         wanted = allowance / self._cost
-        if simulated and self.pace is None:
+        # Only a first shard can tell how long the user's own Python takes.
+        runs_python = simulated or self._cell.procedure.uncompiled is not None
+        if runs_python and self.pace is None:
             wanted = 0
-        elif not simulated and self._costs.max() * FULL_LANES < LONGEST_SECONDS:
+        elif not runs_python and self._costs.max() * FULL_LANES < LONGEST_SECONDS:
             wanted = max(wanted, FULL_LANES)
         if self._may_stop:
             wanted = min(wanted, max(LEAST_CAUTIOUS_SHARD, first / 2))

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 from rns_dist.problems import dependence, distributions, redrawn, simulated, table
+from rns_dist.problems.features import with_features
 from rns_dist.problems.model import Problem
 from rns_dist.problems.specs import Spec
 from rns_dist.problems.truth import doubt_about_best
@@ -38,7 +39,7 @@ _GENERATED = Kind(
     ("k", "gap", "std", "correlation"), lambda spec, _: distributions.build_generated(spec)
 )
 KINDS = {
-    "normal": _location_scale("correlation"),
+    "normal": _location_scale("correlation", "covariance"),
     "bernoulli": Kind(("means",), lambda spec, _: distributions.build_bernoulli(spec)),
     "lognormal": _location_scale("shape"),
     "exponential": _location_scale(),
@@ -64,9 +65,13 @@ def build_problems(wanted: Any, known: Known = list) -> list[Problem]:
         return [*known(), *problems]
 
     for variant in dependence.variants(spec):
+        if variant and "covariance" in spec:
+            raise InputError("Give only one of problem.covariance and problem.correlation.")
         keys = spec | dependence.INDEPENDENT | variant
         built = KINDS[spec["kind"]].build(keys, known_so_far)
         problems += [dependence.with_dependence(it, variant) for it in checks.listed(built)]
+    if "features" in spec:
+        problems = [with_features(problem, spec["features"]) for problem in problems]
     for problem in problems:
         _check_range(problem)
     for doubt in dict.fromkeys(filter(None, map(doubt_about_best, problems))):
@@ -100,7 +105,7 @@ def completed(keys: Mapping[str, Any]) -> dict[str, Any]:
     kind = str(given.get("kind", implied))
     if kind not in KINDS:
         raise unknown_name("problem.kind", kind, KINDS)
-    allowed = ("kind", "name", "goal", *KINDS[kind].keys)
+    allowed = ("kind", "name", "goal", "features", *KINDS[kind].keys)
     for key, value in given.items():
         if key in dependence.INDEPENDENT and key not in allowed:
             if value is not False and value != 0:

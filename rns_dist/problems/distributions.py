@@ -3,10 +3,14 @@
 import math
 from typing import Any
 
+import numpy as np
+
+from rns_dist.problems.covariance import check_covariance
 from rns_dist.problems.model import Problem
 from rns_dist.problems.specs import Spec, name_of, numbers_of, required
 from rns_dist.support import checks
 from rns_dist.support.checks import MAX_DESIGNS
+from rns_dist.support.errors import InputError
 
 # The key of a family's own parameter, and its range: above the first, and at most the second.
 SHAPES = {"shape": (1e-6, 5), "df": (2, 1e6)}
@@ -23,6 +27,8 @@ def build_bernoulli(spec: Spec) -> Problem:
 def build_location_scale(spec: Spec) -> Problem:
     """A normal, lognormal, exponential or Student problem, from its means and deviations."""
     kind, means = spec["kind"], numbers_of(spec, "means")
+    if "covariance" in spec:
+        return _covarying(spec, means)
     if checks.is_list(required(spec, "stds")):
         if len(spec["stds"]) != len(means):
             allowed = f"as long as problem.means, which has {len(means)} entries"
@@ -40,6 +46,17 @@ def build_location_scale(spec: Spec) -> Problem:
                 allowed = f"above {low:g} and at most {high:g}"
                 raise checks.refuse(f"problem.{key}", spec[key], allowed)
     return Problem(name_of(spec, kind), kind, spec["goal"], means, stds, details)
+
+
+def _covarying(spec: Spec, means: tuple[float, ...]) -> Problem:
+    """A diagonal matrix gives the same problem as its deviations do."""
+    if "stds" in spec:
+        raise InputError("problem.covariance has the variances, so leave problem.stds out.")
+    covariance = check_covariance(spec["covariance"], len(means))
+    is_diagonal = np.count_nonzero(covariance) == np.count_nonzero(covariance.diagonal())
+    stds = tuple(np.sqrt(covariance.diagonal()).tolist())
+    details = {} if is_diagonal else {"covariance": covariance.tolist()}
+    return Problem(name_of(spec, "normal"), "normal", spec["goal"], means, stds, details)
 
 
 def build_generated(spec: Spec) -> list[Problem]:

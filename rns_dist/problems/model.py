@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rns_dist.problems.covariance import noise_weights
 from rns_dist.support.checks import decimal
 from rns_dist.support.hashing import content_hash
 
@@ -50,6 +51,19 @@ class Problem:
     @property
     def correlation(self) -> float:
         return self.details.get("correlation", 0.0)
+
+    @property
+    def is_correlated(self) -> bool:
+        return bool(self.correlation) or "covariance" in self.details
+
+    @functools.cached_property
+    def noise_weights(self) -> NDArray[np.float64]:
+        """[design, draw]: how shared normal draws make up each design's standardised noise."""
+        return noise_weights(np.array(self.details["covariance"]))
+
+    @functools.cached_property
+    def features(self) -> NDArray[np.float64] | None:
+        return np.array(self.details["features"]) if "features" in self.details else None
 
     @property
     def crn(self) -> bool:

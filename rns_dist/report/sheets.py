@@ -86,7 +86,9 @@ def _decay_rates(overview: Overview, curve: Curve, row: Row) -> dict[str, Any]:
         limit = "polynomial"
     elif curve.algorithm in GROWING_START and curve.problem.kind == "normal":
         limit = (
-            "exponential" if curve.description["top"] == 1 and not curve.problem.correlation else ""
+            "exponential"
+            if curve.description["top"] == 1 and not curve.problem.is_correlated
+            else ""
         )
     return {
         "law here": row["law"],

@@ -1,6 +1,8 @@
 """Symbolic values. NumPy operations on them record a formula, which the engine compiles."""
 
+import math
 from collections.abc import Callable
+from contextvars import ContextVar
 from numbers import Real
 from typing import Any, NoReturn, TypeAlias
 
@@ -26,6 +28,10 @@ DISTRIBUTIONS_HINT = (
 _PER_DESIGN_ONLY = {*REDUCTIONS, *SCANS, *RANDOM_ACCESS, "max_over_rivals"}
 
 
+class MisuseError(TypeError):
+    """A rule does something that would be wrong on real arrays too."""
+
+
 class Value:
     """One number, or one number per design, in every replication at once.
 
@@ -34,23 +40,29 @@ class Value:
     - constant, field, scalar, uniform: an input, which `detail` gives or numbers;
     - design: each design's position; leader: that of the best sample mean; is_leader: their test;
     - is_top: whether a design has one of the `detail` best sample means;
+    - table: each design's entry of `entries`, which are in the problem's own order;
     - broadcast: a single number for every design; at: one design's entry;
     - sum_before: the sum over earlier designs; rank: see `tools.rank`;
     - rival, paired_variance: one number per pair of designs; max_over_rivals: see `pairs`.
     """
 
-    __slots__ = ("args", "detail", "op", "per_design", "per_pair")
+    __slots__ = ("args", "detail", "entries", "is_overwritten", "op", "per_design", "per_pair")
 
     def __init__(
         self, op: str, *args: "Value", detail: float = 0, per_design: bool | None = None
     ) -> None:
         self.op, self.args, self.detail = op, args, detail
+        self.entries: tuple[float, ...] = ()
+        self.is_overwritten = False
+        """Whether an operator such as += has replaced it, which in NumPy changes it in place."""
+        if any(arg.is_overwritten for arg in args):
+            raise TypeError("this array was changed in place under another name")
         self.per_design: bool = (
             any(a.per_design for a in args) if per_design is None else per_design
         )
         of_pairs = [arg.per_pair for arg in args]
         if any(of_pairs[1:] if op == "max_over_rivals" else of_pairs) and op in _PER_DESIGN_ONLY:
-            raise TypeError(STILL_PER_PAIR)
+            raise MisuseError(STILL_PER_PAIR)
         self.per_pair: bool = op in PAIR_INPUTS or (any(of_pairs) and op != "max_over_rivals")
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: Any, **options: Any) -> "Value":
@@ -72,6 +84,8 @@ class Value:
         index = as_value(design)
         if not self.per_design or index.per_design or index.op in TESTS:
             raise TypeError("index a per-design value with one design; for masks, use np.where")
+        if index.op == "constant" and index.detail < 0:
+            raise TypeError("a negative index cannot be traced")
         return Value("at", as_number(self), index, per_design=False)
 
     def __setitem__(self, design: Any, value: Any) -> NoReturn:
@@ -79,6 +93,9 @@ class Value:
 
     def __bool__(self) -> NoReturn:
         raise TypeError("`if`, `while`, `and`, `or` and max() cannot see samples: use np.where")
+
+    def __hash__(self) -> NoReturn:
+        raise TypeError("values cannot be looked up in a set or a dict")
 
     def __iter__(self) -> NoReturn:
         raise TypeError("values cannot be looped over: use .sum(), .max() or .argmax()")
@@ -94,11 +111,19 @@ class Value:
         )
 
 
+READ_ARRAY = ContextVar[Callable[[Any], Value] | None]("READ_ARRAY", default=None)
+"""Gives the value of a constant array, while a user's rule is traced: see `tables`."""
+
+
 def as_value(item: Operand) -> Value:
     if isinstance(item, Value):
         return item
     if isinstance(item, Real | np.bool_):
         return Value("constant", detail=float(item))
+    if isinstance(item, np.ndarray) and not item.ndim:
+        return as_value(item[()])
+    if isinstance(item, np.ndarray | list | tuple) and (read := READ_ARRAY.get()):
+        return read(np.asarray(item))
     raise TypeError(f"a rule computes with numbers and run's values, not {type(item).__name__}")
 
 
@@ -124,6 +149,23 @@ def _elementwise(op: str) -> Callable[..., Value]:
 
 def _logical(op: str) -> Callable[..., Value]:
     return lambda *args: Value(op, *map(as_test, args))
+
+
+def _bitwise(op: str) -> Callable[[Operand, Operand], Value]:
+    def operation(first: Operand, second: Operand) -> Value:
+        is_on_bits = any(type(it) is int for it in (first, second))
+        if is_on_bits and not any(as_value(it).op in TESTS for it in (first, second)):
+            raise TypeError("the bits of a number cannot be traced")
+        return _logical(op)(first, second)
+
+    return operation
+
+
+def _add(first: Operand, second: Operand) -> Value:
+    terms = as_value(first), as_value(second)
+    if all(term.op in TESTS for term in terms):
+        raise TypeError("NumPy adds two tests as `or`: write |, or multiply one by 1 to count")
+    return Value("add", *map(as_number, terms))
 
 
 def _over_designs(op: str) -> Callable[[Operand], Value]:
@@ -158,16 +200,16 @@ def _power(base: Operand, exponent: Operand) -> Operand:
     return half * half
 
 
-def _is_field(value: Value, field: int) -> bool:
+def is_field(value: Value, field: int) -> bool:
     return (value.op, value.detail) == ("field", field)
 
 
-def split_leader(value: Value) -> tuple[Operand, Operand, Operand] | None:
+def split_leader(value: Operand) -> tuple[Operand, Operand, Operand] | None:
     """(test, a, x) if `value` is np.where(run.design == run.mean.argmax(), a, x).
 
     Such an `a` often needs a sum over x. Setting it aside saves a second loop over the designs.
     """
-    if value.op != "where" or value.args[0].op != "is_leader":
+    if not isinstance(value, Value) or value.op != "where" or value.args[0].op != "is_leader":
         return None
     test, own, rivals = value.args
     return None if own.per_design or own.op == "constant" else (test, own, rivals)
@@ -189,17 +231,17 @@ def _sum(item: Operand) -> Operand:
 
 def _max(item: Operand) -> Value:
     value = as_number(item)
-    return value[Value("leader")] if _is_field(value, state.MEAN) else _over_designs("max")(value)
+    return value[Value("leader")] if is_field(value, state.MEAN) else _over_designs("max")(value)
 
 
 def _argmax(item: Operand) -> Operand:
     """With three rewrites: that of the means is the leader; x / count becomes a product; and a
     leader's own score (see `split_leader`) is compared with the best rival's after the loop."""
     value, leader = as_number(item), Value("leader")
-    if _is_field(value, state.MEAN):
+    if is_field(value, state.MEAN):
         return leader
     factor: Operand = None
-    if value.op == "divide" and _is_field(value.args[1], state.COUNT):
+    if value.op == "divide" and is_field(value.args[1], state.COUNT):
         # Divisions bound the speed, and only the order of these ratios matters.
         value, factor = value.args[0], Value("field", detail=state.INVERSE_COUNT, per_design=True)
     if (parts := split_leader(value)) is None:
@@ -229,15 +271,29 @@ def _expm1(x: Operand) -> Operand:
     return np.where(abs(x) < 1, corrected, power - 1)
 
 
+def _logarithm(x: Operand, base: int) -> Operand:
+    """It is exact at the base's whole powers, where ceil and floor would show the least error."""
+    quotient = np.log(x) / math.log(base)
+    nearest = np.floor(quotient + 0.5)
+    return np.where(abs(quotient - nearest) <= abs(nearest) * 2**-51, nearest, quotient)
+
+
+def _tanh(x: Operand) -> Operand:
+    shortfall = np.expm1(-2 * abs(x))
+    return np.where(x < 0, shortfall, -shortfall) / (shortfall + 2)
+
+
 FUNCTIONS: dict[str, Callable[..., Operand]] = {
-    **{op: _elementwise(op) for op in ("add", "subtract", "multiply", "divide", "negative")},
+    **{op: _elementwise(op) for op in ("subtract", "multiply", "divide", "negative")},
     **{op: _elementwise(op) for op in ("sqrt", "log", "exp", "floor", "ceil", "absolute")},
     **{op: _elementwise(op) for op in ("maximum", "minimum")},
+    "add": _add,
     "sum": _sum,
     "cumsum": _over_designs("cumsum"),
     "max": _max,
     "argmax": _argmax,
-    **{f"{kind}_{op}": _logical(op) for kind in ("logical", "bitwise") for op in ("and", "or")},
+    **{f"logical_{op}": _logical(op) for op in ("and", "or")},
+    **{f"bitwise_{op}": _bitwise(op) for op in ("and", "or")},
     "logical_not": _logical("not"),
     "invert": _logical("not"),
     "less": _elementwise("<"),
@@ -249,6 +305,9 @@ FUNCTIONS: dict[str, Callable[..., Operand]] = {
     "where": lambda test, a, b: Value("where", as_test(test), as_number(a), as_number(b)),
     "power": _power,
     "log1p": _log1p,
+    "log2": lambda x: _logarithm(x, 2),
+    "log10": lambda x: _logarithm(x, 10),
+    "tanh": _tanh,
     "expm1": _expm1,
     "square": lambda x: x * x,
     "floor_divide": lambda a, b: np.floor(a / b),
@@ -270,10 +329,17 @@ def _call(name: str, *args: Any) -> Value:
     return as_value(FUNCTIONS[name](*args))
 
 
+def _in_place(name: str, old: Value, operand: Operand) -> Value:
+    new = _call(name, old, operand)
+    # The run's own arrays cannot be written to, so there `x += 1` can only mean `x = x + 1`.
+    old.is_overwritten = old.per_design and bool(old.args) and new is not old
+    return new
+
+
 def _define_operators() -> None:
     arithmetic = {
         "add": "add", "sub": "subtract", "mul": "multiply", "truediv": "divide", "pow": "power",
-        "floordiv": "floor_divide", "mod": "remainder", "and": "logical_and", "or": "logical_or",
+        "floordiv": "floor_divide", "mod": "remainder", "and": "bitwise_and", "or": "bitwise_or",
     }  # fmt: skip
     others = {
         "lt": "less", "le": "less_equal", "gt": "greater", "ge": "greater_equal", "eq": "equal",
@@ -283,6 +349,7 @@ def _define_operators() -> None:
         setattr(Value, f"__{operator}__", lambda *args, name=name: _call(name, *args))
     for operator, name in arithmetic.items():
         setattr(Value, f"__r{operator}__", lambda right, left, name=name: _call(name, left, right))
+        setattr(Value, f"__i{operator}__", lambda *args, name=name: _in_place(name, *args))
 
 
 _define_operators()

@@ -6,7 +6,7 @@ min_over_rivals(lead)               # and again one for each design
 
 import numpy as np
 
-from rns_dist.rules.graph import Value, as_number, as_test, broadcast
+from rns_dist.rules.graph import MisuseError, Value, as_number, as_test, broadcast
 from rns_dist.rules.run import Array
 
 
@@ -23,6 +23,8 @@ def rival(values: Array) -> Array:
         >>> def rule(run):
         ...     return rules.max_over_rivals(rules.rival(run.count) - run.count).argmax()
     """
+    if isinstance(values, np.ndarray):
+        return values[:, None]
     return Value("rival", broadcast(values))
 
 
@@ -45,8 +47,12 @@ def max_over_rivals(values: Array, designs: Array = True, rivals: Array = True) 
         ...     behind = rules.max_over_rivals(rules.rival(run.mean) - run.mean)
         ...     return (abs(behind) * run.count).argmin()
     """
-    if not as_number(values).per_pair:
-        raise TypeError("this needs a value for each pair: make one with rival()")
+    is_real = isinstance(values, np.ndarray)
+    if not (values.ndim == 2 if is_real else as_number(values).per_pair):
+        raise MisuseError("this needs a value for each pair: make one with rival()")
+    if is_real:  # the rival is the row, and the design the column
+        takes_part = np.logical_and(np.reshape(rivals, (-1, 1)), designs)
+        return np.where(takes_part & ~np.eye(len(values), dtype=bool), values, -np.inf).max(axis=0)
     masks = (broadcast(as_test(mask)) for mask in (designs, rivals))
     return Value("max_over_rivals", as_number(values), *masks)
 

@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 
 from rns_dist.questions.criterion import USUAL, Criterion
 from rns_dist.rules import state
-from rns_dist.rules.graph import Value, as_test, broadcast, split_leader
+from rns_dist.rules.graph import MisuseError, Value, as_number, as_test, broadcast, split_leader
 
 # A symbolic number or per-design array. NumPy's stubs cannot describe it.
 Array: TypeAlias = Any
@@ -22,6 +22,10 @@ def _field(index: int) -> Array:
 
 def scalar(row: int) -> Array:
     return Value("scalar", detail=row)
+
+
+def is_per_design(item: Array) -> bool:
+    return item.per_design if isinstance(item, Value) else np.ndim(item) > 0
 
 
 class Run:
@@ -40,10 +44,11 @@ class Run:
         self.listed = _field(state.LISTED)
         """Each design's position in the problem's own list."""
         self.mean = _field(state.MEAN)
-        """Sample means, measured from `origin`, and negated if the goal is to minimise."""
+        """Sample means, negated if the goal is to minimise."""
         self.variance = _field(state.VARIANCE)
         self.count = _field(state.COUNT)
         self.origin = scalar(state.ORIGIN)
+        """Adding it to `mean` changes nothing. It is there for rules written for rns-dist 0.2.0."""
         self.spent = scalar(state.SPENT)
         self.budget = scalar(state.BUDGET)
         self.n0 = scalar(state.N0)
@@ -58,6 +63,15 @@ class Run:
         self._accumulated: Array = None
         """The next value of `state.ACCUMULATOR`, if a subclass uses it."""
         self._memory: dict[str, Array] = {}
+        self._is_literal = False
+
+    def _take_literally(self) -> None:
+        """Gives up two shortcuts that few rules can tell from the real thing.
+
+        Otherwise `mean` is measured from an origin near the outputs, which keeps its digits, and
+        the leader moves to the front, which saves a loop.
+        """
+        self.mean, self.origin, self._is_literal = self.mean + self.origin, 0.0, True
 
     @property
     def top(self) -> int:
@@ -83,20 +97,38 @@ class Run:
         """Per design: whether it has one of the `top` best sample means."""
         if self.top == 1:
             return self.design == self.mean.argmax()
-        return Value("is_top", detail=self.top, per_design=True)
+        if not self._is_literal:
+            return Value("is_top", detail=self.top, per_design=True)
+        return np.less(Value("rank", self.mean), self.top)
+
+    def sample(self, *arguments: Any, **named: Any) -> NoReturn:
+        """A rule takes no samples itself, so this says what to write instead."""
+        raise MisuseError(
+            "a rule returns the design to sample. To take samples yourself, put "
+            "@rns_dist.procedure above the function"
+        )
+
+    sample_each = sample
 
     def stop_if(self, test: Array) -> None:
         """Ends the run when `test` holds. The budget is then only a cap, and never passed."""
-        if as_test(test).per_design:
-            raise TypeError("stop_if needs one test, not one per design: use .all() or .any()")
-        self._stop = as_test(test) if self._stop is None else self._stop | test
+        self._check_one_test(test)
+        self._stop = as_test(test) if self._stop is None else self._stop | as_test(test)
+
+    @staticmethod
+    def _check_one_test(test: Array) -> None:
+        if is_per_design(test):
+            raise MisuseError("stop_if needs one test, not one per design: use .all() or .any()")
 
     def uniform(self, *, per_design: bool = False) -> Array:
         """A fresh draw from (0, 1), or one for each design."""
+        return Value("uniform", detail=self._next_draw(), per_design=per_design)
+
+    def _next_draw(self) -> int:
         if self._draws == MAX_DRAWS:
-            raise ValueError(f"a rule may make at most {MAX_DRAWS} random draws a step")
+            raise MisuseError(f"a rule may make at most {MAX_DRAWS} random draws a step")
         self._draws += 1
-        return Value("uniform", detail=self._draws - 1, per_design=per_design)
+        return self._draws - 1
 
     def normal(self, *, per_design: bool = False) -> Array:
         """A standard normal draw, by Box and Muller's method."""
@@ -127,7 +159,15 @@ class Run:
         return self._remembered(list(self._memory).index(name))
 
     def remember(self, name: str, value: Array) -> None:
-        self._memory[name] = broadcast(value)
+        self._memory[name] = self._for_each(value)
+
+    def _for_each(self, value: Array) -> Array:
+        """`value` as one number for each design."""
+        return broadcast(value)
+
+    def _entry(self, values: Array, design: Array) -> Array:
+        """The design's entry of `values`, or NaN if there is no such design."""
+        return Value("at", values, as_number(design), per_design=False)
 
     @staticmethod
     def _remembered(position: int) -> Array:

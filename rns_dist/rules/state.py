@@ -21,3 +21,5 @@ the formula updates at every step, which it gets back at the end."""
 # vanishes faster than the squared gap: a constant design is not worth sampling, even in a tie.
 VANISHING_GAP = 1e-40
 VANISHING_VARIANCE = 1e-120
+LAST_BIT = 2**-52
+"""A number times this is about the least that can be added to it."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from rns_dist.rules.graph import Value, broadcast
 from rns_dist.rules.run import Array, Run
-from rns_dist.rules.state import VANISHING_GAP, VANISHING_VARIANCE
+from rns_dist.rules.state import LAST_BIT, VANISHING_GAP, VANISHING_VARIANCE
 
 GUARD_SAMPLES = 3
 """A design with N samples makes up this many Nths of its variance's shortfall."""
@@ -31,7 +31,7 @@ def gaps(run: Run) -> Array:
 
 def just_above(mean: Array) -> Array:
     """So little more that it only turns a tie into a vanishing gap."""
-    return mean + (abs(mean) * 2**-52 + VANISHING_GAP)
+    return mean + (abs(mean) * LAST_BIT + VANISHING_GAP)
 
 
 def guarded_variance(run: Run) -> Array:
@@ -77,6 +77,8 @@ def rank(values: Array) -> Array:
         >>> def rule(run):
         ...     return run.choose(1 / (1 + rules.rank(run.mean)))
     """
+    if isinstance(values, np.ndarray):
+        return np.argsort(np.argsort(-1.0 * values, kind="stable"))
     return Value("rank", broadcast(values))
 
 
@@ -101,8 +103,12 @@ def apportion(samples: Array, weights: Array) -> Array:
         ...     more = rules.apportion(run.budget - run.spent, run.variance)
         ...     return rules.Batch(run.count + more, done=run.step > 0)
     """
-    through, before = weights.cumsum(), Value("sum_before", broadcast(weights))
-    total = weights.sum()
+    through = weights.cumsum()
+    if isinstance(weights, np.ndarray):
+        before: Array = np.append(0, through[:-1])
+        total = through[-1]
+    else:
+        before, total = Value("sum_before", broadcast(weights)), weights.sum()
     return np.floor(through / total * samples + 0.5) - np.floor(before / total * samples + 0.5)
 
 

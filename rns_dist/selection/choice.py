@@ -43,10 +43,21 @@ class Choice:
     def of(cls, designs: tuple[Any, ...], top: list[int], evidence: Evidence, **rest: Any) -> Self:
         counts = np.array(list(map(len, evidence.outputs)))
         means = np.array(list(map(np.mean, evidence.outputs)))
-        low, high = _intervals(evidence, means, counts)
+        low, high = intervals(evidence, means, counts)
         top = sorted(top, key=lambda design: -evidence.scores.summary.mean[design])
-        arrays = {"means": means, "low": low, "high": high, "counts": counts}
-        rest |= {name: tuple(array.tolist()) for name, array in arrays.items()}
+        return cls._from_arrays(designs, top, evidence, (means, low, high, counts), rest)
+
+    @classmethod
+    def _from_arrays(
+        cls,
+        designs: tuple[Any, ...],
+        top: list[int],
+        evidence: Evidence,
+        arrays: tuple[Floats, ...],
+        rest: dict[str, Any],
+    ) -> Self:
+        named = zip(("means", "low", "high", "counts"), arrays, strict=True)
+        rest |= {name: tuple(array.tolist()) for name, array in named}
         return cls(
             designs[top[0]], top[0], designs, top_indices=tuple(top), evidence=evidence, **rest
         )
@@ -141,7 +152,7 @@ class Choice:
         )
 
 
-def _intervals(evidence: Evidence, means: Floats, counts: Floats) -> tuple[Floats, Floats]:
+def intervals(evidence: Evidence, means: Floats, counts: Floats) -> tuple[Floats, Floats]:
     """The 95% interval of each true mean, by its design's own outputs."""
     if evidence.scores.are_binary:
         return binomial_interval(np.round(means * counts), counts)

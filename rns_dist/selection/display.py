@@ -25,6 +25,8 @@ CHOSEN, CONTENDER, RULED_OUT = COLOURS[0], COLOURS[1], "#999999"
 
 
 def _chance(chance: float) -> str:
+    if math.isnan(chance):
+        return "unknown"
     return "over 99.9%" if chance > 0.999 else "under 0.1%" if chance < 0.001 else f"{chance:.1%}"
 
 
@@ -39,6 +41,9 @@ def sentences(choice: Choice) -> Iterator[str]:
     top, tolerance, confidence = evidence.criterion
     extreme = "largest" if evidence.goal == "max" else "smallest"
     samples = counted(choice.spent, "sample")
+    if 0 in choice.counts:
+        yield from (f"The procedure chooses {names}, on {samples}.", *choice.caveats)
+        return
     if tied := _tied_with_the_choice(choice):
         others = in_words(tied) if len(tied) <= MOST_SHOWN else f"{len(tied):,} others"
         last = design_label(choice.top[-1])
@@ -47,12 +52,16 @@ def sentences(choice: Choice) -> Iterator[str]:
             f"The choice of {names} breaks it arbitrarily."
         )
     else:
-        means = evidence.scores.summary.mean
-        is_passed = any(means[np.equal(choice.counts, 1)] > means[choice.top_indices[-1]])
+        means, is_single = evidence.scores.summary.mean, np.equal(choice.counts, 1)
+        is_passed = any(means[is_single] > means[choice.top_indices[-1]])
         among = " of the designs with two or more outputs" * (
             is_passed and choice.counts[choice.best_index] > 1
         )
-        yield f"Choose {names}, for the {extreme} mean{among}, on {samples}."
+        rivals_means = np.delete(means, [*choice.top_indices, *np.flatnonzero(is_single)])
+        if any(rivals_means > means[choice.top_indices[-1]]) and not evidence.crn:
+            yield f"The algorithm chooses {names}, on {samples}, though not by the {extreme} mean."
+        else:
+            yield f"Choose {names}, for the {extreme} mean{among}, on {samples}."
     kind = "0/1" if evidence.scores.are_binary else "normal"
     claim = "it is the best" if top == 1 else f"they are the best {top}"
     good = f", and {_chance(choice.chance_good)} that none left out is better by {tolerance:g}"
@@ -101,12 +110,16 @@ def sheet(choice: Choice) -> Sheet:
     frame = _nearest(choice)
     text = _number_format(frame)
 
+    def estimate(value: float, low: float, high: float) -> Entry:
+        interval = "" if math.isnan(low) else f"{text(low)} to {text(high)}"
+        return Entry("" if math.isnan(value) else text(value), interval)
+
     def columns(row: Any) -> dict[str, Any]:
-        gap = Entry(text(row.gap), f"{text(row.gap_low)} to {text(row.gap_high)}")
+        gap = estimate(row.gap, row.gap_low, row.gap_high)
         return {
             "design": Entry(row.name, bold=row.selected),
             "samples": f"{row.samples:,}",
-            "mean": Entry(text(row.mean), f"{text(row.low)} to {text(row.high)}"),
+            "mean": estimate(row.mean, row.low, row.high),
             "behind the choice by": "chosen" if row.selected else gap,
             "chance it is better": "" if row.selected else _chance(row.chance_better),
         } | ({"run next": f"{row.next:,}"} if any(choice.next_counts or ()) else {})

@@ -23,6 +23,7 @@ from rns_dist.stopping.posterior import STOP_REVISION
 from rns_dist.store.location import Where
 from rns_dist.support import checks
 from rns_dist.support.errors import InputError, SimulatorError
+from rns_dist.support.hashing import content_hash
 from rns_dist.support.notices import counted, log
 from rns_dist.support.progress import Progress, notebook_progress
 from rns_dist.support.user_code import Imports
@@ -253,4 +254,5 @@ def _settings(state: State) -> dict[str, Any]:
         "goal": state.goal, "criterion": list(setup.criterion), "batch": state.procedure.batch,
         "stops_when_sure": setup.stops_when_sure and STOP_REVISION, "start": list(start),
         "budget": None if is_anytime else state.budget,
+        **({} if setup.features is None else {"features": content_hash(setup.features.tolist())}),
     }  # fmt: skip

@@ -18,13 +18,20 @@ from rns_dist.support import checks
 from rns_dist.support.errors import InputError, StoreError, unknown_name
 from rns_dist.support.notices import log
 
-SAVED_FORMAT = 2
+SAVED_FORMAT = 3
+FIRST_FORMAT_WITH_FAITHFUL_RULES = 3
+"""Before it, a user's rule could be compiled to a formula that meant something else."""
 
 
 def _is_same(one: Any, other: Any) -> bool:
     if isinstance(one, str) != isinstance(other, str):  # NumPy 2.0 would fail on these
         return False
     return np.array_equal(one, other)
+
+
+def _as_json(value: Any) -> Any:
+    """NumPy's numbers and arrays, and other collections, such as a frame of features."""
+    return (value if hasattr(value, "tolist") else np.asarray(value)).tolist()
 
 
 class Selector:
@@ -149,7 +156,7 @@ class Selector:
             "early": [[*sample, output] for sample, output in state.early.items()],
             "may_have_ended": self._may_have_ended, "first_look": state.first_look,
         }  # fmt: skip
-        text = json.dumps(content, default=lambda number: number.item())
+        text = json.dumps(content, default=_as_json)
         Location(file.parent).write(file.name, text.encode(), scratch="")
 
     @classmethod
@@ -179,6 +186,8 @@ class Selector:
             and is_revision(state.version)
             and int(saved["version"]) < int(state.version)
         )
+        if saved["selector_format"] < FIRST_FORMAT_WITH_FAITHFUL_RULES:
+            is_corrected |= state.version != saved["version"] and state.was_once_miscompiled
         is_same_rule = is_corrected or state.version == saved["version"]
         is_same_rule &= saved["algorithm"] in (None, selector._algorithm_name)
         if not is_same_rule or len(state.designs) != len(outputs):

@@ -1,4 +1,4 @@
-"""Turns a selection's keywords into the procedure that the engine runs."""
+"""Turns a selection's keywords into the procedure that is run."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -6,12 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rns_dist.algorithms.lookup import find_algorithm, own_values
-from rns_dist.algorithms.registry import SHARED, Algorithm, Setting, UndefinedError
+from rns_dist.algorithms.own.uncompiled import Uncompiled
+from rns_dist.algorithms.registry import SHARED, Algorithm, Parameter, Setting, UndefinedError
 from rns_dist.model.procedure import Procedure, check_batch, in_rounds
+from rns_dist.problems.features import check_features
 from rns_dist.questions.criterion import CHECKS, Criterion, criterion_in
+from rns_dist.simulators.calls import design_label
 from rns_dist.simulators.command import check_side_by_side
 from rns_dist.simulators.keys import check_model_version
 from rns_dist.support import checks
+from rns_dist.support.arrays import Floats
 from rns_dist.support.errors import InputError, unknown_key
 from rns_dist.support.notices import log
 
@@ -27,6 +31,7 @@ class Setup(NamedTuple):
     """Whether a confidence was given that the rule itself makes no use of."""
     model_version: str | None
     side_by_side: bool | None
+    features: Floats | None
 
     def procedure(self, k: int, budget: int) -> Procedure:
         algorithm, nominal = self.algorithm, budget - self.algorithm.surplus
@@ -42,9 +47,15 @@ class Setup(NamedTuple):
         return in_rounds(procedure, self.batch)
 
 
-def checked_setup(wanted: Any, k: int, keywords: Mapping[str, Any]) -> Setup:
+def _one_value(parameter: Parameter, given: Any) -> list[Any]:
+    """A selection has no axes, so a list is an array. But a list as a default gives its first."""
+    is_default_axis = given is parameter.default and isinstance(given, list | tuple | range)
+    return [given[0] if is_default_axis else given]
+
+
+def checked_setup(wanted: Any, designs: Sequence[Any], keywords: Mapping[str, Any]) -> Setup:
     """It warns of keywords that will have no effect."""
-    algorithm, given = find_algorithm(wanted), dict(keywords)
+    algorithm, given, k = find_algorithm(wanted), dict(keywords), len(designs)
     given = {**given.pop("params", {}), **given}  # as `sweep` takes them
     allowed = [
         *(key for key in SHARED if key != "strict_budget"),
@@ -53,25 +64,32 @@ def checked_setup(wanted: Any, k: int, keywords: Mapping[str, Any]) -> Setup:
         "batch",
         "model_version",
         "side_by_side",
+        "features",
     ]
     for key, value in given.items():
         if key not in allowed:
             raise unknown_key(key, value, allowed)
-        if checks.is_list(value):
+        takes_an_array = key == "features" or (key in algorithm.own and not algorithm.built_in)
+        if checks.is_list(value) and not takes_an_array:
             raise checks.refuse(key, value, "one value")
-    shared = {key: check(key, given.get(key, usual)) for key, (usual, check) in SHARED.items()}
-    own = {key: values[0] for key, values in own_values(algorithm, given).items()}
-    shared["strict_budget"] = True
-    parameters = {key: shared[key] for key in algorithm.parameters if key in SHARED} | own
+    own = {key: one for key, (one,) in own_values(algorithm, given, _one_value).items()}
     # A rule's own argument of such a name comes first.
-    others = {key: value for key, value in given.items() if key not in own and value is not None}
+    others = {key: value for key, value in given.items() if key not in own}
+    shared = {key: check(key, others.get(key, usual)) for key, (usual, check) in SHARED.items()}
+    shared["strict_budget"] = True
+    parameters = {key: shared[key] for key in algorithm.shared} | own
+    others = {key: value for key, value in others.items() if value is not None}
     criterion = criterion_in(
         {key: CHECKS[key](key, others[key]) for key in CHECKS if key in others}
     )
     batch = check_batch("batch", others.get("batch"))
     version = check_model_version("model_version", others.get("model_version"))
     side_by_side = check_side_by_side("side_by_side", others.get("side_by_side"))
-    setup = Setup(algorithm, parameters, criterion, batch, False, version, side_by_side)
+    labels = list(map(design_label, designs))
+    features = (
+        check_features("features", others["features"], labels) if "features" in others else None
+    )
+    setup = Setup(algorithm, parameters, criterion, batch, False, version, side_by_side, features)
 
     for key in (key for key in SHARED if key in given and key not in parameters):
         log.warning(f"{algorithm.name} does not use {key}, so {key}={given[key]} has no effect.")
@@ -81,6 +99,8 @@ def checked_setup(wanted: Any, k: int, keywords: Mapping[str, Any]) -> Setup:
         program = algorithm.program(k, parameters, criterion)
     except UndefinedError:
         return setup  # `procedure` says why
+    for notice in program.notices if isinstance(program, Uncompiled) else ():
+        log.warning(notice)
     if setup.batch not in (None, "auto") and (program is None or program.batch):
         log.warning(f"{algorithm.name} sets its own rounds, so batch={setup.batch} has no effect.")
     in_effect = algorithm.in_effect(parameters, program)

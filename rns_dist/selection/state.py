@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from rns_dist.algorithms.registry import MAX_BUDGET
-from rns_dist.engine.single_run import SingleRun
 from rns_dist.selection.evidence import Evidence
 from rns_dist.selection.guarantee import why_no_guarantee
 from rns_dist.selection.outputs import by_position, read_outputs
 from rns_dist.selection.result import Selection
 from rns_dist.selection.setup import checked_setup, starting_from
+from rns_dist.selection.single_run import SingleRun
+from rns_dist.selection.uncompiled_run import UncompiledRun
+from rns_dist.selection.unsampled import SelectionWithUnsampled
 from rns_dist.simulators.keys import check_designs
 from rns_dist.stopping.budget import cut_to_fit
 from rns_dist.stopping.posterior import STOPPED_EARLY, PosteriorStop
@@ -48,7 +50,7 @@ class State:
         self.budget = checks.whole("budget", budget, 1, MAX_BUDGET)
         self.seed, self.goal = checks.whole("seed", seed, 0, 2**63 - 1), goal
         self.crn = checks.flag("crn", crn)
-        self.setup = checked_setup(algorithm, len(self.designs), parameters)
+        self.setup = checked_setup(algorithm, self.designs, parameters)
         self.procedure = self.setup.procedure(len(self.designs), self.budget)
         self.doubts: list[str] = []
         """Warnings about where the outputs came from, which the result repeats."""
@@ -70,6 +72,15 @@ class State:
     def version(self) -> str:
         return self.setup.algorithm.version(self.procedure.program)
 
+    @property
+    def was_once_miscompiled(self) -> bool:
+        """Whether it follows a rule to which rns-dist 0.2.0 may have given another version."""
+        formula = self.procedure.formula
+        uncompiled = self.procedure.uncompiled
+        return bool(
+            (formula and formula.is_literal) or (uncompiled and not uncompiled.is_procedure)
+        )
+
     def note_earlier_goals(self, goals: Collection[str]) -> None:
         """Warns if the outputs were gathered for goal=min, which the user may have left out now."""
         if self.goal == "max" and "min" in goals and GOAL_DIFFERS not in self.doubts:
@@ -79,7 +90,8 @@ class State:
     def start_from(self, existing: Sequence[Sequence[float]]) -> None:
         """Begins again, with these outputs of each design."""
         self.given, self.outputs = list(map(len, existing)), list(map(list, existing))
-        if (least := sum(self.given) + self.given.count(0)) > self.budget:
+        unsampled = 0 if self.setup.algorithm.is_procedure else self.given.count(0)
+        if (least := sum(self.given) + unsampled) > self.budget:
             allowed = f"at least {least:,}, since it includes the outputs so far"
             raise checks.refuse("budget", self.budget, allowed)
         self._restart_rule()
@@ -92,7 +104,8 @@ class State:
     def _restart_rule(self) -> None:
         """Starts the rule afresh, with all the outputs so far as its initial samples."""
         counts = list(map(len, self.outputs))
-        self._run = SingleRun(starting_from(self.procedure, counts), self.seed)
+        kind = UncompiledRun if self.procedure.uncompiled else SingleRun
+        self._run = kind(starting_from(self.procedure, counts), self.seed, self.setup.features)
         for design, own in enumerate(self.outputs):
             for output in own:
                 self._show_rule(design, output)
@@ -145,12 +158,14 @@ class State:
         if wanted.sum() > left:  # only a sequential rule's own rounds are sure to fit the budget
             wanted = cut_to_fit(wanted, left)
             self._cut_short = True
-        self.wanted = +Counter(dict(enumerate(wanted.tolist())))
+        self.wanted = Counter({it: wanted.item(it) for it in wanted.nonzero()[0].tolist()})
 
     def _needed_to_stop(self) -> Integers | None:
         """Returns the samples that the stop asks of each design, or None if the rule goes on."""
+        if self._stop is None:
+            return None
         counts = np.array(list(map(len, self.outputs)))
-        if self._stop is None or not self._stop.is_due_to_look(counts):
+        if not self._stop.is_due_to_look(counts):
             return None
         choice = self.so_far()
         is_sure = (
@@ -172,7 +187,10 @@ class State:
         `rest` are further fields of it.
         """
         evidence, top = evidence or self.evidence(), self._run.selected()
-        if self.crn and len(top) == 1 and not self.procedure.stops:
+        if not all(evidence.outputs):
+            return SelectionWithUnsampled.of(self.designs, top, evidence, **rest)
+        has_own_answer = self.procedure.stops or self.setup.algorithm.is_procedure
+        if self.crn and len(top) == 1 and not has_own_answer:
             top = [evidence.paired.choice_from(top[0])]
         if set(top) & set(never):
             by_mean = np.argsort(-evidence.scores.summary.mean, kind="stable")
@@ -181,7 +199,7 @@ class State:
 
     def result(self) -> Selection:
         evidence = self.evidence()
-        for warning in evidence.signs_of_repeated_seeds():
+        for warning in evidence.signs_of_repeated_seeds() if all(self.outputs) else ():
             log.warning(warning)
         if capped := self.procedure.stops and self._run.spent >= self.budget:
             log.warning(
@@ -202,4 +220,4 @@ class State:
         program = self.procedure.program
         if not self.setup.algorithm.needs_tolerance or self.setup.criterion.top > 1:
             return False
-        return not self.crn or (program is not None and program.code.uses("paired_variance"))
+        return not self.crn or (program is not None and program.reads_pairs)

@@ -3,17 +3,15 @@
 import contextlib
 import functools
 import math
-import os
-import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias, TypeVar
 
-from rns_dist.simulators import leftovers, packages, pickling
+from rns_dist.simulators import packages
 from rns_dist.simulators.calls import Sampler, Simulate, where_defined
 from rns_dist.simulators.other_process import ProcessDiedError, in_fresh_process
-from rns_dist.simulators.survey import Named, Survey
-from rns_dist.support.errors import InputError, SimulatorError
+from rns_dist.simulators.portable import Packed, Portable
+from rns_dist.support.errors import SimulatorError
 from rns_dist.support.user_code import Imports
 
 # No sweep or pilot reaches this replication number.
@@ -31,11 +29,10 @@ def agree(first: float, second: float) -> bool:
 
 
 @dataclass(frozen=True)
-class Copy:
-    """A pickled model. It is never opened at home, where that would rewrite the user's classes."""
+class Copy(Packed):
+    """A pickled model."""
 
-    content: bytes
-    search_path: tuple[str, ...]
+    noun, error = "simulator", SimulatorError
     expected: tuple[int, int, float] | None = None
     """A design, a sample and its output at home, which a worker must reproduce."""
 
@@ -63,19 +60,14 @@ class Copy:
 # One only: two copies in a process would share the classes that they have in common.
 @functools.lru_cache(maxsize=1)
 def _open(copy: Copy) -> tuple[Any, ...]:
-    sys.path += [path for path in copy.search_path if path not in sys.path and os.path.isdir(path)]
-    try:
-        return *pickling.loads(copy.content), []
-    except ImportError as error:
-        raise SimulatorError(
-            f"The simulator needs a package that a worker lacks: {error}"
-        ) from error
-    except Exception as error:
-        raise SimulatorError(f"A worker cannot load the simulator: {error!r}") from error
+    return *copy.load(), []
 
 
-class Simulator:
-    """A user's function with its designs. Pickled, it arrives as its `Copy`."""
+class Simulator(Portable):
+    """A user's model with its designs."""
+
+    packed_as = Copy
+    copy: Copy | None
 
     def __init__(
         self,
@@ -84,19 +76,13 @@ class Simulator:
         imports: Imports,
         model_version: str | None = None,
     ) -> None:
-        self.simulate, self.designs, self._imports = simulate, designs, imports
+        super().__init__(simulate, imports, designs)
+        self.simulate, self.designs = simulate, designs
         self.model_version = model_version
         """The user's word that it is the same model for as long as this is the same."""
-        self.copy: Copy | None = None
-        self.obstacle = ""
-        """Why workers cannot run it, if they cannot."""
         self.why_one_at_a_time = ""
         """Why its calls must not run side by side, if they must not."""
         with imports.active():
-            self.survey = self._look()
-            self._settings = packages.changed_settings(self.survey.packages)
-            if self._settings:
-                self.survey = self._look(self._settings)
             self.noisy_digest = self.survey.digest
             if self.survey.met_noise:
                 self.noisy_digest = self._look(self._settings, keep_noise=True).digest
@@ -104,33 +90,6 @@ class Simulator:
             """The survey of rns-dist 0.2.0, where that differs, as it can from Python 3.14 on."""
             if self.survey.met_annotations:
                 self.survey_with_annotations = self._look(self._settings, keep_annotations=True)
-            self._pack()
-        modules = packages.loaded_modules(self.survey.packages)
-        settings = packages.all_settings(self.survey.packages)
-        owners = {id(owner): owner for owner in map(packages.Place.owner, settings)}
-        self._changeable = [
-            *self.survey.holders.values(), *modules.values(), *owners.values(), *settings.values(),
-        ]  # fmt: skip
-
-    def _look(self, settings: Mapping[packages.Place, Any] | None = None, **kept: bool) -> Survey:
-        """A survey of the model as it now stands. `kept` are the options of `Survey`."""
-        model = [self.simulate, Named("the designs", self.designs)]
-        model += [(str(at), Named(str(at), value)) for at, value in (settings or {}).items()]
-        try:
-            return Survey(tuple(model), **kept)
-        except RecursionError:
-            raise InputError("The simulator holds objects that are nested too deeply.") from None
-
-    def _pack(self) -> None:
-        imports = Imports(self._imports.folder, self.survey.inner_imports)
-        model = self.simulate, self.designs, imports, self._settings
-        try:
-            content = pickling.dumps(model, self.survey.own_modules.values())
-        except Exception as error:
-            self.obstacle = f"It cannot be pickled: {error}."
-        else:
-            folders = (path for path in sys.path if path != self._imports.folder)
-            self.copy = Copy(content, tuple(map(os.path.abspath, folders)))
 
     def expect(self, probes: Probes) -> None:
         """Gives workers one call to check themselves by."""
@@ -138,21 +97,9 @@ class Simulator:
             (design, sample), output = next(iter(probes.items()))
             self.copy = replace(self.copy, expected=(design, sample, output))
 
-    def for_workers(self) -> Copy:
-        if self.copy is None or self.obstacle:
-            raise InputError(
-                f"The simulator cannot be sent to workers. {self.obstacle}\nMake what it needs "
-                "inside the function, or run it in this process, with workers=0 "
-                "(cluster.workers=0 on the command line)."
-            )
-        return self.copy
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Copy, tuple(vars(self.for_workers()).values())
-
     @contextlib.contextmanager
     def running(self, seed: int) -> Iterator[Sampler]:
-        with self._imports.active(), leftovers.recording(self._changeable):
+        with self.active():
             yield Sampler(self.simulate, self.designs, seed)
 
     def in_new_process(self, function: Callable[..., Answer], *arguments: Any) -> Answer:

@@ -26,10 +26,12 @@ def to_table(records: Records, cells: pa.Table) -> pa.Table:
             offsets = np.arange(count + 1, dtype=np.int32) * values.shape[1]
             columns[field.name] = pa.ListArray.from_arrays(offsets, values.ravel(), field.type)
     further = [name for name in names if name not in (*NOT_MEASURES, *MEASURE_COLUMNS)]
+    sums = np.array([records[name] for name in further], float).reshape(len(further), count).T
+    is_known = ~np.isnan(sums)
     columns["measures"] = pa.MapArray.from_arrays(
-        np.arange(count + 1, dtype=np.int32) * len(further),
-        pa.array(further, pa.string()).take(np.tile(np.arange(len(further)), count)),
-        np.array([records[name] for name in further], float).T.ravel(),
+        np.append(0, is_known.sum(axis=1).cumsum()).astype(np.int32),
+        pa.array(further, pa.string()).take(is_known.nonzero()[1]),
+        sums[is_known],
     )
     return pa.table(columns, schema=layout.SCHEMA)
 

@@ -1,6 +1,6 @@
 """Names for the kinds of array. A docstring gives an array's axes, as in [replication, design]."""
 
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,3 +10,8 @@ Integers: TypeAlias = NDArray[np.int64]
 Flags: TypeAlias = NDArray[np.bool_]
 Records: TypeAlias = NDArray[np.void]
 """An array with named fields."""
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    array.setflags(False)  # type: ignore[call-arg]  # by keyword it takes twice as long
+    return array

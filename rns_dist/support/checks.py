@@ -4,10 +4,13 @@ import math
 import numbers
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rns_dist.support.errors import InputError, list_hint
 from rns_dist.support.notices import log
+
+if TYPE_CHECKING:
+    from rns_dist.support.arrays import Floats
 
 # Rules raise gaps to the fourth power, so outputs must stay well inside a double's range.
 MAX_MAGNITUDE = 1e25
@@ -39,6 +42,19 @@ def number(key: str, value: Any) -> float:
     if not math.isfinite(parsed):
         raise refuse(key, value, "a finite number")
     return parsed + 0.0  # -0.0 and 0.0 must hash alike
+
+
+def numbers_in(key: str, value: Any) -> "Floats":
+    """An array of any shape."""
+    import numpy as np  # `--help` imports this file, and needs no NumPy
+
+    try:
+        array = np.array(value, float) + 0.0
+    except (ValueError, TypeError):
+        array = np.array(math.nan)
+    if not (array.size and np.isfinite(array).all()):
+        raise refuse(key, value, "finite numbers, in rows of equal length")
+    return array
 
 
 def whole(key: str, value: Any, least: int, most: int) -> int:

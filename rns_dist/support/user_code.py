@@ -98,7 +98,8 @@ def _importable_names(folder: Path) -> set[str]:
 
 def _take_modules(top_names: set[str]) -> dict[str, ModuleType]:
     """Removes the user's modules of these names from sys.modules, with their submodules."""
-    named = [name for name in list(sys.modules) if name.partition(".")[0] in top_names]
+    loaded = list(sys.modules) if top_names else []
+    named = [name for name in loaded if name.partition(".")[0] in top_names]
     owned = [name for name in named if is_users(sys.modules[name])]
     return {name: sys.modules.pop(name) for name in owned}
 

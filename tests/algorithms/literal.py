@@ -13,12 +13,13 @@ from scipy.special import betaln, erfcx, log_ndtr, logsumexp, stdtr
 
 from rns_dist.engine import streams
 from rns_dist.questions.criterion import USUAL
+from rns_dist.runner.streams import SAMPLES
 from rns_dist.theory import rinott_h
 
 
 @numba.njit
 def standard_normals(seed, replication, design, size):
-    state, out = streams.open_stream(seed, streams.SAMPLES, replication, design), np.empty(size)
+    state, out = streams.open_stream(seed, SAMPLES, replication, design), np.empty(size)
     for index in range(size):
         out[index], state = streams.next_normal(state)
     return out

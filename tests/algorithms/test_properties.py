@@ -9,7 +9,7 @@ from scipy.stats import chisquare
 from rns_dist import InputError
 from rns_dist.algorithms.registry import ALGORITHMS, rule_arguments
 from rns_dist.rules import Run
-from rns_dist.rules.program import trace
+from rns_dist.rules.tracing import trace
 from tests.helpers import FROM_0_TO_1, SIGMAS, cells_of, outcomes
 
 FALLS_SHORT = {"successive_rejects", "h1_successive_rejects", "sequential_halving"}

@@ -5,10 +5,10 @@ import ctypes
 import numpy as np
 
 from rns_dist.compiler import layout
+from rns_dist.compiler.layout import aligned_zeros
 from rns_dist.compiler.machine_code import compile_step
-from rns_dist.engine.workspace import aligned_zeros
 from rns_dist.rules import Run
-from rns_dist.rules.program import trace
+from rns_dist.rules.tracing import trace
 
 
 def wanted_by(rule, inputs):

@@ -3,19 +3,20 @@ import pytest
 from scipy import stats
 
 from rns_dist.engine import streams
+from rns_dist.runner.streams import ESTIMATOR
 from tests.algorithms.literal import splitmix64, standard_normals
 from tests.helpers import SIGMAS, cells_of, outcomes
 
 
 @pytest.mark.parametrize(("seed", "replication"), [(0, 1), (2**63 - 1, 10**10)])
 def test_a_stream_is_numpys_sfc64_keyed_by_numpys_philox(seed, replication):
-    key = np.array([seed, streams.ESTIMATOR], np.uint64)
+    key = np.array([seed, ESTIMATOR], np.uint64)
     # NumPy advances the counter before its first block.
     state = np.random.Philox(key=key, counter=[replication - 1, 0, 0, 0]).random_raw(4)
     sfc = np.random.SFC64()
     sfc.state = sfc.state | {"state": {"state": state}}
     uniforms = np.empty((1, 50))
-    streams.fill_uniforms(seed, streams.ESTIMATOR, replication, uniforms)
+    streams.fill_uniforms(seed, ESTIMATOR, replication, uniforms)
     assert uniforms[0].tolist() == (((sfc.random_raw(50) >> 12) + 0.5) / 2**52).tolist()
 
 

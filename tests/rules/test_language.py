@@ -132,9 +132,6 @@ def test_an_own_parameter_keeps_a_name_that_is_now_a_key(store):
 @pytest.mark.parametrize(
     ("rule", "message"),
     [
-        (lambda run: stats.norm.cdf(run.mean).argmax(), "has normal_cdf"),
-        (lambda run: stats.t.ppf(0.9, run.count).argmax(), "has normal_cdf"),
-        (lambda run: math.erf(run.spent), "has normal_cdf"),
         (lambda run: rival(run.mean).argmax(), "max_over_rivals"),
         (lambda run: Batch(run.paired_variance), "max_over_rivals"),
         (lambda run: max_over_rivals(run.mean).argmax(), r"rival\(\)"),
@@ -144,3 +141,16 @@ def test_an_own_parameter_keeps_a_name_that_is_now_a_key(store):
 def test_a_misuse_says_what_to_write(rule, message):
     with pytest.raises(rns_dist.InputError, match=message):
         cells_of(PROBLEM, rule)
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        lambda run: stats.norm.cdf(run.mean).argmax(),
+        lambda run: stats.t.ppf(0.9, run.count).argmax(),
+        lambda run: math.erf(run.spent),
+    ],
+)
+def test_a_distribution_that_keeps_a_rule_from_compiling_is_pointed_to_ours(rule, caplog):
+    cells_of(PROBLEM, rule)
+    assert "has normal_cdf" in caplog.text

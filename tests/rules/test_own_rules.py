@@ -135,12 +135,6 @@ def test_a_rule_that_stops_sooner_on_a_larger_budget_is_not_confused_by_other_bu
     assert_same(alone, both[1:].reset_index(drop=True))
 
 
-def branches(run):
-    if run.spent > 100:
-        return 0
-    return 1
-
-
 def loops_for_ever(run):
     while True:
         pass
@@ -150,20 +144,14 @@ def forgets_argmax(run):
     return gaps(run)
 
 
-def sorts(run):
-    return np.sort(run.mean)[0]
-
-
 @pytest.mark.parametrize(
     ("rule", "hint"),
     [
-        (branches, "np.where"),
         (loops_for_ever, "never ends"),
         (forgets_argmax, "argmax"),
-        (sorts, "np.sort"),
     ],
 )
-def test_a_rule_that_does_not_compile_is_pointed_to_before_anything_starts(store, rule, hint):
+def test_a_rule_that_can_never_work_is_pointed_to_before_anything_starts(store, rule, hint):
     with pytest.raises(
         rns_dist.InputError, match=rf"{rule.__name__} \(.*test_own_rules.py:\d+\).*{hint}"
     ):

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from rns_dist.engine.workspace import Outcomes
+from rns_dist.model.outcomes import Outcomes
 from rns_dist.support.arrays import Flags, Floats
 
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from rns_dist.algorithms.own.uncompiled import Uncompiled
 from rns_dist.algorithms.registry import Algorithm, Parameters, UndefinedError
 from rns_dist.estimators.importance import diagnostics
 from rns_dist.estimators.importance.choices import tilted_program
@@ -52,7 +53,7 @@ class Importance(Estimator):
         self, algorithm: Algorithm, problem: Problem, parameters: Parameters, criterion: Criterion
     ) -> tuple[Program | None, object]:
         is_known = problem.kind in ("normal", "bernoulli") and min(problem.stds or ()) > 0
-        is_simple = is_known and not problem.correlation and problem.k <= MOST_DESIGNS
+        is_simple = is_known and not problem.is_correlated and problem.k <= MOST_DESIGNS
         if not (is_simple and problem.regrets.any()):
             raise UndefinedError(
                 f"estimator=importance needs at most {MOST_DESIGNS} fixed and independent normal "
@@ -60,6 +61,10 @@ class Importance(Estimator):
                 "use estimator=plain"
             )
         program, coin = tilted_program(algorithm, problem, parameters, criterion)
+        if isinstance(program, Uncompiled):
+            raise UndefinedError(
+                "estimator=importance needs a rule that compiles; use estimator=plain"
+            )
         if criterion.top > 1 or (program and program.stops):
             raise UndefinedError(
                 "estimator=importance needs top=1 and a fixed budget; use estimator=plain"

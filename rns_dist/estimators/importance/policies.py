@@ -46,7 +46,7 @@ TIE_GAINS, TRUE_TIE_GAIN = (0.5, 2), 0.4
 
 def first_policies(problem: Problem, procedure: Procedure) -> Steered:
     """Each policy has a weight of 1. There are none where the signals would mean nothing."""
-    program, start = procedure.program, procedure.start
+    program, start = procedure.formula, procedure.start
     adaptive = program is not None and not program.code.memories and len(set(start)) == 1
     is_regular = problem.kind == "normal" and problem.has_unique_best
     if not (adaptive and is_regular and 2 < problem.k <= MOST_DESIGNS):

@@ -10,7 +10,6 @@ import numpy as np
 
 from rns_dist.engine import streams
 from rns_dist.engine.runner import Runner
-from rns_dist.engine.workspace import Outcomes
 from rns_dist.estimators.importance import bernoulli
 from rns_dist.estimators.importance.choices import STARVING_ODDS, coin_of
 from rns_dist.estimators.importance.draws import Draws
@@ -19,8 +18,10 @@ from rns_dist.estimators.importance.observer import Observer
 from rns_dist.estimators.importance.preset import Preset
 from rns_dist.estimators.importance.statistics import Statistics, by_phase, phase_ends
 from rns_dist.estimators.importance.steered import Steered, gaps_or_lead, roles
+from rns_dist.model.outcomes import Outcomes
 from rns_dist.model.shard import Preparation, Shard
 from rns_dist.questions.best import false_selections
+from rns_dist.runner.streams import ESTIMATOR
 from rns_dist.support.arrays import Flags, Floats, Integers
 
 
@@ -98,7 +99,7 @@ class Proposal(NamedTuple):
         rows, (k, phases) = len(replications), preset.shift.shape[1:]
         # One for the component, one for whether each design is altered, and two for each jitter.
         uniforms = np.empty((rows, 1 + k + 2 * k * phases))
-        streams.fill_uniforms(shard.seed, streams.ESTIMATOR, replications.start, uniforms)
+        streams.fill_uniforms(shard.seed, ESTIMATOR, replications.start, uniforms)
         running = np.append(preset.weight, steered.weight).cumsum()
         component = running.searchsorted(uniforms[:, 0] * running[-1])
         radius, angle = uniforms[:, 1 + k :].reshape(-1, 2, k, phases).swapaxes(0, 1)

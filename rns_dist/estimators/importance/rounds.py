@@ -22,6 +22,7 @@ from rns_dist.estimators.importance.draws import Draws
 from rns_dist.model.shard import Preparation, Shard
 from rns_dist.problems.model import Problem
 from rns_dist.questions.best import false_selections
+from rns_dist.runner.streams import ESTIMATOR
 from rns_dist.support.arrays import Floats, Integers
 
 RUNS_OBSERVED, MOST_ROUNDS = 16, 100
@@ -66,7 +67,7 @@ class ByRounds(NamedTuple):
         streams.fill_normal_sums(shard.seed, replications.start, self.ends, noise)
         noise *= problem.sign
         uniforms = np.empty((rows, 1 + 2 * problem.k))
-        streams.fill_uniforms(shard.seed, streams.ESTIMATOR, replications.start, uniforms)
+        streams.fill_uniforms(shard.seed, ESTIMATOR, replications.start, uniforms)
         running = self.weight.cumsum()
         component = running.searchsorted(uniforms[:, 0] * running[-1])
 

@@ -89,7 +89,7 @@ class _Scenarios:
             if len(threats) > 2:
                 yield self.meeting(share * self.lead, np.isin(designs, threats[:2]))
         # An elimination rule can drop the best design early, when it is below many rivals.
-        if self.procedure.program and self.procedure.program.code.memories and len(threats) > 1:
+        if self.procedure.formula and self.procedure.formula.code.memories and len(threats) > 1:
             for size in np.unique(np.geomspace(2, len(threats), GROUP_SIZES).round().astype(int)):
                 group = np.isin(designs, threats[:size])
                 for share in (0.5, size / (size + 1)):
@@ -123,7 +123,7 @@ class _Scenarios:
 
     def freezes(self) -> Iterator[Preset]:
         """The best design starts with a low mean and a small variance, and is left alone."""
-        if self.procedure.program is None or self.n0 < 2:
+        if self.procedure.formula is None or self.n0 < 2:
             return
         frozen = [*self.likeliest_freezes(), *self.decoys()]
         if len(self.gaps) == 2:  # here the fractions ignore the means, so only a variance starves
@@ -131,7 +131,7 @@ class _Scenarios:
             for design, scale in itertools.product((0, 1), scales):
                 frozen.append(self.freeze(self.lead * self.best[design], design, scale))
         yield from frozen
-        if self.procedure.program.code.accumulator is not None:
+        if self.procedure.formula.code.accumulator is not None:
             yield from (component._replace(log_odds=np.log(STARVING_ODDS)) for component in frozen)
 
     def likeliest_freezes(self) -> Iterator[Preset]:
@@ -186,7 +186,7 @@ class _Scenarios:
 
     def misallocations(self) -> Iterator[Preset]:
         """Two designs: RS's coin, or the variances of a first phase, tilt the allocation."""
-        program, coin = self.procedure.program, coin_of(self.procedure)
+        program, coin = self.procedure.formula, coin_of(self.procedure)
         if len(self.gaps) > 2 or program is None or not (coin or program.code.memories):
             return
         usual = np.log(coin / (1 - coin)) if coin else np.log(self.stds[0] / self.stds[1])

@@ -25,10 +25,10 @@ def source_of(rule: Callable[..., Any]) -> Source:
     variables: dict[str, str] = {}
     functions: list[Any] = [rule]
     for function in functions:  # it grows as helpers are found
-        for name, value in _variables(function):
+        for name, value in enclosed_values(function):
             shown = repr(value) if isinstance(value, PLAIN) else getattr(value, "__name__", "...")
             variables[name] = f"{name} = {shown}\n"
-        for name, value in (*_globals(function), *_variables(function)):
+        for name, value in (*global_values(function), *enclosed_values(function)):
             is_helper = inspect.isfunction(value) and is_users(sys.modules.get(value.__module__))
             if is_helper and value not in functions:
                 functions.append(value)
@@ -38,7 +38,7 @@ def source_of(rule: Callable[..., Any]) -> Source:
     return Source("\n\n".join(filter(None, texts)), "".join(variables.values()))
 
 
-def _globals(function: FunctionType) -> Iterator[tuple[str, object]]:
+def global_values(function: FunctionType) -> Iterator[tuple[str, object]]:
     for name in sorted(named_globals(function)):
         value = function.__globals__[name]
         if isinstance(value, ModuleType) and is_users(value):
@@ -48,7 +48,7 @@ def _globals(function: FunctionType) -> Iterator[tuple[str, object]]:
             yield name, value
 
 
-def _variables(function: FunctionType) -> Iterator[tuple[str, object]]:
+def enclosed_values(function: FunctionType) -> Iterator[tuple[str, object]]:
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
         with contextlib.suppress(ValueError):  # it was never given a value
             yield name, cell.cell_contents

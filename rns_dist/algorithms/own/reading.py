@@ -1,0 +1,64 @@
+"""What can be told of a user's function without calling it."""
+
+import functools
+import numbers
+from collections.abc import Iterator, Mapping
+from types import CodeType, FunctionType
+from typing import Any
+
+import numpy as np
+
+from rns_dist.algorithms.own.source import enclosed_values, global_values
+from rns_dist.simulators.references import all_names
+from rns_dist.simulators.survey import Survey
+
+LEAST_TYPED_ENTRIES = 3
+"""A pair of numbers in the code is far more often a range than an entry for each of two designs."""
+
+
+class Reading:
+    """It covers the function, and the helpers and classes of the user's that it refers to."""
+
+    def __init__(self, function: FunctionType) -> None:
+        self.survey = Survey(function)
+        self._function, self._held = function, list(self.survey.holders.values())
+
+    @functools.cached_property
+    def names(self) -> frozenset[str]:
+        """The globals and attributes that the code mentions."""
+        codes = [item for item in self._held if isinstance(item, CodeType)]
+        return frozenset(all_names(self._function)).union(*(code.co_names for code in codes))
+
+    @property
+    def holds_an_iterator(self) -> bool:
+        return any(isinstance(item, Iterator) for item in self._held) and "next" in self.names
+
+    def unshuffled_arrays(self, k: int, arguments: Mapping[str, Any]) -> dict[str, Any]:
+        """By name, those with an entry for each design, if the code never reads `run.listed`."""
+        if "listed" in self.names:
+            return {}
+        values = dict(self._values()) | dict(arguments)
+        return {name: it for name, it in values.items() if _differs_by_design(it, k)}
+
+    def _values(self) -> Iterator[tuple[str, object]]:
+        for item in self._held:
+            if isinstance(item, FunctionType):
+                yield from global_values(item)
+                yield from enclosed_values(item)
+            elif isinstance(item, CodeType):
+                typed = (it for it in item.co_consts if isinstance(it, tuple))
+                yield from ((f"{it}"[:40], it) for it in typed if len(it) >= LEAST_TYPED_ENTRIES)
+
+
+def _differs_by_design(value: Any, k: int) -> bool:
+    """Whether it has k rows of numbers, which a shuffle of the designs would put out of step."""
+    if isinstance(value, list | tuple) and all(isinstance(it, numbers.Real) for it in value):
+        value = np.array(value)
+    if not (
+        isinstance(value, np.ndarray) and value.dtype.kind in "biuf" and value.shape[:1] == (k,)
+    ):
+        return False
+    # These two generate every other order.
+    orders = np.roll(range(k), 1), np.array([1, 0, *range(2, k)])
+    is_square = value.shape == (k, k)
+    return any((value != (value[it][:, it] if is_square else value[it])).any() for it in orders)

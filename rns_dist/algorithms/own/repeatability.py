@@ -1,0 +1,95 @@
+"""Finds randomness from outside `run.rng`, and state that outlives a run, with their lines.
+
+With either, a result would depend on what had run before it in the same process.
+"""
+
+import contextlib
+import functools
+import random
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from rns_dist.algorithms.own.lines import LineWatch
+from rns_dist.simulators.generators import global_generators
+from rns_dist.simulators.survey import Survey
+
+USE_THE_RUNS = "Draw from run.rng instead, and pass that to libraries as their seed"
+SEARCH_SECONDS = 5
+"""For how long the line that changes some state is looked for, since each look is slow."""
+
+
+class Repeatability:
+    """`survey` is of the user's `function`."""
+
+    def __init__(self, function: Callable[..., Any], survey: Survey) -> None:
+        self._function, shared = function, global_generators()
+        own = {name: it for name, it in survey.generators.items() if it not in shared.values()}
+        self._generators = own | shared
+
+    def generator_states(self) -> list[object]:
+        return list(map(_state, self._generators.values()))
+
+    def stray_draw(self, call: Callable[[], object]) -> str | None:
+        """Repeats a `call` that may have moved a generator, and complains if it draws from one.
+
+        A generator that the call seeds ends in the same state each time, and is no fault.
+        """
+        before = self.generator_states()
+        call()
+        for (name, generator), state in zip(self._generators.items(), before, strict=True):
+            if _state(generator) != state:
+                place = self._watch(call, functools.partial(_state, generator)).changed_at
+                return f"draws from {name}{_at(place)}, so it cannot be repeated. {USE_THE_RUNS}"
+        return None
+
+    def why_it_varies(self, call: Callable[[], object]) -> str:
+        """For a `call` that has given two different results."""
+        before, deadline = Survey(self._function), time.monotonic() + SEARCH_SECONDS
+
+        def state() -> str:
+            return Survey(self._function).digest if time.monotonic() < deadline else before.digest
+
+        watch, after = self._watch(call, state), Survey(self._function).parts
+        if watch.unseeded_at:
+            return (
+                f"makes a generator with no seed{_at(watch.unseeded_at)}, so it cannot be "
+                f"repeated. {USE_THE_RUNS}"
+            )
+        if kept := [name for name, part in after.items() if before.parts.get(name, part) != part]:
+            return (
+                f"keeps state in {kept[0]}{_at(watch.changed_at)}, which would carry over from one "
+                "run to the next. Use run.step or run.remember in a rule, or a local variable in "
+                "an @rns_dist.procedure"
+            )
+        return (
+            "did two different things on the same samples. Look for the clock, for state that "
+            f"outlives a run, or for a library's own generator. {USE_THE_RUNS}"
+        )
+
+    def _watch(self, call: Callable[[], object], probe: Callable[[], object]) -> LineWatch:
+        watch = LineWatch(self._function.__code__.co_filename, probe)
+        with contextlib.suppress(Exception), watch.watching():  # the first fault is what counts
+            call()
+        return watch
+
+
+def _at(place: str) -> str:
+    return f" at {place}" if place else ""
+
+
+def _state(generator: Any) -> object:
+    """Gives a value that changes with each draw, quickly enough to check every run by."""
+    if isinstance(generator, random.Random):
+        return None if isinstance(generator, random.SystemRandom) else generator.getstate()
+    if isinstance(generator, np.random.RandomState):
+        return _comparable(generator.get_state(legacy=False))
+    return _comparable(getattr(generator, "bit_generator", generator).state)
+
+
+def _comparable(state: Any) -> object:
+    if isinstance(state, dict):
+        return list(map(_comparable, state.values()))
+    return state.tobytes() if isinstance(state, np.ndarray) else state

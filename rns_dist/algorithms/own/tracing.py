@@ -1,0 +1,99 @@
+"""Traces a user's rule, but only to a formula that means what the Python does."""
+
+import functools
+from collections.abc import Callable, Mapping
+from types import FunctionType
+from typing import Any
+
+from rns_dist.algorithms.own.lines import LineWatch
+from rns_dist.algorithms.own.reading import Reading
+from rns_dist.algorithms.own.repeatability import Repeatability
+from rns_dist.rules import tables
+from rns_dist.rules.graph import MisuseError
+from rns_dist.rules.numbering import needs_fixed_numbers
+from rns_dist.rules.program import Program
+from rns_dist.rules.run import Run
+from rns_dist.rules.shifts import ignores_the_origin
+from rns_dist.rules.tracing import program_of, source_place
+from rns_dist.simulators import leftovers
+from rns_dist.simulators.survey import Survey
+from rns_dist.support.errors import RuleError
+from rns_dist.support.user_code import users_place
+
+MAX_TRACED_LINES = 1_000_000
+
+
+class UntraceableError(Exception):
+    """The rule needs real arrays. The message says at which line, and why."""
+
+
+class Tracer:
+    """`new_run` gives a fresh symbolic run, which it takes literally if its argument is True."""
+
+    def __init__(
+        self,
+        rule: FunctionType,
+        reading: Reading,
+        arguments: Mapping[str, Any],
+        k: int,
+        new_run: Callable[[bool], Run],
+    ) -> None:
+        self._rule, self._reading = tables.with_indexable_arrays(rule, k), reading
+        self._arguments = {name: tables.indexable(it, k) for name, it in arguments.items()}
+        self._k, self._new_run = k, new_run
+
+    def program(self) -> Program:
+        """Raises an UntraceableError if the rule needs real arrays, or a RuleError if wrong."""
+        with leftovers.recording(self._reading.survey.holders.values()):
+            program = self._steady_trace()
+            is_blind = ignores_the_origin(program.code, program.constants, self._k)
+            if is_blind and not needs_fixed_numbers(program.code):
+                return program
+            return self._trace(literally=True)
+
+    def _steady_trace(self) -> Program:
+        """A formula serves for every step only if the rule gives the same one each time."""
+        repeatability = Repeatability(self._rule, self._reading.survey)
+        generators = repeatability.generator_states()
+        program, state = self._trace(), Survey(self._rule)
+        has_drawn = repeatability.generator_states() != generators
+        if has_drawn and (complaint := repeatability.stray_draw(self._trace)):
+            raise self._refusal(f"{complaint}; run.uniform() and run.coin(p) compile, too")
+        if self._trace().fingerprint != program.fingerprint:
+            raise self._refusal(repeatability.why_it_varies(self._trace))
+        now = Survey(self._rule)
+        if now.digest != state.digest:
+            kept = (name for name, part in now.parts.items() if state.parts.get(name) != part)
+            raise UntraceableError(f": each call changes {next(kept, 'its state')}")
+        if self._reading.holds_an_iterator:
+            raise UntraceableError(": it takes values from an iterator")
+        return program
+
+    def _trace(self, literally: bool = False) -> Program:
+        rule, run = self._rule, self._new_run(literally)
+        watch = LineWatch(rule.__code__.co_filename, most_lines=MAX_TRACED_LINES)
+        attributes = set(vars(run))
+        try:
+            with tables.reading_arrays(self._k, lambda: self._has_arrays_by_design):
+                with watch.watching():
+                    answer = rule(run, **self._arguments)
+                program = program_of(answer, run, source_place(rule), checked=True)
+        except (MisuseError, NameError, ImportError) as error:
+            given = "".join(f", {name}={value!r}" for name, value in self._arguments.items())
+            raise self._refusal(f"is wrong{users_place(error)}{given}: {error}") from error
+        except Exception as error:
+            raise UntraceableError(f"{users_place(error)}: {error}") from error
+        if watch.failure:  # the rule caught it, and went another way than it would on real arrays
+            raise UntraceableError(" at {}: {}".format(*watch.failure))
+        if watch.unseeded_at:
+            raise UntraceableError(f" at {watch.unseeded_at}: it makes a generator")
+        if added := vars(run).keys() - attributes:
+            raise UntraceableError(f": it keeps run.{min(added)} from one step to the next")
+        return program
+
+    @functools.cached_property
+    def _has_arrays_by_design(self) -> bool:
+        return bool(self._reading.unshuffled_arrays(self._k, self._arguments))
+
+    def _refusal(self, complaint: str) -> RuleError:
+        return RuleError(f"Rule {source_place(self._rule)} {complaint}.")

@@ -1,0 +1,92 @@
+"""Lets the plain runner ask a rule's compiled formula, which takes milliseconds to make.
+
+A real selection does so: a formula rounds alike on every machine and in every version, where NumPy
+could break a near tie another way. It needs no numba.
+"""
+
+import ctypes
+from typing import Any
+
+import numpy as np
+
+from rns_dist.compiler import layout
+from rns_dist.compiler.layout import LANES, WIDTH, aligned_zeros
+from rns_dist.compiler.machine_code import compile_step
+from rns_dist.rules.graph import MisuseError
+from rns_dist.rules.program import Program
+from rns_dist.rules.run import Batch
+from rns_dist.rules.tools import rank
+from rns_dist.runner.rule_run import RuleRun
+from rns_dist.runner.run import no_such_design
+
+_STEP = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * 4)
+_SORTER = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * 5)
+
+
+class CompiledRule:
+    """A `runner.rules.Rule` for one run, in lane 0. With no tapes, its step takes no sample."""
+
+    def __init__(self, program: Program, run: RuleRun) -> None:
+        self._program, k = program, run.k
+        step = compile_step(program.code, not program.batch)
+        fields = aligned_zeros(k, step.fields_per_slot, LANES)
+        scalars = aligned_zeros(layout.SCALARS, LANES)
+        self._fields, self._scalars = fields[:, :, 0].T, scalars[:, 0]
+        """[field, slot] and [scalar]"""
+        self._constants = np.array(program.constants, float)
+        self._step = _STEP(step.address)
+        self._arguments = fields.ctypes.data, scalars.ctypes.data, self._constants.ctypes.data, k
+        self._pairs = aligned_zeros(*[k * program.reads_pairs] * 2, WIDTH)
+        self._sorter = _sorter_in(fields.reshape(-1))
+        self._control = scalars[layout.CONTROL].view(np.int64)
+        self._control[layout.LANES_IN_USE], self._control[layout.PAIRS] = 1, self._pairs.ctypes.data
+        self._control[layout.SORTER] = ctypes.cast(self._sorter, ctypes.c_void_p).value or 0
+        scalars[layout.RANDOM_KEY].view(np.uint64)[0] = run._replication.key
+        self._scalars[layout.BUDGET], self._scalars[layout.N0] = run.budget, run.n0
+        self._order: bytes | None = None
+
+    def _show(self, run: RuleRun) -> None:
+        order, fields, scalars = run._slots.order, self._fields, self._scalars
+        if order.tobytes() != self._order:
+            self._reorder(run)
+        fields[layout.MEAN], fields[layout.VARIANCE] = run._means[order], run._variances[order]
+        fields[layout.COUNT] = counts = run._counts[order]
+        fields[layout.INVERSE_COUNT] = 1 / counts
+        scalars[layout.SPENT], scalars[layout.STEP] = run._spent, run._step
+        scalars[layout.ORIGIN] = run._tapes.origin
+
+    def _reorder(self, run: RuleRun) -> None:
+        """What the rule remembers of a design moves with it."""
+        order, fields = run._slots.order, self._fields
+        memories = fields[layout.MEMORY : layout.first_temporary(self._program.code.memories)]
+        if self._order is not None:
+            memories[:] = memories[:, fields[layout.LISTED].argsort()[order]]
+        fields[layout.LISTED], self._order = order, order.tobytes()
+        if self._program.reads_pairs:
+            self._pairs[..., 0] = run._paired_variances[np.ix_(order, order)]
+
+    def pick(self, run: RuleRun, samples: int) -> None:
+        self._show(run)
+        self._control[layout.STEPS_LEFT] = samples
+        if self._step(*self._arguments):
+            raise MisuseError(no_such_design("picked", self._scalars[layout.RESULT], run.k))
+        run._counts[run._slots.order] = self._fields[layout.COUNT]
+        run._step += samples
+
+    def batch(self, run: RuleRun) -> Batch:
+        self._show(run)
+        self._step(*self._arguments)
+        scores = self._fields[self._program.score_field]
+        return Batch(self._fields[layout.WANTED], self._scalars[layout.RESULT] != 0, scores)
+
+
+def _sorter_in(words: np.ndarray) -> Any:
+    """Stands in for `engine.sorting`, on fields that lie in `words`."""
+
+    def rank_lane(address: int, to_ranks: int, stride: int, k: int, scratch: int) -> int:
+        first = (address - words.ctypes.data) // layout.WORD_BYTES
+        values = words[first::stride][:k]
+        words[first + to_ranks :: stride][:k] = np.where(np.isnan(values), values, rank(values))
+        return 0
+
+    return _SORTER(rank_lane)

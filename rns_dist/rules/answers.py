@@ -1,0 +1,37 @@
+"""What a rule's answer means, whether it is a formula or real numbers."""
+
+import numpy as np
+
+from rns_dist.rules.graph import TESTS, MisuseError, Value
+from rns_dist.rules.run import Array, Batch, Run, is_per_design
+from rns_dist.rules.tools import apportion
+
+
+def settled(answer: Array, run: Run) -> Array:
+    """The design to sample, or a `Batch` whose `select` is None unless it is to be followed."""
+    if not isinstance(answer, Batch):
+        is_test = isinstance(answer, Value) and answer.op in TESTS
+        if answer is None or is_test:
+            raise MisuseError("it must return the design to sample, or a Batch")
+        if is_per_design(answer):
+            raise MisuseError("it must return one design (.argmax()), not a value per design")
+    elif is_per_design(answer.done):
+        raise MisuseError("Batch's done must be one test, not a value per design")
+    if run._stop is not None:
+        answer = _within_the_cap(answer, run)
+    # A rule that aims at a single best is scored on its top means.
+    if isinstance(answer, Batch) and run._criterion.top > 1 and "top" not in run._keys_read:
+        return Batch(answer.counts, answer.done)
+    return answer
+
+
+def _within_the_cap(answer: Array, run: Run) -> Batch:
+    """The answer of a rule that stops by itself. A round that would pass the cap is cut to fit."""
+    if not isinstance(answer, Batch):
+        # The last term is NaN if there is no such design, which is then reported.
+        answer = Batch(run.count + (run.design == answer) + 0 * run._entry(run.count, answer))
+    asked = np.maximum(np.floor(run._for_each(answer.counts)) - run.count, 0)
+    left = run.budget - run.spent
+    counts = np.where(asked.sum() > left, run.count + apportion(left, asked), answer.counts)
+    done = np.logical_or(np.logical_or(run._stop, answer.done), left <= 0)
+    return Batch(counts, done, answer.select)

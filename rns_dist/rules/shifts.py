@@ -1,0 +1,241 @@
+"""Whether a formula gives the same answers wherever its means are measured from.
+
+Suppose that every mean rose by c, and the origin fell by c. A value then becomes
+value × exp(rate × c) + slope × c, or else it changes in a way that is not followed. The slopes and
+rates are worked out for many made-up runs at once. In those, a test comes out at random, so that a
+branch which real runs seldom take is looked at as often as any other.
+
+The verdict errs on one side: a formula that cannot be followed is said to depend on the origin.
+"""
+
+import functools
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rns_dist.rules import state
+from rns_dist.rules.graph import COMPARISONS
+from rns_dist.rules.program import Code, Instruction
+from rns_dist.support.arrays import Flags, Floats
+from rns_dist.support.checks import MAX_MAGNITUDE
+
+RUNS = 256
+MOST_DESIGNS = 16
+"""With more designs, the last of these stands for all the rest in a sum."""
+ROUNDING = 1e-9
+ANY = np.nan
+"""The slope of a number that no mean can reach, and the rate of zero. It agrees with any other."""
+
+
+class Motion(NamedTuple):
+    """How an instruction's value moves with c. Each array is [run, design]."""
+
+    value: Floats
+    slope: Floats
+    rate: Floats
+    is_lost: Flags
+    """Where it changes in a way that is not followed."""
+
+    @property
+    def moves(self) -> Flags:
+        return self.is_lost | _is_nonzero(self.slope) | _is_nonzero(self.rate)
+
+
+@functools.lru_cache(maxsize=1024)
+def ignores_the_origin(code: Code, constants: tuple[float, ...], k: int) -> bool:
+    runs = _MadeUpRuns(code, constants, k)
+    with np.errstate(all="ignore"):
+        # What is remembered in one step may matter only after it has passed through each memory.
+        return all(runs.step_is_unmoved(step) for step in range(2 + code.memories))
+
+
+def _is_nonzero(numbers: Floats) -> Flags:
+    return abs(numbers) > 0
+
+
+def _total(first: Floats, second: Floats) -> Floats:
+    """Their sum, which is zero where they cancel but for rounding."""
+    total = first + second
+    return np.where(abs(total) < ROUNDING * abs(first), 0, total)
+
+
+def _move_apart(first: Motion, second: Motion) -> Flags:
+    """Where the order of the two could change."""
+    slopes, rates = _total(first.slope, -second.slope), _total(first.rate, -second.rate)
+    return first.is_lost | second.is_lost | _is_nonzero(slopes) | _is_nonzero(rates)
+
+
+class _MadeUpRuns:
+    def __init__(self, code: Code, constants: tuple[float, ...], k: int) -> None:
+        self._code, self._constants = code, constants
+        self._shape = RUNS, min(k, MOST_DESIGNS)
+        self._weights = np.append(np.ones(self._shape[1] - 1), k - self._shape[1] + 1)
+        self._rng = np.random.default_rng(0)
+        self._memory: dict[int, Motion] = {}
+
+    def step_is_unmoved(self, step: int) -> bool:
+        self._step, self._count = step, self._random(True) + 3 * step
+        motions: list[Motion] = []
+        for instruction in self._code.instructions:
+            motions.append(self._follow(instruction, [motions[arg] for arg in instruction.args]))
+        writes = {field: motions[position] for field, position in self._code.writes}
+        self._memory = {field - 1: it for field, it in writes.items() if field > state.MEMORY}
+        answers = [motions[self._code.result].moves]
+        if state.WANTED in writes:
+            answers.append(writes[state.WANTED].moves)
+        if state.SCORE in writes:
+            answers.append(self._largest(writes[state.SCORE]).is_lost)
+        return not any(answer.any() for answer in answers)
+
+    def _random(self, per_design: bool) -> Floats:
+        return self._rng.uniform(1, 2, (RUNS, self._shape[1] if per_design else 1))
+
+    def _motion(self, value: Any, is_lost: Any = False, slope: Any = 0, rate: Any = 0) -> Motion:
+        return Motion(*np.broadcast_arrays(np.empty(self._shape), value, slope, rate, is_lost)[1:])
+
+    def _constant(self, value: float) -> Motion:
+        return self._motion(value, rate=0 if value else ANY)
+
+    def _follow(self, instruction: Instruction, args: list[Motion]) -> Motion:
+        op, _, detail, per_design = instruction
+        if not args or op == "is_leader":
+            return self._input(op, detail, per_design)
+        first, last, fresh = args[0], args[-1], self._random(per_design)
+        match op:
+            case "broadcast":
+                return first
+            case "not":
+                return first._replace(value=1 - first.value)
+            case "and" | "or":
+                return self._motion(1.0 * (fresh < 1.5), first.is_lost | last.is_lost)
+            case _ if op in COMPARISONS:
+                truth = self._comparison(instruction, first.value, last.value, fresh < 1.5)
+                return self._motion(1.0 * truth, _move_apart(first, last))
+            case "where":
+                chosen = _either(first.value > 0, args[1], last)
+                return chosen._replace(is_lost=chosen.is_lost | first.is_lost)
+            case "maximum" | "minimum":
+                is_larger = (first.value > last.value) == (op == "maximum")
+                is_decided = self._has_input(instruction, "constant")
+                chosen = _either(is_larger if is_decided else fresh < 1.5, first, last)
+                return chosen._replace(is_lost=_move_apart(_as_bound(first), _as_bound(last)))
+            case "at":
+                design = np.nan_to_num(last.value).clip(0, self._shape[1] - 1).astype(int)
+                chosen = Motion._make(np.take_along_axis(np.asarray(it), design, 1) for it in first)
+                return chosen._replace(is_lost=chosen.is_lost | last.moves)
+            case "rival":
+                return Motion._make(np.roll(part, 1, axis=1) for part in first)
+            case "max" | "max_over_rivals":
+                largest = self._largest(first)
+                is_lost = largest.is_lost | any(mask.moves.any() for mask in args[1:])
+                return self._motion(fresh, is_lost, slope=largest.slope, rate=largest.rate)
+            case "argmax":
+                design = self._rng.integers(
+                    self._shape[1] - (self._weights[-1] > 1), size=(RUNS, 1)
+                )
+                return self._motion(1.0 * design, self._largest(first).is_lost)
+            case "rank":
+                return self._motion(1.0 * fresh.argsort(axis=1), self._largest(first).is_lost)
+            case "sum" | "cumsum" | "sum_before":
+                return self._sum(op, first)
+        return self._arithmetic(op, first, last, fresh)
+
+    def _input(self, op: str, detail: float, per_design: bool) -> Motion:
+        design = np.arange(self._shape[1], dtype=float)
+        match op, detail:
+            case "constant", _:
+                return self._constant(detail)
+            case "parameter", _:
+                return self._constant(self._constants[int(detail)])
+            case "field", state.MEAN:
+                return self._motion(self._random(True), slope=1)
+            case "scalar", state.ORIGIN:
+                return self._motion(self._random(False), slope=-1)
+            case "field", state.COUNT:
+                return self._motion(self._count)
+            case "field", state.INVERSE_COUNT:
+                return self._motion(1 / self._count)
+            case "field", _ if detail >= state.MEMORY:
+                return self._memory.get(int(detail), self._constant(0))
+            case "scalar", state.STEP:
+                return self._motion(self._step)
+            case "design", _:
+                return self._motion(design)
+            case "leader", _:
+                return self._motion(0.0)
+            case (("is_leader" | "is_top"), _):
+                return self._motion(1.0 * (design < max(detail, 1)))
+        return self._motion(self._random(per_design))
+
+    def _has_input(self, instruction: Instruction, op: str, detail: int | None = None) -> bool:
+        inputs = (self._code.instructions[arg] for arg in instruction.args)
+        return any(it.op == op and detail in (None, it.detail) for it in inputs)
+
+    def _comparison(
+        self, instruction: Instruction, first: Floats, second: Floats, at_random: Flags
+    ) -> Flags:
+        """The true outcome of a test that picks out designs, or the first step; else random."""
+        has = functools.partial(self._has_input, instruction)
+        tests = {"<": np.less, "<=": np.less_equal, "==": np.equal, "!=": np.not_equal}
+        truth = tests[instruction.op](first, second)
+        picks_designs = (has("design") or has("rank")) and 0 < truth.mean() < 1
+        is_on_first_step = has("scalar", state.STEP) and has("constant", 0)
+        return truth if picks_designs or is_on_first_step else at_random
+
+    def _largest(self, terms: Motion) -> Motion:
+        """The motion that all designs share, which is lost where they move apart."""
+        slope, rate = (np.fmax.reduce(part, axis=1, keepdims=True) for part in terms[1:3])
+        shared = self._motion(0.0, slope=slope, rate=rate)
+        is_lost = _move_apart(terms, shared).any(axis=1, keepdims=True)
+        return self._motion(0.0, is_lost, slope=slope, rate=rate)
+
+    def _sum(self, op: str, terms: Motion) -> Motion:
+        def summed(part: Floats) -> Floats:
+            through = np.cumsum(part * self._weights, axis=1)
+            return {"sum": through[:, -1:], "cumsum": through}.get(op, through - part)
+
+        slope = summed(terms.slope)
+        slope = np.where(abs(slope) < ROUNDING * summed(abs(terms.slope)), 0, slope)
+        shared = self._largest(terms._replace(slope=np.zeros(self._shape)))
+        return self._motion(summed(terms.value), shared.is_lost, slope=slope, rate=shared.rate)
+
+    def _arithmetic(self, op: str, a: Motion, b: Motion, fresh: Floats) -> Motion:
+        """`b` is `a` again if the operation takes one number. `fresh` is a made-up value."""
+        is_lost, slopes = a.is_lost | b.is_lost, _is_nonzero(a.slope)
+        match op:
+            case "add" | "subtract":
+                sign = 1 if op == "add" else -1
+                is_lost = is_lost | _is_nonzero(_total(a.rate, -b.rate))
+                slope, rate = _total(a.slope, sign * b.slope), np.fmax(a.rate, b.rate)
+                return self._motion(a.value + sign * b.value, is_lost, slope=slope, rate=rate)
+            case "multiply" if (b.value == state.LAST_BIT).all():  # see `tools.just_above`
+                return self._motion(0.0)
+            case "multiply":
+                is_lost = is_lost | (slopes & b.moves) | (_is_nonzero(b.slope) & a.moves)
+                slope, rate = a.slope * b.value + b.slope * a.value, _total(a.rate, b.rate)
+                return self._motion(a.value * b.value, is_lost, slope=slope, rate=rate)
+            case "divide":
+                is_lost = is_lost | _is_nonzero(b.slope) | (slopes & b.moves)
+                slope, rate = a.slope / b.value, _total(a.rate, -b.rate)
+                return self._motion(a.value / b.value, is_lost, slope=slope, rate=rate)
+            case "negative":
+                return a._replace(value=-a.value, slope=-a.slope)
+            case "exp":
+                return self._motion(fresh, is_lost | _is_nonzero(a.rate), rate=a.slope)
+            case "log":
+                return self._motion(fresh, is_lost | slopes, slope=a.rate)
+            case "sqrt" | "absolute":
+                return self._motion(fresh, is_lost | slopes, rate=a.rate / (1 + (op == "sqrt")))
+        return self._motion(fresh, a.moves)
+
+
+def _as_bound(motion: Motion) -> Motion:
+    """A number beyond all outputs, such as -inf, keeps its place among them however they move."""
+    is_beyond = abs(motion.value) > MAX_MAGNITUDE
+    slope, rate = (np.where(is_beyond, ANY, part) for part in motion[1:3])
+    return motion._replace(slope=slope, rate=rate)
+
+
+def _either(test: Flags, first: Motion, second: Motion) -> Motion:
+    pairs = zip(_as_bound(first), _as_bound(second), strict=True)
+    return Motion(*(np.where(test, one, other) for one, other in pairs))

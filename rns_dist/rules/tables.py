@@ -1,0 +1,89 @@
+"""Constant arrays with an entry for each design, which are in the problem's own order.
+
+Designs are shuffled, so on real arrays a rule must write `costs[run.listed]`. A formula that never
+reads `run.listed` may also use `costs` as it is, since that can have no other useful meaning.
+"""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from types import CellType, FunctionType
+from typing import Any
+
+import numpy as np
+
+from rns_dist.rules import state
+from rns_dist.rules.graph import READ_ARRAY, Value, as_test, as_value, broadcast, is_field
+
+INDEX_IT = "Designs are shuffled, so an array with an entry for each needs [run.listed] after it"
+
+
+class ByDesign(np.ndarray):
+    """An array that a symbolic value can index, which NumPy's own arrays do not allow."""
+
+    def __getitem__(self, index: Any) -> Any:
+        if not isinstance(index, Value):
+            return self.view(np.ndarray)[index]
+        if is_field(index, state.LISTED):
+            return _table(self)
+        if index.op == "at" and is_field(index.args[0], state.LISTED):
+            return _table(self)[index.args[1]]
+        if index.op in ("leader", "argmax"):
+            return as_value(self)[index]
+        raise TypeError("a constant array can be indexed only by run.listed or an argmax")
+
+    def __array_wrap__(self, array: Any, context: Any = None, scalar: bool = False) -> Any:
+        return array.view(ByDesign) if array.ndim else array[()]
+
+
+def _table(array: Any) -> Value:
+    if array.ndim != 1:
+        raise TypeError("an array with more than one axis cannot be traced")
+    value = Value("table", per_design=True)
+    value.entries = tuple(array.astype(float, casting="safe").tolist())
+    return as_test(value) if array.dtype == bool else value
+
+
+def indexable(item: Any, k: int) -> Any:
+    """`item`, as a `ByDesign` if it is an array with a number for each design."""
+    return item.view(ByDesign) if type(item) is np.ndarray and item.shape == (k,) else item
+
+
+def with_indexable_arrays(rule: FunctionType, k: int) -> FunctionType:
+    """The rule, or a copy of it in which the global and enclosed arrays are `indexable`."""
+    names = {name: rule.__globals__.get(name) for name in rule.__code__.co_names}
+    changed = {name: new for name, it in names.items() if (new := indexable(it, k)) is not it}
+    cells = list(rule.__closure__ or ())
+    for at, cell in enumerate(cells):
+        with contextlib.suppress(ValueError):  # the variable has no value yet
+            if (new := indexable(cell.cell_contents, k)) is not cell.cell_contents:
+                cells[at] = CellType(new)
+    if not changed and list(map(id, cells)) == list(map(id, rule.__closure__ or ())):
+        return rule
+    namespace = rule.__globals__ | changed if changed else rule.__globals__
+    copy = FunctionType(rule.__code__, namespace, rule.__name__, rule.__defaults__, tuple(cells))
+    copy.__kwdefaults__ = rule.__kwdefaults__
+    return copy
+
+
+@contextlib.contextmanager
+def reading_arrays(k: int, are_by_design: Callable[[], bool]) -> Iterator[None]:
+    """Lets formulas take in constant arrays. `are_by_design` says if they are in listed order."""
+
+    def read(array: Any) -> Value:
+        if array.shape != (k,):
+            raise TypeError("only an array with one number for each design can be traced")
+        if (array == array[0]).all():
+            return _table(array) if array.dtype == bool else broadcast(array[0])
+        if not are_by_design():
+            if np.array_equal(array, range(k)):
+                return Value("design", per_design=True)
+            raise TypeError(f"the order of this array is not known. {INDEX_IT}")
+        if np.array_equal(array, range(k)):
+            raise TypeError("np.arange may number the designs or list them: use run.design")
+        return _table(array)
+
+    token = READ_ARRAY.set(read)
+    try:
+        yield
+    finally:
+        READ_ARRAY.reset(token)

@@ -1,0 +1,100 @@
+"""Calls a rule once on symbolic values, and lists the formula that it gives as a `Program`."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from rns_dist.rules import state
+from rns_dist.rules.answers import settled
+from rns_dist.rules.graph import STILL_PER_PAIR, MisuseError, Value, as_number, broadcast
+from rns_dist.rules.program import Code, Instruction, Program
+from rns_dist.rules.run import Batch, Run
+
+MAX_INSTRUCTIONS = 5_000
+
+
+def source_place(function: Callable[..., Any]) -> str:
+    """The function's name, file and line, for messages."""
+    code = function.__code__
+    return f"{function.__name__} ({code.co_filename}:{code.co_firstlineno})"
+
+
+def trace(
+    rule: Callable[..., Any], run: Run, parameters: Mapping[str, Any], *, checked: bool
+) -> Program:
+    """The program that `rule` gives for a fresh `run` and these parameters."""
+    return program_of(rule(run, **parameters), run, source_place(rule), checked=checked)
+
+
+def program_of(answer: Any, run: Run, source: str, *, checked: bool) -> Program:
+    """Lists the formula of what a rule has answered on `run`."""
+    answer = settled(answer, run)
+    outputs = {state.MEMORY + 2 * i + 1: value for i, value in enumerate(run._memory.values())}
+    if batch := isinstance(answer, Batch):
+        outputs[state.WANTED] = broadcast(answer.counts)
+        if answer.select is not None:
+            outputs[state.SCORE] = broadcast(answer.select)
+    result = as_number(answer.done if batch else answer)
+    if any(value.per_pair for value in outputs.values()):
+        raise MisuseError(STILL_PER_PAIR)
+
+    listing = _Listing()
+    writes = tuple((field, listing.add(value)) for field, value in outputs.items())
+    budget = Instruction("scalar", (), state.BUDGET, False)
+    steers_by_budget = budget in listing.positions
+    position = listing.add(result)
+    # A built-in never stops sooner for having more budget. A user's `done` might.
+    only_stops = batch and not checked and not steers_by_budget
+    anytime = only_stops or budget not in listing.positions
+    accumulator = None if run._accumulated is None else listing.add(run._accumulated)
+    code = Code(
+        tuple(listing.positions), position, writes, accumulator, len(run._memory), batch, checked
+    )
+    stops, keys_read = run._stop is not None, frozenset(run._keys_read)
+    constants = tuple(listing.constants)
+    return Program(
+        code, constants, anytime, source, stops, keys_read, run._retires, run._is_literal
+    )
+
+
+class _Listing:
+    """Instructions in the order of their dependencies, each written once."""
+
+    def __init__(self) -> None:
+        self.positions: dict[Instruction, int] = {}
+        self.constants: list[float] = []
+        self._starts: dict[tuple[float, ...], int] = {}
+        self._seen: dict[int, int] = {}
+
+    def add(self, root: Value) -> int:
+        stack = [root]
+        while stack:
+            value = stack[-1]
+            waiting = [arg for arg in value.args if id(arg) not in self._seen]
+            if waiting:
+                stack.extend(reversed(waiting))
+            else:
+                self._seen[id(stack.pop())] = self._position(self._instruction(value))
+        return self._seen[id(root)]
+
+    def _position(self, instruction: Instruction) -> int:
+        if len(self.positions) > MAX_INSTRUCTIONS:
+            raise ValueError(f"its formula has more than {MAX_INSTRUCTIONS:,} operations")
+        return self.positions.setdefault(instruction, len(self.positions))
+
+    def _start_of(self, numbers: tuple[float, ...]) -> int:
+        """Where these stand among the constants, to which they are added if they are new."""
+        if numbers not in self._starts:
+            self._starts[numbers] = len(self.constants)
+            self.constants += numbers
+        return self._starts[numbers]
+
+    def _instruction(self, value: Value) -> Instruction:
+        # A "parameter" is a constant that is loaded as the rule runs. Others stay in the code: the
+        # compiler looks for 0 and 1 in counts and inverses, and doubling needs no multiplication.
+        if value.op == "constant" and math.isfinite(value.detail) and value.detail not in (0, 1, 2):
+            return Instruction("parameter", (), self._start_of((value.detail,)), False)
+        if value.op == "table":
+            return Instruction("table", (), self._start_of(value.entries), True)
+        args = tuple(self._seen[id(arg)] for arg in value.args)
+        return Instruction(value.op, args, value.detail, value.per_design)

@@ -1,0 +1,52 @@
+"""Lets a function that waits for its samples be run a step at a time, as ask and tell need."""
+
+import queue
+import threading
+from collections.abc import Callable
+
+from rns_dist.runner.rules import Steps
+from rns_dist.runner.run import Outcome
+from rns_dist.runner.tapes import Tapes
+from rns_dist.runner.watchdog import Watchdog, raise_in
+from rns_dist.support.arrays import Integers
+
+
+class _Abandoned(BaseException):
+    """Unwinds a function whose samples will never come."""
+
+
+def steps_of(call: Callable[[Watchdog], Outcome], tapes: Tapes) -> Steps:
+    """Makes the call in a thread of its own, which runs only while this one waits for it."""
+    news: queue.SimpleQueue[Integers | Outcome | BaseException] = queue.SimpleQueue()
+    may_go_on: queue.SimpleQueue[bool] = queue.SimpleQueue()
+
+    def wait_for(counts: Integers) -> None:
+        tapes.is_waiting = True
+        news.put(counts)
+        if not may_go_on.get():
+            may_go_on.put(False)  # in case the function catches this, and asks again
+            raise _Abandoned
+        tapes.is_waiting = False
+
+    def work() -> None:
+        try:
+            with (watchdog := Watchdog()).guarding_this_thread():
+                news.put(call(watchdog))
+        except BaseException as error:
+            news.put(error)
+
+    tapes.supply, thread = wait_for, threading.Thread(target=work, daemon=True)
+    thread.start()
+    try:
+        while not isinstance(item := news.get(), Outcome):
+            if isinstance(item, BaseException):
+                raise item
+            yield item
+            may_go_on.put(True)
+        return item
+    except KeyboardInterrupt:
+        if thread.ident and not tapes.is_waiting:
+            raise_in(thread.ident, _Abandoned)
+        raise
+    finally:
+        may_go_on.put(False)

@@ -1,0 +1,33 @@
+"""Turns what goes wrong in an algorithm into an error with the user's own file and line."""
+
+from rns_dist.algorithms.own.uncompiled import Uncompiled
+from rns_dist.algorithms.registry import Runnable
+from rns_dist.rules.graph import MisuseError
+from rns_dist.runner.watchdog import Stuck
+from rns_dist.support.errors import RuleError
+from rns_dist.support.user_code import users_place
+
+
+def complaint(program: Runnable, words: str, context: str) -> RuleError:
+    """`words` go on from the algorithm's name, and `context` says in which run it happened."""
+    kind = "Procedure" if isinstance(program, Uncompiled) and program.is_procedure else "Rule"
+    error = RuleError(f"{kind} {program.source} {words} ({context}).")
+    if " nan" in words.lower():
+        error = RuleError(f"{error} A NaN comes from 0/0, inf-inf or an index past the designs.")
+    error.fingerprint = program.fingerprint
+    return error
+
+
+def blame(program: Runnable, error: BaseException, context: str) -> RuleError:
+    """The error to show for one that was raised while the algorithm ran."""
+    place = users_place(error)
+    if isinstance(error, Stuck) and isinstance(program, Uncompiled):
+        remedy = "If it needs longer, write @rns_dist.procedure(patience=SECONDS)"
+        words = f"never ends: it took no sample for {program.patience} s, and was{place}. {remedy}"
+    elif isinstance(error, MisuseError):
+        words = f"is wrong{place}: {error}"
+    else:
+        words = f"raised {error!r}{place}"
+        if "read-only" in str(error):
+            words += ". The run's arrays and array parameters cannot be changed: take a .copy()"
+    return complaint(program, words, context)

@@ -1,0 +1,35 @@
+"""Runs a user's uncompiled function from start to end, be it a procedure or a rule."""
+
+from collections.abc import Callable
+from typing import Any
+
+from rns_dist.model.procedure import Procedure
+from rns_dist.runner.mistakes import blame
+from rns_dist.runner.procedures import ProcedureRun
+from rns_dist.runner.rule_run import RuleRun
+from rns_dist.runner.rules import PythonRule, to_the_end
+from rns_dist.runner.run import Outcome, Replication
+from rns_dist.runner.watchdog import Stuck, Watchdog
+from rns_dist.support.arrays import read_only
+
+
+def run_own(
+    function: Callable[..., Any], procedure: Procedure, replication: Replication, watchdog: Watchdog
+) -> Outcome:
+    """`function` is that of `procedure.uncompiled`. Its mistakes are raised as a RuleError."""
+    program = procedure.uncompiled
+    assert program is not None
+    arguments = {
+        name: read_only(value) if hasattr(value, "setflags") else value
+        for name, value in program.arguments.items()
+    }
+    run = watchdog.run = (ProcedureRun if program.is_procedure else RuleRun)(procedure, replication)
+    try:
+        if isinstance(run, RuleRun):
+            return to_the_end(PythonRule(function, arguments, program.guard), run)
+        assert isinstance(run, ProcedureRun)
+        return run.follow(function, arguments)
+    except (Exception, SystemExit, Stuck) as error:
+        raise blame(program, error, replication.described(run.spent)) from error
+    finally:
+        watchdog.run = None

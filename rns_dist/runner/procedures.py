@@ -1,0 +1,144 @@
+"""Runs a procedure, which has its own loop and asks for each sample."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from rns_dist.model.procedure import Procedure
+from rns_dist.rules.graph import MisuseError
+from rns_dist.rules.state import VANISHING_VARIANCE
+from rns_dist.runner.run import Outcome, PlainRun, Replication, design_number, most_rounds
+from rns_dist.stopping.budget import cut_to_fit
+from rns_dist.support.arrays import Floats, Integers, read_only
+
+MORE_THAN_ANY_BUDGET = np.int64(2**24)
+
+
+class BudgetSpent(BaseException):
+    """Ends a procedure that asks for more. It is no Exception, so that few handlers catch it."""
+
+
+class ProcedureRun(PlainRun):
+    """`mean`, `variance` and `count` are copies, which later samples do not change.
+
+    A mean is 0 until the design has one sample, and a variance until it has two.
+    """
+
+    def __init__(self, procedure: Procedure, replication: Replication) -> None:
+        super().__init__(procedure, replication)
+        self._counts = np.zeros(self.k, np.int64)
+        self._means, self._variances = np.zeros((2, self.k))
+        self._listed: list[int] = self._order.tolist()
+        # The copies, once they are asked for.
+        self._mean: Floats | None = None
+        self._variance: Floats | None = None
+        self._count: Integers | None = None
+        self._empty_rounds = 0
+
+    @property
+    def mean(self) -> Floats:
+        if self._mean is None:
+            self._mean = read_only(self._means.copy())
+        return self._mean
+
+    @property
+    def variance(self) -> Floats:
+        if self._variance is None:
+            self._variance = read_only(self._variances.copy())
+        return self._variance
+
+    @property
+    def count(self) -> Integers:
+        if self._count is None:
+            self._count = read_only(self._counts.copy())
+        return self._count
+
+    def sample(self, design: Any, n: Any = None) -> Any:
+        """The design's next output, or an array of its next n."""
+        if type(design) not in (int, np.int64) or not 0 <= design < self.k:
+            design = design_number(design, self.k)
+        wanted = 1 if n is None else n if type(n) is int and n >= 0 else int(_whole("n", n, ()))
+        tapes, listed, before = self._tapes, self._listed[design], self._counts.item(design)
+        left = self.budget - self._spent
+        count = before + (wanted if wanted <= left else left)
+        if count > tapes.length.item(listed):
+            counts = np.zeros(self.k, np.int64)
+            counts[listed] = count
+            tapes.supply(counts)
+
+        entry = tapes.start.item(listed) + count
+        self._counts[design], self._means[design] = count, tapes.means.item(entry)
+        self._variances[design] = tapes.variances.item(entry) - VANISHING_VARIANCE
+        self._mean = self._variance = self._count = None
+        self._spent += count - before
+        if wanted > left:
+            raise BudgetSpent
+        return tapes.outputs.item(entry) if n is None else tapes.between(listed, before, count)
+
+    def sample_each(self, counts: Any) -> None:
+        """Takes one round: that many more samples of each design."""
+        more, left = _whole("counts", counts, (self.k,)), self.budget - self._spent
+        wanted = int(np.add.reduce(more))
+        self._counts += more if wanted <= left else cut_to_fit(more, left)
+        self._tapes.reach(self._by_listed_design(self._counts))
+
+        entries = self._tapes.start[self._order] + self._counts
+        self._means = self._tapes.means[entries]
+        self._variances = self._tapes.variances[entries] - VANISHING_VARIANCE
+        self._mean = self._variance = self._count = None
+        self._spent += min(wanted, left)
+        self._empty_rounds = 0 if wanted else self._empty_rounds + 1
+        if wanted > left:
+            raise BudgetSpent
+        if not wanted and self._empty_rounds > most_rounds(self._procedure):
+            raise MisuseError(f"never ends: {self._empty_rounds:,} rounds in a row took no sample")
+
+    def _by_listed_design(self, values: Any) -> Any:
+        placed = np.empty_like(values)
+        placed[self._order] = values
+        return placed
+
+    def follow(self, function: Callable[..., Any], arguments: Mapping[str, Any]) -> Outcome:
+        try:
+            answer = function(self, **arguments)
+        except BudgetSpent:
+            answer = None
+        ranking = self._best_means() if answer is None else self._selected(answer)
+        return Outcome(ranking, self._by_listed_design(self._counts), self._records)
+
+    def _best_means(self) -> list[int]:
+        if not self._spent:
+            raise MisuseError("took no sample, and returned no design")
+        scores = np.where(self._counts > 0, self._means, -np.inf)
+        return self._ranked(self._by_listed_design(scores))[: self._criterion.top]
+
+    def _selected(self, answer: Any) -> list[int]:
+        """`answer` is a design, a collection of designs, or a test of each design."""
+        top = self._criterion.top
+        if isinstance(answer, np.ndarray) and answer.dtype == bool and answer.shape == (self.k,):
+            answer = np.flatnonzero(answer)
+        is_several = isinstance(answer, set | frozenset | list | tuple) or np.ndim(answer) == 1
+        designs = [
+            design_number(it, self.k, "returned") for it in (answer if is_several else [answer])
+        ]
+        if not is_several and top > 1 and "top" not in self._keys_read:
+            return self._best_means()  # it aims at a single best, as a rule may
+        if len(designs) != top or len(set(designs)) != top:
+            raise MisuseError(f"returned {answer!r}, but with top={top} it must name {top} in all")
+        return self._order[designs].tolist()
+
+
+def _whole(name: str, given: Any, shape: tuple[int, ...]) -> Integers:
+    """Checks numbers of samples, and gives them this shape."""
+    array = np.asarray(given)
+    if array.shape not in ((), shape) or array.dtype.kind not in "biuf":
+        each = f", or one for each of the {shape[0]} designs" if shape else ""
+        raise MisuseError(f"{name} must be a number{each}, not {given!r}")
+    if array.dtype.kind == "f" and not (np.isfinite(array) & (array == array.round())).all():
+        raise MisuseError(f"{name} must be whole and finite, not {given!r}")
+    if array.dtype.kind != "b" and np.count_nonzero(array < 0):
+        raise MisuseError(f"{name} is the number of further samples, so it cannot be {given!r}")
+    if array.dtype.kind != "b":  # so that no sum overflows
+        array = np.minimum(array, MORE_THAN_ANY_BUDGET)
+    return array.astype(np.int64) if array.ndim else np.full(shape, array, np.int64)

@@ -1,0 +1,93 @@
+"""The `Run` that a rule is given when it is called on real arrays."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from rns_dist.model.procedure import Procedure
+from rns_dist.rules.run import Array, Run
+from rns_dist.rules.tools import rank
+from rns_dist.runner import streams
+from rns_dist.runner.run import PlainRun, Replication, design_number
+from rns_dist.runner.slots import Slots
+from rns_dist.runner.whole import Whole
+from rns_dist.support.arrays import Floats, read_only
+
+
+class RuleRun(PlainRun, Run):
+    """What begins with an underscore is by listed design. The rule sees it in the slots' order."""
+
+    def __init__(self, procedure: Procedure, replication: Replication) -> None:
+        super().__init__(procedure, replication)
+        self._slots = Slots(replication.order, procedure)
+        self._counts = np.array(procedure.start)
+        self._memory: dict[str, Floats] = {}
+        self.design = read_only(np.arange(self.k))
+        self.budget, self.n0, self._step = Whole(procedure.budget), Whole(procedure.start[0]), 0
+
+    @property
+    def spent(self) -> int:
+        return Whole(self._spent)
+
+    def _see_initial_samples(self) -> None:
+        self._see_samples()
+        self._slots.begin(self._means)
+
+    def _see_samples(self) -> None:
+        entries = self._tapes.start + self._counts
+        self._means, self._variances = self._tapes.means[entries], self._tapes.variances[entries]
+        self._spent = int(np.add.reduce(self._counts))
+
+    @functools.cached_property
+    def _paired_variances(self) -> Floats:
+        """[design, design]: they come from the running means, to round as in the engine."""
+        n0 = self._procedure.start[0]
+        numbers = np.arange(1, n0 + 1)[:, None]
+        means = self._tapes.means[self._tapes.start + numbers]
+        deviations = np.diff(numbers * (means - means[-1]), axis=0, prepend=0)
+        return sum(np.subtract.outer(row, row) ** 2 for row in deviations) / np.float64(n0 - 1)
+
+    def _begin_step(self) -> None:
+        order = self.listed = read_only(self._slots.order.copy())
+        self.mean, self.variance = read_only(self._means[order]), read_only(self._variances[order])
+        # Whole numbers would overflow in a power, where a compiled rule's do not.
+        self.count, self.origin = read_only(self._counts[order].astype(float)), self._tapes.origin
+        self.step = Whole(self._step)
+        self._stop, self._draws, self._remembered_now = None, 0, dict[str, Floats]()
+
+    def _end_step(self) -> None:
+        self._memory |= self._remembered_now
+
+    @property
+    def paired_variance(self) -> Floats:
+        return self._paired_variances[np.ix_(self.listed, self.listed)]
+
+    @property
+    def in_top(self) -> Array:
+        return rank(self.mean) < self.top
+
+    def stop_if(self, test: Array) -> None:
+        self._check_one_test(test)
+        self._stop = bool(self._stop or test)
+
+    def uniform(self, *, per_design: bool = False) -> Array:
+        slots, key = self.k if per_design else 1, self._replication.key
+        draws = streams.rule_uniforms(key, self._step, self._next_draw(), slots)
+        return draws if per_design else draws[0]
+
+    def choose(self, weights: Array) -> Array:
+        design = super().choose(weights)
+        return design if np.isnan(design) else int(design)
+
+    def recall(self, name: str) -> Array:
+        return self._memory[name][self.listed] if name in self._memory else np.zeros(self.k)
+
+    def remember(self, name: str, value: Array) -> None:
+        self._remembered_now[name] = self._slots.by_design(value)
+
+    def _for_each(self, value: Array) -> Array:
+        return np.full(self.k, value, float)
+
+    def _entry(self, values: Array, design: Any) -> Array:
+        return values[design_number(design, self.k, "picked")]

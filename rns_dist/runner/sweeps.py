@@ -1,0 +1,152 @@
+"""Runs a sweep's uncompiled cells, one replication after another."""
+
+import contextlib
+import functools
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from rns_dist.algorithms.own.repeatability import Repeatability
+from rns_dist.model.outcomes import Outcomes
+from rns_dist.model.procedure import Procedure
+from rns_dist.problems.model import Problem
+from rns_dist.runner import streams
+from rns_dist.runner.mistakes import complaint
+from rns_dist.runner.own import run_own
+from rns_dist.runner.run import Outcome, Replication
+from rns_dist.runner.tapes import Tapes
+from rns_dist.runner.watchdog import Watchdog
+from rns_dist.simulators.survey import Survey
+from rns_dist.support.arrays import Floats, Integers
+
+Opener: TypeAlias = Callable[[int], tuple[Tapes, Floats | None]]
+"""Gives a replication's empty tapes by its number, and the true deviations if they are known."""
+Supplier: TypeAlias = Callable[[Problem, int, int], contextlib.AbstractContextManager[Opener]]
+"""Takes the problem, the seed, and how many samples a design is likely to need."""
+
+MOST_LIKELY_SAMPLES = 512
+
+
+class _SimulatorFailed(BaseException):
+    """Carries a simulator's error, as its cause, past the algorithm's own handlers."""
+
+
+@contextlib.contextmanager
+def simulated(problem: Problem, seed: int, likely_samples: int) -> Iterator[Opener]:
+    """A `Supplier` that calls the problem's simulator, and never before a sample is asked for."""
+    assert problem.simulator is not None
+
+    def supply(replication: int, counts: Integers) -> None:
+        tapes.is_waiting = True
+        try:
+            for design in (counts > tapes.length).nonzero()[0].tolist():
+                for sample in range(tapes.length[design], counts[design]):
+                    tapes.append(
+                        design, problem.sign * sampler.guarded(replication, design, sample)
+                    )
+        except Exception as error:
+            raise _SimulatorFailed from error
+        tapes.is_waiting = False
+
+    def open_tapes(replication: int) -> tuple[Tapes, None]:
+        tapes.clear()
+        tapes.supply = functools.partial(supply, replication)
+        return tapes, None
+
+    tapes = Tapes(problem.k, likely_samples, functools.partial(supply, 0))
+    with problem.simulator.running(seed) as sampler:
+        sampler.crn = problem.crn
+        try:
+            yield open_tapes
+        except _SimulatorFailed as failure:
+            raise failure.__cause__ or failure from None
+
+
+def open_replication(problem: Problem, seed: int, number: int, opener: Opener) -> Replication:
+    tapes, stds = opener(number)
+    key, order = streams.shuffle(seed, number, problem.k)
+    return Replication(seed, number, tapes, key, order, problem.features, stds, problem.name)
+
+
+class PlainRunner:
+    """`pause` is called after each run, and may raise to abandon the work."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        seed: int,
+        procedures: Sequence[Procedure],
+        supplier: Supplier,
+        pause: Callable[[], None],
+    ) -> None:
+        self._problem, self._seed, self._procedures = problem, seed, procedures
+        self._supplier, self._pause, self._watchdog = supplier, pause, Watchdog()
+        self._programs = [it.uncompiled for it in procedures if it.uncompiled]
+        by_budget = sorted(range(len(procedures)), key=lambda cell: procedures[cell].budget)
+        longest = {self._programs[cell].fingerprint: cell for cell in by_budget}
+        self._to_repeat = set(longest.values())
+        """The cells whose first run is made twice: each algorithm's, at its largest budget."""
+        self._seeding: set[int] = set()
+        """The cells in whose runs a generator has moved, but was seeded."""
+        self.warnings: dict[str, None] = {}
+        """What Python would have shown, had the algorithms run in the user's own process."""
+
+    def run(self, first: int, replications: int) -> Outcomes:
+        outcomes = Outcomes.empty(replications, self._procedures)
+        likely = 2 * max(it.budget for it in self._procedures) // self._problem.k + 1
+        supplier = self._supplier(self._problem, self._seed, min(likely, MOST_LIKELY_SAMPLES))
+        with supplier as opener, self._functions() as functions:
+            for row in range(replications):
+                replication = open_replication(self._problem, self._seed, first + row, opener)
+                for cell, (function, repeatability) in enumerate(functions):
+                    outcome = self._checked_run(cell, function, repeatability, replication)
+                    outcomes.ranking[row, cell, : len(outcome.ranking)] = outcome.ranking
+                    outcomes.counts[row, cell] = outcome.counts
+                    for name, value in outcome.records.items():
+                        if name not in outcomes.records:
+                            outcomes.records[name] = np.full(outcomes.counts.shape[:2], np.nan)
+                        outcomes.records[name][row, cell] = value
+                    self._pause()
+        return outcomes
+
+    @contextlib.contextmanager
+    def _functions(self) -> Iterator[list[tuple[Callable[..., Any], Repeatability]]]:
+        """Each cell's function, with its imports in place."""
+        with contextlib.ExitStack() as stack:
+            ready = {}
+            for code in dict.fromkeys(program.code for program in self._programs):
+                function = stack.enter_context(code.active())
+                ready[code] = function, Repeatability(function, Survey(function))
+            stack.enter_context(self._watchdog.guarding_this_thread())
+            caught = stack.enter_context(warnings.catch_warnings(record=True))
+            yield [ready[program.code] for program in self._programs]
+        for it in caught:
+            self.warnings[f"{it.filename}:{it.lineno}: {it.category.__name__}: {it.message}"] = None
+
+    def _checked_run(
+        self,
+        cell: int,
+        function: Callable[..., Any],
+        repeatability: Repeatability,
+        replication: Replication,
+    ) -> Outcome:
+        def run() -> Outcome:
+            return run_own(function, self._procedures[cell], replication, self._watchdog)
+
+        generators, outcome = repeatability.generator_states(), run()
+        has_drawn = cell not in self._seeding and repeatability.generator_states() != generators
+        if not has_drawn and cell not in self._to_repeat:
+            return outcome
+        self._to_repeat.discard(cell)
+        again = run()
+        fault = repeatability.stray_draw(run) if has_drawn else None
+        if not fault and (
+            again.ranking != outcome.ranking or (again.counts != outcome.counts).any()
+        ):
+            fault = repeatability.why_it_varies(run)
+        if fault:
+            raise complaint(self._programs[cell], fault, replication.described())
+        self._seeding |= {cell} if has_drawn else set()
+        return outcome

@@ -1,0 +1,89 @@
+"""Each design's outputs in one replication, with its running mean and variance after each.
+
+To take samples is only to look further along a tape. So every cell that reads the same tapes sees
+the same samples. Here a design is known by its place in the problem's list.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from rns_dist.rules.state import VANISHING_VARIANCE
+from rns_dist.support.arrays import Floats, Integers
+
+GROWTH = 4
+"""A tape that is full moves to a place with this many times the room."""
+
+
+class Tapes:
+    """All lie in two arrays. Entry `start[design] + n` is the one after the design's n-th sample.
+
+    `supply` takes a count for each design, and writes the tapes at least that far.
+    """
+
+    def __init__(self, k: int, room: int, supply: Callable[[Integers], None]) -> None:
+        self.k, self._first_room, self.supply = k, room, supply
+        self.origin = 0.0
+        """What the outputs are measured from."""
+        self.is_waiting = False
+        """Whether `supply` is waiting for a user's model, which may take any time."""
+        self.start, self.length, self._room = np.zeros((3, k), np.int64)
+        self._allocate(k * (room + 1))
+        self.clear()
+
+    def _allocate(self, entries: int) -> None:
+        self.outputs: Floats = np.empty(entries)
+        self.moments: Floats = np.empty((entries, 2))
+        """[entry]: the mean and the variance. A variance is never exactly 0."""
+        self.means, self.variances = self.moments.T
+
+    def clear(self) -> None:
+        self.start[:] = np.arange(self.k) * (self._first_room + 1)
+        self.length[:], self._room[:] = 0, self._first_room
+        self._end = self.k * (self._first_room + 1)
+        self.moments[self.start] = 0, VANISHING_VARIANCE
+        self._sums: dict[int, tuple[float, float, float]] = {}
+
+    def reach(self, counts: Integers) -> None:
+        """Makes sure that each design has at least this many samples."""
+        if np.count_nonzero(counts > self.length):
+            self.supply(counts)
+
+    def append(self, design: int, output: float) -> None:
+        n = self.length.item(design) + 1
+        if n > self._room.item(design):
+            self._move(design, n)
+        # Sums are of differences from the first sample, so that they do not cancel.
+        first, total, squares = self._sums.get(design, (output, 0.0, 0.0))
+        total += output - first
+        squares += (output - first) * (output - first)
+        self._sums[design] = first, total, squares
+        variance = (squares * n - total * total) / (n * (n - 1)) if n > 1 else 0.0
+
+        entry, self.length[design] = self.start.item(design) + n, n
+        self.outputs[entry] = output
+        # A true division, so that equal means of whole numbers tie exactly.
+        self.means[entry] = (first * n + total) / n
+        self.variances[entry] = max(variance, VANISHING_VARIANCE)
+
+    def between(self, design: int, first: int, end: int) -> Floats:
+        """A copy of the design's outputs, from number `first` to before `end`, counting from 0."""
+        start = self.start.item(design) + 1
+        return self.outputs[start + first : start + end].copy()
+
+    def make_room(self, lengths: Integers) -> None:
+        """For a supplier that writes many entries at once."""
+        for design in (lengths > self._room).nonzero()[0].tolist():
+            self._move(design, lengths.item(design))
+
+    def _move(self, design: int, length: int) -> None:
+        room = max(length, GROWTH * self._room.item(design))
+        old, new, size = self.start.item(design), self._end, self.length.item(design) + 1
+        self._end += room + 1
+        if self._end > len(self.outputs):
+            outputs, moments = self.outputs[:new], self.moments[:new]
+            self._allocate(2 * self._end)
+            self.outputs[:new], self.moments[:new] = outputs, moments
+        for array in (self.outputs, self.moments):
+            array[new : new + size] = array[old : old + size]
+        self.start[design], self._room[design] = new, room

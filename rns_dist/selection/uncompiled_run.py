@@ -1,0 +1,83 @@
+"""A real selection's run of a procedure, or of a rule that cannot be traced."""
+
+import contextlib
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from rns_dist.algorithms.own.repeatability import Repeatability
+from rns_dist.algorithms.own.uncompiled import Uncompiled
+from rns_dist.model.procedure import Procedure
+from rns_dist.runner.in_a_thread import steps_of
+from rns_dist.runner.mistakes import complaint
+from rns_dist.runner.own import run_own
+from rns_dist.runner.rules import Steps
+from rns_dist.runner.watchdog import Watchdog
+from rns_dist.selection.single_run import SingleRun
+from rns_dist.simulators.survey import Survey
+from rns_dist.support.arrays import Floats, Integers
+
+PAUSES_TO_REPEAT_AT = (2, 8, 32)
+"""Early ones, so that a fault shows before many calls of the model are spent."""
+
+
+class UncompiledRun(SingleRun):
+    """The run of a user's own Python, which must do the same again when a selection is resumed."""
+
+    def __init__(self, procedure: Procedure, seed: int, features: Floats | None = None) -> None:
+        assert procedure.uncompiled is not None
+        self._program: Uncompiled = procedure.uncompiled
+        with self._program.code.active() as function:
+            self._function: Callable[..., Any] = function
+            self._repeatability = Repeatability(function, Survey(function))
+        self._pauses, self._seeds_a_generator = 0, False
+        super().__init__(procedure, seed, features)
+
+    def _new_steps(self) -> Steps:
+        call = functools.partial(run_own, self._function, self._procedure, self._replication)
+        return steps_of(call, self._tapes)
+
+    def _run_on(self) -> Integers:
+        with self._program.code.active():
+            generators, lacking = self._repeatability.generator_states(), super()._run_on()
+            has_drawn = self._repeatability.generator_states() != generators
+            self._pauses += 1
+            if (has_drawn and not self._seeds_a_generator) or self._pauses in PAUSES_TO_REPEAT_AT:
+                self._check_by_repeating(has_drawn)
+                self._seeds_a_generator |= has_drawn
+        return lacking
+
+    def _check_by_repeating(self, has_drawn: bool) -> None:
+        """Begins the algorithm again on the outputs so far, and carries on with that run."""
+        before = self._standing()
+        self._steps.close()
+        self._steps, self._outcome = self._new_steps(), None
+        self._counts = np.zeros_like(self._counts)
+        super()._run_on()
+        fault = self._repeatability.stray_draw(self._replay) if has_drawn else None
+        if not fault and self._standing() != before:
+            fault = self._repeatability.why_it_varies(self._replay)
+        if fault:
+            raise complaint(self._program, fault, self._replication.described(self.spent))
+
+    def _standing(self) -> list[int]:
+        return self._outcome.ranking if self._outcome else self._counts.tolist()
+
+    def _replay(self) -> None:
+        """Runs the algorithm on the outputs so far, in this thread, where it can be watched."""
+
+        def give_up(counts: Integers) -> None:
+            raise _OutOfOutputs
+
+        waiting, self._tapes.supply = self._tapes.supply, give_up
+        try:
+            with contextlib.suppress(_OutOfOutputs):
+                run_own(self._function, self._procedure, self._replication, Watchdog())
+        finally:
+            self._tapes.supply = waiting
+
+
+class _OutOfOutputs(BaseException):
+    """Ends a replay that asks for an output which has yet to arrive."""
