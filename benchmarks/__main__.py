@@ -16,6 +16,7 @@ PARTS = (
     "tables",
     "merging",
     "selection",
+    "procedures",
 )
 
 for name in sys.argv[1:] or PARTS:
