@@ -11,8 +11,10 @@ from rns_dist.engine import tapes as engine_tapes
 from rns_dist.engine.instances import draw_instances
 from rns_dist.engine.jit import address_of, kernel
 from rns_dist.engine.sources import drawn_source
+from rns_dist.engine.streams import shuffle
 from rns_dist.engine.tapes import TAPE, Source
 from rns_dist.problems.model import Problem
+from rns_dist.runner.run import Replication
 from rns_dist.runner.sweeps import Opener
 from rns_dist.runner.tapes import Tapes
 from rns_dist.support.arrays import Floats, Integers, Records
@@ -43,7 +45,7 @@ class _Draws:
         self._source = None if problem.is_redrawn else drawn_source(problem, seed, None, origin)
         self._stds = np.array(problem.stds or ())
 
-    def open(self, replication: int) -> tuple[Tapes, Floats]:
+    def open(self, replication: int) -> Replication:
         problem, self._replication = self._problem, replication
         if problem.is_redrawn:
             instances = draw_instances(problem, self._seed, range(replication, replication + 1))
@@ -51,7 +53,10 @@ class _Draws:
             self._stds = instances.stds[0]
         self._tapes.clear()
         self._write_to(np.full(problem.k, self._likely))
-        return self._tapes, self._stds
+        order = np.empty(problem.k, np.int64)
+        key = int(shuffle(self._seed, replication, order))
+        known = problem.features, self._stds, problem.name
+        return Replication(self._seed, replication, self._tapes, key, order, *known)
 
     def _supply(self, counts: Integers) -> None:
         """A draw costs far less than a call, so a tape that runs short is doubled."""

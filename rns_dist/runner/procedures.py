@@ -1,5 +1,6 @@
 """Runs a procedure, which has its own loop and asks for each sample."""
 
+import operator
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -8,9 +9,16 @@ import numpy as np
 from rns_dist.model.procedure import Procedure
 from rns_dist.rules.graph import MisuseError
 from rns_dist.rules.state import VANISHING_VARIANCE
-from rns_dist.runner.run import Outcome, PlainRun, Replication, design_number, most_rounds
+from rns_dist.runner.run import (
+    Outcome,
+    PlainRun,
+    Replication,
+    design_number,
+    most_rounds,
+    no_such_design,
+)
 from rns_dist.stopping.budget import cut_to_fit
-from rns_dist.support.arrays import Floats, Integers, read_only
+from rns_dist.support.arrays import Floats, Integers, one_by_one, read_only
 
 MORE_THAN_ANY_BUDGET = np.int64(2**24)
 
@@ -29,6 +37,9 @@ class ProcedureRun(PlainRun):
         super().__init__(procedure, replication)
         self._counts = np.zeros(self.k, np.int64)
         self._means, self._variances = np.zeros((2, self.k))
+        self._count_at, self._mean_at, self._variance_at = map(
+            one_by_one, (self._counts, self._means, self._variances)
+        )
         self._listed: list[int] = self._order.tolist()
         # The copies, once they are asked for.
         self._mean: Floats | None = None
@@ -56,25 +67,30 @@ class ProcedureRun(PlainRun):
 
     def sample(self, design: Any, n: Any = None) -> Any:
         """The design's next output, or an array of its next n."""
-        if type(design) not in (int, np.int64) or not 0 <= design < self.k:
+        if type(design) is not np.int64 and type(design) is not int:
             design = design_number(design, self.k)
+        design = operator.index(design)
+        if not 0 <= design < self.k:
+            raise MisuseError(no_such_design("asked for", design, self.k))
         wanted = 1 if n is None else n if type(n) is int and n >= 0 else int(_whole("n", n, ()))
-        tapes, listed, before = self._tapes, self._listed[design], self._counts.item(design)
+        tapes, listed, before = self._tapes, self._listed[design], self._count_at[design]
         left = self.budget - self._spent
         count = before + (wanted if wanted <= left else left)
-        if count > tapes.length.item(listed):
+        if count > tapes.length_at[listed]:
             counts = np.zeros(self.k, np.int64)
             counts[listed] = count
             tapes.supply(counts)
 
-        entry = tapes.start.item(listed) + count
-        self._counts[design], self._means[design] = count, tapes.means.item(entry)
-        self._variances[design] = tapes.variances.item(entry) - VANISHING_VARIANCE
+        entry = tapes.start_at[listed] + count
+        self._count_at[design], self._mean_at[design] = count, tapes.mean_at[entry]
+        self._variance_at[design] = tapes.variance_at[entry] - VANISHING_VARIANCE
         self._mean = self._variance = self._count = None
         self._spent += count - before
         if wanted > left:
             raise BudgetSpent
-        return tapes.outputs.item(entry) if n is None else tapes.between(listed, before, count)
+        if n is None:
+            return tapes.output_at[entry]
+        return tapes.outputs[entry + 1 - wanted : entry + 1].copy()
 
     def sample_each(self, counts: Any) -> None:
         """Takes one round: that many more samples of each design."""
@@ -84,8 +100,8 @@ class ProcedureRun(PlainRun):
         self._tapes.reach(self._by_listed_design(self._counts))
 
         entries = self._tapes.start[self._order] + self._counts
-        self._means = self._tapes.means[entries]
-        self._variances = self._tapes.variances[entries] - VANISHING_VARIANCE
+        self._means[:] = self._tapes.means[entries]
+        self._variances[:] = self._tapes.variances[entries] - VANISHING_VARIANCE
         self._mean = self._variance = self._count = None
         self._spent += min(wanted, left)
         self._empty_rounds = 0 if wanted else self._empty_rounds + 1

@@ -19,12 +19,13 @@ from rns_dist.runner.run import Outcome, Replication
 from rns_dist.runner.tapes import Tapes
 from rns_dist.runner.watchdog import Watchdog
 from rns_dist.simulators.survey import Survey
-from rns_dist.support.arrays import Floats, Integers
+from rns_dist.support.arrays import Integers
 
-Opener: TypeAlias = Callable[[int], tuple[Tapes, Floats | None]]
-"""Gives a replication's empty tapes by its number, and the true deviations if they are known."""
+Opener: TypeAlias = Callable[[int], Replication]
+"""Begins the replication with this number. The one before it can no longer be used."""
 Supplier: TypeAlias = Callable[[Problem, int, int], contextlib.AbstractContextManager[Opener]]
 """Takes the problem, the seed, and how many samples a design is likely to need."""
+Functions: TypeAlias = list[tuple[Callable[..., Any], Repeatability]]
 
 MOST_LIKELY_SAMPLES = 512
 
@@ -50,24 +51,19 @@ def simulated(problem: Problem, seed: int, likely_samples: int) -> Iterator[Open
             raise _SimulatorFailed from error
         tapes.is_waiting = False
 
-    def open_tapes(replication: int) -> tuple[Tapes, None]:
+    def open_replication(number: int) -> Replication:
         tapes.clear()
-        tapes.supply = functools.partial(supply, replication)
-        return tapes, None
+        tapes.supply = functools.partial(supply, number)
+        key, order = streams.shuffle(seed, number, problem.k)
+        return Replication(seed, number, tapes, key, order, problem.features, None, problem.name)
 
     tapes = Tapes(problem.k, likely_samples, functools.partial(supply, 0))
     with problem.simulator.running(seed) as sampler:
         sampler.crn = problem.crn
         try:
-            yield open_tapes
+            yield open_replication
         except _SimulatorFailed as failure:
             raise failure.__cause__ or failure from None
-
-
-def open_replication(problem: Problem, seed: int, number: int, opener: Opener) -> Replication:
-    tapes, stds = opener(number)
-    key, order = streams.shuffle(seed, number, problem.k)
-    return Replication(seed, number, tapes, key, order, problem.features, stds, problem.name)
 
 
 class PlainRunner:
@@ -88,31 +84,46 @@ class PlainRunner:
         longest = {self._programs[cell].fingerprint: cell for cell in by_budget}
         self._to_repeat = set(longest.values())
         """The cells whose first run is made twice: each algorithm's, at its largest budget."""
-        self._seeding: set[int] = set()
-        """The cells in whose runs a generator has moved, but was seeded."""
+        self._watched, self._has_watched = set[int](), False
+        """The cells whose runs are each checked for draws from other generators. That is slow, so
+        it begins only once a generator has moved, or if a simulator may move one."""
+        if problem.simulator:
+            self._watch_every_cell()
         self.warnings: dict[str, None] = {}
         """What Python would have shown, had the algorithms run in the user's own process."""
 
     def run(self, first: int, replications: int) -> Outcomes:
-        outcomes = Outcomes.empty(replications, self._procedures)
         likely = 2 * max(it.budget for it in self._procedures) // self._problem.k + 1
         supplier = self._supplier(self._problem, self._seed, min(likely, MOST_LIKELY_SAMPLES))
+        numbers = range(first, first + replications)
         with supplier as opener, self._functions() as functions:
-            for row in range(replications):
-                replication = open_replication(self._problem, self._seed, first + row, opener)
-                for cell, (function, repeatability) in enumerate(functions):
-                    outcome = self._checked_run(cell, function, repeatability, replication)
-                    outcomes.ranking[row, cell, : len(outcome.ranking)] = outcome.ranking
-                    outcomes.counts[row, cell] = outcome.counts
-                    for name, value in outcome.records.items():
-                        if name not in outcomes.records:
-                            outcomes.records[name] = np.full(outcomes.counts.shape[:2], np.nan)
-                        outcomes.records[name][row, cell] = value
-                    self._pause()
+            generators = [check.generator_states() for _, check in functions]
+            outcomes = self._run_each(numbers, opener, functions)
+            has_drawn = [check.generator_states() for _, check in functions] != generators
+            if has_drawn and not self._has_watched:
+                self._watch_every_cell()
+                outcomes = self._run_each(numbers, opener, functions)
+        return outcomes
+
+    def _watch_every_cell(self) -> None:
+        self._watched, self._has_watched = set(range(len(self._procedures))), True
+
+    def _run_each(self, numbers: range, opener: Opener, functions: Functions) -> Outcomes:
+        outcomes = Outcomes.empty(len(numbers), self._procedures)
+        for row, replication in enumerate(map(opener, numbers)):
+            for cell, (function, repeatability) in enumerate(functions):
+                outcome = self._checked_run(cell, function, repeatability, replication)
+                outcomes.ranking[row, cell, : len(outcome.ranking)] = outcome.ranking
+                outcomes.counts[row, cell] = outcome.counts
+                for name, value in outcome.records.items():
+                    if name not in outcomes.records:
+                        outcomes.records[name] = np.full(outcomes.counts.shape[:2], np.nan)
+                    outcomes.records[name][row, cell] = value
+                self._pause()
         return outcomes
 
     @contextlib.contextmanager
-    def _functions(self) -> Iterator[list[tuple[Callable[..., Any], Repeatability]]]:
+    def _functions(self) -> Iterator[Functions]:
         """Each cell's function, with its imports in place."""
         with contextlib.ExitStack() as stack:
             ready = {}
@@ -135,8 +146,10 @@ class PlainRunner:
         def run() -> Outcome:
             return run_own(function, self._procedures[cell], replication, self._watchdog)
 
+        if cell not in self._watched and cell not in self._to_repeat:
+            return run()
         generators, outcome = repeatability.generator_states(), run()
-        has_drawn = cell not in self._seeding and repeatability.generator_states() != generators
+        has_drawn = repeatability.generator_states() != generators
         if not has_drawn and cell not in self._to_repeat:
             return outcome
         self._to_repeat.discard(cell)
@@ -148,5 +161,6 @@ class PlainRunner:
             fault = repeatability.why_it_varies(run)
         if fault:
             raise complaint(self._programs[cell], fault, replication.described())
-        self._seeding |= {cell} if has_drawn else set()
+        if has_drawn:  # but it seeds what it draws from
+            self._watched.discard(cell)
         return outcome

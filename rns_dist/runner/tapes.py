@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rns_dist.rules.state import VANISHING_VARIANCE
-from rns_dist.support.arrays import Floats, Integers
+from rns_dist.support.arrays import Floats, Integers, one_by_one
 
 GROWTH = 4
 """A tape that is full moves to a place with this many times the room."""
@@ -28,6 +28,7 @@ class Tapes:
         self.is_waiting = False
         """Whether `supply` is waiting for a user's model, which may take any time."""
         self.start, self.length, self._room = np.zeros((3, k), np.int64)
+        self.start_at, self.length_at = one_by_one(self.start), one_by_one(self.length)
         self._allocate(k * (room + 1))
         self.clear()
 
@@ -36,6 +37,9 @@ class Tapes:
         self.moments: Floats = np.empty((entries, 2))
         """[entry]: the mean and the variance. A variance is never exactly 0."""
         self.means, self.variances = self.moments.T
+        self.output_at, self.mean_at, self.variance_at = map(
+            one_by_one, (self.outputs, self.means, self.variances)
+        )
 
     def clear(self) -> None:
         self.start[:] = np.arange(self.k) * (self._first_room + 1)
@@ -50,7 +54,7 @@ class Tapes:
             self.supply(counts)
 
     def append(self, design: int, output: float) -> None:
-        n = self.length.item(design) + 1
+        n = self.length_at[design] + 1
         if n > self._room.item(design):
             self._move(design, n)
         # Sums are of differences from the first sample, so that they do not cancel.
@@ -60,15 +64,15 @@ class Tapes:
         self._sums[design] = first, total, squares
         variance = (squares * n - total * total) / (n * (n - 1)) if n > 1 else 0.0
 
-        entry, self.length[design] = self.start.item(design) + n, n
-        self.outputs[entry] = output
+        entry, self.length_at[design] = self.start_at[design] + n, n
+        self.output_at[entry] = output
         # A true division, so that equal means of whole numbers tie exactly.
-        self.means[entry] = (first * n + total) / n
-        self.variances[entry] = max(variance, VANISHING_VARIANCE)
+        self.mean_at[entry] = (first * n + total) / n
+        self.variance_at[entry] = max(variance, VANISHING_VARIANCE)
 
     def between(self, design: int, first: int, end: int) -> Floats:
         """A copy of the design's outputs, from number `first` to before `end`, counting from 0."""
-        start = self.start.item(design) + 1
+        start = self.start_at[design] + 1
         return self.outputs[start + first : start + end].copy()
 
     def make_room(self, lengths: Integers) -> None:
@@ -78,7 +82,7 @@ class Tapes:
 
     def _move(self, design: int, length: int) -> None:
         room = max(length, GROWTH * self._room.item(design))
-        old, new, size = self.start.item(design), self._end, self.length.item(design) + 1
+        old, new, size = self.start_at[design], self._end, self.length_at[design] + 1
         self._end += room + 1
         if self._end > len(self.outputs):
             outputs, moments = self.outputs[:new], self.moments[:new]

@@ -15,3 +15,8 @@ Records: TypeAlias = NDArray[np.void]
 def read_only(array: NDArray[Any]) -> NDArray[Any]:
     array.setflags(False)  # type: ignore[call-arg]  # by keyword it takes twice as long
     return array
+
+
+def one_by_one(array: NDArray[Any]) -> Any:
+    """Views a flat array so that single entries are quick to reach, and are Python numbers."""
+    return array.data

@@ -10,7 +10,7 @@ from rns_dist.engine.instances import draw_instances
 from rns_dist.engine.supply import drawn
 from rns_dist.runner.rule_run import RuleRun
 from rns_dist.runner.rules import PythonRule, to_the_end
-from rns_dist.runner.sweeps import open_replication, simulated
+from rns_dist.runner.sweeps import simulated
 
 
 def as_python(cell, run):
@@ -34,7 +34,7 @@ def plain_outcomes(cell, replications, rule=as_python):
                 fractions = procedure.true_fractions(instance.scores[0], instance.stds[0])
                 start = counts_by_fractions(fractions, procedure.budget)
                 procedure = procedure._replace(start=tuple(start.tolist()))
-            run = RuleRun(procedure, open_replication(problem, cell.seed, number, opener))
+            run = RuleRun(procedure, opener(number))
             yield to_the_end(procedure.program and rule(cell, run), run)
 
 

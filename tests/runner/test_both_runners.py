@@ -121,7 +121,7 @@ def test_tapes_written_in_python_and_by_the_kernel_are_equal_and_are_numpys(tmp_
     for problem in families(3, rng, tmp_path).values():
         (cell,) = cells_of(problem, "equal", budgets=3)
         with drawn(cell.problem, 5, 2) as opener:
-            compiled, _ = opener(9)
+            compiled = opener(9).tapes
             for _ in range(6):  # each tape outgrows its place several times
                 compiled.reach(compiled.length + rng.integers(0, 30, 3))
         plain = Tapes(3, 1, supply=None)
