@@ -16,6 +16,7 @@ PARTS = (
     "tables",
     "merging",
     "selection",
+    "selection_speed",
     "procedures",
 )
 

@@ -1,7 +1,11 @@
 """What the benchmarks share."""
 
+import contextlib
+import subprocess
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 from rns_dist.estimators.shards import run_shard
@@ -9,6 +13,18 @@ from rns_dist.model.cell import Cell
 from rns_dist.model.shard import Shard
 from rns_dist.plan.grid import requested_cells
 from rns_dist.plan.settings import defaults
+
+RELEASES = {"0.1.0": "26b9a9b", "0.2.0": "d09f851"}
+REPOSITORY = Path(__file__).parents[1]
+
+
+@contextlib.contextmanager
+def release_tree(release: str) -> Iterator[Path]:
+    """A folder with that release's files, from the git history."""
+    archive = subprocess.check_output(["git", "archive", RELEASES[release]], cwd=REPOSITORY)
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run(["tar", "x"], input=archive, cwd=folder, check=True)
+        yield Path(folder)
 
 
 def cells_of(problem: Any, algorithm: Any, **settings: Any) -> list[Cell]:

@@ -13,12 +13,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from benchmarks.common import RELEASES, REPOSITORY, release_tree
 from rns_dist.cli.hydra_app import single_values
 from tests.tables.generated import Generated, generate
 from tests.tables.pasting import offered
 
-RELEASES = {"0.1.0": "26b9a9b", "0.2.0": "d09f851"}
-REPOSITORY = Path(__file__).parents[1]
 READ_EACH = """
 import json, sys
 from rns_dist import InputError
@@ -85,11 +84,9 @@ def main(first: int = 0, last: int = 4_999) -> None:
         calls = write_calls(Path(name), range(first, last + 1))
         now = verdicts_with_offers(REPOSITORY, calls)
         print(f"This version, on {len(calls):,} calls: {dict(Counter(now))}", flush=True)
-        for release, commit in RELEASES.items():
-            archive = subprocess.check_output(["git", "archive", commit], cwd=REPOSITORY)
-            (tree := Path(name, release)).mkdir()
-            subprocess.run(["tar", "x"], input=archive, cwd=tree, check=True)
-            then = list(verdicts(calls, read_each(tree, calls)))
+        for release in RELEASES:
+            with release_tree(release) as tree:
+                then = list(verdicts(calls, read_each(tree, calls)))
             kept = Counter(own for own, old in zip(now, then, strict=True) if old == "read")
             print(f"{release}: {dict(Counter(then))}\n    What it read is now: {dict(kept)}")
 

@@ -45,6 +45,11 @@ def viewing(function: Callable[..., Any]) -> Any:
     return helper(function, forceinline=True, _nrt=True)
 
 
+def for_such_arguments(function: Any, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+    """A kernel that takes its arguments to have the types of these, which saves microseconds."""
+    return function.compile(tuple(map(numba.typeof, arguments)))
+
+
 def c_function(function: Callable[..., int]) -> Any:
     """Compiles a function of integers at once. The result has its `address`."""
     signature = types.int64(*[types.int64] * function.__code__.co_argcount)

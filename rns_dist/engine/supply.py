@@ -2,14 +2,14 @@
 
 import contextlib
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from rns_dist.compiler.layout import ENTRY_BYTES
 from rns_dist.engine import tapes as engine_tapes
 from rns_dist.engine.instances import draw_instances
-from rns_dist.engine.jit import address_of, kernel
+from rns_dist.engine.jit import address_of, for_such_arguments, kernel
 from rns_dist.engine.sources import drawn_source
 from rns_dist.engine.streams import shuffle
 from rns_dist.engine.tapes import TAPE, Source
@@ -19,31 +19,38 @@ from rns_dist.runner.sweeps import Opener
 from rns_dist.runner.tapes import Tapes
 from rns_dist.support.arrays import Floats, Integers, Records
 
+MOST_AT_FIRST = 512
+"""Each tape begins with an equal share of the budget, up to this many samples."""
+
 
 @kernel
 def _write(
     streams: Records, source: Source, replication: int,
-    starts: Integers, lengths: Integers, ends: Integers, outputs: Floats, moments: Floats,
+    counts: Integers, places: Integers, outputs: Floats, moments: Floats,
 ) -> None:  # fmt: skip
-    """Takes each tape from its length to its end. `streams` hold the generators between calls."""
+    """Brings each tape up to its count. `streams` hold the generators between calls."""
+    starts, lengths, room = places[0], places[1], places[2]
     for design in range(len(streams)):
-        tape, first, end = streams[design], starts[design] + 1, ends[design]
-        if end > lengths[design]:
+        tape, first = streams[design], starts[design] + 1
+        if counts[design] > lengths[design]:
             if lengths[design] == 0:
                 engine_tapes.open_tape(tape, source, replication, design, 0)
+            # A draw costs far less than a call, so a tape that runs short is doubled.
+            lengths[design] = max(counts[design], min(2 * lengths[design], room[design]))
             tape.address = address_of(moments) + first * ENTRY_BYTES
-            engine_tapes.write_with_outputs(tape, source, end, outputs[first:])
-            lengths[design] = end
+            engine_tapes.write_with_outputs(tape, source, lengths[design], outputs[first:])
 
 
 class _Draws:
-    def __init__(self, problem: Problem, seed: int, likely_samples: int, origin: float) -> None:
-        self._problem, self._seed, self._likely = problem, seed, likely_samples
+    def __init__(self, problem: Problem, seed: int, budget: int, origin: float) -> None:
+        self._problem, self._seed, self._origin = problem, seed, origin
+        self._first_counts = np.full(problem.k, min(budget // problem.k + 1, MOST_AT_FIRST))
         self._streams = np.zeros(problem.k, TAPE)
-        self._tapes = Tapes(problem.k, likely_samples, self._supply)
-        self._origin, self._tapes.origin = origin, problem.sign * origin
+        self._tapes = Tapes(problem.k, budget, self._supply)
+        self._tapes.origin = problem.sign * origin
         self._source = None if problem.is_redrawn else drawn_source(problem, seed, None, origin)
         self._stds = np.array(problem.stds or ())
+        self._kernel: Callable[..., None] | None = None
 
     def open(self, replication: int) -> Replication:
         problem, self._replication = self._problem, replication
@@ -52,29 +59,25 @@ class _Draws:
             self._source = drawn_source(problem, self._seed, instances, self._origin)
             self._stds = instances.stds[0]
         self._tapes.clear()
-        self._write_to(np.full(problem.k, self._likely))
+        self._supply(self._first_counts)
         order = np.empty(problem.k, np.int64)
         key = int(shuffle(self._seed, replication, order))
         known = problem.features, self._stds, problem.name
         return Replication(self._seed, replication, self._tapes, key, order, *known)
 
     def _supply(self, counts: Integers) -> None:
-        """A draw costs far less than a call, so a tape that runs short is doubled."""
-        lengths = self._tapes.length
-        ends = np.where(counts > lengths, np.maximum(counts, 2 * lengths), 0)
-        self._tapes.make_room(ends)
-        self._write_to(ends)
-
-    def _write_to(self, ends: Integers) -> None:
         tapes = self._tapes
-        arrays = tapes.start, tapes.length, ends, tapes.outputs, tapes.moments
-        _write(self._streams, self._source, self._replication, *arrays)
+        tapes.make_room(counts)
+        arrays = counts, tapes.places, tapes.outputs, tapes.moments
+        arguments = self._streams, self._source, self._replication, *arrays
+        self._kernel = self._kernel or for_such_arguments(_write, arguments)
+        self._kernel(*arguments)
 
 
 @contextlib.contextmanager
-def drawn(problem: Problem, seed: int, likely_samples: int, origin: float = 0) -> Iterator[Opener]:
+def drawn(problem: Problem, seed: int, budget: int, origin: float = 0) -> Iterator[Opener]:
     """A `Supplier` for a problem with no simulator. Outputs are measured from `origin`."""
-    yield _Draws(problem, seed, likely_samples, origin).open
+    yield _Draws(problem, seed, budget, origin).open
 
 
 @functools.cache

@@ -24,10 +24,8 @@ from rns_dist.support.arrays import Integers
 Opener: TypeAlias = Callable[[int], Replication]
 """Begins the replication with this number. The one before it can no longer be used."""
 Supplier: TypeAlias = Callable[[Problem, int, int], contextlib.AbstractContextManager[Opener]]
-"""Takes the problem, the seed, and how many samples a design is likely to need."""
+"""Takes the problem, the seed and the largest budget."""
 Functions: TypeAlias = list[tuple[Callable[..., Any], Repeatability]]
-
-MOST_LIKELY_SAMPLES = 512
 
 
 class _SimulatorFailed(BaseException):
@@ -35,7 +33,7 @@ class _SimulatorFailed(BaseException):
 
 
 @contextlib.contextmanager
-def simulated(problem: Problem, seed: int, likely_samples: int) -> Iterator[Opener]:
+def simulated(problem: Problem, seed: int, budget: int) -> Iterator[Opener]:
     """A `Supplier` that calls the problem's simulator, and never before a sample is asked for."""
     assert problem.simulator is not None
 
@@ -57,7 +55,7 @@ def simulated(problem: Problem, seed: int, likely_samples: int) -> Iterator[Open
         key, order = streams.shuffle(seed, number, problem.k)
         return Replication(seed, number, tapes, key, order, problem.features, None, problem.name)
 
-    tapes = Tapes(problem.k, likely_samples, functools.partial(supply, 0))
+    tapes = Tapes(problem.k, budget, functools.partial(supply, 0))
     with problem.simulator.running(seed) as sampler:
         sampler.crn = problem.crn
         try:
@@ -93,8 +91,8 @@ class PlainRunner:
         """What Python would have shown, had the algorithms run in the user's own process."""
 
     def run(self, first: int, replications: int) -> Outcomes:
-        likely = 2 * max(it.budget for it in self._procedures) // self._problem.k + 1
-        supplier = self._supplier(self._problem, self._seed, min(likely, MOST_LIKELY_SAMPLES))
+        budget = max(procedure.budget for procedure in self._procedures)
+        supplier = self._supplier(self._problem, self._seed, budget)
         numbers = range(first, first + replications)
         with supplier as opener, self._functions() as functions:
             generators = [check.generator_states() for _, check in functions]

@@ -11,6 +11,8 @@ import numpy as np
 from rns_dist.rules.state import VANISHING_VARIANCE
 from rns_dist.support.arrays import Floats, Integers, one_by_one
 
+FIRST_ENTRIES = 2**18
+"""The room that all the tapes have at first. Only what is written takes up memory."""
 GROWTH = 4
 """A tape that is full moves to a place with this many times the room."""
 
@@ -21,15 +23,16 @@ class Tapes:
     `supply` takes a count for each design, and writes the tapes at least that far.
     """
 
-    def __init__(self, k: int, room: int, supply: Callable[[Integers], None]) -> None:
-        self.k, self._first_room, self.supply = k, room, supply
+    def __init__(self, k: int, budget: int, supply: Callable[[Integers], None]) -> None:
+        self.k, self.supply = k, supply
+        self._first_room = min(budget, max(FIRST_ENTRIES // k, 1))
         self.origin = 0.0
         """What the outputs are measured from."""
         self.is_waiting = False
         """Whether `supply` is waiting for a user's model, which may take any time."""
-        self.start, self.length, self._room = np.zeros((3, k), np.int64)
+        self.start, self.length, self._room = self.places = np.zeros((3, k), np.int64)
         self.start_at, self.length_at = one_by_one(self.start), one_by_one(self.length)
-        self._allocate(k * (room + 1))
+        self._allocate(k * (self._first_room + 1))
         self.clear()
 
     def _allocate(self, entries: int) -> None:

@@ -15,15 +15,13 @@ from rns_dist.runner.run import Outcome, Replication
 from rns_dist.runner.tapes import Tapes
 from rns_dist.support.arrays import Floats, Integers
 
-FIRST_ROOM = 4
-
 
 class SingleRun:
     """It is a sweep's replication 0. Larger outputs are better."""
 
     def __init__(self, procedure: Procedure, seed: int, features: Floats | None = None) -> None:
         self._procedure, k = procedure, len(procedure.start)
-        self._tapes = Tapes(k, FIRST_ROOM, supply=lambda counts: None)
+        self._tapes = Tapes(k, procedure.budget, supply=lambda counts: None)
         key, order = streams.shuffle(seed, 0, k)
         self._replication = Replication(seed, 0, self._tapes, key, order, features)
         self._counts: Integers = np.zeros(k, np.int64)
