@@ -25,6 +25,7 @@ nav:
       - algorithms.md
       - hedged.md
       - extending.md
+      - procedures.md
       - experiments.md
       - comparing.md
       - analysis.md

@@ -12,6 +12,7 @@ PAGES = {
     "first-sweep": None,
     "selecting": "model.py",
     "extending": "rules.py",
+    "procedures": "mine.py",
     "simulators": "model.py",
     "experiments": None,
 }
