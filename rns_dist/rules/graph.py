@@ -55,8 +55,6 @@ class Value:
         self.entries: tuple[float, ...] = ()
         self.is_overwritten = False
         """Whether an operator such as += has replaced it, which in NumPy changes it in place."""
-        if any(arg.is_overwritten for arg in args):
-            raise TypeError("this array was changed in place under another name")
         self.per_design: bool = (
             any(a.per_design for a in args) if per_design is None else per_design
         )
@@ -117,6 +115,8 @@ READ_ARRAY = ContextVar[Callable[[Any], Value] | None]("READ_ARRAY", default=Non
 
 def as_value(item: Operand) -> Value:
     if isinstance(item, Value):
+        if item.is_overwritten:
+            raise TypeError("this array was changed in place under another name")
         return item
     if isinstance(item, Real | np.bool_):
         return Value("constant", detail=float(item))

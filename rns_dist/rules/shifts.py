@@ -107,7 +107,10 @@ class _MadeUpRuns:
             case "not":
                 return first._replace(value=1 - first.value)
             case "and" | "or":
-                return self._motion(1.0 * (fresh < 1.5), first.is_lost | last.is_lost)
+                truth = (np.logical_and if op == "and" else np.logical_or)(first.value, last.value)
+                if not any(map(self._picks_designs, instruction.args)):
+                    truth = fresh < 1.5
+                return self._motion(1.0 * truth, first.is_lost | last.is_lost)
             case _ if op in COMPARISONS:
                 truth = self._comparison(instruction, first.value, last.value, fresh < 1.5)
                 return self._motion(1.0 * truth, _move_apart(first, last))
@@ -135,7 +138,8 @@ class _MadeUpRuns:
                 )
                 return self._motion(1.0 * design, self._largest(first).is_lost)
             case "rank":
-                return self._motion(1.0 * fresh.argsort(axis=1), self._largest(first).is_lost)
+                ranks = (fresh * self._weights).argsort(axis=1).argsort(axis=1)
+                return self._motion(1.0 * ranks, self._largest(first).is_lost)
             case "sum" | "cumsum" | "sum_before":
                 return self._sum(op, first)
         return self._arithmetic(op, first, last, fresh)
@@ -170,6 +174,14 @@ class _MadeUpRuns:
     def _has_input(self, instruction: Instruction, op: str, detail: int | None = None) -> bool:
         inputs = (self._code.instructions[arg] for arg in instruction.args)
         return any(it.op == op and detail in (None, it.detail) for it in inputs)
+
+    def _picks_designs(self, test: int) -> bool:
+        """Whether that instruction goes by the designs' numbers or ranks, at least in part."""
+        op, args, _, _ = self._code.instructions[test]
+        if op in ("and", "or", "not"):
+            return any(map(self._picks_designs, args))
+        inputs = {op, *(self._code.instructions[arg].op for arg in args)}
+        return bool(inputs & {"design", "rank", "is_leader", "is_top"})
 
     def _comparison(
         self, instruction: Instruction, first: Floats, second: Floats, at_random: Flags

@@ -44,7 +44,10 @@ class Tracer:
 
     def program(self) -> Program:
         """Raises an UntraceableError if the rule needs real arrays, or a RuleError if wrong."""
-        with leftovers.recording(self._reading.survey.holders.values()):
+        with (
+            leftovers.recording(self._reading.survey.holders.values()),
+            tables.reading_arrays(self._k, lambda: self._has_arrays_by_design),
+        ):
             program = self._steady_trace()
             is_blind = ignores_the_origin(program.code, program.constants, self._k)
             if is_blind and not needs_fixed_numbers(program.code):
@@ -57,10 +60,10 @@ class Tracer:
         generators = repeatability.generator_states()
         program, state = self._trace(), Survey(self._rule)
         has_drawn = repeatability.generator_states() != generators
-        if has_drawn and (complaint := repeatability.stray_draw(self._trace)):
+        if has_drawn and (complaint := repeatability.stray_draw(self._call)):
             raise self._refusal(f"{complaint}; run.uniform() and run.coin(p) compile, too")
         if self._trace().fingerprint != program.fingerprint:
-            raise self._refusal(repeatability.why_it_varies(self._trace))
+            raise self._refusal(repeatability.why_it_varies(self._call))
         now = Survey(self._rule)
         if now.digest != state.digest:
             kept = (name for name, part in now.parts.items() if state.parts.get(name) != part)
@@ -69,15 +72,17 @@ class Tracer:
             raise UntraceableError(": it takes values from an iterator")
         return program
 
+    def _call(self) -> None:
+        self._rule(self._new_run(False), **self._arguments)
+
     def _trace(self, literally: bool = False) -> Program:
         rule, run = self._rule, self._new_run(literally)
         watch = LineWatch(rule.__code__.co_filename, most_lines=MAX_TRACED_LINES)
         attributes = set(vars(run))
         try:
-            with tables.reading_arrays(self._k, lambda: self._has_arrays_by_design):
-                with watch.watching():
-                    answer = rule(run, **self._arguments)
-                program = program_of(answer, run, source_place(rule), checked=True)
+            with watch.watching():
+                answer = rule(run, **self._arguments)
+            program = program_of(answer, run, source_place(rule), checked=True)
         except (MisuseError, NameError, ImportError) as error:
             given = "".join(f", {name}={value!r}" for name, value in self._arguments.items())
             raise self._refusal(f"is wrong{users_place(error)}{given}: {error}") from error
