@@ -65,14 +65,14 @@ def _settable(function: Callable[..., Any], arguments: dict[str, Any]) -> dict[s
 
     def is_storable(default: Any) -> bool:
         is_a_number = isinstance(default, numbers.Real) and math.isfinite(default)
-        return is_a_number or default in (REQUIRED, None) or isinstance(default, str)
+        return is_a_number or default is REQUIRED or isinstance(default, str | np.ndarray | None)
 
     kinds = {it.name: it.kind for it in inspect.signature(function).parameters.values()}
     starred = inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD
     return {
         name: default
         for name, default in arguments.items()
-        if kinds[name] not in starred and (isinstance(default, np.ndarray) or is_storable(default))
+        if kinds[name] not in starred and is_storable(default)
     }
 
 
@@ -88,24 +88,3 @@ def check_no_shadowed_key(
                 f"algorithm={algorithm.name}: its argument {key} is set by params.{key}, not by "
                 f"the key {key}. Rename it, or {remedy}."
             )
-
-
-def own_values(
-    algorithm: Algorithm, params: Mapping[str, Any], axis: Callable[[Parameter, Any], list[Any]]
-) -> dict[str, list[Any]]:
-    """The values to try for each parameter that is not shared.
-
-    `axis` takes a parameter and what was given for it, and lists the values.
-    """
-    values = {}
-    for name, parameter in algorithm.own.items():
-        default, check = parameter
-        given = params.get(name, default)
-        if given is REQUIRED:
-            raise InputError(
-                f"algorithm={algorithm.name} needs params.{name}, or a default for it."
-            )
-        values[name] = [check(f"params.{name}", value) for value in axis(parameter, given)]
-        if isinstance(default, float):  # np.full(k, 0) would hold only whole numbers
-            values[name] = [float(it) if type(it) is int else it for it in values[name]]
-    return values

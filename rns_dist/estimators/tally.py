@@ -8,7 +8,7 @@ from rns_dist.compiler.layout import LANES
 from rns_dist.model.blocks import block_edges
 from rns_dist.model.measures import Measure, allocation_starts, row_type, sums_of_a_record
 from rns_dist.model.shard import Shard
-from rns_dist.support.arrays import Flags, Floats, Integers, Records
+from rns_dist.support.arrays import Floats, Integers, Records
 
 # A chunk is the replications of one call of the engine. These bound its memory, and the time until
 # the next pause.
@@ -25,8 +25,7 @@ class Tally:
         shape = len(edges) - 1, len(shard.procedures)
         self.rows = rows = np.zeros(shape, row_type(shard.problem.k, measures))
         """[block, cell]"""
-        self._recorded: dict[str, Floats] = {}
-        self._is_recorded: dict[str, Flags] = {}
+        self._records: dict[str, Floats] = {}
         for measure in measures:
             rows[measure.name] = measure.empty
         rows["cell"] = np.arange(len(shard.procedures))
@@ -46,22 +45,23 @@ class Tally:
             chunk = range(first, min(first + size, shard.end))
             yield chunk, self._edges.searchsorted(np.arange(chunk.start, chunk.stop), "right") - 1
 
-    def add_records(self, blocks: Integers, records: Mapping[str, Floats]) -> None:
-        """Adds the measures that algorithms kept themselves, as `Outcomes.records` has them."""
+    def add_records(self, chunk: range, records: Mapping[str, Floats]) -> None:
+        """Takes the measures that algorithms kept themselves, as `Outcomes.records` has them."""
+        first, end = self._shard.first, self._shard.end
         for measure, values in records.items():
-            for name, terms in sums_of_a_record(measure, values).items():
-                sums = self._recorded.setdefault(name, np.zeros(self.rows.shape))
-                np.add.at(sums, blocks, np.nan_to_num(terms))
-                is_kept = self._is_recorded.setdefault(name, np.zeros(self.rows.shape, bool))
-                np.logical_or.at(is_kept, blocks, ~np.isnan(terms))
+            if measure not in self._records:
+                self._records[measure] = np.full((end - first, values.shape[1]), np.nan)
+            self._records[measure][chunk.start - first : chunk.stop - first] = values
 
     def finished_rows(self) -> Records:
         """All the rows. A recorded measure is NaN in those that have none of it."""
-        names = sorted(self._recorded)
-        rows = np.zeros(self.rows.shape, self.rows.dtype.descr + [(it, "f8") for it in names])
+        sums: dict[str, Floats] = {}
+        for measure in sorted(self._records):
+            sums |= sums_of_a_record(measure, self._records[measure], self._edges - self._edges[0])
+        rows = np.zeros(self.rows.shape, self.rows.dtype.descr + [(name, "f8") for name in sums])
         rows[list(self.rows.dtype.names or ())] = self.rows
-        for name in names:
-            rows[name] = np.where(self._is_recorded[name], self._recorded[name], np.nan)
+        for name, values in sums.items():
+            rows[name] = values
         return rows.ravel()
 
     def add_spending(self, blocks: Integers, counts: Integers) -> None:

@@ -19,7 +19,8 @@ MOST_DESIGNS_ITEMISED, ALLOCATION_GROUPS = 10_000, 1000
 KNOWN_STDS = "known_stds"
 """The measure that counts the replications in which an algorithm read the true deviations."""
 OWN, OWN_COUNT, OWN_SQUARES = "own:", "own_count:", "own_squares:"
-"""Before a name from `run.record`: the sum of its values, their number, and the sum of squares."""
+"""Before a name from `run.record`: the sum of its values, their number, and the sum of their
+squared distances from the block's mean."""
 
 
 def check_own_measure(name: object) -> str:
@@ -31,11 +32,16 @@ def check_own_measure(name: object) -> str:
     return OWN + name
 
 
-def sums_of_a_record(measure: str, values: Floats) -> dict[str, Floats]:
-    """The terms of each sum that is kept of these values of a measure. NaN stays NaN."""
+def sums_of_a_record(measure: str, values: Floats, edges: Integers) -> dict[str, Floats]:
+    """[block, cell] for each sum that is kept of values[replication, cell]; NaN where none is."""
+    count = np.add.reduceat(~np.isnan(values), edges[:-1], dtype=float)
+    count[count == 0] = np.nan
+    total = np.add.reduceat(np.nan_to_num(values), edges[:-1]) + 0 * count
     if (name := measure.removeprefix(OWN)) == measure:
-        return {measure: values}
-    return {measure: values, OWN_COUNT + name: 0 * values + 1, OWN_SQUARES + name: values**2}
+        return {measure: total}
+    deviations = np.nan_to_num(values - (total / count).repeat(np.diff(edges), axis=0))
+    squares = np.add.reduceat(deviations**2, edges[:-1]) + 0 * count
+    return {measure: total, OWN_COUNT + name: count, OWN_SQUARES + name: squares}
 
 
 class Measure(NamedTuple):

@@ -8,16 +8,14 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from rns_dist.algorithms.lookup import check_no_shadowed_key, find_algorithm, own_values
-from rns_dist.algorithms.own.uncompiled import Uncompiled
+from rns_dist.algorithms.axes import arrays_as_axes, has_lists, in_a_sweep, list_notices, own_values
+from rns_dist.algorithms.lookup import check_no_shadowed_key, find_algorithm
+from rns_dist.algorithms.own.notices import notices_in_a_sweep
 from rns_dist.algorithms.registry import (
     ALGORITHMS,
     MAX_BUDGET,
     SHARED,
     Algorithm,
-    Parameter,
     Setting,
     UndefinedError,
 )
@@ -199,8 +197,12 @@ class _Grid:
         problems = _axis(job, "problem", lambda problem: problem)
         for algorithm in _axis(job, "algorithm", self._algorithm):
             axes = {key: shared[key] for key in algorithm.shared}
-            own_axis = functools.partial(self._own_axis, algorithm, problems)
-            axes |= own_values(algorithm, job["params"], own_axis)
+            axes |= own_values(algorithm, job["params"], in_a_sweep)
+            if has_lists(algorithm, job["params"]):
+                sizes = {it.k for wanted in problems for it in self._problems(wanted)}
+                criterion = Criterion(*(values[0] for values in aims.values()))
+                axes |= arrays_as_axes(algorithm, job["params"], axes, sizes, criterion)
+                self._notices |= dict.fromkeys(list_notices(algorithm, job["params"], axes, sizes))
             keys = aims | {"batch": batches, "delta": shared["delta"]}
             check_no_shadowed_key(algorithm, keys, job["params"])
             all_axes: list[Any] = [
@@ -219,30 +221,6 @@ class _Grid:
                 yield _Curve(
                     problem, algorithm, own, criterion, batch, seed, estimator, budgets, goals
                 )
-
-    def _own_axis(
-        self, algorithm: Algorithm, problems: list[Any], parameter: Parameter, given: Any
-    ) -> list[Any]:
-        """A list is an axis, and a NumPy array is one value.
-
-        But rns-dist 0.2.0 made an axis of a rule's flat array. That stays so where the parameter
-        has a number as its default, or the array's length is not that of the designs.
-        """
-        if not isinstance(given, np.ndarray):
-            return checks.listed(given)
-        if given.ndim != 1 or algorithm.is_procedure or given is parameter.default:
-            return [given]
-        if algorithm.built_in:
-            return list(given)
-        fits = all(it.k == len(given) for wanted in problems for it in self._problems(wanted))
-        is_one_value = fits and not isinstance(parameter.default, int | float)
-        if fits and not isinstance(parameter.default, np.ndarray):
-            reading = "one value" if is_one_value else "a value for each cell"
-            self._notices[
-                f"{algorithm.name} is given an array as long as the designs, which is taken as "
-                f"{reading}. To say which you mean, write [array] for one value, or list(array)."
-            ] = None
-        return [given] if is_one_value or isinstance(parameter.default, np.ndarray) else list(given)
 
     def _replications(self, given: Any) -> int:
         asked = checks.whole("replications", given, 1, MAX_REPLICATIONS)
@@ -267,8 +245,8 @@ class _Grid:
         except UndefinedError as reason:
             self._skipped[str(reason)].append(_Skipped(algorithm.name, problem.name, None))
             return
-        if isinstance(program, Uncompiled):
-            self._notices |= dict.fromkeys(program.notices)
+        if program:
+            self._notices |= dict.fromkeys(notices_in_a_sweep(program, problem))
         parameters = algorithm.in_effect(parameters, program)
         fractions = algorithm.true_fractions if problem.is_redrawn else None
         for budget in request.budgets.for_designs(problem.k):

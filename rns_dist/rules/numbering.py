@@ -21,6 +21,8 @@ def needs_fixed_numbers(code: Code) -> bool:
             picks.append(args[1])
         elif op == "==" and any(code.instructions[arg].op == "design" for arg in args):
             picks += args
+        elif op in ("add", "subtract") and {DESIGN} in (sources[arg] for arg in args):
+            picks += (arg for arg in args if not code.instructions[arg].per_design)
     looked_at = set(picks)
     while picks:
         op, args, _, _ = code.instructions[pick := picks.pop()]
@@ -37,7 +39,7 @@ def _sources(code: Code) -> list[set[str]]:
     sources: list[set[str]] = []
     for op, args, detail, _ in code.instructions:
         is_of_the_past = (op == "scalar" and detail in (state.STEP, state.SPENT)) or (
-            op == "field" and detail >= state.MEMORY
+            op == "field" and (detail == state.COUNT or detail >= state.MEMORY)
         )
         if op in ("design", "leader", "argmax"):
             sources.append({DESIGN})

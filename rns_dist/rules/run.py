@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, NoReturn, TypeAlias
+from typing import Any, NoReturn, TypeAlias, cast
 
 import numpy as np
 
@@ -109,6 +109,12 @@ class Run:
         )
 
     sample_each = sample
+
+    @property
+    def _needs_real_arrays(self) -> NoReturn:
+        raise TypeError("it uses run.rng, samples, features, known_stds or record")
+
+    rng = samples = features = known_stds = record = cast(Any, _needs_real_arrays)
 
     def stop_if(self, test: Array) -> None:
         """Ends the run when `test` holds. The budget is then only a cap, and never passed."""

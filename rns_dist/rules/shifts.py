@@ -17,12 +17,13 @@ from rns_dist.rules import state
 from rns_dist.rules.graph import COMPARISONS
 from rns_dist.rules.program import Code, Instruction
 from rns_dist.support.arrays import Flags, Floats
-from rns_dist.support.checks import MAX_MAGNITUDE
 
 RUNS = 256
 MOST_DESIGNS = 16
 """With more designs, the last of these stands for all the rest in a sum."""
 ROUNDING = 1e-9
+BEYOND_ALL_MEANS = 1e18
+"""A constant this large is taken for a mask, like infinity."""
 ANY = np.nan
 """The slope of a number that no mean can reach, and the rate of zero. It agrees with any other."""
 
@@ -74,7 +75,7 @@ class _MadeUpRuns:
         self._memory: dict[int, Motion] = {}
 
     def step_is_unmoved(self, step: int) -> bool:
-        self._step, self._count = step, self._random(True) + 3 * step
+        self._step, self._count = step * self._random(False), self._random(True) + 3 * step
         motions: list[Motion] = []
         for instruction in self._code.instructions:
             motions.append(self._follow(instruction, [motions[arg] for arg in instruction.args]))
@@ -118,9 +119,8 @@ class _MadeUpRuns:
                 chosen = _either(first.value > 0, args[1], last)
                 return chosen._replace(is_lost=chosen.is_lost | first.is_lost)
             case "maximum" | "minimum":
-                is_larger = (first.value > last.value) == (op == "maximum")
-                is_decided = self._has_input(instruction, "constant")
-                chosen = _either(is_larger if is_decided else fresh < 1.5, first, last)
+                is_first = self._is_size_of_a_batch(instruction) | (fresh < 1.5)
+                chosen = _either(is_first, first, last)
                 return chosen._replace(is_lost=_move_apart(_as_bound(first), _as_bound(last)))
             case "at":
                 design = np.nan_to_num(last.value).clip(0, self._shape[1] - 1).astype(int)
@@ -163,6 +163,8 @@ class _MadeUpRuns:
                 return self._memory.get(int(detail), self._constant(0))
             case "scalar", state.STEP:
                 return self._motion(self._step)
+            case "scalar", state.SPENT:
+                return self._motion(self._count @ self._weights[:, None])
             case "design", _:
                 return self._motion(design)
             case "leader", _:
@@ -174,6 +176,20 @@ class _MadeUpRuns:
     def _has_input(self, instruction: Instruction, op: str, detail: int | None = None) -> bool:
         inputs = (self._code.instructions[arg] for arg in instruction.args)
         return any(it.op == op and detail in (None, it.detail) for it in inputs)
+
+    def _is_size_of_a_batch(self, instruction: Instruction) -> bool:
+        """Whether it is max(count - remembered, 1), whose 1 only guards a division."""
+        gain, least = (self._code.instructions[arg] for arg in instruction.args)
+        if (instruction.op, gain.op, least.op, least.detail) != (
+            "maximum",
+            "subtract",
+            "constant",
+            1,
+        ):
+            return False
+        now, before = (self._code.instructions[arg] for arg in gain.args)
+        is_of_fields = now.op == before.op == "field"
+        return is_of_fields and now.detail == state.COUNT and before.detail >= state.MEMORY
 
     def _picks_designs(self, test: int) -> bool:
         """Whether that instruction goes by the designs' numbers or ranks, at least in part."""
@@ -243,7 +259,7 @@ class _MadeUpRuns:
 
 def _as_bound(motion: Motion) -> Motion:
     """A number beyond all outputs, such as -inf, keeps its place among them however they move."""
-    is_beyond = abs(motion.value) > MAX_MAGNITUDE
+    is_beyond = abs(motion.value) >= BEYOND_ALL_MEANS
     slope, rate = (np.where(is_beyond, ANY, part) for part in motion[1:3])
     return motion._replace(slope=slope, rate=rate)
 

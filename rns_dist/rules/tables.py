@@ -5,14 +5,22 @@ reads `run.listed` may also use `costs` as it is, since that can have no other u
 """
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from types import CellType, FunctionType
 from typing import Any
 
 import numpy as np
 
 from rns_dist.rules import state
-from rns_dist.rules.graph import READ_ARRAY, Value, as_test, as_value, broadcast, is_field
+from rns_dist.rules.graph import (
+    READ_ARRAY,
+    MisuseError,
+    Value,
+    as_test,
+    as_value,
+    broadcast,
+    is_field,
+)
 
 INDEX_IT = "Designs are shuffled, so an array with an entry for each needs [run.listed] after it"
 
@@ -27,12 +35,28 @@ class ByDesign(np.ndarray):
             return _table(self)
         if index.op == "at" and is_field(index.args[0], state.LISTED):
             return _table(self)[index.args[1]]
-        if index.op in ("leader", "argmax"):
-            return as_value(self)[index]
-        raise TypeError("a constant array can be indexed only by run.listed or an argmax")
+        raise TypeError("a constant array can be traced only with run.listed as its index")
 
     def __array_wrap__(self, array: Any, context: Any = None, scalar: bool = False) -> Any:
-        return array.view(ByDesign) if array.ndim else array[()]
+        return array.view(type(self)) if array.ndim else array[()]
+
+
+class Unlisted(ByDesign):
+    """An array in a rule that never reads `run.listed`, and so must not be told positions in it."""
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, Value) and index.op in ("leader", "argmax"):
+            return as_value(self)[index]
+        return self.argsort()
+
+    def argmax(self, *arguments: Any, **options: Any) -> Any:
+        return as_value(self).argmax()
+
+    def argmin(self, *arguments: Any, **options: Any) -> Any:
+        return as_value(self).argmin()
+
+    def argsort(self, *arguments: Any, **options: Any) -> Any:
+        raise TypeError("positions in an array with an entry for each design cannot be traced")
 
 
 def _table(array: Any) -> Value:
@@ -43,19 +67,19 @@ def _table(array: Any) -> Value:
     return as_test(value) if array.dtype == bool else value
 
 
-def indexable(item: Any, k: int) -> Any:
-    """`item`, as a `ByDesign` if it is an array with a number for each design."""
-    return item.view(ByDesign) if type(item) is np.ndarray and item.shape == (k,) else item
+def indexable(item: Any, k: int, kind: type[ByDesign]) -> Any:
+    """`item`, as that `kind` of array if it has a number for each design."""
+    return item.view(kind) if type(item) is np.ndarray and item.shape == (k,) else item
 
 
-def with_indexable_arrays(rule: FunctionType, k: int) -> FunctionType:
+def with_indexable_arrays(rule: FunctionType, k: int, kind: type[ByDesign]) -> FunctionType:
     """The rule, or a copy of it in which the global and enclosed arrays are `indexable`."""
     names = {name: rule.__globals__.get(name) for name in rule.__code__.co_names}
-    changed = {name: new for name, it in names.items() if (new := indexable(it, k)) is not it}
+    changed = {name: new for name, it in names.items() if (new := indexable(it, k, kind)) is not it}
     cells = list(rule.__closure__ or ())
     for at, cell in enumerate(cells):
         with contextlib.suppress(ValueError):  # the variable has no value yet
-            if (new := indexable(cell.cell_contents, k)) is not cell.cell_contents:
+            if (new := indexable(cell.cell_contents, k, kind)) is not cell.cell_contents:
                 cells[at] = CellType(new)
     if not changed and list(map(id, cells)) == list(map(id, rule.__closure__ or ())):
         return rule
@@ -66,24 +90,26 @@ def with_indexable_arrays(rule: FunctionType, k: int) -> FunctionType:
 
 
 @contextlib.contextmanager
-def reading_arrays(k: int, are_by_design: Callable[[], bool]) -> Iterator[None]:
-    """Lets formulas take in constant arrays. `are_by_design` says if they are in listed order."""
+def reading_arrays(k: int, are_by_design: bool) -> Iterator[list[Value]]:
+    """Lets formulas take in constant arrays, and yields a list of those taken by design."""
 
     def read(array: Any) -> Value:
         if array.shape != (k,):
             raise TypeError("only an array with one number for each design can be traced")
         if (array == array[0]).all():
             return _table(array) if array.dtype == bool else broadcast(array[0])
-        if not are_by_design():
-            if np.array_equal(array, range(k)):
-                return Value("design", per_design=True)
-            raise TypeError(f"the order of this array is not known. {INDEX_IT}")
         if np.array_equal(array, range(k)):
-            raise TypeError("np.arange may number the designs or list them: use run.design")
-        return _table(array)
+            if are_by_design:
+                raise TypeError("np.arange may number the designs or list them: use run.design")
+            return Value("design", per_design=True)
+        if not are_by_design:
+            raise MisuseError(f"the order of this array is not known. {INDEX_IT}")
+        taken.append(_table(array))
+        return taken[-1]
 
+    taken: list[Value] = []
     token = READ_ARRAY.set(read)
     try:
-        yield
+        yield taken
     finally:
         READ_ARRAY.reset(token)

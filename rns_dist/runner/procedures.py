@@ -110,6 +110,9 @@ class ProcedureRun(PlainRun):
         if not wanted and self._empty_rounds > most_rounds(self._procedure):
             raise MisuseError(f"never ends: {self._empty_rounds:,} rounds in a row took no sample")
 
+    def _samples_seen(self, design: int) -> int:
+        return self._count_at[design]
+
     def _by_listed_design(self, values: Any) -> Any:
         placed = np.empty_like(values)
         placed[self._order] = values

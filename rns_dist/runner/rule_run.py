@@ -37,7 +37,11 @@ class RuleRun(PlainRun, Run):
     def _see_samples(self) -> None:
         entries = self._tapes.start + self._counts
         self._means, self._variances = self._tapes.means[entries], self._tapes.variances[entries]
-        self._spent = int(np.add.reduce(self._counts))
+        self._spent, self._seen = int(np.add.reduce(self._counts)), self._counts.copy()
+
+    def _samples_seen(self, design: int) -> int:
+        """Within a round, the count also has the samples that are under way."""
+        return int(self._seen[self.listed[design]])
 
     @functools.cached_property
     def _paired_variances(self) -> Floats:

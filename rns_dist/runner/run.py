@@ -56,9 +56,6 @@ class Outcome(NamedTuple):
 
 
 class PlainRun:
-    count: Any
-    """How many samples each design has."""
-
     def __init__(self, procedure: Procedure, replication: Replication) -> None:
         self._procedure, self._replication = procedure, replication
         self._tapes, self._order = replication.tapes, replication.order
@@ -108,7 +105,10 @@ class PlainRun:
     def samples(self, design: Any) -> Floats:
         """All the design's outputs so far, in order."""
         design = design_number(design, self.k)
-        return self._tapes.between(self.listed.item(design), 0, int(self.count[design]))
+        return self._tapes.between(self.listed.item(design), 0, self._samples_seen(design))
+
+    def _samples_seen(self, design: int) -> int:
+        raise NotImplementedError
 
     def record(self, name: str, value: Any) -> None:
         """Keeps a measure of the algorithm's own. Of several values, the run's last one counts."""

@@ -8,10 +8,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from rns_dist.algorithms.own.fixed_arrays import arrays_left_by
 from rns_dist.algorithms.own.repeatability import Repeatability
 from rns_dist.model.outcomes import Outcomes
 from rns_dist.model.procedure import Procedure
 from rns_dist.problems.model import Problem
+from rns_dist.rules.tables import INDEX_IT
 from rns_dist.runner import streams
 from rns_dist.runner.mistakes import complaint
 from rns_dist.runner.own import run_own
@@ -20,6 +22,7 @@ from rns_dist.runner.tapes import Tapes
 from rns_dist.runner.watchdog import Watchdog
 from rns_dist.simulators.survey import Survey
 from rns_dist.support.arrays import Integers
+from rns_dist.support.notices import in_words
 
 Opener: TypeAlias = Callable[[int], Replication]
 """Begins the replication with this number. The one before it can no longer be used."""
@@ -150,7 +153,6 @@ class PlainRunner:
         has_drawn = repeatability.generator_states() != generators
         if not has_drawn and cell not in self._to_repeat:
             return outcome
-        self._to_repeat.discard(cell)
         again = run()
         fault = repeatability.stray_draw(run) if has_drawn else None
         if not fault and (
@@ -159,6 +161,29 @@ class PlainRunner:
             fault = repeatability.why_it_varies(run)
         if fault:
             raise complaint(self._programs[cell], fault, replication.described())
+        if replication.number == 0 and cell in self._to_repeat:
+            self._look_for_fixed_arrays(cell, function, replication)
+        self._to_repeat.discard(cell)
         if has_drawn:  # but it seeds what it draws from
             self._watched.discard(cell)
         return outcome
+
+    def _look_for_fixed_arrays(
+        self, cell: int, function: Callable[..., Any], replication: Replication
+    ) -> None:
+        """Warns of an array that stays the same when the designs come in another order."""
+        program, procedure, k = self._programs[cell], self._procedures[cell], self._problem.k
+        if "listed" in program.names or program.doubts:
+            return
+        first, second = (
+            arrays_left_by(
+                functools.partial(run_own, function, procedure, it, self._watchdog), function, k
+            )
+            for it in (replication, replication._replace(order=np.roll(replication.order, 1)))
+        )
+        if fixed := [name for name in first if np.array_equal(first[name], second.get(name, ()))]:
+            doubt = (
+                f"{program.source} makes {in_words(fixed)} the same in any order of the designs. "
+                f"{INDEX_IT}, or its entries meet the wrong designs."
+            )
+            self.warnings[doubt] = None

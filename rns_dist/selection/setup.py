@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rns_dist.algorithms.lookup import find_algorithm, own_values
-from rns_dist.algorithms.own.uncompiled import Uncompiled
-from rns_dist.algorithms.registry import SHARED, Algorithm, Parameter, Setting, UndefinedError
+from rns_dist.algorithms.axes import arrays_as_axes, in_a_selection, own_values
+from rns_dist.algorithms.lookup import find_algorithm
+from rns_dist.algorithms.registry import SHARED, Algorithm, Setting, UndefinedError
 from rns_dist.model.procedure import Procedure, check_batch, in_rounds
 from rns_dist.problems.features import check_features
 from rns_dist.questions.criterion import CHECKS, Criterion, criterion_in
@@ -47,12 +47,6 @@ class Setup(NamedTuple):
         return in_rounds(procedure, self.batch)
 
 
-def _one_value(parameter: Parameter, given: Any) -> list[Any]:
-    """A selection has no axes, so a list is an array. But a list as a default gives its first."""
-    is_default_axis = given is parameter.default and isinstance(given, list | tuple | range)
-    return [given[0] if is_default_axis else given]
-
-
 def checked_setup(wanted: Any, designs: Sequence[Any], keywords: Mapping[str, Any]) -> Setup:
     """It warns of keywords that will have no effect."""
     algorithm, given, k = find_algorithm(wanted), dict(keywords), len(designs)
@@ -72,7 +66,7 @@ def checked_setup(wanted: Any, designs: Sequence[Any], keywords: Mapping[str, An
         takes_an_array = key == "features" or (key in algorithm.own and not algorithm.built_in)
         if checks.is_list(value) and not takes_an_array:
             raise checks.refuse(key, value, "one value")
-    own = {key: one for key, (one,) in own_values(algorithm, given, _one_value).items()}
+    own = {key: one for key, (one,) in own_values(algorithm, given, in_a_selection).items()}
     # A rule's own argument of such a name comes first.
     others = {key: value for key, value in given.items() if key not in own}
     shared = {key: check(key, others.get(key, usual)) for key, (usual, check) in SHARED.items()}
@@ -82,6 +76,9 @@ def checked_setup(wanted: Any, designs: Sequence[Any], keywords: Mapping[str, An
     criterion = criterion_in(
         {key: CHECKS[key](key, others[key]) for key in CHECKS if key in others}
     )
+    axes, not_defaults = {key: [it] for key, it in parameters.items()}, dict.fromkeys(given)
+    for key, entries in arrays_as_axes(algorithm, not_defaults, axes, {k}, criterion).items():
+        parameters[key] = entries[0]  # a default that a sweep would make an axis of
     batch = check_batch("batch", others.get("batch"))
     version = check_model_version("model_version", others.get("model_version"))
     side_by_side = check_side_by_side("side_by_side", others.get("side_by_side"))
@@ -99,8 +96,6 @@ def checked_setup(wanted: Any, designs: Sequence[Any], keywords: Mapping[str, An
         program = algorithm.program(k, parameters, criterion)
     except UndefinedError:
         return setup  # `procedure` says why
-    for notice in program.notices if isinstance(program, Uncompiled) else ():
-        log.warning(notice)
     if setup.batch not in (None, "auto") and (program is None or program.batch):
         log.warning(f"{algorithm.name} sets its own rounds, so batch={setup.batch} has no effect.")
     in_effect = algorithm.in_effect(parameters, program)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from rns_dist.algorithms.own.notices import doubt_about_shares, doubts_about
 from rns_dist.algorithms.registry import MAX_BUDGET
 from rns_dist.selection.evidence import Evidence
 from rns_dist.selection.guarantee import why_no_guarantee
@@ -52,6 +53,8 @@ class State:
         self.crn = checks.flag("crn", crn)
         self.setup = checked_setup(algorithm, self.designs, parameters)
         self.procedure = self.setup.procedure(len(self.designs), self.budget)
+        for doubt in doubts_about(self.procedure.program, goal) if self.procedure.program else ():
+            log.warning(doubt)
         self.doubts: list[str] = []
         """Warnings about where the outputs came from, which the result repeats."""
         self.first_look = 0
@@ -201,6 +204,10 @@ class State:
         evidence = self.evidence()
         for warning in evidence.signs_of_repeated_seeds() if all(self.outputs) else ():
             log.warning(warning)
+        are_shares = all(0 <= output <= 1 for own in self.outputs for output in own)
+        if self.goal == "min" and self.procedure.program and are_shares:
+            for doubt in doubt_about_shares(self.procedure.program):
+                log.warning(doubt)
         if capped := self.procedure.stops and self._run.spent >= self.budget:
             log.warning(
                 f"The procedure hit its budget of {self.budget:,} samples, so its guarantee does "

@@ -63,6 +63,13 @@ def returns_to_the_last_leader(run):
         nearest_the_bar,
         returns_to_the_last_leader,
         lambda run: (run.mean * run.variance / run.count).argmax(),
+        lambda run: (run.mean * np.minimum(1, 20 / run.count)).argmax(),
+        lambda run: (run.mean / np.maximum(np.sqrt(run.variance), 2) + 9 / run.count).argmax(),
+        lambda run: (run.mean * np.clip((run.step - 20) / run.count, 0, 1) + run.variance).argmax(),
+        lambda run: np.where(
+            run.step % 2, run.mean.argmax(), ((run.design - run.step // 2) % run.k).argmin()
+        ),
+        lambda run: np.where(run.step % 2, run.mean.argmax(), run.count.sum() % run.k),
         lambda run: (np.maximum(run.mean, 11.2) / run.count).argmax(),
         lambda run: (run.variance / run.count + (abs(run.mean - 11.45) < 0.05)).argmax(),
         lambda run: np.where(run.step > 90, abs(run.mean - 12), -run.variance / run.count).argmin(),
@@ -115,7 +122,36 @@ def test_an_array_that_is_used_as_it_is_goes_by_the_listed_design(store):
     assert cells["costs"].item() == "array([1.0, 9.0, 3.0, 0.5, 2.0])"
 
 
-def test_such_an_array_is_refused_where_the_rule_would_run_on_shuffled_designs():
+def test_so_does_the_position_of_its_least_entry():
+    cells = cells_of(PROBLEM, lambda run: np.argmin(COSTS), budgets=60)
+    assert outcomes(cells, 9).counts[:, 0].tolist() == [[10, 10, 10, 20, 10]] * 9
+
+
+def test_an_array_whose_order_is_not_known_is_refused():
+    with pytest.raises(rns_dist.InputError, match=r"order of this array.*\[run.listed\]"):
+        cells_of(PROBLEM, lambda run: (run.count * np.linspace(1, 2, run.k)).argmin())
+
+
+def test_an_array_that_only_has_the_length_of_the_designs_gets_a_warning(caplog):
+    cells_of(PROBLEM, lambda run: np.percentile(run.samples(0), COSTS).argmax(), budgets=60)
+    assert "never reads run.listed, but uses COSTS" in caplog.text
+
+
+@pytest.mark.parametrize("batch", [None, 8])
+def test_the_samples_that_a_rule_reads_are_those_that_it_has_seen(batch, store):
+    def by_samples(run):
+        return np.argmax([run.samples(i).mean() + 9 / run.count[i] for i in range(run.k)])
+
+    def by_means(run):
+        return (run.mean + 9 / run.count).argmax()
+
+    assert (
+        sweep(store, PROBLEM, [by_samples, by_means], batch=batch, **SMALL)["allocation"].nunique()
+        == 1
+    )
+
+
+def test_an_array_by_design_is_refused_where_the_rule_would_run_on_shuffled_designs():
     with pytest.raises(rns_dist.InputError, match=r"uses COSTS.*needs \[run.listed\]"):
         cells_of(PROBLEM, lambda run: np.argsort(run.count * COSTS)[0])
 

@@ -232,3 +232,26 @@ def test_one_that_cannot_be_pickled_is_refused_for_workers_before_anything_start
         sweep(store, PROBLEM, holder, workers=1, **SMALL)
     assert not store.exists()
     assert sweep(store, PROBLEM, holder, **SMALL)["mean_spent"].item() == 4
+
+
+def test_an_array_that_it_builds_by_the_designs_numbers_gets_a_warning(store, caplog):
+    @rns_dist.procedure
+    def smoothing(run):
+        run.sample_each(2)
+        position, means = np.linspace(0, 1, run.k), run.mean
+        return (np.exp(-abs(position[:, None] - position)) @ means).argmax()
+
+    sweep(store, PROBLEM, smoothing, **SMALL)
+    assert caplog.text.count("makes position the same in any order") == 1
+
+
+@pytest.mark.parametrize(("goal", "warnings"), [("max", 0), ("min", 2)])
+def test_minimised_outputs_of_0_and_1_get_a_warning(goal, warnings, store, caplog):
+    @rns_dist.procedure
+    def once(run):
+        run.sample_each(1)
+
+    coins = {"kind": "bernoulli", "means": [0.2, 0.8], "goal": goal}
+    sweep(store, coins, [once, "hedged", lambda run: run.mean.argmax()], **SMALL)
+    rns_dist.select(lambda design, rng: design, [0, 1], 9, once, goal=goal)
+    assert caplog.text.count("reach it as 0 to -1") == warnings

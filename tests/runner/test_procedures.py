@@ -89,7 +89,7 @@ def test_the_examples_run_on_workers_and_beat_chance(store):
     problem["features"] = np.column_stack([np.ones(4), position])
     names = ["correlated_kg", "beta_thompson", "ugape", "linear_bandit"]
     algorithms = [f"{EXAMPLES}:{name}" for name in names]
-    cells = sweep(store, problem, algorithms, budgets=30, replications=30, workers=2, report=True)
+    cells = sweep(store, problem, algorithms, budgets=30, replications=20, workers=2, report=True)
     assert len(cells) == 4
     assert (cells["pfs_high"] < 3 / 4).all()
     shares = sweep(
@@ -154,6 +154,7 @@ def test_a_recorded_measure_has_a_mean_and_an_interval_over_the_runs_that_kept_i
     @rns_dist.procedure
     def recorder(run):
         run.record("output", 99)
+        run.record("far", 1e9 + run.listed[0] % 2)
         run.record("output", output := run.sample(run.listed.argmax()))
         if output > 13:
             run.record("lucky", 1)
@@ -165,6 +166,7 @@ def test_a_recorded_measure_has_a_mean_and_an_interval_over_the_runs_that_kept_i
     own = cells.loc["recorder"]
     assert (own["mean_output_low"], own["mean_output_high"]) == pytest.approx(interval)
     assert (own["mean_lucky"], own["recorded_lucky"]) == (1, np.greater(outputs, 13).sum())
+    assert own["mean_far_high"] - own["mean_far"] == pytest.approx(1.96 * 0.5 / 20, rel=0.02)
     assert np.isnan(cells.loc["equal", "mean_output"])
 
 
@@ -207,7 +209,20 @@ def test_a_flat_array_is_still_an_axis_for_a_rule_that_takes_a_number(caplog):
     for values in (np.linspace(1, 2, 3), np.arange(4)):
         cells = cells_of(PROBLEM, optimist, params={"z": values}, budgets=60)
         assert [cell.parameters["z"] for cell in cells] == values.tolist()
-    assert caplog.text.count("taken as a value for each cell") == 1
+    assert caplog.text.count("is taken as an axis") == 1
+
+
+def test_so_is_a_default_that_is_one_but_not_for_a_rule_that_needs_it_whole():
+    def optimist(run, z=np.arange(3.0)):  # noqa: B008
+        return (run.mean + z / run.count).argmax()
+
+    def by_quantiles(run, levels):
+        return np.argmax([np.quantile(run.samples(i), levels).sum() for i in range(run.k)])
+
+    assert [it.parameters["z"] for it in cells_of(PROBLEM, optimist, budgets=60)] == [0, 1, 2]
+    assert rns_dist.select(noisy, [0, 9], 30, optimist).counts == (10, 20)
+    levels = {"levels": np.array([0.1, 0.9])}
+    assert len(cells_of(PROBLEM, by_quantiles, params=levels, budgets=60)) == 1
 
 
 def test_importance_sampling_skips_it(store):

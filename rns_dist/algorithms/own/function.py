@@ -5,8 +5,6 @@ from collections.abc import Callable, Iterator, Mapping
 from types import FunctionType
 from typing import Any
 
-import numpy as np
-
 from rns_dist.algorithms.own.decorator import MARK, USUAL_PATIENCE
 from rns_dist.algorithms.own.reading import Reading
 from rns_dist.algorithms.own.tracing import Tracer, UntraceableError
@@ -19,7 +17,6 @@ from rns_dist.rules.tables import INDEX_IT
 from rns_dist.rules.tracing import source_place
 from rns_dist.simulators import packages
 from rns_dist.simulators.portable import Portable
-from rns_dist.support.errors import RuleError
 from rns_dist.support.hashing import content_hash
 from rns_dist.support.notices import in_words
 from rns_dist.support.user_code import Imports
@@ -55,25 +52,18 @@ class OwnFunction:
     ) -> Program | Uncompiled:
         """`parameters` are those that the function takes, and `new_run` is as for a `Tracer`."""
         if self.is_procedure:
-            return self._uncompiled(k, parameters, guard, ())
+            return self._uncompiled(k, parameters, guard, "")
         arguments = {name: as_argument(canonical(value)) for name, value in parameters.items()}
         reading = self._reading
         try:
             with self.imports.active():
                 return Tracer(self.function, reading, arguments, k, new_run).program()
         except UntraceableError as obstacle:
-            notice = (
-                f"Rule {source_place(self.function)} cannot be compiled{obstacle}. It runs as "
-                "plain Python instead, and a sweep then takes hundreds of times as long."
-            )
-        return self._uncompiled(k, parameters, guard, (notice,))
+            why_uncompiled = str(obstacle)
+        return self._uncompiled(k, parameters, guard, why_uncompiled)
 
     def _uncompiled(
-        self,
-        k: int,
-        parameters: Mapping[str, Any],
-        guard: bool,
-        notices: tuple[str, ...],
+        self, k: int, parameters: Mapping[str, Any], guard: bool, obstacle: str
     ) -> Uncompiled:
         arguments = {name: as_argument(value) for name, value in parameters.items()}
         names = self._reading.names
@@ -93,21 +83,19 @@ class OwnFunction:
             reads_pairs=not self.is_procedure and "paired_variance" in names,
             guard=guard,
             patience=patience,
-            notices=(*notices, *self._doubts(k, arguments)),
+            obstacle=obstacle,
+            doubts=tuple(self._doubts(k, arguments)),
+            names=names,
         )
 
     def _doubts(self, k: int, arguments: Mapping[str, Any]) -> Iterator[str]:
         """Yields a warning for each sign that the function runs, but not as its author meant."""
         name, names = source_place(self.function), self._reading.names
         if arrays := self._reading.unshuffled_arrays(k, arguments):
-            doubt = (
+            yield (
                 f"{name} never reads run.listed, but uses {in_words(list(arrays))}, of length {k} "
                 f"like the designs. {INDEX_IT}, or its entries meet the wrong designs."
             )
-            # Compiled, such a rule would have taken them by design.
-            if not self.is_procedure and any(isinstance(it, np.ndarray) for it in arrays.values()):
-                raise RuleError(f"Rule {doubt} If they are not by design, make them a list.")
-            yield doubt
         if names & GENERATOR_MAKERS and "rng" not in names:
             yield (
                 f"{name} seems to make or seed a generator, and never reads run.rng. With a fixed "

@@ -38,7 +38,7 @@ class Reading:
         if "listed" in self.names:
             return {}
         values = dict(self._values()) | dict(arguments)
-        return {name: it for name, it in values.items() if _differs_by_design(it, k)}
+        return {name: it for name, it in values.items() if differs_by_design(it, k)}
 
     def _values(self) -> Iterator[tuple[str, object]]:
         for item in self._held:
@@ -50,7 +50,7 @@ class Reading:
                 yield from ((f"{it}"[:40], it) for it in typed if len(it) >= LEAST_TYPED_ENTRIES)
 
 
-def _differs_by_design(value: Any, k: int) -> bool:
+def differs_by_design(value: Any, k: int) -> bool:
     """Whether it has k rows of numbers, which a shuffle of the designs would put out of step."""
     if isinstance(value, list | tuple) and all(isinstance(it, numbers.Real) for it in value):
         value = np.array(value)

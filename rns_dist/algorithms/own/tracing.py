@@ -1,9 +1,10 @@
 """Traces a user's rule, but only to a formula that means what the Python does."""
 
-import functools
 from collections.abc import Callable, Mapping
 from types import FunctionType
 from typing import Any
+
+import numpy as np
 
 from rns_dist.algorithms.own.lines import LineWatch
 from rns_dist.algorithms.own.reading import Reading
@@ -18,6 +19,7 @@ from rns_dist.rules.tracing import program_of, source_place
 from rns_dist.simulators import leftovers
 from rns_dist.simulators.survey import Survey
 from rns_dist.support.errors import RuleError
+from rns_dist.support.notices import in_words
 from rns_dist.support.user_code import users_place
 
 MAX_TRACED_LINES = 1_000_000
@@ -38,17 +40,27 @@ class Tracer:
         k: int,
         new_run: Callable[[bool], Run],
     ) -> None:
-        self._rule, self._reading = tables.with_indexable_arrays(rule, k), reading
-        self._arguments = {name: tables.indexable(it, k) for name, it in arguments.items()}
+        self._reading, self._bare_arrays = reading, reading.unshuffled_arrays(k, arguments)
+        kind = tables.Unlisted if self._bare_arrays else tables.ByDesign
+        self._rule = tables.with_indexable_arrays(rule, k, kind)
+        self._arguments = {name: tables.indexable(it, k, kind) for name, it in arguments.items()}
         self._k, self._new_run = k, new_run
 
     def program(self) -> Program:
         """Raises an UntraceableError if the rule needs real arrays, or a RuleError if wrong."""
         with (
             leftovers.recording(self._reading.survey.holders.values()),
-            tables.reading_arrays(self._k, lambda: self._has_arrays_by_design),
+            tables.reading_arrays(self._k, bool(self._bare_arrays)) as taken_by_design,
         ):
-            program = self._steady_trace()
+            try:
+                program = self._steady_trace()
+            except UntraceableError as obstacle:
+                if not taken_by_design:
+                    raise
+                raise self._refusal(
+                    f"uses {in_words(list(self._bare_arrays))} as it is, but cannot be compiled"
+                    f"{obstacle}. {tables.INDEX_IT}"
+                ) from None
             is_blind = ignores_the_origin(program.code, program.constants, self._k)
             if is_blind and not needs_fixed_numbers(program.code):
                 return program
@@ -84,7 +96,8 @@ class Tracer:
                 answer = rule(run, **self._arguments)
             program = program_of(answer, run, source_place(rule), checked=True)
         except (MisuseError, NameError, ImportError) as error:
-            given = "".join(f", {name}={value!r}" for name, value in self._arguments.items())
+            shown = ((name, it) for name, it in self._arguments.items() if np.ndim(it) == 0)
+            given = "".join(f", {name}={value!r}" for name, value in shown)
             raise self._refusal(f"is wrong{users_place(error)}{given}: {error}") from error
         except Exception as error:
             raise UntraceableError(f"{users_place(error)}: {error}") from error
@@ -95,10 +108,6 @@ class Tracer:
         if added := vars(run).keys() - attributes:
             raise UntraceableError(f": it keeps run.{min(added)} from one step to the next")
         return program
-
-    @functools.cached_property
-    def _has_arrays_by_design(self) -> bool:
-        return bool(self._reading.unshuffled_arrays(self._k, self._arguments))
 
     def _refusal(self, complaint: str) -> RuleError:
         return RuleError(f"Rule {source_place(self._rule)} {complaint}.")

@@ -27,7 +27,11 @@ class Uncompiled:
     reads_pairs: bool
     guard: bool
     patience: int
-    notices: tuple[str, ...]
-    """What its user should be told, once."""
+    obstacle: str
+    """Where and why a rule could not be traced."""
+    doubts: tuple[str, ...]
+    """Warnings that it may run, but not as its author meant."""
+    names: frozenset[str]
+    """The globals and attributes that its code mentions."""
 
     anytime: ClassVar[bool] = False

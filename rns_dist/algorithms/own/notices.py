@@ -1,0 +1,45 @@
+"""What a user is told about their own algorithm before it runs."""
+
+from collections.abc import Iterator
+
+from rns_dist.algorithms.own.uncompiled import Uncompiled
+from rns_dist.problems.model import Problem
+from rns_dist.rules.program import Program
+
+QUANTILES = {"quantile", "percentile", "nanquantile", "nanpercentile"}
+
+
+def notices_in_a_sweep(program: Program | Uncompiled, problem: Problem) -> Iterator[str]:
+    if isinstance(program, Uncompiled) and program.obstacle:
+        yield (
+            f"Rule {program.source} cannot be compiled{program.obstacle}. It runs as plain Python "
+            "instead, and a sweep then takes hundreds of times as long."
+        )
+    yield from doubts_about(program, problem.goal)
+    may_be_shares = problem.kind in ("bernoulli", "table", "simulator")
+    if (
+        problem.goal == "min"
+        and may_be_shares
+        and 0 <= min(problem.means) <= max(problem.means) <= 1
+    ):
+        yield from doubt_about_shares(program)
+
+
+def doubts_about(program: Program | Uncompiled, goal: str) -> Iterator[str]:
+    if isinstance(program, Uncompiled):
+        yield from program.doubts
+        if goal == "min" and program.names & QUANTILES:
+            yield (
+                f"With goal=min, {program.source} sees every output negated, so the quantile that "
+                "it takes at q is the outputs' at 1 - q."
+            )
+
+
+def doubt_about_shares(program: Program | Uncompiled) -> Iterator[str]:
+    """Is for outputs from 0 to 1 that are minimised, and silent if the algorithm ignores shifts."""
+    if isinstance(program, Uncompiled) or program.is_literal:
+        yield (
+            f"With goal=min, {program.source} sees every output negated, so outputs from 0 to 1 "
+            "reach it as 0 to -1. If it assumes the first range, as Beta draws and KL bounds do, "
+            "its results are wrong: add 1 to what it reads, or maximise one minus the output."
+        )
