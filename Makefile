@@ -11,7 +11,7 @@ paper: $(VENV)/.installed
 # The kernels are compiled first, or each test process would compile them. Many tests wait on
 # Ray, so three processes keep two cores busy.
 test: $(VENV)/.installed-test
-	$(BIN)/python -c "from rns_dist.engine.runner import warm_up; warm_up()"
+	$(BIN)/python -c "from rns_dist.engine import runner, supply; runner.warm_up(); supply.warm_up()"
 	$(BIN)/python -m pytest -q --numprocesses 3 --dist worksteal
 
 test-slow: $(VENV)/.installed-test

@@ -15,7 +15,7 @@ from rns_dist.engine.streams import shuffle
 from rns_dist.engine.tapes import TAPE, Source
 from rns_dist.problems.model import Problem
 from rns_dist.runner.run import Replication
-from rns_dist.runner.sweeps import Opener
+from rns_dist.runner.supply import Opener
 from rns_dist.runner.tapes import Tapes
 from rns_dist.support.arrays import Floats, Integers, Records
 

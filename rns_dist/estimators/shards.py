@@ -7,7 +7,8 @@ from typing import Any
 from rns_dist.estimators.interface import ESTIMATORS
 from rns_dist.estimators.tally import Tally
 from rns_dist.model.shard import Result, Shard
-from rns_dist.runner.sweeps import PlainRunner, simulated
+from rns_dist.runner.supply import simulated
+from rns_dist.runner.sweeps import PlainRunner
 
 
 def run_shard(shard: Shard, pause: Callable[[], None] = lambda: None) -> Result:

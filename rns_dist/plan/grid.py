@@ -246,7 +246,8 @@ class _Grid:
             self._skipped[str(reason)].append(_Skipped(algorithm.name, problem.name, None))
             return
         if program:
-            self._notices |= dict.fromkeys(notices_in_a_sweep(program, problem))
+            notices = notices_in_a_sweep(program, problem, parameters.get("n0"))
+            self._notices |= dict.fromkeys(notices)
         parameters = algorithm.in_effect(parameters, program)
         fractions = algorithm.true_fractions if problem.is_redrawn else None
         for budget in request.budgets.for_designs(problem.k):

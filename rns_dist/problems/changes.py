@@ -13,6 +13,7 @@ NUMBER = re.compile(r"-?\d+(\.\d+)?(e[-+]\d+)?|True|False")
 DETAILS = {
     "shape": "its shape", "values_sha256": "the recorded outputs",
     **{key: f"problem.{key}" for key in ("pilot", "means", "stds", "lead", "correlation", "crn")},
+    "features": "problem.features", "covariance": "problem.covariance",
 }  # fmt: skip
 
 

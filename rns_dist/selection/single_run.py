@@ -64,14 +64,17 @@ class SingleRun:
             lacking = np.maximum(self._counts - self._tapes.length, 0)
         return lacking
 
-    def selected(self) -> list[int]:
-        """The algorithm's selection from the best, or the best sample means if it is not done.
+    @property
+    def has_answer(self) -> bool:
+        """Whether the algorithm is done, and has seen every output or else stopped by itself."""
+        outcome = self._outcome
+        return bool(outcome and (self._procedure.stops or outcome.counts.sum() == self.spent))
 
-        Those serve too if there are outputs that it never asked for, unless it stops.
-        """
-        outcome, tapes = self._outcome, self._tapes
-        if outcome and (self._procedure.stops or outcome.counts.sum() == self.spent):
-            return outcome.ranking
+    def selected(self) -> list[int]:
+        """The algorithm's selection from the best if it has one, and else the best sample means."""
+        if self._outcome and self.has_answer:
+            return self._outcome.ranking
+        tapes = self._tapes
         means = [
             math.fsum(tapes.between(design, 0, n).tolist()) / n if n else -math.inf
             for design, n in enumerate(tapes.length.tolist())

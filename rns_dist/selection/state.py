@@ -1,8 +1,9 @@
 """A selection under way, by the same algorithm code that sweeps measure."""
 
 import dataclasses
+import itertools
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -53,8 +54,9 @@ class State:
         self.crn = checks.flag("crn", crn)
         self.setup = checked_setup(algorithm, self.designs, parameters)
         self.procedure = self.setup.procedure(len(self.designs), self.budget)
-        for doubt in doubts_about(self.procedure.program, goal) if self.procedure.program else ():
-            log.warning(doubt)
+        if program := self.procedure.program:
+            for doubt in doubts_about(program, goal, self.setup.parameters.get("n0")):
+                log.warning(doubt)
         self.doubts: list[str] = []
         """Warnings about where the outputs came from, which the result repeats."""
         self.first_look = 0
@@ -204,10 +206,8 @@ class State:
         evidence = self.evidence()
         for warning in evidence.signs_of_repeated_seeds() if all(self.outputs) else ():
             log.warning(warning)
-        are_shares = all(0 <= output <= 1 for own in self.outputs for output in own)
-        if self.goal == "min" and self.procedure.program and are_shares:
-            for doubt in doubt_about_shares(self.procedure.program):
-                log.warning(doubt)
+        for warning in self._doubts_about_own_algorithm():
+            log.warning(warning)
         if capped := self.procedure.stops and self._run.spent >= self.budget:
             log.warning(
                 f"The procedure hit its budget of {self.budget:,} samples, so its guarantee does "
@@ -221,6 +221,16 @@ class State:
             log.warning(doubt)
         holds = promises and not reason
         return self.so_far(evidence, capped=capped, guaranteed_by=name if holds else None)
+
+    def _doubts_about_own_algorithm(self) -> Iterator[str]:
+        outputs, program = itertools.chain.from_iterable(self.outputs), self.procedure.program
+        if self.goal == "min" and program and all(0 <= output <= 1 for output in outputs):
+            yield from doubt_about_shares(program)
+        if self.setup.algorithm.is_procedure and not (self._stopped_early or self._run.has_answer):
+            yield (
+                f"{self.setup.algorithm.name} did not ask for all of the outputs that there were, "
+                "so the choice is by the sample means, and is not its own."
+            )
 
     def _has_a_guarantee(self) -> bool:
         """A guarantee is for one best design, and for paired outputs only if the rule pairs."""

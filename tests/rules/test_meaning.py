@@ -256,3 +256,16 @@ def test_a_selector_that_0_2_0_saved_with_a_miscompiled_rule_keeps_every_output(
     assert selector.result().evidence.outputs == tuple(map(tuple, saved))
     assert "before its rule was corrected" in caplog.text
     assert selector.ask() == [1]
+
+
+def test_an_initial_sample_of_one_gets_a_warning_only_if_variances_are_read(store, caplog):
+    def greedy(run):
+        return run.mean.argmax()
+
+    def noisiest(run):
+        return run.variance.argmax()
+
+    cells = sweep(store, PROBLEM, [greedy, noisiest, "ocba"], n0=1, budgets=5, replications=10)
+    assert cells["allocation"].tolist() == [(1,) * 5] * 2
+    assert re.findall(r"With n0=1, (\w+)", caplog.text) == ["noisiest"]
+    assert "algorithm=ocba on normal: n0 < 2" in caplog.text

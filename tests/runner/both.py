@@ -10,7 +10,7 @@ from rns_dist.engine.instances import draw_instances
 from rns_dist.engine.supply import drawn
 from rns_dist.runner.rule_run import RuleRun
 from rns_dist.runner.rules import PythonRule, to_the_end
-from rns_dist.runner.sweeps import simulated
+from rns_dist.runner.supply import simulated
 
 
 def as_python(cell, run):

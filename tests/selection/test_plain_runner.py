@@ -12,7 +12,8 @@ import pytest
 
 import rns_dist
 from rns_dist.cli.main import main
-from rns_dist.runner.sweeps import PlainRunner, simulated
+from rns_dist.runner.supply import simulated
+from rns_dist.runner.sweeps import PlainRunner
 from tests.helpers import DATA, ROOT, cells_of, wait_until
 from tests.selection.released import ALGORITHMS, selection
 
@@ -138,3 +139,14 @@ def test_a_design_with_no_output_can_be_chosen_and_then_no_chance_is_stated(
     assert "the chance that it is right is unknown" in printed
     assert "nan" not in printed
     assert "unknown" in (tmp_path / "s" / "report.html").read_text("utf-8")
+
+
+def test_outputs_that_it_never_asks_for_set_its_answer_aside_with_a_warning(caplog):
+    @rns_dist.procedure
+    def contrary(run):
+        run.sample_each(2)
+        return run.mean.argmin()
+
+    choice = rns_dist.select(noisy, [0, 50], 20, contrary, outputs={0: [0, 1, 2], 50: [49, 51]})
+    assert choice.best == 50
+    assert "is not its own" in caplog.text

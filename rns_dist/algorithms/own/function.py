@@ -79,7 +79,7 @@ class OwnFunction:
             batch=self.is_procedure or stops or "Batch" in names,
             stops=stops,
             keys_read=names & set(Criterion._fields),
-            reads_variances=True,
+            reads_variances=guard or bool(names & {"variance", "ocba_weights"}),
             reads_pairs=not self.is_procedure and "paired_variance" in names,
             guard=guard,
             patience=patience,

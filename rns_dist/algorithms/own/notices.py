@@ -9,13 +9,15 @@ from rns_dist.rules.program import Program
 QUANTILES = {"quantile", "percentile", "nanquantile", "nanpercentile"}
 
 
-def notices_in_a_sweep(program: Program | Uncompiled, problem: Problem) -> Iterator[str]:
+def notices_in_a_sweep(
+    program: Program | Uncompiled, problem: Problem, n0: int | None
+) -> Iterator[str]:
     if isinstance(program, Uncompiled) and program.obstacle:
         yield (
             f"Rule {program.source} cannot be compiled{program.obstacle}. It runs as plain Python "
             "instead, and a sweep then takes hundreds of times as long."
         )
-    yield from doubts_about(program, problem.goal)
+    yield from doubts_about(program, problem.goal, n0)
     may_be_shares = problem.kind in ("bernoulli", "table", "simulator")
     if (
         problem.goal == "min"
@@ -25,7 +27,9 @@ def notices_in_a_sweep(program: Program | Uncompiled, problem: Problem) -> Itera
         yield from doubt_about_shares(program)
 
 
-def doubts_about(program: Program | Uncompiled, goal: str) -> Iterator[str]:
+def doubts_about(program: Program | Uncompiled, goal: str, n0: int | None) -> Iterator[str]:
+    if n0 == 1 and program.reads_variances:
+        yield f"With n0=1, {program.source} reads variances of one sample, which are as good as 0."
     if isinstance(program, Uncompiled):
         yield from program.doubts
         if goal == "min" and program.names & QUANTILES:

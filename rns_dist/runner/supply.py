@@ -1,0 +1,53 @@
+"""Where a sweep's replications get their samples. `engine.supply` has those that are drawn."""
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterator
+from typing import TypeAlias
+
+from rns_dist.problems.model import Problem
+from rns_dist.runner import streams
+from rns_dist.runner.run import Replication
+from rns_dist.runner.tapes import Tapes
+from rns_dist.support.arrays import Integers
+
+Opener: TypeAlias = Callable[[int], Replication]
+"""Begins the replication with this number. The one before it can no longer be used."""
+Supplier: TypeAlias = Callable[[Problem, int, int], contextlib.AbstractContextManager[Opener]]
+"""Takes the problem, the seed and the largest budget."""
+
+
+class _SimulatorFailed(BaseException):
+    """Carries a simulator's error, as its cause, past the algorithm's own handlers."""
+
+
+@contextlib.contextmanager
+def simulated(problem: Problem, seed: int, budget: int) -> Iterator[Opener]:
+    """A `Supplier` that calls the problem's simulator, and never before a sample is asked for."""
+    assert problem.simulator is not None
+
+    def supply(replication: int, counts: Integers) -> None:
+        tapes.is_waiting = True
+        try:
+            for design in (counts > tapes.length).nonzero()[0].tolist():
+                for sample in range(tapes.length[design], counts[design]):
+                    tapes.append(
+                        design, problem.sign * sampler.guarded(replication, design, sample)
+                    )
+        except Exception as error:
+            raise _SimulatorFailed from error
+        tapes.is_waiting = False
+
+    def open_replication(number: int) -> Replication:
+        tapes.clear()
+        tapes.supply = functools.partial(supply, number)
+        key, order = streams.shuffle(seed, number, problem.k)
+        return Replication(seed, number, tapes, key, order, problem.features, None, problem.name)
+
+    tapes = Tapes(problem.k, budget, functools.partial(supply, 0))
+    with problem.simulator.running(seed) as sampler:
+        sampler.crn = problem.crn
+        try:
+            yield open_replication
+        except _SimulatorFailed as failure:
+            raise failure.__cause__ or failure from None
