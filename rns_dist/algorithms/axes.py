@@ -5,13 +5,12 @@ flat array too, and rules that relied on that must keep working.
 """
 
 import contextlib
-from collections.abc import Callable, Iterator, Mapping, Set
+from collections.abc import Callable, Mapping, Set
 from typing import Any
 
 import numpy as np
 
 from rns_dist.algorithms.registry import REQUIRED, Algorithm, Parameter, UndefinedError
-from rns_dist.algorithms.values import ArrayValue
 from rns_dist.questions.criterion import Criterion
 from rns_dist.rules.program import Program
 from rns_dist.support import checks
@@ -67,39 +66,40 @@ def arrays_as_axes(
     axes: Mapping[str, list[Any]],
     sizes: Set[int],
     criterion: Criterion,
-) -> dict[str, list[Any]]:
-    """The entries of each flat array that is an axis after all, as it was in rns-dist 0.2.0.
+) -> tuple[dict[str, list[Any]], list[str]]:
+    """The entries of each flat array that is an axis after all, and notices on doubtful readings.
 
-    That is so if the rule compiles with a single entry in its place, unless the array has one for
-    each design, of which there are `sizes`, and the parameter's default is no number.
+    It is an axis if the rule compiles with one entry in its place, unless it has an entry for each
+    design, of which there are `sizes`, and the parameter's default is no number.
     """
-    entries = {
-        name: array.tolist()
-        for name, array in _given(algorithm, params).items()
-        if isinstance(array, np.ndarray) and array.ndim == 1
-        if sizes != {len(array)} or _takes_a_number(algorithm, name)
+    given, as_axes, notices = _given(algorithm, params), {}, []
+    flat = {
+        name: it.tolist()
+        for name, it in given.items()
+        if isinstance(it, np.ndarray) and it.ndim == 1
     }
-    if entries and not algorithm.is_procedure:
-        firsts = {name: values[0] for name, values in (dict(axes) | entries).items()}
+
+    def compiles_with_a_number(*names: str) -> bool:
+        firsts = {name: (flat[name] if name in names else it)[0] for name, it in axes.items()}
         with contextlib.suppress(RuleError, UndefinedError):
-            if isinstance(algorithm.program(max(sizes), firsts, criterion), Program):
-                return entries
-    return {}
+            return isinstance(algorithm.program(max(sizes), firsts, criterion), Program)
+        return False
 
-
-def _takes_a_number(algorithm: Algorithm, name: str) -> bool:
-    return isinstance(algorithm.own[name].default, int | float)
-
-
-def list_notices(
-    algorithm: Algorithm, params: Mapping[str, Any], axes: Mapping[str, list[Any]], sizes: Set[int]
-) -> Iterator[str]:
-    """Says how a flat list or array with an entry for each design was read, if that is in doubt."""
-    for name, given in _given(algorithm, params).items():
-        is_array, is_whole = isinstance(given, np.ndarray), isinstance(axes[name][0], ArrayValue)
+    are_all_numbers = bool(flat) and compiles_with_a_number(*flat)
+    for name in given:
+        takes_a_number = isinstance(algorithm.own[name].default, int | float)
         start = f"params.{name} of {algorithm.name} has an entry for each design, and is taken as"
-        if not is_whole and sizes == {len(axes[name])}:
-            if is_array or not _takes_a_number(algorithm, name):
-                yield f"{start} an axis. For one array, put it in another list: [[...]]."
-        elif is_array and given.ndim == 1 and sizes == {len(given)} and not algorithm.is_procedure:
-            yield f"{start} one value. Write [array] to confirm it, or list(array) for an axis."
+        as_an_axis = f"{start} an axis. For one array, put it in another list: [[...]]."
+        if name not in flat:
+            is_by_design = sizes == {len(axes[name])} and isinstance(axes[name][0], int | float)
+            notices += [as_an_axis] * (is_by_design and not takes_a_number)
+        elif are_all_numbers or compiles_with_a_number(name):
+            is_by_design = sizes == {len(flat[name])}
+            if is_by_design and not takes_a_number:
+                notices.append(
+                    f"{start} one value. Write [array] if so, or list(array) for an axis."
+                )
+            else:
+                as_axes[name] = flat[name]
+                notices += [as_an_axis] * is_by_design
+    return as_axes, notices

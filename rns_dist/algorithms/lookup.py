@@ -25,6 +25,7 @@ from rns_dist.algorithms.registry import (
 from rns_dist.questions.criterion import USUAL
 from rns_dist.support import checks
 from rns_dist.support.errors import InputError, unknown_name
+from rns_dist.support.notices import log
 from rns_dist.support.user_code import Imports, load_function
 
 
@@ -50,6 +51,11 @@ def _own_algorithm(rule: Callable[..., Any], imports: Imports) -> Algorithm:
                 f"algorithm={rule.__name__}: {name} comes from the sweep, so remove its default."
             )
     own_delta = arguments.get("delta", REQUIRED)
+    if "delta" in arguments and own_delta is REQUIRED and function.is_procedure and function.stops:
+        log.warning(
+            f"{rule.__name__}'s delta has no default, so it is OCBA's number of samples a round. "
+            "If it is a chance of error, give it a default, and set params.delta."
+        )
     further = {} if own_delta is REQUIRED else {"delta": Parameter(own_delta)}
     start = growing_start if "alpha0" in arguments and "n0" not in arguments else constant_start
     if function.is_procedure:
@@ -83,8 +89,9 @@ def check_no_shadowed_key(
     usual = USUAL._asdict() | {"delta": SHARED["delta"].default}
     for key, values in criteria.items():
         if key in algorithm.own and key not in params and set(values) != {usual.get(key)}:
-            remedy = "remove its default" if key in SHARED else f"remove it and read run.{key}"
+            remedy = f"Rename it, or remove it and read run.{key}"
+            remedy = f"Set params.{key} instead" if key in SHARED else remedy
             raise InputError(
                 f"algorithm={algorithm.name}: its argument {key} is set by params.{key}, not by "
-                f"the key {key}. Rename it, or {remedy}."
+                f"the key {key}. {remedy}."
             )

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from rns_dist.algorithms.axes import arrays_as_axes, has_lists, in_a_sweep, list_notices, own_values
+from rns_dist.algorithms.axes import arrays_as_axes, has_lists, in_a_sweep, own_values
 from rns_dist.algorithms.lookup import check_no_shadowed_key, find_algorithm
 from rns_dist.algorithms.own.notices import notices_in_a_sweep
 from rns_dist.algorithms.registry import (
@@ -201,8 +201,9 @@ class _Grid:
             if has_lists(algorithm, job["params"]):
                 sizes = {it.k for wanted in problems for it in self._problems(wanted)}
                 criterion = Criterion(*(values[0] for values in aims.values()))
-                axes |= arrays_as_axes(algorithm, job["params"], axes, sizes, criterion)
-                self._notices |= dict.fromkeys(list_notices(algorithm, job["params"], axes, sizes))
+                as_axes, notices = arrays_as_axes(algorithm, job["params"], axes, sizes, criterion)
+                axes |= as_axes
+                self._notices |= dict.fromkeys(notices)
             keys = aims | {"batch": batches, "delta": shared["delta"]}
             check_no_shadowed_key(algorithm, keys, job["params"])
             all_axes: list[Any] = [

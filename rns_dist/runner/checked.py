@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from rns_dist.algorithms.own.fixed_arrays import arrays_left_by
+from rns_dist.algorithms.own.notices import doubt_about_a_cut_off
 from rns_dist.algorithms.own.repeatability import Repeatability
 from rns_dist.model.procedure import Procedure
 from rns_dist.rules.tables import INDEX_IT
@@ -14,6 +15,7 @@ from rns_dist.runner.mistakes import complaint
 from rns_dist.runner.own import run_own
 from rns_dist.runner.run import Outcome, Replication
 from rns_dist.runner.watchdog import Watchdog
+from rns_dist.support.arrays import Floats, Integers
 from rns_dist.support.notices import in_words
 
 
@@ -25,24 +27,32 @@ class CheckedCell:
         """Whether its next run is made twice."""
         self.watches_generators = False
         """Whether each run is checked for draws from other generators, which is slow."""
-        self.doubt = ""
+        self._first_arrays: tuple[dict[str, Floats], Integers] | None = None
+        """The function's arrays by design in replication 0, and the order of the designs there."""
+        self.doubts: set[str] = set()
 
     def use(self, function: Callable[..., Any], repeatability: Repeatability) -> None:
         """Gives it the program's function, which is ready only while its imports are in place."""
         self._function, self._repeatability = function, repeatability
 
     def _run(self, replication: Replication) -> Outcome:
-        return run_own(self._function, self._procedure, replication, self._watchdog)
+        outcome = run_own(self._function, self._procedure, replication, self._watchdog)
+        if outcome.was_cut_off:
+            self.doubts.update(doubt_about_a_cut_off(self.program))
+        return outcome
 
     def run(self, replication: Replication) -> Outcome:
+        if self._first_arrays:
+            self._compare_arrays(replication, *self._first_arrays)
         if not (self.watches_generators or self._must_repeat):
             return self._run(replication)
         generators, outcome = self._repeatability.generator_states(), self._run(replication)
         has_drawn = self._repeatability.generator_states() != generators
         if has_drawn or self._must_repeat:
             self._repeat(replication, outcome, has_drawn)
-        if self._must_repeat and replication.number == 0:
-            self._look_for_fixed_arrays(replication)
+        may_be_blind = "listed" not in self.program.names and not self.program.doubts
+        if self._must_repeat and replication.number == 0 and may_be_blind:
+            self._first_arrays = self._arrays_in(replication), replication.order
         self._must_repeat = False
         self.watches_generators &= not has_drawn  # it has been seen to seed what it draws from
         return outcome
@@ -56,18 +66,18 @@ class CheckedCell:
         if fault:
             raise complaint(self.program, fault, replication.described())
 
-    def _look_for_fixed_arrays(self, replication: Replication) -> None:
-        """Warns of an array that stays the same when the designs come in another order."""
-        if "listed" in self.program.names or self.program.doubts:
-            return
-        k = len(replication.order)
-        reordered = replication._replace(order=np.roll(replication.order, 1))
-        first, second = (
-            arrays_left_by(functools.partial(self._run, it), self._function, k)
-            for it in (replication, reordered)
-        )
+    def _arrays_in(self, replication: Replication) -> dict[str, Floats]:
+        run = functools.partial(self._run, replication)
+        return arrays_left_by(run, self._function, len(replication.order))
+
+    def _compare_arrays(
+        self, replication: Replication, first: dict[str, Floats], order: Integers
+    ) -> None:
+        """Warns of an array that is the same on other samples, with the designs reordered."""
+        self._first_arrays = None
+        second = self._arrays_in(replication._replace(order=np.roll(order, 1)))
         if fixed := [name for name in first if np.array_equal(first[name], second.get(name, ()))]:
-            self.doubt = (
-                f"{self.program.source} makes {in_words(fixed)} the same in any order of the "
-                f"designs. {INDEX_IT}, or its entries meet the wrong designs."
+            self.doubts.add(
+                f"In {self.program.source}, {in_words(fixed)} has an entry for each design, and "
+                f"does not follow their order. {INDEX_IT}, or its entries meet the wrong designs."
             )

@@ -119,12 +119,13 @@ class ProcedureRun(PlainRun):
         return placed
 
     def follow(self, function: Callable[..., Any], arguments: Mapping[str, Any]) -> Outcome:
+        answer, was_cut_off = None, False
         try:
             answer = function(self, **arguments)
         except BudgetSpent:
-            answer = None
+            was_cut_off = True
         ranking = self._best_means() if answer is None else self._selected(answer)
-        return Outcome(ranking, self._by_listed_design(self._counts), self._records)
+        return Outcome(ranking, self._by_listed_design(self._counts), self._records, was_cut_off)
 
     def _best_means(self) -> list[int]:
         if not self._spent:

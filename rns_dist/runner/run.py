@@ -53,6 +53,8 @@ class Outcome(NamedTuple):
     """The selected designs."""
     counts: Integers
     records: dict[str, float]
+    was_cut_off: bool = False
+    """Whether a procedure asked for a sample past the budget, and so never returned."""
 
 
 class PlainRun:

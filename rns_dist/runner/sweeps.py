@@ -62,7 +62,7 @@ class PlainRunner:
         outcomes = Outcomes.empty(len(numbers), self._procedures)
         for row, replication in enumerate(map(opener, numbers)):
             for column, cell in enumerate(self._cells):
-                ranking, counts, records = cell.run(replication)
+                ranking, counts, records, _ = cell.run(replication)
                 outcomes.ranking[row, column, : len(ranking)] = ranking
                 outcomes.counts[row, column] = counts
                 for name, value in records.items():
@@ -85,6 +85,6 @@ class PlainRunner:
             stack.enter_context(self._watchdog.guarding_this_thread())
             caught = stack.enter_context(warnings.catch_warnings(record=True))
             yield [repeatability for _, repeatability in ready.values()]
-        self.warnings |= {cell.doubt: None for cell in self._cells if cell.doubt}
+        self.warnings |= {doubt: None for cell in self._cells for doubt in cell.doubts}
         for it in caught:
             self.warnings[f"{it.filename}:{it.lineno}: {it.category.__name__}: {it.message}"] = None

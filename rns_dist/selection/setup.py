@@ -77,7 +77,7 @@ def checked_setup(wanted: Any, designs: Sequence[Any], keywords: Mapping[str, An
         {key: CHECKS[key](key, others[key]) for key in CHECKS if key in others}
     )
     axes, not_defaults = {key: [it] for key, it in parameters.items()}, dict.fromkeys(given)
-    for key, entries in arrays_as_axes(algorithm, not_defaults, axes, {k}, criterion).items():
+    for key, entries in arrays_as_axes(algorithm, not_defaults, axes, {k}, criterion)[0].items():
         parameters[key] = entries[0]  # a default that a sweep would make an axis of
     batch = check_batch("batch", others.get("batch"))
     version = check_model_version("model_version", others.get("model_version"))

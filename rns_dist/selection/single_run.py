@@ -65,6 +65,10 @@ class SingleRun:
         return lacking
 
     @property
+    def was_cut_off(self) -> bool:
+        return self._outcome is not None and self._outcome.was_cut_off
+
+    @property
     def has_answer(self) -> bool:
         """Whether the algorithm is done, and has seen every output or else stopped by itself."""
         outcome = self._outcome

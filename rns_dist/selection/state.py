@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rns_dist.algorithms.own.notices import doubt_about_shares, doubts_about
+from rns_dist.algorithms.own.notices import doubt_about_a_cut_off, doubt_about_shares, doubts_about
 from rns_dist.algorithms.registry import MAX_BUDGET
 from rns_dist.selection.evidence import Evidence
 from rns_dist.selection.guarantee import why_no_guarantee
@@ -226,6 +226,8 @@ class State:
         outputs, program = itertools.chain.from_iterable(self.outputs), self.procedure.program
         if self.goal == "min" and program and all(0 <= output <= 1 for output in outputs):
             yield from doubt_about_shares(program)
+        if self._run.was_cut_off and self.procedure.uncompiled:
+            yield from doubt_about_a_cut_off(self.procedure.uncompiled)
         if self.setup.algorithm.is_procedure and not (self._stopped_early or self._run.has_answer):
             yield (
                 f"{self.setup.algorithm.name} did not ask for all of the outputs that there were, "

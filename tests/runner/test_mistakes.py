@@ -238,11 +238,11 @@ def test_an_array_that_it_builds_by_the_designs_numbers_gets_a_warning(store, ca
     @rns_dist.procedure
     def smoothing(run):
         run.sample_each(2)
-        position, means = np.linspace(0, 1, run.k), run.mean
-        return (np.exp(-abs(position[:, None] - position)) @ means).argmax()
+        position, means, ascending = np.linspace(0, 1, run.k), run.mean, np.sort(run.mean)
+        return (np.exp(-abs(position[:, None] - position)) @ (means - ascending[0])).argmax()
 
     sweep(store, PROBLEM, smoothing, **SMALL)
-    assert caplog.text.count("makes position the same in any order") == 1
+    assert caplog.text.count(", position has an entry for each design") == 1
 
 
 @pytest.mark.parametrize(("goal", "warnings"), [("max", 0), ("min", 2)])
@@ -255,3 +255,28 @@ def test_minimised_outputs_of_0_and_1_get_a_warning(goal, warnings, store, caplo
     sweep(store, coins, [once, "hedged", lambda run: run.mean.argmax()], **SMALL)
     rns_dist.select(lambda design, rng: design, [0, 1], 9, once, goal=goal)
     assert caplog.text.count("reach it as 0 to -1") == warnings
+
+
+@pytest.mark.parametrize(("budget", "warnings"), [(8, 0), (9, 2)])
+def test_an_answer_that_is_lost_to_a_round_past_the_budget_gets_a_warning(
+    budget, warnings, store, caplog
+):
+    @rns_dist.procedure
+    def contrary(run):
+        while run.spent < run.budget:
+            run.sample_each(1)
+        return run.mean.argmin()
+
+    @rns_dist.procedure
+    def endless(run):
+        while run.k:
+            run.sample_each(1)
+
+    sweep(store, PROBLEM, [contrary, endless], budgets=budget, replications=20)
+    rns_dist.select(lambda design, rng: rng.normal(), 4, budget, contrary)
+    assert caplog.text.count("asked for a sample past the budget") == warnings
+
+
+def test_a_delta_with_no_default_in_a_procedure_that_stops_gets_a_warning(caplog):
+    rns_dist.Selector(3, 9, rns_dist.procedure(stops=True)(lambda run, delta: run.sample_each(1)))
+    assert "give it a default" in caplog.text

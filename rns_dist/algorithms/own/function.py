@@ -29,6 +29,15 @@ class OwnFunction:
         self.function, self.imports = function, imports
         self.is_procedure = hasattr(function, MARK)
 
+    @property
+    def stops(self) -> bool:
+        """Whether it stops by itself, as far as that can be told without tracing it."""
+        return (
+            getattr(self.function, MARK)[0]
+            if self.is_procedure
+            else "stop_if" in self._reading.names
+        )
+
     @functools.cached_property
     def _reading(self) -> Reading:
         with self.imports.active():
@@ -67,8 +76,7 @@ class OwnFunction:
     ) -> Uncompiled:
         arguments = {name: as_argument(value) for name, value in parameters.items()}
         names = self._reading.names
-        is_rule_that_stops = "stop_if" in names
-        stops, patience = getattr(self.function, MARK, (is_rule_that_stops, USUAL_PATIENCE))
+        _, patience = getattr(self.function, MARK, (None, USUAL_PATIENCE))
         return Uncompiled(
             self._portable,
             arguments,
@@ -76,13 +84,14 @@ class OwnFunction:
             content_hash([self._version, dict(parameters), guard]),
             source_place(self.function),
             self.is_procedure,
-            batch=self.is_procedure or stops or "Batch" in names,
-            stops=stops,
+            batch=self.is_procedure or self.stops or "Batch" in names,
+            stops=self.stops,
             keys_read=names & set(Criterion._fields),
             reads_variances=guard or bool(names & {"variance", "ocba_weights"}),
             reads_pairs=not self.is_procedure and "paired_variance" in names,
             guard=guard,
             patience=patience,
+            returns_an_answer=self._reading.returns_a_value,
             obstacle=obstacle,
             doubts=tuple(self._doubts(k, arguments)),
             names=names,

@@ -47,3 +47,13 @@ def doubt_about_shares(program: Program | Uncompiled) -> Iterator[str]:
             "reach it as 0 to -1. If it assumes the first range, as Beta draws and KL bounds do, "
             "its results are wrong: add 1 to what it reads, or maximise one minus the output."
         )
+
+
+def doubt_about_a_cut_off(program: Uncompiled) -> Iterator[str]:
+    """Is for a run that ended at a sample past the budget. One that stops is counted as capped."""
+    if program.returns_an_answer and not program.stops:
+        yield (
+            f"{program.source} asked for a sample past the budget, which ends a run before it can "
+            "return, and the best sample mean is then selected. If your answer is another one, "
+            "keep the last round within run.budget."
+        )

@@ -1,6 +1,8 @@
 """What can be told of a user's function without calling it."""
 
+import dis
 import functools
+import itertools
 import numbers
 from collections.abc import Iterator, Mapping
 from types import CodeType, FunctionType
@@ -28,6 +30,16 @@ class Reading:
         """The globals and attributes that the code mentions."""
         codes = [item for item in self._held if isinstance(item, CodeType)]
         return frozenset(all_names(self._function)).union(*(code.co_names for code in codes))
+
+    @property
+    def returns_a_value(self) -> bool:
+        steps = list(dis.get_instructions(self._function))
+        returned = (
+            step if step.opname == "RETURN_CONST" else before
+            for before, step in itertools.pairwise(steps)
+            if step.opname in ("RETURN_VALUE", "RETURN_CONST")
+        )
+        return any("CONST" not in step.opname or step.argval is not None for step in returned)
 
     @property
     def holds_an_iterator(self) -> bool:

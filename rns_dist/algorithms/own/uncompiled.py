@@ -27,6 +27,7 @@ class Uncompiled:
     reads_pairs: bool
     guard: bool
     patience: int
+    returns_an_answer: bool
     obstacle: str
     """Where and why a rule could not be traced."""
     doubts: tuple[str, ...]
