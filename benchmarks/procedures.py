@@ -8,7 +8,7 @@ import tempfile
 import numpy as np
 
 import rns_dist
-from benchmarks.common import timed
+from benchmarks.common import cells_of, count_errors, timed
 
 N0 = 5
 
@@ -114,8 +114,22 @@ def _by_hand(loop, truth, budget, replications):
     return np.mean([loop(truth, budget, rng) != truth.argmax() for _ in range(replications)])
 
 
+def uncompiled_step():
+    def compiled(run):
+        return (run.mean + 2 * np.sqrt(run.variance / run.count)).argmax()
+
+    def uncompiled(run):
+        return np.argsort(run.mean + 2 * np.sqrt(run.variance / run.count))[-1]
+
+    for rule, replications in ((compiled, 10_000), (uncompiled, 20)):
+        cells = cells_of("equal_variances", rule, budgets=4000)
+        seconds, _ = timed(functools.partial(count_errors, cells, replications), repeats=3)
+        print(f"A step of the {rule.__name__} rule: {1e6 * seconds / replications / 3900:.3f} µs.")
+
+
 def main():
     logging.disable(logging.WARNING)
+    uncompiled_step()
     _in_a_sweep(ucb, np.arange(2), 20, 10)  # loads the kernel and the libraries
     for procedure, loop, k, budget, replications in CASES:
         arguments, ratios = (np.linspace(0, 1, k), budget, replications), []

@@ -15,7 +15,7 @@ def notices_in_a_sweep(
     if isinstance(program, Uncompiled) and program.obstacle:
         yield (
             f"Rule {program.source} cannot be compiled{program.obstacle}. It runs as plain Python "
-            "instead, and a sweep then takes hundreds of times as long."
+            "instead, in which each step takes about a thousand times as long."
         )
     yield from doubts_about(program, problem.goal, n0)
     may_be_shares = problem.kind in ("bernoulli", "table", "simulator")
