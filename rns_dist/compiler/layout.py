@@ -75,7 +75,7 @@ def first_temporary(memories: int) -> int:
 
 
 def aligned_zeros(*shape: int) -> Floats:
-    """They begin at a whole vector, as the compiled rule assumes."""
+    """Makes an array of zeros that begins at a whole vector, as the compiled rule assumes."""
     size, vector_bytes = int(np.prod(shape)), WIDTH * WORD_BYTES
     padded = np.zeros(size + WIDTH)
     skip = -padded.ctypes.data % vector_bytes // WORD_BYTES

@@ -216,7 +216,7 @@ def _run_in_batches(
 
 @inlined
 def _spending_limit(workspace: Workspace, lane: int) -> float:
-    """As `runner.run.most_samples`."""
+    """Gives the most that a rule may spend in this lane, as `runner.run.most_samples` does."""
     return 2 * (workspace.scalars[layout.BUDGET, lane] + workspace.tapes.shape[1])
 
 

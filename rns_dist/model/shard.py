@@ -33,4 +33,4 @@ class Result(NamedTuple):
     """Rows of `measures.row_type`, or what a shard that prepares has made."""
     seconds: float
     warnings: tuple[str, ...] = ()
-    """Those that Python raised in the user's code, which a worker has no way to show."""
+    """Warnings about the user's code, which a worker has no way to show."""

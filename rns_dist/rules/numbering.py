@@ -35,7 +35,7 @@ def needs_fixed_numbers(code: Code) -> bool:
 
 
 def _sources(code: Code) -> list[set[str]]:
-    """For each instruction, what its number is computed from. A test passes on nothing."""
+    """Lists what each instruction's number is computed from. A test passes on nothing."""
     sources: list[set[str]] = []
     for op, args, detail, _ in code.instructions:
         is_of_the_past = (op == "scalar" and detail in (state.STEP, state.SPENT)) or (

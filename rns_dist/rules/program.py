@@ -74,6 +74,8 @@ class Program:
     """See `tools.retire_the_unsampled`."""
     is_literal: bool
     """Whether it was traced without shortcuts; see `Run._take_literally`."""
+    doubts: tuple[str, ...] = ()
+    """Warnings that it may run, but not as its author meant."""
 
     @property
     def batch(self) -> bool:

@@ -21,8 +21,17 @@ from rns_dist.rules.graph import (
     broadcast,
     is_field,
 )
+from rns_dist.support.notices import in_words
 
 INDEX_IT = "Designs are shuffled, so an array with an entry for each needs [run.listed] after it"
+NO_POSITIONS = "positions in an array with an entry for each design cannot be traced"
+
+
+def doubt_about_order(source: str, names: list[str], k: int) -> str:
+    return (
+        f"{source} never reads run.listed, but uses {in_words(names)}, of length {k} like the "
+        f"designs. {INDEX_IT}, or its entries meet the wrong designs."
+    )
 
 
 class ByDesign(np.ndarray):
@@ -47,7 +56,7 @@ class Unlisted(ByDesign):
     def __getitem__(self, index: Any) -> Any:
         if isinstance(index, Value) and index.op in ("leader", "argmax"):
             return as_value(self)[index]
-        return self.argsort()
+        raise TypeError(NO_POSITIONS)
 
     def argmax(self, *arguments: Any, **options: Any) -> Any:
         return as_value(self).argmax()
@@ -56,7 +65,7 @@ class Unlisted(ByDesign):
         return as_value(self).argmin()
 
     def argsort(self, *arguments: Any, **options: Any) -> Any:
-        raise TypeError("positions in an array with an entry for each design cannot be traced")
+        raise TypeError(NO_POSITIONS)
 
 
 def _table(array: Any) -> Value:

@@ -79,7 +79,7 @@ class Tapes:
         return self.outputs[start + first : start + end].copy()
 
     def make_room(self, lengths: Integers) -> None:
-        """For a supplier that writes many entries at once."""
+        """Gives each tape room for so many samples, for a supplier that writes many at once."""
         for design in (lengths > self._room).nonzero()[0].tolist():
             self._move(design, lengths.item(design))
 

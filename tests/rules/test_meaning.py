@@ -127,6 +127,14 @@ def test_so_does_the_position_of_its_least_entry():
     assert outcomes(cells, 9).counts[:, 0].tolist() == [[10, 10, 10, 20, 10]] * 9
 
 
+def test_a_position_that_a_helper_finds_in_it_gets_a_warning(caplog):
+    def cheapest():
+        return COSTS.argmin()
+
+    assert cells_of(PROBLEM, lambda run: cheapest(), budgets=60)[0].procedure.formula
+    assert "never reads run.listed, but uses COSTS" in caplog.text
+
+
 def test_an_array_whose_order_is_not_known_is_refused():
     with pytest.raises(rns_dist.InputError, match=r"order of this array.*\[run.listed\]"):
         cells_of(PROBLEM, lambda run: (run.count * np.linspace(1, 2, run.k)).argmin())

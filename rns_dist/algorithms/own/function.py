@@ -13,12 +13,11 @@ from rns_dist.algorithms.values import as_argument, canonical
 from rns_dist.questions.criterion import Criterion
 from rns_dist.rules.program import Program
 from rns_dist.rules.run import Run
-from rns_dist.rules.tables import INDEX_IT
+from rns_dist.rules.tables import doubt_about_order
 from rns_dist.rules.tracing import source_place
 from rns_dist.simulators import packages
 from rns_dist.simulators.portable import Portable
 from rns_dist.support.hashing import content_hash
-from rns_dist.support.notices import in_words
 from rns_dist.support.user_code import Imports
 
 GENERATOR_MAKERS = {"default_rng", "Generator", "RandomState", "Random", "seed"}
@@ -101,10 +100,7 @@ class OwnFunction:
         """Yields a warning for each sign that the function runs, but not as its author meant."""
         name, names = source_place(self.function), self._reading.names
         if arrays := self._reading.unshuffled_arrays(k, arguments):
-            yield (
-                f"{name} never reads run.listed, but uses {in_words(list(arrays))}, of length {k} "
-                f"like the designs. {INDEX_IT}, or its entries meet the wrong designs."
-            )
+            yield doubt_about_order(name, list(arrays), k)
         if names & GENERATOR_MAKERS and "rng" not in names:
             yield (
                 f"{name} seems to make or seed a generator, and never reads run.rng. With a fixed "

@@ -30,17 +30,16 @@ def notices_in_a_sweep(
 def doubts_about(program: Program | Uncompiled, goal: str, n0: int | None) -> Iterator[str]:
     if n0 == 1 and program.reads_variances:
         yield f"With n0=1, {program.source} reads variances of one sample, which are as good as 0."
-    if isinstance(program, Uncompiled):
-        yield from program.doubts
-        if goal == "min" and program.names & QUANTILES:
-            yield (
-                f"With goal=min, {program.source} sees every output negated, so the quantile that "
-                "it takes at q is the outputs' at 1 - q."
-            )
+    yield from program.doubts
+    if goal == "min" and isinstance(program, Uncompiled) and program.names & QUANTILES:
+        yield (
+            f"With goal=min, {program.source} sees every output negated, so the quantile that it "
+            "takes at q is the outputs' at 1 - q."
+        )
 
 
 def doubt_about_shares(program: Program | Uncompiled) -> Iterator[str]:
-    """Is for outputs from 0 to 1 that are minimised, and silent if the algorithm ignores shifts."""
+    """Warns that minimised outputs from 0 to 1 are negated, unless the rule ignores shifts."""
     if isinstance(program, Uncompiled) or program.is_literal:
         yield (
             f"With goal=min, {program.source} sees every output negated, so outputs from 0 to 1 "
@@ -50,7 +49,7 @@ def doubt_about_shares(program: Program | Uncompiled) -> Iterator[str]:
 
 
 def doubt_about_a_cut_off(program: Uncompiled) -> Iterator[str]:
-    """Is for a run that ended at a sample past the budget. One that stops is counted as capped."""
+    """Warns of a run that ended at a sample past the budget, unless that counts as capped."""
     if program.returns_an_answer and not program.stops:
         yield (
             f"{program.source} asked for a sample past the budget, which ends a run before it can "

@@ -18,7 +18,7 @@ from rns_dist.simulators.survey import Survey
 
 USE_THE_RUNS = "Draw from run.rng instead, and pass that to libraries as their seed"
 SEARCH_SECONDS = 5
-"""For how long the line that changes some state is looked for, since each look is slow."""
+"""The search for the line that changes some state ends after this, since each look is slow."""
 
 
 class Repeatability:
@@ -46,7 +46,7 @@ class Repeatability:
         return None
 
     def why_it_varies(self, call: Callable[[], object]) -> str:
-        """For a `call` that has given two different results."""
+        """Says why a `call` has given two different results, with the line if that is found."""
         before, deadline = Survey(self._function), time.monotonic() + SEARCH_SECONDS
 
         def state() -> str:

@@ -1,5 +1,6 @@
 """Traces a user's rule, but only to a formula that means what the Python does."""
 
+import dataclasses
 from collections.abc import Callable, Mapping
 from types import FunctionType
 from typing import Any
@@ -62,9 +63,12 @@ class Tracer:
                     f"{obstacle}. {tables.INDEX_IT}"
                 ) from None
             is_blind = ignores_the_origin(program.code, program.constants, self._k)
-            if is_blind and not needs_fixed_numbers(program.code):
-                return program
-            return self._trace(literally=True)
+            if not is_blind or needs_fixed_numbers(program.code):
+                program = self._trace(literally=True)
+        if self._bare_arrays and not taken_by_design:  # it uses them out of the formula's sight
+            doubt = tables.doubt_about_order(program.source, list(self._bare_arrays), self._k)
+            return dataclasses.replace(program, doubts=(doubt,))
+        return program
 
     def _steady_trace(self) -> Program:
         """A formula serves for every step only if the rule gives the same one each time."""
