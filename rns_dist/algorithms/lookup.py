@@ -54,7 +54,8 @@ def _own_algorithm(rule: Callable[..., Any], imports: Imports) -> Algorithm:
     if "delta" in arguments and own_delta is REQUIRED and function.is_procedure and function.stops:
         log.warning(
             f"{rule.__name__}'s delta has no default, so it is OCBA's number of samples a round. "
-            "If it is a chance of error, give it a default, and set params.delta."
+            "If it is a chance of error or an indifference zone, give it a default, and set "
+            "params.delta."
         )
     further = {} if own_delta is REQUIRED else {"delta": Parameter(own_delta)}
     start = growing_start if "alpha0" in arguments and "n0" not in arguments else constant_start

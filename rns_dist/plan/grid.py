@@ -247,7 +247,7 @@ class _Grid:
             self._skipped[str(reason)].append(_Skipped(algorithm.name, problem.name, None))
             return
         if program:
-            notices = notices_in_a_sweep(program, problem, parameters.get("n0"))
+            notices = notices_in_a_sweep(program, problem.goal, parameters.get("n0"))
             self._notices |= dict.fromkeys(notices)
         parameters = algorithm.in_effect(parameters, program)
         fractions = algorithm.true_fractions if problem.is_redrawn else None

@@ -325,7 +325,7 @@ METHODS = ("sum", "mean", "max", "min", "argmax", "argmin", "cumsum", "any", "al
 
 def _call(name: str, *args: Any) -> Value:
     if name not in FUNCTIONS:
-        raise TypeError(f"np.{name} cannot be used in a rule; docs/extending.md lists what can")
+        raise TypeError(f"np.{name} cannot be traced; docs/extending.md lists what can")
     return as_value(FUNCTIONS[name](*args))
 
 

@@ -1,14 +1,13 @@
 """A selection under way, by the same algorithm code that sweeps measure."""
 
 import dataclasses
-import itertools
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from rns_dist.algorithms.own.notices import doubt_about_a_cut_off, doubt_about_shares, doubts_about
+from rns_dist.algorithms.own.notices import doubt_about_a_cut_off, doubts_about
 from rns_dist.algorithms.registry import MAX_BUDGET
 from rns_dist.selection.evidence import Evidence
 from rns_dist.selection.guarantee import why_no_guarantee
@@ -223,9 +222,6 @@ class State:
         return self.so_far(evidence, capped=capped, guaranteed_by=name if holds else None)
 
     def _doubts_about_own_algorithm(self) -> Iterator[str]:
-        outputs, program = itertools.chain.from_iterable(self.outputs), self.procedure.program
-        if self.goal == "min" and program and all(0 <= output <= 1 for output in outputs):
-            yield from doubt_about_shares(program)
         if self._run.was_cut_off and self.procedure.uncompiled:
             yield from doubt_about_a_cut_off(self.procedure.uncompiled)
         if self.setup.algorithm.is_procedure and not (self._stopped_early or self._run.has_answer):

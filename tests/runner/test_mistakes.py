@@ -246,7 +246,9 @@ def test_an_array_that_it_builds_by_the_designs_numbers_gets_a_warning(store, ca
 
 
 @pytest.mark.parametrize(("goal", "warnings"), [("max", 0), ("min", 2)])
-def test_minimised_outputs_of_0_and_1_get_a_warning(goal, warnings, store, caplog):
+def test_an_algorithm_that_can_tell_is_warned_that_minimised_outputs_are_negated(
+    goal, warnings, store, caplog
+):
     @rns_dist.procedure
     def once(run):
         run.sample_each(1)

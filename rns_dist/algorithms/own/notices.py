@@ -3,48 +3,27 @@
 from collections.abc import Iterator
 
 from rns_dist.algorithms.own.uncompiled import Uncompiled
-from rns_dist.problems.model import Problem
 from rns_dist.rules.program import Program
 
-QUANTILES = {"quantile", "percentile", "nanquantile", "nanpercentile"}
 
-
-def notices_in_a_sweep(
-    program: Program | Uncompiled, problem: Problem, n0: int | None
-) -> Iterator[str]:
+def notices_in_a_sweep(program: Program | Uncompiled, goal: str, n0: int | None) -> Iterator[str]:
     if isinstance(program, Uncompiled) and program.obstacle:
         yield (
             f"Rule {program.source} cannot be compiled{program.obstacle}. It runs as plain Python "
             "instead, in which each step takes about a thousand times as long."
         )
-    yield from doubts_about(program, problem.goal, n0)
-    may_be_shares = problem.kind in ("bernoulli", "table", "simulator")
-    if (
-        problem.goal == "min"
-        and may_be_shares
-        and 0 <= min(problem.means) <= max(problem.means) <= 1
-    ):
-        yield from doubt_about_shares(program)
+    yield from doubts_about(program, goal, n0)
 
 
 def doubts_about(program: Program | Uncompiled, goal: str, n0: int | None) -> Iterator[str]:
     if n0 == 1 and program.reads_variances:
         yield f"With n0=1, {program.source} reads variances of one sample, which are as good as 0."
     yield from program.doubts
-    if goal == "min" and isinstance(program, Uncompiled) and program.names & QUANTILES:
+    if goal == "min" and (isinstance(program, Uncompiled) or program.is_literal):
         yield (
-            f"With goal=min, {program.source} sees every output negated, so the quantile that it "
-            "takes at q is the outputs' at 1 - q."
-        )
-
-
-def doubt_about_shares(program: Program | Uncompiled) -> Iterator[str]:
-    """Warns that minimised outputs from 0 to 1 are negated, unless the rule ignores shifts."""
-    if isinstance(program, Uncompiled) or program.is_literal:
-        yield (
-            f"With goal=min, {program.source} sees every output negated, so outputs from 0 to 1 "
-            "reach it as 0 to -1. If it assumes the first range, as Beta draws and KL bounds do, "
-            "its results are wrong: add 1 to what it reads, or maximise one minus the output."
+            f"With goal=min, {program.source} sees every output negated, so that larger is better. "
+            "It must select by argmax, and negate its priors and thresholds. Upper quantiles "
+            "become lower ones, and outputs from 0 to 1 reach it as 0 to -1."
         )
 
 
