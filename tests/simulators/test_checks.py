@@ -32,7 +32,7 @@ def model(tmp_path):
             "keeps state.* in Q",
         ),
         (
-            "def f(d, rng): return sum(i * ord(c) for i, c in enumerate(set('abcdefghijkl')))",
+            "def f(d, rng): return int(''.join(set('0123456789')))",
             "set of strings",
         ),
         ("import os\ndef f(d, rng): os._exit(3)", r"ended the process .*exit code 3"),
