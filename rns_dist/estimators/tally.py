@@ -55,6 +55,8 @@ class Tally:
 
     def finished_rows(self) -> Records:
         """All the rows. A recorded measure is NaN in those that have none of it."""
+        if not self._records:
+            return self.rows.ravel()
         sums: dict[str, Floats] = {}
         for measure in sorted(self._records):
             sums |= sums_of_a_record(measure, self._records[measure], self._edges - self._edges[0])

@@ -20,7 +20,7 @@ from rns_dist.support.arrays import Flags, Floats
 
 RUNS = 256
 MOST_DESIGNS = 16
-"""With more designs, the last of these stands for all the rest in a sum."""
+"""A made-up run has at most this many designs. In a sum, its last stands for all the rest."""
 ROUNDING = 1e-9
 BEYOND_ALL_MEANS = 1e18
 """A constant this large is taken for a mask, like infinity."""

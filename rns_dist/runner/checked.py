@@ -60,10 +60,8 @@ class CheckedCell:
     def _repeat(self, replication: Replication, first: Outcome, has_drawn: bool) -> None:
         run = functools.partial(self._run, replication)
         again = run()
-        fault = self._repeatability.stray_draw(run) if has_drawn else None
-        if not fault and (again.ranking != first.ranking or (again.counts != first.counts).any()):
-            fault = self._repeatability.why_it_varies(run)
-        if fault:
+        has_varied = again.ranking != first.ranking or bool((again.counts != first.counts).any())
+        if fault := self._repeatability.fault(run, has_drawn, has_varied):
             raise complaint(self.program, fault, replication.described())
 
     def _arrays_in(self, replication: Replication) -> dict[str, Floats]:

@@ -36,7 +36,7 @@ class Choice:
     guaranteed_by: str | None = None
     """The procedure whose guarantee holds for this choice, if one does."""
     next_counts: tuple[int, ...] | None = None
-    """From `advise`: how many further samples each design should get, in `designs`' order."""
+    """How many further samples `advise` gives each design, in the order of `designs`."""
     evidence: Evidence = field(default=Evidence(), repr=False)
 
     @classmethod

@@ -54,15 +54,14 @@ class SingleRun:
             raise complaint(self._procedure.program, str(error), context) from None
 
     def _run_on(self) -> Integers:
-        lacking = np.maximum(self._counts - self._tapes.length, 0)
-        while not (self._outcome or np.count_nonzero(lacking)):
+        while True:
+            lacking = np.maximum(self._counts - self._tapes.length, 0)
+            if self._outcome or np.count_nonzero(lacking):
+                return lacking
             try:
                 self._counts = next(self._steps)
             except StopIteration as end:
                 self._outcome = end.value
-                break
-            lacking = np.maximum(self._counts - self._tapes.length, 0)
-        return lacking
 
     @property
     def was_cut_off(self) -> bool:

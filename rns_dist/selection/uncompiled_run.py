@@ -56,10 +56,7 @@ class UncompiledRun(SingleRun):
         self._steps, self._outcome = self._new_steps(), None
         self._counts = np.zeros_like(self._counts)
         super()._run_on()
-        fault = self._repeatability.stray_draw(self._replay) if has_drawn else None
-        if not fault and self._standing() != before:
-            fault = self._repeatability.why_it_varies(self._replay)
-        if fault:
+        if fault := self._repeatability.fault(self._replay, has_drawn, self._standing() != before):
             raise complaint(self._program, fault, self._replication.described(self.spent))
 
     def _standing(self) -> list[int]:

@@ -32,6 +32,11 @@ class Repeatability:
     def generator_states(self) -> list[object]:
         return list(map(_state, self._generators.values()))
 
+    def fault(self, call: Callable[[], object], has_drawn: bool, has_varied: bool) -> str | None:
+        """Says what is wrong, if anything, with a `call` that has just been made a second time."""
+        stray = self.stray_draw(call) if has_drawn else None
+        return stray or (self.why_it_varies(call) if has_varied else None)
+
     def stray_draw(self, call: Callable[[], object]) -> str | None:
         """Repeats a `call` that may have moved a generator, and complains if it draws from one.
 
