@@ -8,10 +8,8 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 paper: $(VENV)/.installed
 	$(BIN)/rns-dist run sweep=paper
 
-# The kernels are compiled first, or each test process would compile them. Many tests wait on
-# Ray, so three processes keep two cores busy.
+# Many tests wait on Ray, so three processes keep two cores busy.
 test: $(VENV)/.installed-test
-	$(BIN)/python -c "from rns_dist.engine import runner, supply; runner.warm_up(); supply.warm_up()"
 	$(BIN)/python -m pytest -q --numprocesses 3 --dist worksteal
 
 test-slow: $(VENV)/.installed-test

@@ -55,10 +55,12 @@ def sweep(problem: Any, algorithm: Any, **settings: Any) -> pd.DataFrame:
         return preview(request)
     with notebook_progress() as progress:
         pending_cells = run_study(request, progress)
-    if request.options.report:
-        from rns_dist.report.writer import write_report
+        if request.options.report:
+            progress("writing the report")
+            from rns_dist.report.writer import write_report
 
-        write_report(request.options.store)
+            write_report(request.options.store)
+            progress(1.0)
     answers = {pending.cell.id: pending.answer_replications for pending in pending_cells}
     return with_own_parameters(load_cells(request.options.store, answers))
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from rns_dist.cli.terminal import confirmed, print_table, progress_display
 from rns_dist.support.errors import InputError, RnsError, StoreError
-from rns_dist.support.notices import counted
+from rns_dist.support.notices import counted, log
 from rns_dist.support.progress import duration
 
 if TYPE_CHECKING:
@@ -66,6 +66,7 @@ def _print_preview(request: "Request") -> None:
 def report_command(
     store: str, baseline: str = "equal", pcs: float = 0.95, superseded: bool = False
 ) -> None:
+    log.info("Writing the report.")
     from rns_dist.report.writer import write_report
 
     print(f"Report: {write_report(store, baseline=baseline, pcs=pcs, superseded=superseded)}")

@@ -4,13 +4,13 @@ Leaving out the API server is required. The rest are conveniences, which lapse i
 """
 
 import contextlib
-import os
 import pkgutil
 from collections.abc import Iterator
 from typing import Any
 from unittest import mock
 
 from rns_dist.support.errors import ClusterError
+from rns_dist.support.processes import allowed_cpus
 
 NODE, CONSTANTS = "ray._private.node.Node", "ray._private.ray_constants"
 GONE = (ImportError, AttributeError, TypeError)
@@ -81,7 +81,7 @@ def reread_authentication() -> None:
 
 def usable_cpus() -> int:
     """Ray sees a container's quota, but not the affinity that a batch scheduler sets."""
-    cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cpus = allowed_cpus()
     with contextlib.suppress(*GONE):
         within_quota = pkgutil.resolve_name("ray._private.utils.get_num_cpus")
         cpus = min(cpus, int(within_quota(override_docker_cpu_warning=True)))

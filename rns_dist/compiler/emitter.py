@@ -1,26 +1,26 @@
-"""Writes the LLVM instructions that evaluate a rule's formula once, in one vector of lanes.
-
-The first loop also checks the order of the slots, and may return: see `ordering`.
-"""
+"""Writes the LLVM instructions that evaluate a rule's formula once, in one vector of lanes."""
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import TypeAlias
 
 from llvmlite import ir
 
-from rns_dist.compiler import layout
+from rns_dist.compiler import layout, processor
 from rns_dist.compiler.function import Function
-from rns_dist.compiler.layout import WIDTH
-from rns_dist.compiler.ordering import LEADERS_SLOT, OrderCheck
+from rns_dist.compiler.ordering import LEADERS_SLOT, write_order_check
 from rns_dist.compiler.ranks import write_ranks
 from rns_dist.compiler.reductions import Reductions
 from rns_dist.compiler.rivals import RivalLoop
 from rns_dist.compiler.schedule import Loop, Schedule
 from rns_dist.compiler.vectors import BYTES, DOUBLE, INT32, INT64, LlvmNumber, Vector
-from rns_dist.rules.graph import REDUCTIONS, SCANS
+from rns_dist.rules.graph import REDUCTIONS, SCANS, TESTS
 from rns_dist.rules.program import Code
 from rns_dist.runner.streams import DRAW_SHIFT, SLOT_SHIFT
+
+Task: TypeAlias = Callable[[], None]
+"""Writes some instructions, for the function's present vector of lanes."""
 
 
 def inverts_count(code: Code, position: int) -> bool:
@@ -31,81 +31,122 @@ def inverts_count(code: Code, position: int) -> bool:
 
 
 class Emitter:
-    def __init__(self, function: Function, code: Code, schedule: Schedule, avx512: bool) -> None:
+    def __init__(self, function: Function, code: Code, schedule: Schedule) -> None:
         self._function, self._builder, self._vectors = function, function.builder, function.vectors
-        self._code, self._schedule, self._avx512 = code, schedule, avx512
-        self._singles: dict[int, Vector] = {}
+        self._code, self._schedule = code, schedule
+        self._spares_divider = function.shape.width == 8 and processor.divides_slowly()
+        self.singles: dict[int, Vector] = {}
         """The instructions so far that are not per design."""
         self._rival_loops: dict[int, RivalLoop] = {}
         """By the instruction that says which designs are rivals."""
-        self._must_check_order = False
 
     def evaluate(self) -> None:
-        """Stores the rule's answer. It changes nothing that the rule reads."""
-        code, schedule = self._code, self._schedule
-        self._must_check_order = code.uses("leader") or code.uses("is_top")
-        for depth, loop in enumerate(schedule.loops):
-            for position in schedule.live:
-                op, _, _, per_design = code.instructions[position]
-                if schedule.depth[position] == depth and not per_design and op not in REDUCTIONS:
-                    self._singles[position] = self._compute(position, self._singles.__getitem__)
-            self._loop(depth, loop)
-        self._function.store_scalar(self._singles[code.result], layout.RESULT)
-        if code.accumulator is not None:
-            self._function.store_scalar(self._singles[code.accumulator], layout.NEXT_ACCUMULATOR)
+        """Stores the rule's answer. It changes nothing that the rule reads, but for their order."""
+        for task in (*self.first_tasks(), *self._later_tasks()):
+            task()
 
-    def _loop(self, depth: int, loop: Loop) -> None:
-        function, builder = self._function, self._builder
-        code, schedule = self._code, self._schedule
+    def first_tasks(self) -> list[Task]:
+        """Gives the pieces of `evaluate` up to the end of the first loop over the designs."""
+        check_order = functools.partial(write_order_check, self._function, self._code)
+        return [check_order, self._begin, *self._loop_tasks(0)]
+
+    def later_tasks(self, reduced: Mapping[int, Vector]) -> list[Task]:
+        """Gives the other pieces, for the results of a first loop that another emitter wrote."""
+        self.singles |= reduced
+        return [self._begin, *self._later_tasks()]
+
+    def _later_tasks(self) -> list[Task]:
+        tasks: list[Task] = []
+        for depth in range(1, len(self._schedule.loops)):
+            tasks += [functools.partial(self._single, it) for it in self._singles_at(depth)]
+            tasks += self._loop_tasks(depth)
+        return [*tasks, self._store_answer]
+
+    def _singles_at(self, depth: int) -> list[int]:
+        """Lists the single numbers that are computed once so many loops have ended."""
+        lines, schedule = self._code.instructions, self._schedule
+        singles = (it for it in schedule.live if not lines[it].per_design)
+        return [
+            it for it in singles if schedule.depth[it] == depth and lines[it].op not in REDUCTIONS
+        ]
+
+    def _begin(self) -> None:
+        key, step = map(self._function.load_scalar, (layout.RANDOM_KEY, layout.STEP))
+        self._generator = self._vectors.splitmix_after(key, step)
+        for position in self._singles_at(0):
+            self.singles[position] = self._compute(position, self.singles.__getitem__)
+
+    def _single(self, position: int) -> None:
+        self.singles[position] = self._compute(position, self.singles.__getitem__)
+        if self._code.instructions[position].op not in TESTS:
+            self._function.compute_by_now(self.singles[position])
+
+    def _store_answer(self) -> None:
+        function, builder, code = self._function, self._builder, self._code
+        function.store_scalar(self.singles[code.result], layout.RESULT)
+        if code.accumulator is not None:
+            function.store_scalar(self.singles[code.accumulator], layout.NEXT_ACCUMULATOR)
+        if not code.batch:
+            start = builder.ptrtoint(function.field_address(INT64(0), 0), INT64)
+            picked = builder.add(self._vectors.broadcast(start), self._slot_offsets(code.result))
+            function.store_scalar(picked, layout.PICKED)
+
+    def _loop_tasks(self, depth: int) -> list[Task]:
+        function, code, schedule = self._function, self._code, self._schedule
+        loop = schedule.loops[depth]
         writes = [(field, at) for field, at in code.writes if schedule.depth[at] == depth]
-        is_last_chance = self._must_check_order and depth == len(schedule.loops) - 1
-        if not (loop.body or loop.reductions or writes or is_last_chance):
-            return
-        order = OrderCheck(function, code) if self._must_check_order else None
+        if not (loop.body or loop.reductions or writes):
+            return []
         scans = [position for position in loop.body if code.instructions[position].op in SCANS]
         reductions = Reductions(function, code, loop.reductions + scans)
-        for position in loop.body:
-            op, args, _, _ = code.instructions[position]
-            if op == "rank":
-                write_ranks(function, schedule.stored[args[0]], schedule.stored[position])
-            if op == "max_over_rivals":
-                self._rival_loops[args[2]] = RivalLoop(function, schedule.stored[args[2]])
+        body = functools.partial(self._loop_body, loop, reductions, writes)
 
-        def body(slot: LlvmNumber) -> None:
-            computed: dict[int, Vector] = {}
-
-            def value(position: int) -> Vector:
-                if position in computed:
-                    return computed[position]
-                if position in self._singles:
-                    return self._singles[position]
-                return function.load_field(slot, schedule.stored[position])
-
-            if order:
-                order.update(slot)
+        def begin() -> None:
+            reductions.clear()
             for position in loop.body:
                 op, args, _, _ = code.instructions[position]
-                if op == "sum_before":
-                    computed[position] = reductions.sum_so_far(args[0])
-                elif op == "cumsum":
-                    computed[position] = builder.fadd(
-                        reductions.sum_so_far(args[0]), value(args[0])
-                    )
-                else:
-                    computed[position] = self._compute(position, value, slot)
-                if position in schedule.stored:
-                    function.store_field(computed[position], slot, schedule.stored[position])
-            for field, position in writes:
-                function.store_field(value(position), slot, field)
-            reductions.update(slot, value, computed)
+                if op == "rank":
+                    write_ranks(function, schedule.stored[args[0]], schedule.stored[position])
+                if op == "max_over_rivals":
+                    self._rival_loops[args[2]] = RivalLoop(function, schedule.stored[args[2]])
+            body(LEADERS_SLOT)  # apart, so that no test for the leader is left in the loop
 
-        body(LEADERS_SLOT)  # apart, so that no test for the leader is left in the loop
-        function.for_each_slot(body, first=1)
-        if order:
-            self._must_check_order = False
-            order.return_if_out_of_order()
-        for position in loop.reductions:
-            self._singles[position] = reductions.result(position)
+        def end() -> None:
+            self.singles |= {position: reductions.result(position) for position in loop.reductions}
+
+        if k := function.shape.k:
+            return [begin, *(functools.partial(body, INT64(slot)) for slot in range(1, k)), end]
+        return [begin, functools.partial(function.for_each_slot, body, first=1), end]
+
+    def _loop_body(
+        self, loop: Loop, reductions: Reductions, writes: list[tuple[int, int]], slot: LlvmNumber
+    ) -> None:
+        """`writes` are pairs of a field and the instruction that fills it."""
+        function, stored = self._function, self._schedule.stored
+        computed: dict[int, Vector] = {}
+
+        def value(position: int) -> Vector:
+            if position in computed:
+                return computed[position]
+            if position in self.singles:
+                return self.singles[position]
+            return function.load_field(slot, stored[position])
+
+        for position in loop.body:
+            op, args, _, _ = self._code.instructions[position]
+            if op == "sum_before":
+                computed[position] = reductions.sum_so_far(args[0])
+            elif op == "cumsum":
+                before = reductions.sum_so_far(args[0])
+                computed[position] = self._builder.fadd(before, value(args[0]))
+            else:
+                computed[position] = self._compute(position, value, slot)
+            if position in stored:
+                function.store_field(computed[position], slot, stored[position])
+        for field, position in writes:
+            function.store_field(value(position), slot, field)
+        reductions.update(slot, value, computed)
+        function.compute_by_now(*reductions.so_far())
 
     def _compute(
         self, position: int, value: Callable[[int], Vector], slot: LlvmNumber | None = None
@@ -128,8 +169,8 @@ class Emitter:
             case "leader":
                 return vectors.constant(0)
             case "is_leader":
-                truth = ir.VectorType(ir.IntType(1), WIDTH)
-                return ir.Constant(truth, [slot is LEADERS_SLOT] * WIDTH)
+                truth = ir.VectorType(ir.IntType(1), vectors.lanes)
+                return ir.Constant(truth, [slot is LEADERS_SLOT] * vectors.lanes)
             case "is_top":
                 return vectors.broadcast(builder.icmp_signed("<", slot, INT64(int(detail))))
             case "max_over_rivals":
@@ -142,8 +183,12 @@ class Emitter:
                 return function.load_field(slot, self._schedule.stored[position])
             case "divide" if slot is not None and inverts_count(self._code, position):
                 return function.load_field(slot, layout.INVERSE_COUNT)
-            case "divide" if self._avx512 and slot is not None and self._inverts_square(*args):
+            case "divide" if (
+                self._spares_divider and slot is not None and self._inverts_square(*args)
+            ):
                 return self._inverse_of_square(value(args[1]), slot)
+            case "log" if self._code.instructions[args[0]].op == "uniform":
+                return vectors.log_of_ordinary(value(args[0]))
             case "maximum" | "minimum":
                 return self._extreme(op, *map(value, args))
         return vectors.apply(op, *map(value, args))
@@ -153,7 +198,7 @@ class Emitter:
         function, builder, vectors = self._function, self._builder, self._vectors
         designs = vectors.to_integers(function.load_field(slot, layout.LISTED))
         first, entries = builder.gep(function.constants, [INT64(start)]), vectors.constant(0)
-        for lane in map(INT32, range(WIDTH)):
+        for lane in map(INT32, range(vectors.lanes)):
             entry = builder.load(builder.gep(first, [builder.extract_element(designs, lane)]))
             entries = builder.insert_element(entries, entry, lane)
         return entries
@@ -184,33 +229,27 @@ class Emitter:
         return builder.load(inverse)
 
     def _uniform(self, draw: int, slot: LlvmNumber | None) -> Vector:
-        function, builder, vectors = self._function, self._builder, self._vectors
+        builder, vectors = self._builder, self._vectors
         offset = INT64(draw << DRAW_SHIFT)
         if slot is not None:
             offset = builder.add(offset, builder.shl(slot, INT64(SLOT_SHIFT)))
-        step = vectors.to_integers(function.load_scalar(layout.STEP))
-        key = function.load_scalar(layout.RANDOM_KEY)
-        return vectors.uniform(key, builder.add(step, vectors.broadcast(offset)))
+        return vectors.uniform(self._generator, offset)
 
-    def names_a_slot(self, index: int) -> Vector:
-        """Whether instruction `index` gives the number of a slot, in each lane."""
-        builder, vectors, slots = self._builder, self._vectors, self._singles[index]
+    def _names_a_slot(self, index: int) -> Vector:
+        """Tests in each lane whether instruction `index` gives the number of a slot."""
+        slots = self.singles[index]
         if self._code.instructions[index].op == "argmax":
-            return builder.not_(vectors.is_nan(slots))
-        within = builder.and_(
-            vectors.compare(">=", slots, vectors.constant(0)),
-            vectors.compare("<", slots, self._function.as_doubles(self._function.k)),
-        )
-        return builder.and_(within, vectors.compare("==", slots, vectors.apply("floor", slots)))
+            return self._builder.not_(self._vectors.is_nan(slots))
+        return self._function.names_a_slot(slots)
 
-    def slot_offsets(self, index: int) -> Vector:
+    def _slot_offsets(self, index: int) -> Vector:
         """Where the slots that instruction `index` gives begin, in bytes. Always within bounds."""
         function, builder, vectors = self._function, self._builder, self._vectors
         slot_bytes = vectors.constant(function.words_per_slot * layout.WORD_BYTES)
-        slots = self._singles[index]
+        slots = self.singles[index]
         if self._code.checked:
             offsets = vectors.to_integers(builder.fmul(slots, slot_bytes))
-            return builder.select(self.names_a_slot(index), offsets, vectors.bits(0))
+            return builder.select(self._names_a_slot(index), offsets, vectors.bits(0))
         if self._code.instructions[index].op != "argmax":
             last = function.as_doubles(builder.sub(function.k, INT64(1)))
             slots = vectors.apply("maximum", vectors.constant(0), slots)
@@ -222,17 +261,17 @@ class Emitter:
         function, builder, vectors = self._function, self._builder, self._vectors
         if self._code.instructions[index].op == "leader":
             return function.load_field(LEADERS_SLOT, field)
-        offsets = self.slot_offsets(index)
+        offsets = self._slot_offsets(index)
         start = builder.bitcast(function.field_address(INT64(0), field), BYTES)
         gathered = vectors.constant(0)
-        for lane in range(WIDTH):
+        for lane in range(vectors.lanes):
             address = builder.gep(start, [builder.extract_element(offsets, INT32(lane))])
             lanes = builder.bitcast(address, DOUBLE.as_pointer())
             entry = builder.load(builder.gep(lanes, [INT64(lane)]))
             gathered = builder.insert_element(gathered, entry, INT32(lane))
         if not self._code.checked:
             return gathered
-        return builder.select(self.names_a_slot(index), gathered, vectors.constant(math.nan))
+        return builder.select(self._names_a_slot(index), gathered, vectors.constant(math.nan))
 
     def _max_over_rivals(
         self, args: tuple[int, ...], own: Callable[[int], Vector], slot: LlvmNumber

@@ -5,10 +5,9 @@ from collections.abc import Callable
 from llvmlite import binding, ir
 
 from rns_dist.compiler import layout
-from rns_dist.compiler.layout import LANES, WIDTH
+from rns_dist.compiler.layout import CACHE_LINE_BYTES, LANES, WORD_BYTES
+from rns_dist.compiler.shapes import Shape
 from rns_dist.compiler.vectors import DOUBLE, INT64, LlvmNumber, Pointer, Vector, Vectors
-
-VECTOR_ALIGNMENT = WIDTH * layout.WORD_BYTES
 
 
 class Function:
@@ -18,24 +17,27 @@ class Function:
     lanes that starts at `first_lane`.
     """
 
-    def __init__(self, fields_per_slot: int) -> None:
+    def __init__(self, fields_per_slot: int, shape: Shape) -> None:
+        self.shape = shape
         self.module = ir.Module()
         self.module.triple = binding.get_process_triple()
         signature = ir.FunctionType(INT64, [DOUBLE.as_pointer()] * 3 + [INT64])
         function = ir.Function(self.module, signature, "step")
         self.fields, self.scalars, self.constants, self.k = function.args
-        for pointer in function.args[:3]:
-            pointer.add_attribute("noalias")
+        if shape.k:
+            self.k = INT64(shape.k)
+        self.constants.add_attribute("noalias")  # the engine's routines reach the other two
         self.builder = ir.IRBuilder(function.append_basic_block())
-        self.vectors = Vectors(self.builder, WIDTH)
-        self.words_per_slot = fields_per_slot * LANES
+        self.vectors = Vectors(self.builder, shape.width)
+        self.words_per_slot = fields_per_slot * shape.lanes
+        self._alignment = min(shape.width * WORD_BYTES, CACHE_LINE_BYTES)
         self.first_lane: LlvmNumber = INT64(0)
 
     def field_address(self, slot: LlvmNumber, field: int) -> Pointer:
         builder = self.builder
         slot_start = builder.mul(slot, INT64(self.words_per_slot))
         lanes = builder.gep(self.fields, [self.first_lane])
-        return builder.gep(builder.gep(lanes, [slot_start]), [INT64(field * LANES)])
+        return builder.gep(builder.gep(lanes, [slot_start]), [INT64(field * self.shape.lanes)])
 
     def scalar_address(self, scalar: int) -> Pointer:
         lanes = self.builder.gep(self.scalars, [self.first_lane])
@@ -45,6 +47,16 @@ class Function:
         address = self.builder.gep(self.scalars, [INT64(layout.CONTROL * LANES + entry)])
         return self.builder.bitcast(address, INT64.as_pointer())
 
+    def control(self, entry: int) -> LlvmNumber:
+        return self.builder.load(self.control_address(entry))
+
+    def call_engine(self, routine: int, *arguments: LlvmNumber) -> LlvmNumber:
+        """Calls the routine at this entry of the control, with the engine's record first."""
+        arguments = self.control(layout.ENGINE), *arguments
+        kind = ir.FunctionType(INT64, [INT64] * len(arguments))
+        address = self.builder.inttoptr(self.control(routine), kind.as_pointer())
+        return self.builder.call(address, arguments)
+
     def load_field(self, slot: LlvmNumber, field: int) -> Vector:
         return self._load(self.field_address(slot, field))
 
@@ -53,10 +65,10 @@ class Function:
 
     def load_paired_variance(self, slot: LlvmNumber, rival: LlvmNumber) -> Vector:
         builder = self.builder
-        start = builder.inttoptr(builder.load(self.control_address(layout.PAIRS)), self.fields.type)
+        start = builder.inttoptr(self.control(layout.PAIRS), self.fields.type)
         vector = builder.gep(start, [builder.mul(self.first_lane, builder.mul(self.k, self.k))])
         pair = builder.add(builder.mul(slot, self.k), rival)
-        return self._load(builder.gep(vector, [builder.mul(pair, INT64(WIDTH))]))
+        return self._load(builder.gep(vector, [builder.mul(pair, INT64(self.shape.width))]))
 
     def store_field(self, value: Vector, slot: LlvmNumber, field: int) -> None:
         self._store(value, self.field_address(slot, field))
@@ -66,11 +78,11 @@ class Function:
 
     def _load(self, address: Pointer) -> Vector:
         pointer = self.builder.bitcast(address, self.vectors.type.as_pointer())
-        return self.builder.load(pointer, align=VECTOR_ALIGNMENT)
+        return self.builder.load(pointer, align=self._alignment)
 
     def _store(self, value: Vector, address: Pointer) -> None:
         pointer = self.builder.bitcast(address, value.type.as_pointer())
-        self.builder.store(value, pointer, align=VECTOR_ALIGNMENT)
+        self.builder.store(value, pointer, align=self._alignment)
 
     def variable(self, initial: Vector | LlvmNumber) -> Pointer:
         """A place on the stack, which LLVM turns into a register."""
@@ -78,6 +90,27 @@ class Function:
             variable = self.builder.alloca(initial.type)
         self.builder.store(initial, variable)
         return variable
+
+    def carried_vector(self) -> Pointer:
+        """Makes a variable that is 0 at first, and keeps its value from one pass of a loop on."""
+        with self.builder.goto_entry_block():
+            variable = self.builder.alloca(self.vectors.type)
+            self.builder.store(self.vectors.constant(0), variable)
+        return variable
+
+    def compute_by_now(self, *values: Vector) -> None:
+        """Keeps LLVM from putting these off until they are used, which would undo a pipeline."""
+        for value in values if self.shape.k else ():
+            kind = ir.FunctionType(ir.VoidType(), [], var_arg=True)
+            self.builder.call(self.module.declare_intrinsic("llvm.fake.use", fnty=kind), [value])
+
+    def names_a_slot(self, slots: Vector) -> Vector:
+        builder, vectors = self.builder, self.vectors
+        within = builder.and_(
+            vectors.compare(">=", slots, vectors.constant(0)),
+            vectors.compare("<", slots, self.as_doubles(self.k)),
+        )
+        return builder.and_(within, vectors.compare("==", slots, vectors.apply("floor", slots)))
 
     def is_nonzero(self, bits: LlvmNumber) -> LlvmNumber:
         return self.builder.icmp_unsigned("!=", bits, INT64(0))
@@ -109,7 +142,17 @@ class Function:
         builder.cbranch(goes_on(following), top, after)
         builder.position_at_end(after)
 
-    def for_each_slot(self, body: Callable[[LlvmNumber], None], first: int) -> None:
-        self.do_while(
-            INT64(first), 1, body, lambda slot: self.builder.icmp_signed("<", slot, self.k)
-        )
+    def repeat(self, times: LlvmNumber, body: Callable[[LlvmNumber], None]) -> None:
+        """Loops at least once, and passes the body the number of passes before it."""
+        self.do_while(INT64(0), 1, body, lambda done: self.builder.icmp_signed("<", done, times))
+
+    def for_each_slot(
+        self, body: Callable[[LlvmNumber], None], first: int, end: int | None = None
+    ) -> None:
+        """Writes the body for the slots from `first` to `end`, or to the last one in play."""
+        if self.shape.k:
+            for slot in range(first, end or self.shape.k):
+                body(INT64(slot))
+            return
+        limit = INT64(end) if end else self.k
+        self.do_while(INT64(first), 1, body, lambda it: self.builder.icmp_signed("<", it, limit))

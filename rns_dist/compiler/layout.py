@@ -1,7 +1,8 @@
 """The memory that a compiled rule works on. docs/architecture.md has a picture.
 
 A lane is one replication. `fields[slot, field, lane]` holds what differs between designs, and
-`scalars[scalar, lane]` the rest, so one vector load gives a value in several lanes.
+`scalars[scalar, lane]` the rest, so one vector load gives a value in several lanes. The fields have
+room for as many lanes as `engine.memory` chooses, and the scalars always for `LANES`.
 
 A slot holds one design, but not the same one in every lane: each replication shuffles its designs
 into the slots. If the rule asks for the best sample mean, a design that takes the lead is swapped
@@ -35,11 +36,9 @@ __all__ = [
     "MEMORY", "N0", "ORIGIN", "SCORE", "SPENT", "STEP", "VARIANCE", "WANTED",
 ]  # fmt: skip
 
-WIDTH = 8
-"""The lanes in one vector: AVX-512's width, which LLVM splits for narrower processors."""
-LANES = 2 * WIDTH
-"""Two vectors, so that one works while the other waits for a result. More gained under 5%."""
-WORD_BYTES = 8
+LANES, USUAL_LANES = 32, 16
+"""The most lanes that there can be, and how many most runs use: see `compiler.shapes`."""
+WORD_BYTES, CACHE_LINE_BYTES = 8, 64
 ENTRY_BYTES = 2 * WORD_BYTES
 """An entry of a tape is a mean and a variance."""
 
@@ -58,16 +57,18 @@ RESULT = 7
 """The slot that a sequential rule picks, or whether a batch rule is done."""
 CONTROL = 8
 """Not by lane, but integers, at the next positions."""
-STEPS_LEFT, LANES_IN_USE, PAIRS, SORTER, SCRATCH = range(5)
-"""The last three are addresses: of `paired_variances[vector, slot, rival's slot, lane in it]`, of
-`engine.sorting`'s function, and of its memory."""
+STEPS_LEFT, LANES_IN_USE = range(2)
+PAIRS = 2
+"""The address of `paired_variances[vector, slot, rival's slot, lane in it]`."""
+ENGINE, PUT_IN_ORDER, FINISH_STEP, SORTER = range(3, 7)
+"""The addresses of the engine's record, and of the routines that the rule calls with it."""
 NEXT_ACCUMULATOR = 10
-PICKED_OFFSET = 11
-"""As an integer: where the picked slot begins in the fields, in bytes."""
+PICKED = 11
+"""As an integer: the address of the picked slot, in the first lane of the vector."""
 SCALARS = 12
 
-MOST_RANKED_BY_COUNTING = 200
-"""With more slots in play, sorting each lane is quicker than K² steps in vectors."""
+MOST_RANKED_BY_COUNTING, MOST_RANKED_IN_ONE_LANE = 200, 64
+"""With more slots in play, sorting each lane is quicker than K² steps: in vectors, and without."""
 
 
 def first_temporary(memories: int) -> int:
@@ -75,8 +76,8 @@ def first_temporary(memories: int) -> int:
 
 
 def aligned_zeros(*shape: int) -> Floats:
-    """Makes an array of zeros that begins at a whole vector, as the compiled rule assumes."""
-    size, vector_bytes = int(np.prod(shape)), WIDTH * WORD_BYTES
-    padded = np.zeros(size + WIDTH)
-    skip = -padded.ctypes.data % vector_bytes // WORD_BYTES
+    """Makes an array of zeros that begins at a cache line, as the compiled rule assumes."""
+    size = int(np.prod(shape))
+    padded = np.zeros(size + CACHE_LINE_BYTES // WORD_BYTES)
+    skip = -padded.ctypes.data % CACHE_LINE_BYTES // WORD_BYTES
     return padded[skip : skip + size].reshape(shape)

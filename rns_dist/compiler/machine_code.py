@@ -6,6 +6,7 @@ from typing import NamedTuple
 from llvmlite import binding, ir
 
 from rns_dist.compiler.schedule import Schedule
+from rns_dist.compiler.shapes import Shape
 from rns_dist.compiler.step import write_step
 from rns_dist.rules.program import Code
 
@@ -13,25 +14,24 @@ from rns_dist.rules.program import Code
 class Step(NamedTuple):
     address: int
     """Of the function that `compiler.step` describes."""
-    fields_per_slot: int
     owner: object
     """Keeps the machine code alive."""
-
-
-def has_avx512() -> bool:
-    return bool(binding.get_host_cpu_features().get("avx512f", False))
 
 
 _STEPS: dict[str, Step] = {}
 """By the code's text, since a NaN in it would make it unequal to a copy."""
 
 
+@functools.lru_cache(maxsize=1024)
+def fields_per_slot(code: Code) -> int:
+    return Schedule(code).fields_per_slot
+
+
 @functools.lru_cache(maxsize=1024)  # spares most calls from writing that text
-def compile_step(code: Code, in_rounds: bool = False) -> Step:
-    if (text := repr((code, in_rounds))) not in _STEPS:
-        schedule = Schedule(code)
-        owner = to_machine_code(write_step(code, schedule, has_avx512(), in_rounds))
-        _STEPS[text] = Step(owner.get_function_address("step"), schedule.fields_per_slot, owner)
+def compile_step(code: Code, shape: Shape, in_rounds: bool = False) -> Step:
+    if (text := repr((code, in_rounds, shape))) not in _STEPS:
+        owner = to_machine_code(write_step(code, shape, in_rounds))
+        _STEPS[text] = Step(owner.get_function_address("step"), owner)
     return _STEPS[text]
 
 

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from rns_dist.compiler import layout
-from rns_dist.compiler.layout import LANES, WIDTH, aligned_zeros
-from rns_dist.compiler.machine_code import compile_step
+from rns_dist.compiler.layout import LANES, aligned_zeros
+from rns_dist.compiler.machine_code import compile_step, fields_per_slot
+from rns_dist.compiler.shapes import ONE_LANE
 from rns_dist.rules.graph import MisuseError
 from rns_dist.rules.program import Program
 from rns_dist.rules.run import Batch
@@ -20,27 +21,30 @@ from rns_dist.runner.rule_run import RuleRun
 from rns_dist.runner.run import no_such_design
 
 _STEP = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * 4)
-_SORTER = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * 5)
+_SORTER = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 5)
+_GIVE_UP = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 3)(lambda engine, stalled: 1)
+"""Stands in for the engine when a step stalls, which here only an impossible pick can cause."""
 
 
 class CompiledRule:
-    """A `runner.rules.Rule` for one run, in lane 0. With no tapes, its step takes no sample."""
+    """A `runner.rules.Rule` for one run, in one lane. With no tapes, its step takes no sample."""
 
     def __init__(self, program: Program, run: RuleRun) -> None:
         self._program, k = program, run.k
-        step = compile_step(program.code, not program.batch)
-        fields = aligned_zeros(k, step.fields_per_slot, LANES)
+        step = compile_step(program.code, ONE_LANE, in_rounds=not program.batch)
+        fields = aligned_zeros(k, fields_per_slot(program.code))
         scalars = aligned_zeros(layout.SCALARS, LANES)
-        self._fields, self._scalars = fields[:, :, 0].T, scalars[:, 0]
+        self._fields, self._scalars = fields.T, scalars[:, 0]
         """[field, slot] and [scalar]"""
         self._constants = np.array(program.constants, float)
         self._step = _STEP(step.address)
         self._arguments = fields.ctypes.data, scalars.ctypes.data, self._constants.ctypes.data, k
-        self._pairs = aligned_zeros(*[k * program.reads_pairs] * 2, WIDTH)
+        self._pairs = aligned_zeros(*[k * program.reads_pairs] * 2)
         self._sorter = _sorter_in(fields.reshape(-1))
         self._control = scalars[layout.CONTROL].view(np.int64)
         self._control[layout.LANES_IN_USE], self._control[layout.PAIRS] = 1, self._pairs.ctypes.data
-        self._control[layout.SORTER] = ctypes.cast(self._sorter, ctypes.c_void_p).value or 0
+        for entry, function in ((layout.SORTER, self._sorter), (layout.FINISH_STEP, _GIVE_UP)):
+            self._control[entry] = ctypes.cast(function, ctypes.c_void_p).value or 0
         scalars[layout.RANDOM_KEY].view(np.uint64)[0] = run._replication.key
         self._scalars[layout.BUDGET], self._scalars[layout.N0] = run.budget, run.n0
         self._order: bytes | None = None
@@ -63,7 +67,7 @@ class CompiledRule:
             memories[:] = memories[:, fields[layout.LISTED].argsort()[order]]
         fields[layout.LISTED], self._order = order, order.tobytes()
         if self._program.reads_pairs:
-            self._pairs[..., 0] = run._paired_variances[np.ix_(order, order)]
+            self._pairs[:] = run._paired_variances[np.ix_(order, order)]
 
     def pick(self, run: RuleRun, samples: int) -> None:
         self._show(run)
@@ -83,10 +87,9 @@ class CompiledRule:
 def _sorter_in(words: np.ndarray) -> Any:
     """Stands in for `engine.sorting`, on fields that lie in `words`."""
 
-    def rank_lane(address: int, to_ranks: int, stride: int, k: int, scratch: int) -> int:
+    def rank_lane(engine: int, address: int, to_ranks: int, stride: int, k: int) -> None:
         first = (address - words.ctypes.data) // layout.WORD_BYTES
         values = words[first::stride][:k]
         words[first + to_ranks :: stride][:k] = np.where(np.isnan(values), values, rank(values))
-        return 0
 
     return _SORTER(rank_lane)

@@ -10,7 +10,9 @@ from rns_dist.compiler.vectors import INT64, LlvmNumber
 def write_ranks(function: Function, values: int, ranks: int) -> None:
     """`values` and `ranks` are fields."""
     builder = function.builder
-    is_few = builder.icmp_signed("<=", function.k, INT64(layout.MOST_RANKED_BY_COUNTING))
+    has_vectors = function.shape.width > 1
+    most = layout.MOST_RANKED_BY_COUNTING if has_vectors else layout.MOST_RANKED_IN_ONE_LANE
+    is_few = builder.icmp_signed("<=", function.k, INT64(most))
     with builder.if_else(is_few) as (few, many):
         with few:
             function.for_each_slot(
@@ -43,25 +45,19 @@ def _count_ahead(function: Function, values: int, ranks: int, slot: LlvmNumber) 
 def _call_the_sorter(function: Function, values: int, ranks: int) -> None:
     """`engine.sorting`, for each lane in use."""
     builder = function.builder
-
-    def control(entry: int) -> LlvmNumber:
-        return builder.load(function.control_address(entry))
-
-    sorter = builder.inttoptr(
-        control(layout.SORTER), ir.FunctionType(INT64, [INT64] * 5).as_pointer()
-    )
     first = builder.ptrtoint(function.field_address(INT64(0), values), INT64)
-    in_use = builder.lshr(control(layout.LANES_IN_USE), function.first_lane)
-    sizes = [INT64((ranks - values) * layout.LANES), INT64(function.words_per_slot), function.k]
+    in_use = builder.lshr(function.control(layout.LANES_IN_USE), function.first_lane)
+    to_ranks = INT64((ranks - values) * function.shape.lanes)
+    sizes = to_ranks, INT64(function.words_per_slot), function.k
 
     def sort_if_in_use(lane: LlvmNumber) -> None:
         with builder.if_then(builder.trunc(builder.lshr(in_use, lane), ir.IntType(1))):
             address = builder.add(first, builder.mul(lane, INT64(layout.WORD_BYTES)))
-            builder.call(sorter, [address, *sizes, control(layout.SCRATCH)])
+            function.call_engine(layout.SORTER, address, *sizes)
 
     function.do_while(
         INT64(0),
         1,
         sort_if_in_use,
-        lambda lane: builder.icmp_signed("<", lane, INT64(layout.WIDTH)),
+        lambda lane: builder.icmp_signed("<", lane, INT64(function.shape.width)),
     )

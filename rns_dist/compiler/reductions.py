@@ -29,9 +29,17 @@ class Reductions:
         self._counts: dict[int, Pointer] = {}
         """Sums of zeros and ones, as integers, which add with less delay."""
         self._maxima: dict[int, _Maximum] = {}
-        vectors = function.vectors
-        for position in positions:
-            op, (terms,), _, _ = code.instructions[position]
+        self._located: set[int] = set()
+        """The terms whose argmax is needed."""
+        self._function, self._positions = function, positions
+
+    def clear(self) -> None:
+        """Makes the variables, as they are before the first design."""
+        function, vectors = self._function, self._vectors
+        for position in self._positions:
+            op, (terms,), _, _ = self._code.instructions[position]
+            if op == "argmax":
+                self._located.add(terms)
             if op in ("max", "argmax"):
                 initial = vectors.constant(-math.inf), vectors.bits(0), vectors.constant(0)
                 self._maxima[terms] = _Maximum(*map(function.variable, initial))
@@ -74,6 +82,14 @@ class Reductions:
         flags = builder.sext(vectors.is_nan(term), vectors.bits_type)
         seen = builder.or_(builder.bitcast(builder.load(maximum.nan), vectors.bits_type), flags)
         builder.store(builder.bitcast(seen, vectors.type), maximum.nan)
+
+    def so_far(self) -> list[Vector]:
+        """Gives the present value of every variable that a result depends on."""
+        variables = [*self._sums.values(), *self._counts.values()]
+        for terms, maximum in self._maxima.items():
+            variables += [maximum.value] + [maximum.nan] * self._code.checked
+            variables += [maximum.slot] * (terms in self._located)
+        return list(map(self._builder.load, variables))
 
     def result(self, position: int) -> Vector:
         """After the loop."""

@@ -24,6 +24,8 @@ ARITHMETIC = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "
 INTRINSICS = {"sqrt": "sqrt", "floor": "floor", "ceil": "ceil", "absolute": "fabs"}
 # Bit patterns of doubles: an exponent, with its bias of 0x3FF, above 52 bits of fraction.
 ONE_BITS, TWO_TO_52_BITS = 0x3FF << 52, 0x433 << 52
+EXPONENT_BIAS = 2**52 + 1023
+"""What to take from an exponent that has been put in the fraction of 2^52."""
 TINY_BITS, HUGE_BITS = (0x3FF - 900) << 52, (0x3FF + 900) << 52
 # ln 2 in two parts; whole multiples of the first are exact.
 LN2_HIGH, LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
@@ -83,6 +85,11 @@ class Vectors:
         }  # fmt: skip
         return methods[op](*args)
 
+    def blend(self, test: Vector, chosen: Vector, otherwise: Vector) -> Vector:
+        """Selects a value to be stored. LLVM would make a masked store, which is slow on AMD's."""
+        blended = self.builder.select(test, chosen, otherwise)
+        return _intrinsic(self.builder, f"arithmetic.fence.v{self.lanes}f64", self.type, blended)
+
     def lanes_where(self, test: Vector) -> LlvmNumber:
         """An integer with a bit for each lane."""
         return self.builder.zext(self.builder.bitcast(test, ir.IntType(self.lanes)), INT64)
@@ -97,6 +104,8 @@ class Vectors:
 
         pointers = (b.extract_element(addresses, INT32(lane)) for lane in range(self.lanes))
         parts = [b.load(b.inttoptr(pointer, pair), align=8) for pointer in pointers]
+        if self.lanes == 1:
+            return shuffled(parts[0], parts[0], range(1)), shuffled(parts[0], parts[0], range(1, 2))
         while len(parts) > 2:
             both = range(2 * parts[0].type.count)
             parts = [shuffled(parts[at], parts[at + 1], both) for at in range(0, len(parts), 2)]
@@ -133,23 +142,30 @@ class Vectors:
         return total
 
     def log(self, x: Vector) -> Vector:
-        """With x = m·2^e and m near 1, log x = e ln 2 + 2 atanh((m-1)/(m+1))."""
         b, number = self.builder, self.constant
         subnormal = self.compare("<", x, number(2.0**-1022))
-        bits = b.bitcast(b.select(subnormal, b.fmul(x, number(2.0**54)), x), self.bits_type)
+        scaled = b.select(subnormal, b.fmul(x, number(2.0**54)), x)
+        bias = b.select(subnormal, number(EXPONENT_BIAS + 54), number(EXPONENT_BIAS))
+        result = self.log_of_ordinary(scaled, bias)
+        result = b.select(self.compare("<", x, number(math.inf)), result, x)
+        edge = b.select(self.compare("==", x, number(0)), number(-math.inf), number(math.nan))
+        return b.select(self.compare(">", x, number(0)), result, edge)
+
+    def log_of_ordinary(self, x: Vector, bias: Vector | None = None) -> Vector:
+        """Takes the log of an x that is positive, finite and not subnormal.
+
+        With x = m·2^e and m near 1, log x = e ln 2 + 2 atanh((m-1)/(m+1)).
+        """
+        b, number = self.builder, self.constant
         root_half = 0x3FE6A09E667F3BCD  # the bits of √½, so that m lies between √½ and √2
-        shifted = b.add(bits, self.bits(ONE_BITS - root_half))
+        shifted = b.add(b.bitcast(x, self.bits_type), self.bits(ONE_BITS - root_half))
         biased = b.or_(b.lshr(shifted, self.bits(52)), self.bits(TWO_TO_52_BITS))
-        bias = b.select(subnormal, number(2**52 + 1023 + 54), number(2**52 + 1023))
-        exponent = b.fsub(b.bitcast(biased, self.type), bias)
+        exponent = b.fsub(b.bitcast(biased, self.type), bias or number(EXPONENT_BIAS))
         fraction = b.add(b.and_(shifted, self.bits(2**52 - 1)), self.bits(root_half))
         m = b.bitcast(fraction, self.type)
         s = b.fdiv(b.fsub(m, number(1)), b.fadd(m, number(1)))
         series = self._polynomial(b.fmul(s, s), [2 / (2 * i + 1) for i in range(10)])
-        result = b.fadd(b.fmul(exponent, number(math.log(2))), b.fmul(s, series))
-        result = b.select(self.compare("<", x, number(math.inf)), result, x)
-        edge = b.select(self.compare("==", x, number(0)), number(-math.inf), number(math.nan))
-        return b.select(self.compare(">", x, number(0)), result, edge)
+        return b.fadd(b.fmul(exponent, number(math.log(2))), b.fmul(s, series))
 
     def exp(self, x: Vector) -> Vector:
         """With x = n ln 2 + r, exp x = 2^n exp r. Results below 1e-307 are 0."""
@@ -162,11 +178,15 @@ class Vectors:
         result = b.select(self.compare(">", x, number(709.8)), number(math.inf), result)
         return b.select(self.compare("<", x, number(-707)), number(0), result)
 
-    def uniform(self, key: Vector, counter: Vector) -> Vector:
-        """Output number `counter` of SplitMix64 seeded with `key`, as a double in (0, 1)."""
+    def splitmix_after(self, key: Vector, outputs: Vector) -> Vector:
+        """Gives the state of SplitMix64, seeded with `key`, after so many outputs."""
+        advance = self.builder.mul(self.to_integers(outputs), self.bits(SPLITMIX_GAMMA))
+        return self.builder.add(self.builder.bitcast(key, self.bits_type), advance)
+
+    def uniform(self, state: Vector, further: LlvmNumber) -> Vector:
+        """Gives SplitMix64's output so many further on from `state`, as a double in (0, 1)."""
         b = self.builder
-        offset = b.mul(counter, self.bits(SPLITMIX_GAMMA))
-        z = b.add(b.bitcast(key, self.bits_type), offset)
+        z = b.add(state, self.broadcast(b.mul(further, INT64(SPLITMIX_GAMMA - 2**64))))
         for shift, multiplier in SPLITMIX_MIXERS:
             z = b.mul(b.xor(z, b.lshr(z, self.bits(shift))), self.bits(multiplier))
         z = b.xor(z, b.lshr(z, self.bits(31)))

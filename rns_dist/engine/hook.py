@@ -18,8 +18,9 @@ EVENT = np.dtype(
         # The samples spent before this step, with those of this round that were on their tapes
         # already; and the budget.
         ("spent", "f8"), ("budget", "f8"),
-        # The address of this lane's first slot, and the distance from one slot to the next.
-        ("slots", "i8"), ("slot_bytes", "i8"),
+        # The address of this lane's first slot, the bytes from one slot to the next, and the words
+        # from one field to the next.
+        ("slots", "i8"), ("slot_bytes", "i8"), ("lane_stride", "i8"),
         ("accumulator", "f8"),
     ]
 )  # fmt: skip
@@ -36,7 +37,7 @@ class Alteration(NamedTuple):
     estimator_inputs: Floats
     """[replication]: for the rule's formula; see `rules.state`."""
     hook: int = 0
-    """The address of a `jit.c_function(context, event, 0, 0)`, if any.
+    """The address of a `jit.routine` of `(context, event)`, if any.
 
     `event` is the address of an EVENT. At TAPE_ENDED the hook may change `location_scale`, and
     returns the length to write the tape to. The initial samples are written without it. RUN_ENDED

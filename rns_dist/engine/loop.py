@@ -1,246 +1,150 @@
 """The compiled run loop, which does for many replications at once what `runner.rules` does.
 
-Each lane holds one replication, and all follow one rule in lockstep. The compiled rule takes steps
-until it needs help: its slots put in order, more of a tape written, or a fault reported.
-The loop gives that help, and records an outcome whenever a lane reaches a cell's budget.
+Each lane holds one replication, and all follow one rule in lockstep. This file begins and ends
+their runs. In between, `sequential`, `rounds` or `batches` follows the rule.
 """
 
 import math
 
-import numpy as np
-
 from rns_dist.compiler import layout
-from rns_dist.compiler.layout import LANES
-from rns_dist.engine import ordering, pairs, rounds, slots, streams
-from rns_dist.engine.jit import (
-    CPointer,
-    Record,
-    address_of,
-    call,
-    helper,
-    inlined,
-    integers_at,
-    kernel,
-)
-from rns_dist.engine.slots import read, slot_address, write
-from rns_dist.engine.tapes import Source, rewind
-from rns_dist.engine.workspace import (
-    OutcomeArrays,
-    Work,
-    Workspace,
-)
-from rns_dist.runner.run import SPARE_ROUNDS
+from rns_dist.compiler.layout import LANES, WORD_BYTES
+from rns_dist.engine import slots, tapes
+from rns_dist.engine.hook import RUN_ENDED
+from rns_dist.engine.intrinsics import call, doubles_at, int32s_at, integers_at
+from rns_dist.engine.jit import inlined, routine
+from rns_dist.engine.records import TAPE, Engine, Group, group_at, source_at, tape_at
+from rns_dist.engine.slots import control, read, scalar, slot_of, write
 
+# What the loop's routines return.
 OK, NO_SAMPLES, NO_SUCH_DESIGN, NEVER_ENDS, OVERSPENDS, NOT_A_NUMBER, OUTGROWS_LANE = range(7)
+TAPE_BYTES = TAPE.itemsize
 
 
-@kernel
-def replicate(
-    workspace: Workspace, source: Source, work: Work, first: int, out: OutcomeArrays
-) -> int:
-    """Fills `out` for the replications from `first` on. Returns OK, or what went wrong."""
-    progress = workspace.progress[0]
-    for row in range(0, len(out.counts), len(workspace.tapes)):
-        progress.row, lanes = row, min(len(workspace.tapes), len(out.counts) - row)
-        _open_replications(workspace, source, work, first, lanes)
-        for number in range(len(work.groups)):
-            progress.group, group = number, work.groups[number]
-            if not _start(workspace, source, work, group, lanes):
-                return NO_SAMPLES
-            if group.batch:
-                status = _run_in_batches(workspace, source, work, group, lanes, out)
-            else:
-                status = _run_sequentially(workspace, source, work, group, lanes, out)
+@routine
+def replicate(engine: Engine) -> int:
+    """Fills the engine's outcomes. Returns OK, or what went wrong."""
+    status, engine.row = OK, 0
+    while status == OK and engine.row < engine.replications:
+        engine.lanes = min(engine.most_lanes, engine.replications - engine.row)
+        for lane in range(engine.lanes):
+            _open_replication(engine, lane)
+        for number in range(engine.group_count):
+            engine.group, group = number, group_at(engine.groups, number)
+            status = call(engine.start, engine, group)
+            if status == OK and group.follow_rule:
+                status = call(group.follow_rule, engine, group)
+            elif status == OK:
+                status = record_outcomes(engine, group)
             if status != OK:
-                return status
-    return OK
-
-
-@helper
-def _open_replications(
-    workspace: Workspace, source: Source, work: Work, first: int, lanes: int
-) -> None:
-    """Gives each lane its streams, its order of the designs, and empty tapes."""
-    keys = integers_at(address_of(workspace.scalars[layout.RANDOM_KEY]))
-    for lane in range(lanes):
-        row = workspace.progress[0].row + lane
-        keys[lane] = np.int64(streams.shuffle(source.seed, first + row, workspace.order[lane]))
-        # Of these two, there is one for all replications, or one each.
-        estimator_input = work.estimator_inputs[row % len(work.estimator_inputs)]
-        workspace.scalars[layout.ESTIMATOR_INPUT, lane] = estimator_input
-        rewind(workspace.tapes[lane], source, first + row, row % len(source.location_scale))
-
-
-@helper
-def _start(workspace: Workspace, source: Source, work: Work, group: Record, lanes: int) -> bool:
-    """Puts each design in its slot, with its initial samples. False if they cannot be had."""
-    scalars, progress = workspace.scalars, workspace.progress[0]
-    workspace.fields[:] = 0  # clears the memories, and what idle lanes would misread
-    _control(workspace)[layout.LANES_IN_USE] = (1 << lanes) - 1
-    _control(workspace)[layout.PAIRS] = address_of(workspace.paired_variances)
-    _control(workspace)[layout.SORTER] = work.sorter
-    _control(workspace)[layout.SCRATCH] = address_of(workspace.scratch)
-    progress.slots_in_play = 2 if group.heaped else workspace.tapes.shape[1]
-    for lane in range(lanes):
-        spent, counts = 0, work.starts[(progress.row + lane) % len(work.starts), progress.group]
-        for number in range(len(counts)):
-            slot, design = (
-                slot_address(workspace, group, number, lane),
-                workspace.order[lane, number],
-            )
-            write(slot, layout.LISTED, design)
-            write(slot, layout.TIE_RANK, number)
-            write(slot, layout.SEEN, counts[design])
-            if not slots.seek(slot, workspace.tapes[lane, design], source, counts[design]):
-                return False
-            spent += counts[design]
-        if group.paired:
-            pairs.measure(workspace, lane, counts[0])
-        if group.heaped:
-            ordering.build_heap(workspace, group, lane)
-        scalars[layout.SPENT, lane], scalars[layout.N0, lane] = spent, counts[0]
-        scalars[layout.STEP, lane] = scalars[layout.ACCUMULATOR, lane] = 0
-        scalars[layout.ORIGIN, lane] = work.origin
-        scalars[layout.BUDGET, lane] = work.budgets[group.first_cell]
-        workspace.next_cell[lane] = group.first_cell
-    return True
-
-
-@inlined
-def _control(workspace: Workspace) -> CPointer:
-    return integers_at(address_of(workspace.scalars[layout.CONTROL]))
-
-
-@inlined
-def _ask_rule(workspace: Workspace, group: Record) -> int:
-    """Calls the compiled rule until its slots are in order. Returns a bit for each stalled lane."""
-    fields, scalars = address_of(workspace.fields), address_of(workspace.scalars)
-    k = workspace.progress[0].slots_in_play
-    stop = call(group.step, fields, scalars, group.constants, k)
-    while 0 < stop < 2**LANES:
-        ordering.put_in_order(workspace, group, stop)
-        stop = call(group.step, fields, scalars, group.constants, k)
-    return stop >> LANES
-
-
-@inlined
-def _fault(workspace: Workspace, lane: int, status: int, bad_value: float) -> int:
-    progress = workspace.progress[0]
-    progress.replication, progress.bad_value = workspace.tapes[lane, 0].replication, bad_value
+                break
+        else:
+            engine.row += engine.lanes
+    if source_at(engine.source, 0).keeps_tapes:
+        tapes.release(engine.tapes, engine.most_lanes * engine.k)
     return status
 
 
-@helper
-def _run_sequentially(
-    workspace: Workspace, source: Source, work: Work, group: Record, lanes: int, out: OutcomeArrays
-) -> int:
-    """One sample a step, so all lanes reach a budget together."""
-    scalars, round_end = workspace.scalars, 0
-    while workspace.next_cell[0] < group.end_cell:
-        budget = work.budgets[workspace.next_cell[0]]
-        scalars[layout.BUDGET, :] = budget
-        while group.step:
-            spent = int(scalars[layout.SPENT, 0])
-            steps = budget + group.surplus - spent
-            if group.round_size:
-                is_over = spent >= round_end
-                must_see = is_over or steps <= 0
-                if must_see and not rounds.reveal(workspace, source, group, lanes, is_over):
-                    return NO_SAMPLES
-                if is_over:
-                    round_end = spent + rounds.round_size(group.round_size, spent)
-                steps = min(steps, round_end - spent)
-            if steps <= 0:
-                break
-            _control(workspace)[layout.STEPS_LEFT] = steps
-            stalled = _ask_rule(workspace, group)
-            status = _finish_sequential_step(workspace, source, work, group, lanes, stalled)
-            if status != OK:
-                return status
-        for lane in range(lanes):
-            if not slots.record_outcome(workspace, work, group, lane, out):
-                return _fault(workspace, lane, NOT_A_NUMBER, math.nan)
-        if group.round_size:
-            rounds.conceal(workspace, source, group, lanes)
-    return OK
-
-
 @inlined
-def _finish_sequential_step(
-    workspace: Workspace, source: Source, work: Work, group: Record, lanes: int, stalled: int
-) -> int:
-    k = workspace.tapes.shape[1]
-    for lane in range(lanes):
-        if stalled >> lane & 1:
-            pick = workspace.scalars[layout.RESULT, lane]
-            if not (0 <= pick < k and np.floor(pick) == pick):
-                return _fault(workspace, lane, NO_SUCH_DESIGN, pick)
-            slot = slot_address(workspace, group, int(pick), lane)
-            count = int(read(slot, layout.COUNT)) + 1
-            spent = workspace.scalars[layout.SPENT, lane] - 1  # the step has counted its sample
-            if not slots.sample_up_to(workspace, source, work, group, lane, slot, count, spent):
-                return NO_SAMPLES
-    return OK
+def _open_replication(engine: Engine, lane: int) -> None:
+    """Gives a lane its streams, its order of the designs, and empty tapes."""
+    source, k, row = source_at(engine.source, 0), engine.k, engine.row + lane
+    order, own_tapes = engine.order + lane * k * WORD_BYTES, engine.tapes + lane * k * TAPE_BYTES
+    keys = integers_at(engine.scalars + layout.RANDOM_KEY * LANES * WORD_BYTES)
+    keys[lane] = call(engine.shuffle, source.seed, engine.first + row, order, k)
+    estimator_input = doubles_at(engine.estimator_inputs)[row % engine.input_rows]
+    scalar(engine, layout.ESTIMATOR_INPUT)[lane] = estimator_input
+    if source.keeps_tapes:
+        tapes.release_if_hoarding(own_tapes, k)
+    source_row = row % source.rows
+    for design in range(k):
+        tape = tape_at(own_tapes, design)
+        tape.replication, tape.design, tape.row = engine.first + row, design, source_row
+        call(source.open_tape, source, tape)
 
 
-@helper
-def _run_in_batches(
-    workspace: Workspace, source: Source, work: Work, group: Record, lanes: int, out: OutcomeArrays
-) -> int:
-    """A round a step. The rule says when a lane is done, and it then goes on to its next budget."""
-    scalars, control = workspace.scalars, _control(workspace)
-    while control[layout.LANES_IN_USE]:
-        stalled = _ask_rule(workspace, group)
-        for lane in range(lanes):
-            if stalled >> lane & 1:
-                status = _finish_batch(workspace, source, work, group, lane)
-                if status != OK:
-                    return status
-        for lane in range(lanes):
-            if workspace.next_cell[lane] == group.end_cell:
-                continue
-            if scalars[layout.RESULT, lane] == 0:
-                scalars[layout.STEP, lane] += 1
-                if scalars[layout.STEP, lane] > _spending_limit(workspace, lane) + SPARE_ROUNDS:
-                    return _fault(workspace, lane, NEVER_ENDS, scalars[layout.STEP, lane])
-            elif not slots.record_outcome(workspace, work, group, lane, out):
-                return _fault(workspace, lane, NOT_A_NUMBER, math.nan)
-            elif workspace.next_cell[lane] == group.end_cell:
-                control[layout.LANES_IN_USE] -= 1 << lane
-            else:
-                scalars[layout.BUDGET, lane] = work.budgets[workspace.next_cell[lane]]
-        if group.paired or group.retires:
-            ordering.gather_survivors(workspace, group, lanes)
-    return OK
-
-
-@inlined
-def _spending_limit(workspace: Workspace, lane: int) -> float:
-    """Gives the most that a rule may spend in this lane, as `runner.run.most_samples` does."""
-    return 2 * (workspace.scalars[layout.BUDGET, lane] + workspace.tapes.shape[1])
-
-
-@inlined
-def _finish_batch(
-    workspace: Workspace, source: Source, work: Work, group: Record, lane: int
-) -> int:
-    """Takes the samples that the compiled rule could not, or finds the fault in its answer."""
-    scalars = workspace.scalars
-    total = spent = scalars[layout.SPENT, lane]
-    for number in range(workspace.progress[0].slots_in_play):
-        slot = slot_address(workspace, group, number, lane)
-        wanted = np.floor(read(slot, layout.WANTED))
-        more = wanted - read(slot, layout.COUNT)
-        if more <= 0:
-            continue
-        total += more
-        if math.isnan(wanted):
-            return _fault(workspace, lane, NOT_A_NUMBER, wanted)
-        if total > _spending_limit(workspace, lane):
-            return _fault(workspace, lane, OVERSPENDS, total)
-        if group.stops and total > work.lane_samples:
-            return OUTGROWS_LANE
-        if not slots.sample_up_to(workspace, source, work, group, lane, slot, int(wanted), spent):
+@routine
+def start(engine: Engine, group: Group) -> int:
+    """Puts each design in its slot, with its initial samples."""
+    k = engine.k
+    # This clears the memories, and what idle lanes would misread.
+    fields = integers_at(engine.fields)
+    for word in range(k * group.slot_bytes // WORD_BYTES):
+        fields[word] = 0
+    entries = control(engine)
+    entries[layout.LANES_IN_USE] = (1 << engine.lanes) - 1
+    entries[layout.PUT_IN_ORDER], entries[layout.SORTER] = group.put_in_order, group.sort
+    entries[layout.FINISH_STEP] = group.finish_step
+    engine.slots_in_play = 2 if group.build_heap else k
+    for lane in range(engine.lanes):
+        starts_row = (engine.row + lane) % engine.start_rows * engine.group_count + engine.group
+        counts, spent = integers_at(engine.starts + starts_row * k * WORD_BYTES), 0
+        if group.measure_pairs and not call(group.measure_pairs, engine, group, lane, counts[0]):
             return NO_SAMPLES
-        scalars[layout.SPENT, lane] = total
+        for number in range(k):
+            slot = slot_of(engine, group, number, lane)
+            design = integers_at(engine.order)[lane * k + number]
+            write(slot, layout.LISTED, float(design))
+            write(slot, layout.TIE_RANK, float(number))
+            write(slot, layout.SEEN, float(counts[design]))
+            tape = tape_at(engine.tapes, lane * k + design)
+            if not slots.seek(engine, slot, tape, counts[design], 0):
+                return NO_SAMPLES
+            spent += counts[design]
+        if group.build_heap:
+            call(group.build_heap, engine, group, lane)
+        scalar(engine, layout.SPENT)[lane], scalar(engine, layout.N0)[lane] = spent, counts[0]
+        scalar(engine, layout.STEP)[lane] = scalar(engine, layout.ACCUMULATOR)[lane] = 0
+        scalar(engine, layout.ORIGIN)[lane] = engine.origin
+        scalar(engine, layout.BUDGET)[lane] = integers_at(engine.budgets)[group.first_cell]
+        integers_at(engine.next_cell)[lane] = group.first_cell
+    return OK
+
+
+@inlined
+def ask_rule(engine: Engine, group: Group) -> int:
+    """Calls the compiled rule. `compiler.step` says what it returns."""
+    return call(group.step, engine.fields, engine.scalars, group.constants, engine.slots_in_play)
+
+
+@inlined
+def fault(engine: Engine, lane: int, status: int, bad_value: float) -> int:
+    engine.faulty_lane, engine.bad_value = lane, bad_value
+    return status
+
+
+@inlined
+def record_outcomes(engine: Engine, group: Group) -> int:
+    """Selects for the present cell in every lane."""
+    for lane in range(engine.lanes):
+        status = call(engine.record_outcome, engine, group, lane)
+        if status != OK:
+            return status
+    return OK
+
+
+@routine
+def record_outcome(engine: Engine, group: Group, lane: int) -> int:
+    """Selects for the lane's present cell, and moves on to its next cell."""
+    next_cell = integers_at(engine.next_cell)
+    outcome = (engine.row + lane) * engine.cells + next_cell[lane]
+    next_cell[lane] += 1
+    for number in range(engine.k):
+        slot = slot_of(engine, group, number, lane)
+        design, count = int(read(slot, layout.LISTED)), int(read(slot, layout.COUNT))
+        if math.isnan(read(slot, group.score_field)):
+            return fault(engine, lane, NOT_A_NUMBER, math.nan)
+        int32s_at(engine.counts)[outcome * engine.k + design] = count
+        if engine.hook:
+            tape, spent = slots.tape_of(engine, slot, lane), scalar(engine, layout.SPENT)[lane]
+            slots.call_hook(engine, group, lane, tape, RUN_ENDED, count, spent)
+    # The designs of the highest scores are found one by one. In a tie, the lower rank is first.
+    previous = math.inf, math.inf
+    for place in range(outcome * engine.places, (outcome + 1) * engine.places):
+        best = -math.inf, -math.inf
+        for number in range(engine.k):
+            slot = slot_of(engine, group, number, lane)
+            standing = read(slot, group.score_field), -read(slot, layout.TIE_RANK)
+            if best < standing < previous:
+                best, int32s_at(engine.ranking)[place] = standing, int(read(slot, layout.LISTED))
+        previous = best
     return OK

@@ -1,40 +1,61 @@
 """Keeps `Run.paired_variance`, which is a matrix over the slots of each lane."""
 
-from numpy import uint64
+from rns_dist.compiler.layout import WORD_BYTES
+from rns_dist.engine import tapes
+from rns_dist.engine.intrinsics import CPointer, doubles_at, integers_at
+from rns_dist.engine.jit import inlined, routine
+from rns_dist.engine.records import Engine, Group, source_at, tape_at
 
-from rns_dist.compiler.layout import WIDTH
-from rns_dist.engine.jit import doubles_at, helper
-from rns_dist.engine.workspace import Workspace
+
+@inlined
+def _matrix_of(engine: Engine, group: Group, lane: int) -> CPointer:
+    """Gives a lane's matrix, whose entry (i, j) is at (i·K + j)·width: see `layout.PAIRS`."""
+    place = lane % group.width
+    start = (lane - place) * engine.k * engine.k + place
+    return doubles_at(engine.paired_variances + start * WORD_BYTES)
 
 
-@helper
-def measure(workspace: Workspace, lane: int, n0: int) -> None:
-    """From the first n0 samples on the tapes, while the slots are still in their first order."""
-    k, samples = workspace.tapes.shape[1], workspace.initial_samples
+@routine
+def measure(engine: Engine, group: Group, lane: int, n0: int) -> int:
+    """Fills a lane's matrix from the first n0 samples, for the slots in their first order.
+
+    Returns 0 if the samples cannot be had.
+    """
+    k, samples = engine.k, doubles_at(engine.initial_samples)  # sample r of a slot is at r·K + slot
     for slot in range(k):
-        entries = doubles_at(workspace.tapes[lane, workspace.order[lane, slot]].address)
-        overall, earlier_total = entries[2 * (n0 - 1)], 0.0
-        for r in range(n0):  # a tape keeps only running means, whose steps give the samples back
-            total = (r + 1) * (entries[2 * r] - overall)
-            samples[r, slot], earlier_total = total - earlier_total, total
-    pairs, squares = workspace.paired_variances[lane // WIDTH], samples[n0]
-    for slot in range(k):
-        squares[:] = 0
+        tape = tape_at(engine.tapes, lane * k + integers_at(engine.order)[lane * k + slot])
         for r in range(n0):
-            own, others = samples[r, slot], samples[r]
-            for other in range(uint64(slot)):  # unsigned, so that the loop becomes vectors
-                squares[other] += (own - others[other]) ** 2
+            lookahead = min(n0 - r - 1, group.lookahead)
+            if not tapes.reach(source_at(engine.source, 0), tape, r + 1, lookahead):
+                return 0
+            samples[r * k + slot] = doubles_at(tapes.entry_address(tape, r + 1))[0]
+        overall, earlier_total = samples[(n0 - 1) * k + slot], 0.0
+        for r in range(n0):  # a tape keeps only running means, whose steps give the samples back
+            total = (r + 1) * (samples[r * k + slot] - overall)
+            samples[r * k + slot], earlier_total = total - earlier_total, total
+    pairs, width = _matrix_of(engine, group, lane), group.width
+    squares = doubles_at(engine.initial_samples + n0 * k * WORD_BYTES)
+    for slot in range(k):
+        for other in range(slot):
+            squares[other] = 0
+        for r in range(n0):
+            own = samples[r * k + slot]
+            for other in range(slot):
+                difference = own - samples[r * k + other]
+                squares[other] += difference * difference
         for other in range(slot):
             variance = squares[other] / (n0 - 1)
-            pairs[slot, other, lane % WIDTH] = pairs[other, slot, lane % WIDTH] = variance
+            pairs[(slot * k + other) * width] = pairs[(other * k + slot) * width] = variance
+    return 1
 
 
-@helper
-def swap(workspace: Workspace, lane: int, first: int, second: int) -> None:
-    """Follows a swap of two slots."""
-    pairs = workspace.paired_variances[lane // WIDTH, :, :, lane % WIDTH]
-    for other in range(len(pairs)):
+@routine
+def swap(engine: Engine, group: Group, lane: int, first: int, second: int) -> None:
+    """Makes a lane's matrix follow a swap of two slots."""
+    pairs, down, across = _matrix_of(engine, group, lane), engine.k * group.width, group.width
+    for other in range(engine.k):
         if other != first and other != second:
-            of_first, of_second = pairs[first, other], pairs[second, other]
-            pairs[first, other] = pairs[other, first] = of_second
-            pairs[second, other] = pairs[other, second] = of_first
+            of_first = pairs[first * down + other * across]
+            of_second = pairs[second * down + other * across]
+            pairs[first * down + other * across] = pairs[other * down + first * across] = of_second
+            pairs[second * down + other * across] = pairs[other * down + second * across] = of_first

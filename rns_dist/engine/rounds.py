@@ -5,44 +5,56 @@ samples that have been seen, whose number the slot keeps in `layout.SEEN`.
 """
 
 from rns_dist.compiler import layout
-from rns_dist.engine import slots
-from rns_dist.engine.jit import Record, helper, inlined
-from rns_dist.engine.slots import read, slot_address, write
-from rns_dist.engine.tapes import Source
-from rns_dist.engine.workspace import Workspace
+from rns_dist.engine import loop, sequential, slots
+from rns_dist.engine.jit import helper, routine
+from rns_dist.engine.loop import NO_SAMPLES, OK
+from rns_dist.engine.records import Engine, Group
+from rns_dist.engine.slots import read, scalar, slot_of, write
 from rns_dist.model.procedure import AUTO_SPENT_PER_UNIT, AUTO_UNIT
 
 AUTO = -1
+# What `_show` does with the samples of the present round.
+FOR_GOOD, FOR_NOW, HIDDEN = range(3)
 
 
-@inlined
-def round_size(batch: int, spent: int) -> int:
-    return AUTO_UNIT * (1 + spent // AUTO_SPENT_PER_UNIT) if batch == AUTO else batch
+@routine
+def follow_rule(engine: Engine, group: Group) -> int:
+    round_end = 0
+    for cell in range(group.first_cell, group.end_cell):
+        last = sequential.aim_at(engine, group, cell)
+        while scalar(engine, layout.SPENT)[0] < last:
+            spent = int(scalar(engine, layout.SPENT)[0])
+            if spent >= round_end:
+                if not _show(engine, group, FOR_GOOD):
+                    return NO_SAMPLES
+                automatic = AUTO_UNIT * (1 + spent // AUTO_SPENT_PER_UNIT)
+                round_end = spent + (automatic if group.round_size == AUTO else group.round_size)
+            status = sequential.take_steps(engine, group, min(round_end, last))
+            if status != OK:
+                return status
+        if not _show(engine, group, FOR_NOW):
+            return NO_SAMPLES
+        status = loop.record_outcomes(engine, group)
+        if status != OK:
+            return status
+        # If the budget fell within a round, a larger budget's run has not seen those samples.
+        if cell + 1 < group.end_cell and not _show(engine, group, HIDDEN):
+            return NO_SAMPLES
+    return OK
 
 
 @helper
-def reveal(workspace: Workspace, source: Source, group: Record, lanes: int, for_good: bool) -> bool:
-    """Shows the rule the samples that it has picked. False if some cannot be had."""
-    for lane in range(lanes):
-        for number in range(workspace.tapes.shape[1]):
-            slot = slot_address(workspace, group, number, lane)
-            count = int(read(slot, layout.COUNT))
-            if count > read(slot, layout.SEEN):
-                if not slots.seek(slot, slots.tape_of(workspace, slot, lane), source, count):
-                    return False
-                if for_good:
-                    write(slot, layout.SEEN, count)
-    return True
-
-
-@helper
-def conceal(workspace: Workspace, source: Source, group: Record, lanes: int) -> None:
-    """After a budget that fell within a round: a larger budget's run has not seen those samples."""
-    for lane in range(lanes):
-        for number in range(workspace.tapes.shape[1]):
-            slot = slot_address(workspace, group, number, lane)
-            count, seen = read(slot, layout.COUNT), int(read(slot, layout.SEEN))
+def _show(engine: Engine, group: Group, how: int) -> bool:
+    """Shows or hides the samples that the rule has picked. Returns False if some cannot be had."""
+    for lane in range(engine.lanes):
+        for number in range(engine.k):
+            slot = slot_of(engine, group, number, lane)
+            count, seen = read(slot, layout.COUNT), read(slot, layout.SEEN)
             if count > seen:
-                slots.seek(slot, slots.tape_of(workspace, slot, lane), source, seen)
+                tape, shown = slots.tape_of(engine, slot, lane), seen if how == HIDDEN else count
+                if not slots.seek(engine, slot, tape, int(shown), 0):
+                    return False
                 write(slot, layout.COUNT, count)
                 write(slot, layout.INVERSE_COUNT, 1 / count)
+                write(slot, layout.SEEN, count if how == FOR_GOOD else seen)
+    return True

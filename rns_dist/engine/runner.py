@@ -1,80 +1,121 @@
 """Runs procedures on a problem for a range of replications, and returns every outcome."""
 
-import contextlib
-import functools
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import numpy as np
 
+from rns_dist.algorithms.registry import counts_by_fractions
 from rns_dist.compiler.layout import LANES
-from rns_dist.engine import loop, tapes
-from rns_dist.engine.compiled import TAPE_SAMPLES, Compiled
+from rns_dist.engine import loop, sources
 from rns_dist.engine.hook import Alteration
-from rns_dist.engine.instances import draw_instances
-from rns_dist.engine.sources import sampling
-from rns_dist.engine.workspace import OutcomeArrays
+from rns_dist.engine.instances import Instances, draw_instances
+from rns_dist.engine.memory import assumed_spend
+from rns_dist.engine.workspace import Workspace
 from rns_dist.model.outcomes import Outcomes
 from rns_dist.model.procedure import Procedure
 from rns_dist.problems.model import Problem
-from rns_dist.support.caches import compiled_marker
+from rns_dist.runner.mistakes import complaint
+from rns_dist.runner.rules import GAVE_NAN, NEVER_ENDS, OVERSPENDS
+from rns_dist.runner.run import no_such_design
+from rns_dist.support.arrays import Integers
 from rns_dist.support.errors import RnsError
+from rns_dist.support.progress import PAUSE_SECONDS, Pause, no_pause
+
+FAULTS = {loop.NEVER_ENDS: NEVER_ENDS, loop.OVERSPENDS: OVERSPENDS, loop.NOT_A_NUMBER: GAVE_NAN}
 
 
 class Runner:
-    def __init__(self, problem: Problem, seed: int, procedures: Sequence[Procedure]) -> None:
-        self._problem, self._seed, self._procedures = problem, seed, procedures
-        self._compiled = Compiled(procedures, problem.sign * problem.origin)
-        # A procedure that stops mostly spends far less than its cap, so at first that is trusted.
-        sure = max(sum(it.start) if it.stops else it.budget for it in procedures)
-        self._make_room(max(sure, TAPE_SAMPLES // (2 * LANES)))
+    """`pause` is called often during a run, and may raise to abandon it."""
 
-    def _make_room(self, lane_samples: int) -> None:
-        self._workspace, self._lane_samples = self._compiled.workspace(lane_samples), lane_samples
+    def __init__(
+        self, problem: Problem, seed: int, procedures: Sequence[Procedure], pause: Pause = no_pause
+    ) -> None:
+        self._problem, self._seed, self._procedures, self._pause = problem, seed, procedures, pause
+        self._samples = max(map(assumed_spend, procedures))
+        self._workspaces: dict[bool, Workspace] = {}
+        """By whether the samples are altered."""
 
     def run(self, first: int, replications: int, alteration: Alteration | None = None) -> Outcomes:
-        compiled, workspace, instances = self._compiled, self._workspace, None
-        work = compiled.work._replace(lane_samples=self._lane_samples)
-        if self._problem.is_redrawn:
-            instances = draw_instances(
-                self._problem, self._seed, range(first, first + replications)
-            )
-            work = work._replace(starts=compiled.starts_for(instances))
-        out = OutcomeArrays(*Outcomes.empty(replications, self._procedures)[:2])
-        with sampling(self._problem, self._seed, instances) as source:
-            if alteration:
-                # A hook writes to the array itself, so a copy would go unaltered.
-                assert alteration.location_scale.flags.c_contiguous or not alteration.hook
-                source = source._replace(
-                    location_scale=np.ascontiguousarray(alteration.location_scale),
-                    phase_ends=alteration.phase_ends,
-                    lookahead=0 if alteration.hook else source.lookahead,
-                )
-                work = work._replace(
-                    estimator_inputs=np.ascontiguousarray(alteration.estimator_inputs),
-                    hook=alteration.hook,
-                    hook_context=alteration.context,
-                )
-            try:
-                status = loop.replicate(workspace, source, work, first, out)
-            finally:
-                tapes.release(workspace.tapes.reshape(-1))
+        problem, workspace = self._problem, self._workspace(replications, alteration is not None)
+        engine, source = workspace.engine, workspace.source
+        ranking, counts, _ = Outcomes.empty(replications, self._procedures)
+        engine.update(first=first, replications=replications, counts=counts)
+        engine.update(ranking=ranking, places=ranking.shape[2])
+        if problem.is_redrawn:
+            instances = draw_instances(problem, self._seed, range(first, first + replications))
+            sources.set_instances(source, problem, instances, problem.origin)
+            if any(procedure.true_fractions for procedure in workspace.runs):
+                engine.update(starts=_starts_for(workspace, instances), start_rows=replications)
+        if alteration:
+            _alter(workspace, alteration)
+        status = self._replicate(workspace)
         if status == loop.OUTGROWS_LANE:
-            self._make_room(4 * self._lane_samples)
+            self._samples, self._workspaces = 4 * self._samples, {}
             return self.run(first, replications, alteration)
-        if status == loop.NO_SAMPLES:
-            raise RnsError("There is not enough memory for the samples of this budget.")
         if status != loop.OK:
-            replication = workspace.progress[0]["replication"]
-            context = f"problem {self._problem.name}, replication {replication}"
-            raise compiled.fault(workspace, status, context)
-        return Outcomes(out.ranking[:, compiled.positions], out.counts[:, compiled.positions], {})
+            raise self._error(workspace, status)
+        return Outcomes(ranking[:, workspace.positions], counts[:, workspace.positions], {})
+
+    def _workspace(self, replications: int, is_altered: bool) -> Workspace:
+        at_once, known = min(replications, LANES), self._workspaces.get(is_altered)
+        if known is None or known.replications < at_once:
+            self._workspaces[is_altered] = Workspace(
+                self._problem, self._seed, self._procedures, self._samples, at_once, is_altered
+            )
+        return self._workspaces[is_altered]
+
+    def _replicate(self, workspace: Workspace) -> int:
+        replicate, engine, source = loop.replicate.run, workspace.engine.address, workspace.source
+        if self._problem.simulator:
+            with self._problem.simulator.running(self._seed) as sampler:
+                sampler.crn = self._problem.crn
+                with sources.calling_back(source, sampler.guarded, self._pause):
+                    return replicate(engine)
+        # Python acts on a signal only in its main thread, and not while compiled code runs there.
+        with ThreadPoolExecutor(1) as thread:
+            try:
+                status = thread.submit(replicate, engine)
+                while not wait([status], PAUSE_SECONDS).done:
+                    self._pause()
+            except BaseException:
+                source.update(abandoned=True)
+                self._workspaces = {}
+                raise
+        return status.result()
+
+    def _error(self, workspace: Workspace, status: int) -> RnsError:
+        if status == loop.NO_SAMPLES:
+            return RnsError("There is not enough memory for the samples of this budget.")
+        engine = workspace.engine
+        replication = engine["first"] + engine["row"] + engine["faulty_lane"]
+        context = f"problem {self._problem.name}, replication {replication}"
+        program, value = workspace.runs[engine["group"]].program, engine["bad_value"]
+        assert program is not None
+        if status == loop.NO_SUCH_DESIGN:
+            return complaint(program, no_such_design("picked", value, self._problem.k), context)
+        return complaint(program, FAULTS[status].format(value), context)
 
 
-@functools.cache
-def warm_up() -> None:
-    """Compiles the kernels, or loads them from the cache."""
-    problem = Problem("warm-up", "normal", "max", (0.0, 1.0), (1.0, 1.0))
-    Runner(problem, 0, [Procedure((1, 1), None, 2)]).run(0, 1)
-    if marker := compiled_marker():
-        with contextlib.suppress(OSError):
-            marker.touch()
+def _starts_for(workspace: Workspace, instances: Instances) -> Integers:
+    """Gives each replication its initial sample sizes, for procedures that know its truth."""
+    knowing = {procedure.true_fractions for procedure in workspace.runs}
+    fractions = {f: np.array([*map(f, *instances)]) for f in knowing if f is not None}
+    starts = workspace.engine["starts"][:1].repeat(len(instances.scores), axis=0)
+    for group, procedure in enumerate(workspace.runs):
+        if procedure.true_fractions:
+            shares = fractions[procedure.true_fractions]
+            starts[:, group] = counts_by_fractions(shares, procedure.budget)
+    return starts
+
+
+def _alter(workspace: Workspace, alteration: Alteration) -> None:
+    # A hook writes to the array itself, so a copy would go unaltered.
+    assert alteration.location_scale.flags.c_contiguous or not alteration.hook
+    sources.set_phases(workspace.source, alteration.location_scale, alteration.phase_ends)
+    workspace.engine.update(
+        estimator_inputs=np.ascontiguousarray(alteration.estimator_inputs, float),
+        input_rows=len(alteration.estimator_inputs),
+        hook=alteration.hook,
+        hook_context=alteration.context,
+    )

@@ -1,132 +1,98 @@
 """What the run loop does to one lane's slots, which the compiled rule cannot do itself.
 
-Here `slot` is always an address, that of its first field in that lane, and `number` counts slots.
+Here `number` counts slots, and a `Slot` says where one of them lies in one lane.
 """
 
-import math
-
-import numpy as np
+from typing import TypeAlias
 
 from rns_dist.compiler import layout
 from rns_dist.compiler.layout import ENTRY_BYTES, LANES, WORD_BYTES
-from rns_dist.engine.hook import RUN_ENDED, TAPE_ENDED
-from rns_dist.engine.jit import (
-    Record,
-    address_of,
-    call,
-    doubles_at,
-    helper,
-    inlined,
-    integers_at,
-    prefetch,
-)
-from rns_dist.engine.tapes import Source, extend
-from rns_dist.engine.workspace import OutcomeArrays, Work, Workspace
-from rns_dist.support.arrays import Integers
+from rns_dist.engine import tapes
+from rns_dist.engine.hook import EVENT, TAPE_ENDED
+from rns_dist.engine.intrinsics import CPointer, call, doubles_at, integers_at, prefetch, records_of
+from rns_dist.engine.jit import inlined
+from rns_dist.engine.records import Engine, Group, Tape, source_at, tape_at
 
+Slot: TypeAlias = tuple[int, int]
+"""The address of its first field, and the words from one field to the next."""
 READ_AHEAD = 5
 """Entries past the cursor to prefetch: into the next cache line but one."""
 
-
-@inlined
-def slot_bytes(group: Record) -> int:
-    return group.fields_per_slot * LANES * WORD_BYTES
+event_at = records_of(EVENT)
 
 
 @inlined
-def slot_address(workspace: Workspace, group: Record, number: int, lane: int) -> int:
-    return address_of(workspace.fields) + number * slot_bytes(group) + lane * WORD_BYTES
+def slot_of(engine: Engine, group: Group, number: int, lane: int) -> Slot:
+    return engine.fields + number * group.slot_bytes + lane * WORD_BYTES, engine.lane_stride
 
 
 @inlined
-def read(slot: int, field: int) -> float:
-    return doubles_at(slot)[field * LANES]
+def read(slot: Slot, field: int) -> float:
+    address, stride = slot
+    return doubles_at(address)[field * stride]
 
 
 @inlined
-def write(slot: int, field: int, value: float) -> None:
-    doubles_at(slot)[field * LANES] = value
+def write(slot: Slot, field: int, value: float) -> None:
+    address, stride = slot
+    doubles_at(address)[field * stride] = value
 
 
 @inlined
-def tape_of(workspace: Workspace, slot: int, lane: int) -> Record:
-    # Unsigned indices spare numba's test for negative ones.
-    return workspace.tapes[np.uint64(lane), np.uint64(np.int64(read(slot, layout.LISTED)))]
+def scalar(engine: Engine, which: int) -> CPointer:
+    """Gives one of `layout`'s scalars, to be indexed by the lane."""
+    return doubles_at(engine.scalars + which * LANES * WORD_BYTES)
 
 
 @inlined
-def seek(slot: int, tape: Record, source: Source, count: int) -> bool:
-    """Sets a slot to its design's first `count` samples. False if they cannot be had."""
-    if count > tape.length and not extend(tape, source, count):
+def control(engine: Engine) -> CPointer:
+    return integers_at(engine.scalars + layout.CONTROL * LANES * WORD_BYTES)
+
+
+@inlined
+def tape_of(engine: Engine, slot: Slot, lane: int) -> Tape:
+    return tape_at(engine.tapes, lane * engine.k + int(read(slot, layout.LISTED)))
+
+
+@inlined
+def seek(engine: Engine, slot: Slot, tape: Tape, count: int, lookahead: int) -> bool:
+    """Sets a slot to its design's first `count` samples. Returns False if they cannot be had."""
+    if not tapes.reach(source_at(engine.source, 0), tape, count, lookahead):
         return False
-    cursor = tape.address + (count - 1) * ENTRY_BYTES
-    write(slot, layout.MEAN, doubles_at(cursor)[0])
-    write(slot, layout.VARIANCE, doubles_at(cursor)[1])
-    write(slot, layout.COUNT, count)
-    write(slot, layout.INVERSE_COUNT, 1 / count)
-    integers_at(slot)[layout.CURSOR * LANES] = cursor
-    integers_at(slot)[layout.LIMIT * LANES] = tape.address + (tape.length - 1) * ENTRY_BYTES
+    cursor, (address, stride) = tapes.entry_address(tape, count), slot
+    values, addresses = doubles_at(address), integers_at(address)
+    values[layout.MEAN * stride] = doubles_at(cursor)[0]
+    values[layout.VARIANCE * stride] = doubles_at(cursor)[1]
+    values[layout.COUNT * stride] = count
+    values[layout.INVERSE_COUNT * stride] = 1 / count
+    addresses[layout.CURSOR * stride] = cursor
+    addresses[layout.LIMIT * stride] = tapes.entry_address(tape, tape.length)
     prefetch(cursor + READ_AHEAD * ENTRY_BYTES)
     return True
 
 
 @inlined
-def _call_hook(
-    workspace: Workspace, work: Work, group: Record, lane: int, tape: Record,
-    kind: int, count: int, spent: float,
-) -> int:  # fmt: skip
-    event = workspace.event[0]
+def call_hook(
+    engine: Engine, group: Group, lane: int, tape: Tape, kind: int, count: int, spent: float
+) -> int:
+    event = event_at(engine.event, 0)
     event.kind, event.row, event.design = kind, tape.row, tape.design
     event.tape, event.written, event.count = tape.address, tape.length, count
-    event.spent, event.budget = spent, workspace.scalars[layout.BUDGET, lane]
-    event.slots, event.slot_bytes = slot_address(workspace, group, 0, lane), slot_bytes(group)
-    event.accumulator = workspace.scalars[layout.ACCUMULATOR, lane]
-    return call(work.hook, work.hook_context, address_of(workspace.event), 0, 0)
+    event.spent, event.budget = spent, scalar(engine, layout.BUDGET)[lane]
+    event.slots, event.lane_stride = slot_of(engine, group, 0, lane)
+    event.slot_bytes = group.slot_bytes
+    event.accumulator = scalar(engine, layout.ACCUMULATOR)[lane]
+    return call(engine.hook, engine.hook_context, event)
 
 
 @inlined
 def sample_up_to(
-    workspace: Workspace, source: Source, work: Work, group: Record, lane: int,
-    slot: int, count: int, spent: float,
-) -> bool:  # fmt: skip
-    """`seek`, with a word to the hook first. `spent` is passed on in the event."""
-    tape = tape_of(workspace, slot, lane)
-    if work.hook and count > tape.length:
-        length = _call_hook(workspace, work, group, lane, tape, TAPE_ENDED, count, spent)
-        if not extend(tape, source, length):
-            return False
-    return seek(slot, tape, source, count)
-
-
-@helper
-def record_outcome(
-    workspace: Workspace, work: Work, group: Record, lane: int, out: OutcomeArrays
+    engine: Engine, group: Group, lane: int, slot: Slot, count: int, spent: float
 ) -> bool:
-    """Selects for the lane's present cell, and moves on. False if a score is NaN."""
-    row, cell = workspace.progress[0].row + lane, workspace.next_cell[lane]
-    workspace.next_cell[lane] += 1
-    for number in range(workspace.tapes.shape[1]):
-        slot = slot_address(workspace, group, number, lane)
-        tape, count = tape_of(workspace, slot, lane), int(read(slot, layout.COUNT))
-        if math.isnan(read(slot, group.score_field)):
+    """Does what `seek` does, with a word to the hook first. `spent` is passed on in the event."""
+    tape = tape_of(engine, slot, lane)
+    if engine.hook and count > tape.length:
+        length = call_hook(engine, group, lane, tape, TAPE_ENDED, count, spent)
+        if not tapes.reach(source_at(engine.source, 0), tape, length, 0):
             return False
-        out.counts[row, cell, tape.design] = count
-        if work.hook:
-            spent = workspace.scalars[layout.SPENT, lane]
-            _call_hook(workspace, work, group, lane, tape, RUN_ENDED, count, spent)
-    _rank(workspace, group, lane, out.ranking[row, cell])
-    return True
-
-
-@inlined
-def _rank(workspace: Workspace, group: Record, lane: int, ranking: Integers) -> None:
-    """Fills `ranking` with the designs of the highest scores. In a tie, the lower rank is first."""
-    previous = math.inf, math.inf
-    for place in range(len(ranking)):
-        best = -math.inf, -math.inf
-        for number in range(workspace.tapes.shape[1]):
-            slot = slot_address(workspace, group, number, lane)
-            standing = read(slot, group.score_field), -read(slot, layout.TIE_RANK)
-            if best < standing < previous:
-                best, ranking[place] = standing, int(read(slot, layout.LISTED))
-        previous = best
+    return seek(engine, slot, tape, count, group.lookahead)

@@ -1,18 +1,27 @@
-"""Ranks many designs by a radix sort. Importing this compiles it, so only their runs do."""
+"""Ranks many designs by a radix sort."""
 
 import math
 
-from rns_dist.engine.jit import c_function, doubles_at, integers_at
-from rns_dist.engine.workspace import SORTING_COUNTS as DIGITS
+from rns_dist.engine.intrinsics import doubles_at, integers_at
+from rns_dist.engine.jit import routine
+from rns_dist.engine.records import Engine
 
-DIGIT_BITS = DIGITS.bit_length() - 1
+DIGIT_BITS = 8
+DIGITS = 2**DIGIT_BITS
 
 
-@c_function
-def rank_one_lane(values: int, to_ranks: int, stride: int, k: int, scratch: int) -> int:
-    """The k values lie `stride` words apart from the address `values`, and each one's rank goes
-    `to_ranks` words after it. `scratch` is the address of `Workspace.scratch`."""
-    field, words, doubles = doubles_at(values), integers_at(scratch), doubles_at(scratch)
+def scratch_words(k: int) -> int:
+    return 4 * k + DIGITS
+
+
+@routine
+def rank_one_lane(engine: Engine, values: int, to_ranks: int, stride: int, k: int) -> None:
+    """Ranks the k values that lie `stride` words apart from the address `values`.
+
+    Each one's rank goes `to_ranks` words after it.
+    """
+    field = doubles_at(values)
+    words, doubles = integers_at(engine.scratch), doubles_at(engine.scratch)
     # Two lists of a key and a slot each, between which the passes go, and then the counts.
     source, target, counts, size = 0, 2 * k, 4 * k, 0
     for slot in range(k):
@@ -40,4 +49,3 @@ def rank_one_lane(values: int, to_ranks: int, stride: int, k: int, scratch: int)
         source, target = target, source
     for rank in range(size):
         field[words[source + 2 * rank + 1] * stride + to_ranks] = rank
-    return 0

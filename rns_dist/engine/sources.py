@@ -1,103 +1,100 @@
-"""Describes a problem's samples to the tapes."""
+"""Describes a problem's samples to the tapes, in a record of `records.SOURCE`."""
 
 import contextlib
 import ctypes
+import time
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from rns_dist.engine import tapes
+from rns_dist.engine import needs
 from rns_dist.engine.instances import Instances
-from rns_dist.engine.tapes import Source
+from rns_dist.engine.records import SOURCE, Shared
+from rns_dist.engine.tapes import ENDLESS, PIECE
 from rns_dist.problems.model import Problem
+from rns_dist.support.arrays import Floats, Integers
+from rns_dist.support.progress import PAUSE_SECONDS, Pause
 
-FAMILIES = {
-    "normal": tapes.NORMAL,
-    "random": tapes.NORMAL,
-    "bernoulli": tapes.BERNOULLI,
-    "lognormal": tapes.LOGNORMAL,
-    "exponential": tapes.EXPONENTIAL,
-    "student_t": tapes.STUDENT_T,
-    "table": tapes.TABLE,
-}
-_SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 4)
+_CALLBACK = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 3)
 
 
-class Callback:
-    """Lets compiled code call `sample(replication, design, number)`, which gives an output.
+def source_of(problem: Problem, seed: int, origin: float) -> Shared:
+    """Makes the source of samples that are measured from `origin`, with larger being better.
 
-    An exception cannot cross compiled code, so it waits in `error` while the run ends.
+    A problem that is redrawn needs `set_instances` too, and a simulator needs `calling_back`.
     """
+    values = problem.values
+    if "covariance" in problem.details:
+        values = tuple(problem.noise_weights)
+    outputs, totals, squares = np.zeros((3, PIECE))
+    source = Shared(
+        SOURCE,
+        **needs.addresses(needs.of_problem(problem)),
+        seed=seed,
+        k=problem.k,
+        shape=problem.correlation or problem.details.get("shape", 0),
+        values=np.concatenate([np.zeros(0), *values]),
+        offsets=np.cumsum([0, *map(len, values)]),
+        one_stream=problem.crn,
+        shares_noise=problem.is_correlated,
+        outputs=outputs,
+        totals=totals,
+        squares=squares,
+    )
+    if problem.kind == "bernoulli":
+        _set_one_phase(source, np.array([problem.means]), problem.sign)
+    elif problem.kind in ("table", "simulator", "flow_line"):  # a draw is the output itself
+        _set_one_phase(source, np.full((1, problem.k), -problem.sign * origin), problem.sign)
+    elif not problem.is_redrawn:
+        instances = Instances(problem.scores[None], np.array([problem.stds]))
+        set_instances(source, problem, instances, origin)
+    return source
 
-    def __init__(self, sample: Callable[[int, int, int], float]) -> None:
-        self.error: BaseException | None = None
-        self._output = np.zeros(1)
 
-        def call(replication: int, design: int, number: int, _: int) -> None:
-            try:
-                self._output[0] = sample(replication, design, number)
-            except BaseException as error:
-                self.error = error
+def set_instances(source: Shared, problem: Problem, instances: Instances, origin: float) -> None:
+    locations = instances.scores + problem.sign * (problem.origin - origin)
+    _set_one_phase(source, locations, problem.sign * instances.stds)
 
-        self._function = _SIGNATURE(call)
 
-    def source(self, k: int, seed: int, location: float, scale: float) -> Source:
-        """It asks for no sample before a rule does, since each may be dear."""
-        return Source(
-            tapes.CALLBACK,
-            seed,
-            np.tile([location, scale], (1, k, 1, 1)).astype(float),
-            np.array([tapes.ENDLESS]),
-            np.zeros(k),
-            self._output,
-            np.zeros(1, np.int64),
-            ctypes.cast(self._function, ctypes.c_void_p).value or 0,
-            lookahead=0,
-        )
+def _set_one_phase(source: Shared, locations: Floats, scales: Floats | float) -> None:
+    location_scale = np.empty((*locations.shape, 1, 2))
+    location_scale[..., 0, 0], location_scale[..., 0, 1] = locations, scales
+    set_phases(source, location_scale, np.array([ENDLESS]))
+
+
+def set_phases(source: Shared, location_scale: Floats, phase_ends: Integers) -> None:
+    rows, _, phases, _ = location_scale.shape
+    source.update(
+        location_scale=np.ascontiguousarray(location_scale, float),
+        rows=rows,
+        phases=phases,
+        phase_ends=np.ascontiguousarray(phase_ends, np.int64),
+    )
 
 
 @contextlib.contextmanager
-def sampling(problem: Problem, seed: int, instances: Instances | None) -> Iterator[Source]:
-    """Samples come as rules see them: from the problem's origin, and larger is better.
+def calling_back(
+    source: Shared, sample: Callable[[int, int, int], float], pause: Pause
+) -> Iterator[None]:
+    """Lets compiled code call `sample(replication, design, number)`, which gives an output.
 
-    `instances` are those of the replications to be run, if the problem redraws them.
+    An exception cannot cross compiled code, so it waits until the run has ended.
     """
-    if not problem.simulator:
-        yield drawn_source(problem, seed, instances, problem.origin)
-        return
-    with problem.simulator.running(seed) as sampler:
-        sampler.crn = problem.crn
-        callback = Callback(sampler.guarded)
-        yield callback.source(problem.k, seed, -problem.sign * problem.origin, problem.sign)
-    if callback.error:
-        raise callback.error
+    output, errors = np.zeros(1), list[BaseException]()
+    next_pause = time.monotonic() + PAUSE_SECONDS
 
+    def call(replication: int, design: int, number: int) -> None:
+        nonlocal next_pause
+        try:
+            if (now := time.monotonic()) > next_pause:
+                next_pause = now + PAUSE_SECONDS
+                pause()
+            output[0] = sample(replication, design, number)
+        except BaseException as error:
+            errors.append(error)
 
-def drawn_source(problem: Problem, seed: int, instances: Instances | None, origin: float) -> Source:
-    """The source of a problem with no simulator, whose samples are measured from `origin`."""
-    scores, stds = instances or (problem.scores[None], np.array([problem.stds]))
-    location_scale, scale = np.empty((*scores.shape, 1, 2)), problem.sign
-    if problem.kind == "bernoulli":
-        location_scale[..., 0, 0], location_scale[..., 0, 1] = problem.means, scale
-    elif problem.kind == "table":  # its draws are the outputs themselves
-        location_scale[:] = -scale * origin, scale
-    else:
-        location_scale[..., 0, 0] = scores + scale * (problem.origin - origin)
-        location_scale[..., 0, 1] = scale * stds
-    family, shape, values = FAMILIES[problem.kind], problem.details.get("shape", 0), problem.values
-    if problem.correlation:
-        family, shape = tapes.CORRELATED, problem.correlation
-    elif "covariance" in problem.details:
-        family, values = tapes.COVARYING, tuple(problem.noise_weights)
-    return Source(
-        family,
-        seed,
-        location_scale,
-        np.array([tapes.ENDLESS]),
-        np.full(problem.k, shape, float),
-        np.concatenate([np.zeros(0), *values]),
-        np.cumsum([0, *map(len, values)]),
-        callback=0,
-        lookahead=min(tapes.LOOKAHEAD, tapes.LOOKAHEAD_IN_ALL // problem.k),
-        one_stream=problem.crn,
-    )
+    callback = _CALLBACK(call)
+    source.update(values=output, callback=ctypes.cast(callback, ctypes.c_void_p).value)
+    yield
+    if errors:
+        raise errors[0]

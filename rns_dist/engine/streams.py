@@ -10,7 +10,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy import uint64
 
-from rns_dist.engine.jit import helper, inlined, kernel, multiply_high, rarely
+from rns_dist.engine.intrinsics import integers_at, multiply_high, rarely
+from rns_dist.engine.jit import helper, inlined, kernel, routine
 from rns_dist.runner.streams import ORDER, SAMPLES
 from rns_dist.support.arrays import Floats, Integers
 
@@ -18,7 +19,7 @@ Bits: TypeAlias = np.uint64
 State: TypeAlias = tuple[Bits, Bits, Bits, Bits]
 
 
-@kernel
+@helper
 def open_stream(seed: int, purpose: int, replication: int, design: int) -> State:
     """Philox's ten rounds, with its published multipliers and key increments."""
     key0, key1 = uint64(seed), uint64(purpose)
@@ -107,15 +108,22 @@ def next_normal(state: State) -> tuple[float, State]:
     return x, state
 
 
-@kernel
-def shuffle(seed: int, replication: int, order: Integers) -> Bits:
-    """Fills `order` with a shuffle of the designs, and returns the key of the rule's draws."""
+@routine
+def shuffle(seed: int, replication: int, order: int, k: int) -> int:
+    """Puts a shuffle of the designs at the address `order`. Returns the key of the rule's draws."""
+    designs = integers_at(order)
     key, state = next_bits(open_stream(seed, ORDER, replication, 0))
-    for design in range(len(order)):
+    for design in range(k):
         slot, state = next_below(state, design + 1)
-        order[design] = order[slot]
-        order[slot] = design
-    return key
+        designs[design] = designs[slot]
+        designs[slot] = design
+    return int(np.int64(key))
+
+
+def shuffled(seed: int, replication: int, k: int) -> tuple[int, Integers]:
+    """Gives what `runner.streams.shuffle` does, in less time."""
+    order = np.empty(k, np.int64)
+    return shuffle.run(seed, replication, order.ctypes.data, k) % 2**64, order
 
 
 @kernel

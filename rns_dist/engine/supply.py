@@ -1,86 +1,107 @@
 """Writes the plain runner's tapes for a sweep, by the very code that writes the engine's."""
 
 import contextlib
-import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from typing import Annotated
 
 import numpy as np
 
 from rns_dist.compiler.layout import ENTRY_BYTES
-from rns_dist.engine import tapes as engine_tapes
 from rns_dist.engine.instances import draw_instances
-from rns_dist.engine.jit import address_of, for_such_arguments, kernel
-from rns_dist.engine.sources import drawn_source
-from rns_dist.engine.streams import shuffle
-from rns_dist.engine.tapes import TAPE, Source
+from rns_dist.engine.intrinsics import Record, call, doubles_at, integers_at
+from rns_dist.engine.jit import routine
+from rns_dist.engine.records import TAPE, Shared, source_at, tape_at
+from rns_dist.engine.sources import set_instances, source_of
+from rns_dist.engine.streams import shuffled
+from rns_dist.engine.tapes import ENDLESS, PIECE
 from rns_dist.problems.model import Problem
 from rns_dist.runner.run import Replication
 from rns_dist.runner.supply import Opener
 from rns_dist.runner.tapes import Tapes
-from rns_dist.support.arrays import Floats, Integers, Records
+from rns_dist.support.arrays import Integers
 
 MOST_AT_FIRST = 512
 """Each tape begins with an equal share of the budget, up to this many samples."""
 
+SUPPLY = np.dtype(
+    [
+        # `streams` are records of TAPE, which hold the generators between calls.
+        ("source", "i8"), ("streams", "i8"),
+        # The count that each tape is to reach, and whether to draw more than that.
+        ("counts", "i8"), ("draws_ahead", "i8"),
+        # The arrays of `runner.tapes.Tapes`.
+        ("places", "i8"), ("outputs", "i8"), ("moments", "i8"),
+    ]
+)  # fmt: skip
 
-@kernel
-def _write(
-    streams: Records, source: Source, replication: int,
-    counts: Integers, places: Integers, outputs: Floats, moments: Floats,
-) -> None:  # fmt: skip
-    """Brings each tape up to its count. `streams` hold the generators between calls."""
-    starts, lengths, room = places[0], places[1], places[2]
-    for design in range(len(streams)):
-        tape, first = streams[design], starts[design] + 1
-        if counts[design] > lengths[design]:
-            if lengths[design] == 0:
-                engine_tapes.open_tape(tape, source, replication, design, 0)
-            # A draw costs far less than a call, so a tape that runs short is doubled.
-            lengths[design] = max(counts[design], min(2 * lengths[design], room[design]))
-            tape.address = address_of(moments) + first * ENTRY_BYTES
-            engine_tapes.write_with_outputs(tape, source, lengths[design], outputs[first:])
+
+@routine
+def write_tapes(supply: Annotated[Record, SUPPLY], replication: int) -> None:
+    """Brings each tape up to its count."""
+    source, places = source_at(supply.source, 0), integers_at(supply.places)
+    outputs, newest = doubles_at(supply.outputs), doubles_at(source.outputs)
+    for design in range(source.k):
+        tape, count = tape_at(supply.streams, design), integers_at(supply.counts)[design]
+        first, length = places[design] + 1, places[source.k + design]
+        if count <= length:
+            continue
+        if length == 0:
+            tape.replication, tape.design = replication, design
+            call(source.open_tape, source, tape)
+        if supply.draws_ahead:  # a draw costs far less than a call, so a short tape is doubled
+            count = max(count, min(2 * length, places[2 * source.k + design]))
+        tape.address, tape.capacity = supply.moments + first * ENTRY_BYTES, ENDLESS
+        while length < count:
+            size = min(count - length, PIECE)
+            call(source.extend, source, tape, length + size, 0)
+            for at in range(size):
+                outputs[first + length + at] = newest[at]
+            length += size
+        places[source.k + design] = length
 
 
 class _Draws:
     def __init__(self, problem: Problem, seed: int, budget: int, origin: float) -> None:
         self._problem, self._seed, self._origin = problem, seed, origin
-        self._first_counts = np.full(problem.k, min(budget // problem.k + 1, MOST_AT_FIRST))
-        self._streams = np.zeros(problem.k, TAPE)
+        draws_ahead = not problem.has_dear_samples
+        self._first_count = min(budget // problem.k + 1, MOST_AT_FIRST) * draws_ahead
+        self._counts = np.zeros(problem.k, np.int64)
         self._tapes = Tapes(problem.k, budget, self._supply)
         self._tapes.origin = problem.sign * origin
-        self._source = None if problem.is_redrawn else drawn_source(problem, seed, None, origin)
-        self._stds = np.array(problem.stds or ())
-        self._kernel: Callable[..., None] | None = None
+        self._source = source_of(problem, seed, origin)
+        self._source.update(keeps_tapes=True)
+        self._stds = None if problem.stds is None else np.array(problem.stds)
+        self._record = Shared(
+            SUPPLY,
+            source=self._source.address,
+            streams=np.zeros(problem.k, TAPE),
+            counts=self._counts,
+            draws_ahead=draws_ahead,
+            places=self._tapes.places,
+        )
 
     def open(self, replication: int) -> Replication:
         problem, self._replication = self._problem, replication
         if problem.is_redrawn:
             instances = draw_instances(problem, self._seed, range(replication, replication + 1))
-            self._source = drawn_source(problem, self._seed, instances, self._origin)
+            set_instances(self._source, problem, instances, self._origin)
             self._stds = instances.stds[0]
         self._tapes.clear()
-        self._supply(self._first_counts)
-        order = np.empty(problem.k, np.int64)
-        key = int(shuffle(self._seed, replication, order))
+        self._supply(self._first_count)
+        key, order = shuffled(self._seed, replication, problem.k)
         known = problem.features, self._stds, problem.name
         return Replication(self._seed, replication, self._tapes, key, order, *known)
 
-    def _supply(self, counts: Integers) -> None:
+    def _supply(self, counts: Integers | int) -> None:
         tapes = self._tapes
-        tapes.make_room(counts)
-        arrays = counts, tapes.places, tapes.outputs, tapes.moments
-        arguments = self._streams, self._source, self._replication, *arrays
-        self._kernel = self._kernel or for_such_arguments(_write, arguments)
-        self._kernel(*arguments)
+        self._counts[:] = counts
+        tapes.make_room(self._counts)
+        if self._record["outputs"] is not tapes.outputs:  # they move when they grow
+            self._record.update(outputs=tapes.outputs, moments=tapes.moments)
+        write_tapes.run(self._record.address, self._replication)
 
 
 @contextlib.contextmanager
 def drawn(problem: Problem, seed: int, budget: int, origin: float = 0) -> Iterator[Opener]:
     """A `Supplier` for a problem with no simulator. Outputs are measured from `origin`."""
     yield _Draws(problem, seed, budget, origin).open
-
-
-@functools.cache
-def warm_up() -> None:
-    """Compiles the kernel, or loads it from the cache."""
-    _Draws(Problem("warm-up", "normal", "max", (0.0, 1.0), (1.0, 1.0)), 0, 1, 0).open(0)

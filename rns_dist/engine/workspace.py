@@ -1,111 +1,129 @@
-"""What the run loop is given, works in and fills. See also `compiler.layout`."""
+"""Compiles some procedures, and lays out the memory in which the run loop follows them."""
 
-from typing import NamedTuple
+import itertools
+from collections.abc import Sequence
 
 import numpy as np
 
 from rns_dist.compiler import layout
-from rns_dist.compiler.layout import LANES, aligned_zeros
+from rns_dist.compiler.layout import LANES, WORD_BYTES, aligned_zeros
+from rns_dist.compiler.machine_code import compile_step
+from rns_dist.engine import needs
 from rns_dist.engine.hook import EVENT
-from rns_dist.engine.tapes import TAPE
-from rns_dist.support.arrays import Floats, Integers, Records
-
-# A run group is the cells that one run of a rule serves: it passes each one's budget on its way.
-RUN_GROUP = np.dtype(
-    [
-        # The addresses of the compiled rule, 0 if there is none, and of its constants.
-        ("step", "i8"), ("constants", "i8"),
-        ("fields_per_slot", "i8"), ("memories", "i8"), ("batch", "i8"), ("score_field", "i8"),
-        ("surplus", "i8"), ("first_cell", "i8"), ("end_cell", "i8"),
-        # As `Code.top`, whether it reads the paired variances, and `Program.stops`.
-        ("top", "i8"), ("paired", "i8"), ("stops", "i8"),
-        # For a sequential rule that is run in rounds: their size, or `rounds.AUTO`. Else 0.
-        ("round_size", "i8"),
-        # Whether `ordering` takes retired designs out of play, and whether it keeps a heap.
-        ("retires", "i8"), ("heaped", "i8"),
-    ]
-)  # fmt: skip
-
-# Where the loop stands.
-PROGRESS = np.dtype(
-    [
-        # The row of the outcomes that lane 0 fills, and the run group.
-        ("row", "i8"), ("group", "i8"),
-        # How many slots the compiled rule looks at, from the first.
-        ("slots_in_play", "i8"),
-        # After a fault.
-        ("replication", "i8"), ("bad_value", "f8"),
-    ]
-)  # fmt: skip
+from rns_dist.engine.memory import Memory, fields_of, plan_memory, shape_of
+from rns_dist.engine.records import ENGINE, RUN_GROUP, TAPE, Shared
+from rns_dist.engine.rounds import AUTO
+from rns_dist.engine.sorting import scratch_words
+from rns_dist.engine.sources import source_of
+from rns_dist.engine.tapes import ENDLESS
+from rns_dist.model.procedure import Procedure, group_into_runs
+from rns_dist.problems.model import Problem
+from rns_dist.support.arrays import Floats, Records
 
 
-SORTING_COUNTS = 256
+class Workspace:
+    """The engine's record for these procedures.
 
+    It has room for so many `samples` a replication, and for at most so many `replications` at once.
+    """
 
-class Work(NamedTuple):
-    groups: Records
-    starts: Integers
-    """[row, group, design]: the initial sample sizes. One row serves all, or each has its own."""
-    budgets: Integers
-    """[cell], ascending within each group."""
-    origin: float
-    """What the samples are measured from."""
-    estimator_inputs: Floats
-    """[row], like `Source.location_scale`."""
-    hook: int
-    hook_context: int
-    """See `engine.hook`. Both are 0 if the samples are not altered."""
-    lane_samples: int
-    """The most that the memory holds of one replication. Only a rule that stops is held to it."""
-    sorter: int
-    """The address of `sorting`'s function, if it is needed."""
-
-
-class Workspace(NamedTuple):
-    """Memory that is reused from one set of lanes to the next."""
-
-    tapes: Records
-    """[lane, design]"""
-    order: Integers
-    """[lane, slot]: the design that is in each slot at first."""
-    fields: Floats
-    """Flat, since the number of fields in a slot depends on the run group."""
-    scalars: Floats
-    next_cell: Integers
-    """[lane]: the cell whose budget the run has yet to reach."""
-    progress: Records
-    event: Records
-    """Each of these two has one element."""
-    paired_variances: Floats
-    """See `layout.PAIRS`."""
-    initial_samples: Floats
-    """[sample, slot]: room to work them out in. Both are empty if no rule reads them."""
-    heaps: Floats
-    """[lane, entry, 2]: see `ordering`."""
-    scratch: Integers
-    """For `sorting`."""
-
-    @classmethod
-    def allocate(cls, lanes: int, k: int, fields_per_slot: int, paired_n0: int) -> "Workspace":
-        """`paired_n0` is the most initial samples of a rule that reads paired variances, or 0."""
-        paired = k if paired_n0 else 0
-        return cls(
-            np.zeros((lanes, k), TAPE),
-            np.zeros((lanes, k), np.int64),
-            aligned_zeros(k * fields_per_slot * LANES),
-            aligned_zeros(layout.SCALARS, LANES),
-            np.zeros(LANES, np.int64),
-            np.zeros(1, PROGRESS),
-            np.zeros(1, EVENT),
-            aligned_zeros(LANES // layout.WIDTH, paired, paired, layout.WIDTH),
-            np.zeros((paired_n0 + 1, paired)),
-            np.zeros((lanes, k - 2, 2)),
-            np.zeros(4 * k + SORTING_COUNTS, np.int64),
+    def __init__(
+        self,
+        problem: Problem,
+        seed: int,
+        procedures: Sequence[Procedure],
+        samples: int,
+        replications: int,
+        is_altered: bool,
+    ) -> None:
+        groups = group_into_runs(procedures)
+        order = list(itertools.chain.from_iterable(groups))
+        self.positions = np.argsort(order)
+        """Where each procedure stands among the loop's cells, which come group by group."""
+        self.runs = [procedures[group[-1]] for group in groups]
+        """The procedure with the largest budget in each run group."""
+        self.replications = replications
+        self.memory = plan_memory(problem, self.runs, samples, replications, is_altered)
+        self._constants: list[Floats] = []  # keeps alive what the groups point to
+        self._groups = np.zeros(len(groups), RUN_GROUP)
+        self._groups["end_cell"] = np.cumsum([len(group) for group in groups])
+        self._groups["first_cell"][1:] = self._groups["end_cell"][:-1]
+        for row, procedure in zip(self._groups, self.runs, strict=True):
+            self._describe(row, procedure)
+        self.source = source_of(problem, seed, problem.origin)
+        self.source.update(keeps_tapes=self.memory.keeps_tapes)
+        self.engine = Shared(
+            ENGINE,
+            **needs.addresses(needs.OF_EVERY_RULE),
+            source=self.source.address,
+            k=problem.k,
+            origin=problem.sign * problem.origin,
+            groups=self._groups,
+            group_count=len(groups),
+            budgets=np.array([procedures[cell].budget for cell in order], np.int64),
+            cells=len(order),
+            starts=np.array([[procedure.start for procedure in self.runs]], np.int64),
+            start_rows=1,
+            estimator_inputs=np.ones(1),
+            input_rows=1,
+            lane_samples=samples if self.memory.keeps_tapes else ENDLESS,
         )
+        self._allocate(problem.k, max(map(fields_of, self.runs)))
+
+    def _describe(self, row: np.void, procedure: Procedure) -> None:
+        row["slot_bytes"] = fields_of(procedure) * self.memory.lane_stride * WORD_BYTES
+        row["score_field"] = layout.MEAN
+        if (program := procedure.formula) is None:
+            return
+        shape = shape_of(procedure, self.memory)
+        step = compile_step(program.code, shape, in_rounds=bool(procedure.batch))
+        self._constants.append(np.array(program.constants, float))
+        described = needs.addresses(needs.of_procedure(procedure)) | {
+            "step": step.address,
+            "constants": self._constants[-1].ctypes.data,
+            "width": shape.width,
+            "memories": program.code.memories,
+            "score_field": program.score_field,
+            "surplus": procedure.surplus,
+            "top": program.code.top,
+            "stops": program.stops,
+            "round_size": AUTO if procedure.batch == "auto" else procedure.batch or 0,
+            # A design that is retired would never read its further entries.
+            "lookahead": 0 if program.retires else self.memory.lookahead,
+        }
+        for name, value in described.items():
+            row[name] = value
+
+    def _allocate(self, k: int, fields: int) -> None:
+        stride, lanes = self.memory.lane_stride, self.memory.lanes
+        paired_n0 = self.engine["starts"][0, self._groups["measure_pairs"] != 0].max(initial=0)
+        paired = k if paired_n0 else 0
+        tapes, self._windows = _empty_tapes(self.memory, k)
+        self.engine.update(
+            lane_stride=stride,
+            most_lanes=lanes,
+            fields=aligned_zeros(k, fields, stride),
+            scalars=aligned_zeros(layout.SCALARS, LANES),
+            tapes=tapes,
+            order=np.zeros((lanes, k), np.int64),
+            next_cell=np.zeros(lanes, np.int64),
+            event=np.zeros(1, EVENT),
+            paired_variances=aligned_zeros(stride, paired, paired),
+            initial_samples=np.zeros((paired_n0 + 1, paired)),
+            heaps=np.zeros((lanes * self._groups["build_heap"].any(), k, 2)),
+            scratch=np.zeros(scratch_words(k) * self._groups["sort"].any(), np.int64),
+        )
+        control = self.engine["scalars"][layout.CONTROL].view(np.int64)
+        control[layout.ENGINE] = self.engine.address
+        control[layout.PAIRS] = self.engine["paired_variances"].ctypes.data
 
 
-class OutcomeArrays(NamedTuple):
-    """The arrays of `model.outcomes.Outcomes` that the loop fills."""
-
-    ranking: Integers
-    counts: Integers
+def _empty_tapes(memory: Memory, k: int) -> tuple[Records, Floats | None]:
+    """Makes tapes[lane, design], and the windows that they point to. Kept tapes get their own."""
+    tapes = np.zeros((memory.lanes, k), TAPE)
+    if memory.keeps_tapes:
+        return tapes, None
+    windows = np.zeros((tapes.size, memory.lookahead + 1, 2))
+    offsets = windows.strides[0] * np.arange(tapes.size)
+    tapes["address"] = windows.ctypes.data + offsets.reshape(tapes.shape)
+    return tapes, windows

@@ -43,6 +43,8 @@ class Estimator(abc.ABC):
     """About how many `prepare` runs; 0 if cells need no preparation."""
     nanoseconds_per_design: ClassVar[float] = 0
     """Its own cost in each replication, for sizing shards."""
+    routines: ClassVar[tuple[str, ...]] = ()
+    """The compiled code that it needs beside the engine's, named as in `engine.needs`."""
 
     @property
     def measures(self) -> tuple[Measure, ...]:

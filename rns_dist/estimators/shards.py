@@ -1,18 +1,31 @@
 """Runs a shard by its estimator."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Iterable
 from typing import Any
 
+from rns_dist.engine import needs
 from rns_dist.estimators.interface import ESTIMATORS
 from rns_dist.estimators.tally import Tally
+from rns_dist.model.procedure import Procedure
 from rns_dist.model.shard import Result, Shard
+from rns_dist.problems.model import Problem
 from rns_dist.runner.supply import simulated
 from rns_dist.runner.sweeps import PlainRunner
+from rns_dist.support.progress import Pause, no_pause
 
 
-def run_shard(shard: Shard, pause: Callable[[], None] = lambda: None) -> Result:
+def routines_for(problem: Problem, procedures: Iterable[Procedure], estimator: str) -> set[str]:
+    """Names the routines that numba must compile before such a shard can run."""
+    return needs.of_runs(problem, procedures) | set(ESTIMATORS[estimator].routines)
+
+
+def run_shard(shard: Shard, pause: Pause = no_pause) -> Result:
     """`pause` is called often, and may raise to abandon the shard."""
+    # These are loaded first, so that the time of compiling them is not taken for the shard's pace.
+    for routine in sorted(routines_for(shard.problem, shard.procedures, shard.estimator)):
+        pause()
+        needs.address_of(routine)
     estimator, runner = ESTIMATORS[shard.estimator], _runner(shard, pause)
     began = time.perf_counter()
     if shard.prepares:
@@ -23,16 +36,14 @@ def run_shard(shard: Shard, pause: Callable[[], None] = lambda: None) -> Result:
     return Result(tally.finished_rows(), time.perf_counter() - began, warnings)
 
 
-def _runner(shard: Shard, pause: Callable[[], None]) -> Any:
+def _runner(shard: Shard, pause: Pause) -> Any:
     """A shard's cells can all be compiled, or else none of them can."""
     # The driver imports this file too, and has no need of numba.
     from rns_dist.engine import runner, supply
 
     problem, seed, procedures = shard.problem, shard.seed, shard.procedures
     if not procedures[0].uncompiled:
-        runner.warm_up()
-        return runner.Runner(problem, seed, procedures)
+        return runner.Runner(problem, seed, procedures, pause)
     if problem.simulator:
         return PlainRunner(problem, seed, procedures, simulated, pause)
-    supply.warm_up()
     return PlainRunner(problem, seed, procedures, supply.drawn, pause)

@@ -1,33 +1,63 @@
-"""Compiles the engine once, in a process of its own, while Ray starts. Workers then load it."""
+"""Compiles the routines that a run needs, in processes of their own. Workers then load them.
+
+That uses the cores which are idle while Ray starts, and leaves the driver free to act on Ctrl-C.
+"""
 
 import contextlib
 import subprocess
 import sys
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 
+from rns_dist.estimators.shards import routines_for
+from rns_dist.model.cell import Cell
 from rns_dist.support.caches import compiled_marker
+from rns_dist.support.processes import allowed_cpus
+from rns_dist.support.progress import PAUSE_SECONDS, Pause
 
-COMPILE = "from rns_dist.engine.runner import warm_up; warm_up()"
+MOST_COMPILERS = 4
+"""Each spends a second on loading numba, which more of them would not win back."""
+# Importing numba makes many objects, and no garbage.
+COMPILE = """\
+import gc, sys
+gc.disable()
+sys.path[:] = {path!r}
+from rns_dist.engine.needs import address_of
+for routine in {routines!r}:
+    address_of(routine)
+"""
 
 
-def must_compile() -> bool:
-    marker = compiled_marker()
-    return marker is None or not marker.exists()
+def uncompiled_routines(cells: Iterable[Cell]) -> list[str]:
+    """Lists those that the cells need and the cache lacks; none if there is no cache to fill."""
+    procedures = defaultdict(list)
+    for cell in cells:
+        procedures[cell.problem, cell.estimator].append(cell.procedure)
+    needed: set[str] = set()
+    for (problem, estimator), of_problem in procedures.items():
+        needed |= routines_for(problem, of_problem, estimator)
+    return [it for it in sorted(needed) if (marker := compiled_marker(it)) and not marker.exists()]
 
 
 @contextlib.contextmanager
-def compiling_meanwhile(pause: Callable[[], None]) -> Iterator[None]:
-    """Its end waits for the compiler. If that fails, the workers try, and report why."""
-    if compiled_marker() is None or not must_compile():
+def compiling_meanwhile(routines: list[str], pause: Pause) -> Iterator[None]:
+    """Its end waits for the compilers. If one fails, the workers try, and report why."""
+    count = min(len(routines), allowed_cpus(), MOST_COMPILERS)
+    with contextlib.ExitStack() as stack:
+        compilers = [stack.enter_context(_compiler(routines[at::count])) for at in range(count)]
         yield
-        return
-    words = [sys.executable, "-c", f"import sys; sys.path[:] = {sys.path!r}; {COMPILE}"]
-    with subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as compiler:
-        try:
-            yield
+        for compiler in compilers:
             while compiler.poll() is None:
                 pause()
                 with contextlib.suppress(subprocess.TimeoutExpired):
-                    compiler.wait(0.1)
+                    compiler.wait(PAUSE_SECONDS)
+
+
+@contextlib.contextmanager
+def _compiler(routines: list[str]) -> Iterator[subprocess.Popen[bytes]]:
+    words = [sys.executable, "-c", COMPILE.format(path=sys.path, routines=routines)]
+    with subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as compiler:
+        try:
+            yield compiler
         finally:
             compiler.kill()

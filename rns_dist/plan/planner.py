@@ -4,6 +4,7 @@ import statistics
 import time
 from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,9 +18,20 @@ from rns_dist.support.notices import log
 
 SHORTEST_SECONDS = 0.1
 """Of a shard. Sending one and taking its result costs about a millisecond."""
+FIRST_SECONDS = 0.3
+"""The first shards are short, so that the pace is soon known."""
+OVERDUE_SHARE = 0.2
+"""A shard that is late is expected to take this much longer than it has so far."""
 ESTIMATE_SECONDS = 0.2
 """How often the work that is left is worked out afresh."""
 FAILURES_SHOWN, FAILURES_IN_A_ROW = 5, 20
+
+
+class _Estimate(NamedTuple):
+    """Seconds of the workers' time."""
+
+    done: float
+    left: float
 
 
 class Planner:
@@ -39,8 +51,9 @@ class Planner:
         """Those that may have a shard to give, served in turn."""
         self._listed = set(cutters)
         self._running: dict[Shard, Assignment] = {}
-        self._all_cutters, self._seconds_done, self._estimate = cutters, 0.0, 0.0
-        self._estimate_is_due = 0.0
+        self._began: dict[Shard, float] = {}
+        self._all_cutters, self._seconds_done, self._usual_pace = cutters, 0.0, 1.0
+        self._estimate, self._estimate_is_due = _Estimate(0, 0), 0.0
         self.cost_left = sum(cutter.cost_left for cutter in cutters)
         self.failures: list[BaseException] = []
         self._warnings: set[str] = set()
@@ -49,36 +62,48 @@ class Planner:
     def finished(self) -> bool:
         return not self._cutters and not self._running
 
-    def _seconds_left(self) -> float:
-        """Of the workers' time, at each cell's measured pace."""
-        if time.monotonic() > self._estimate_is_due:
-            paces = [cutter.pace for cutter in self._all_cutters if cutter.pace]
-            usual = statistics.median(paces or [1.0])
-            waiting = (job for cutter in self._all_cutters for job in cutter.queue)
-            jobs = (*self._running.values(), *waiting)
-            self._estimate = sum(job.cost * (job.cutter.pace or usual) for job in jobs) + sum(
-                max(it.cost_left, 0) * (it.pace or usual) for it in self._all_cutters
-            )
-            self._estimate_is_due = time.monotonic() + ESTIMATE_SECONDS
+    @property
+    def unfinished_cells(self) -> list[Cell]:
+        return [pending.cell for cutter in self._cutters for pending in cutter.pending_cells]
+
+    def _estimated(self) -> _Estimate:
+        """Works out the time that is spent and that is left, at each cell's measured pace."""
+        if (now := time.monotonic()) < self._estimate_is_due:
+            return self._estimate
+        paces = [cutter.pace for cutter in self._all_cutters if cutter.pace]
+        self._usual_pace = usual = statistics.median(paces or [1.0])
+        done, left = self._seconds_done, 0.0
+        for cutter in self._all_cutters:
+            cost = max(cutter.cost_left, 0) + sum(job.cost for job in cutter.queue)
+            left += cost * (cutter.pace or usual)
+        for shard, job in self._running.items():
+            # A shard of the user's own Python could be at any point, until one has been timed.
+            spent = now - self._began[shard] if job.cutter.can_be_estimated else 0
+            done += spent
+            left += max(job.cost * (job.cutter.pace or usual) - spent, OVERDUE_SHARE * spent)
+        self._estimate, self._estimate_is_due = _Estimate(done, left), now + ESTIMATE_SECONDS
         return self._estimate
 
     @property
     def share_done(self) -> float:
-        done = self._seconds_done
-        return done and min(done / (done + self._seconds_left()), 0.999)
+        done, left = self._estimated()
+        return done and min(done / (done + left), 0.999)
 
     def demand(self, seconds_each: float) -> int:
         """How many workers could each be kept busy for this long."""
-        return int(self._seconds_left() / seconds_each) + 1
+        return int(self._estimated().left / seconds_each) + 1
 
     def next_shard(self, workers: int) -> Shard | None:
-        # Shards shrink towards the end, so that all workers finish together.
-        seconds = min(max(self.cost_left / (3 * workers), SHORTEST_SECONDS), LONGEST_SECONDS)
+        # Shards grow at the start. They shrink towards the end, so that workers finish together.
+        growing = max(self._seconds_done / workers, FIRST_SECONDS)
+        shrinking = max(self.cost_left * self._usual_pace / (3 * workers), SHORTEST_SECONDS)
+        seconds = min(growing, shrinking, LONGEST_SECONDS)
         while self._cutters:
             cutter = self._cutters.popleft()
             if assignment := cutter.next(seconds):
                 self._cutters.append(cutter)
                 self._running[assignment.shard] = assignment
+                self._began[assignment.shard] = time.monotonic()
                 return assignment.shard
             self._listed.remove(cutter)
         return None
@@ -87,7 +112,6 @@ class Planner:
         assignment = self._settle(shard)
         cutter, pending_cells = assignment.cutter, assignment.pending_cells
         cutter.observe(assignment, result.seconds)
-        self._seconds_done += result.seconds
         for warning in result.warnings:
             if warning not in self._warnings and len(self._warnings) < FAILURES_SHOWN:
                 self._warnings.add(warning)
@@ -150,6 +174,7 @@ class Planner:
 
     def _settle(self, shard: Shard) -> Assignment:
         assignment = self._running.pop(shard)
+        self._seconds_done += time.monotonic() - self._began.pop(shard)
         self.cost_left = max(0.0, self.cost_left - assignment.cost)
         return assignment
 

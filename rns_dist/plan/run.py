@@ -5,17 +5,16 @@ import signal
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 
 from rns_dist.cluster.session import is_private, ray_session
 from rns_dist.cluster.work_queue import run_in_process
-from rns_dist.plan.compiling import compiling_meanwhile, must_compile
+from rns_dist.plan.compiling import compiling_meanwhile, uncompiled_routines
 from rns_dist.plan.own_rules import record_own_rules
 from rns_dist.plan.pending import PendingCell, find_pending
 from rns_dist.plan.planner import Planner
 from rns_dist.plan.request import Request
-from rns_dist.plan.settings import Options
 from rns_dist.store.location import without_secrets
 from rns_dist.store.reader import Store
 from rns_dist.store.writer import Writer, writing
@@ -60,7 +59,6 @@ def _compute(
 ) -> None:
     next_save = time.monotonic() + SAVE_SECONDS
     options = request.options
-    needs_engine = any(not cell.procedure.uncompiled for cell, _ in request.cells)
 
     def pause(waiting_for: str | None = None) -> None:
         nonlocal next_save
@@ -73,14 +71,23 @@ def _compute(
 
     with _deferred_signals(writer) as signals, contextlib.ExitStack() as stack:
         try:
+            # Only workers on this machine can load what it compiles.
+            is_here = options.workers == 0 or is_private(options.address)
+            routines = uncompiled_routines(planner.unfinished_cells) if is_here else []
+            with compiling_meanwhile(routines, lambda: pause(COMPILING)):
+                if options.workers != 0:
+                    pause(STARTING_RAY)
+                    session = ray_session(
+                        options.address, options.workers, lambda: pause(STARTING_RAY)
+                    )
+                    may_grow = stack.enter_context(session)
             if options.workers == 0:
-                if needs_engine:
-                    _load_the_engine(pause)
+                pause("starting")
                 run_in_process(planner, pause, shards_by_node)
             else:
-                may_grow = stack.enter_context(_started_ray(options, needs_engine, pause))
                 from rns_dist.cluster.scheduler import Scheduler
 
+                pause("starting workers")
                 Scheduler(planner, options.workers, may_grow, shards_by_node).run(pause)
         finally:
             writer.save()
@@ -90,29 +97,6 @@ def _compute(
         kind = type(first) if isinstance(first, RnsError) else ClusterError
         summary = f"{counted(len(planner.failures), 'shard')} failed; all other results are saved."
         raise kind(f"{summary} The first: {first}") from first
-
-
-def _load_the_engine(pause: Callable[[str], None]) -> None:
-    pause(COMPILING if must_compile() else "starting")
-    from rns_dist.engine.runner import warm_up
-
-    warm_up()
-    pause("starting")
-
-
-@contextlib.contextmanager
-def _started_ray(
-    options: Options, needs_engine: bool, pause: Callable[[str], None]
-) -> Iterator[bool]:
-    """As `ray_session`. A private Ray's workers are on this machine, and share one compilation."""
-    with contextlib.ExitStack() as stack:
-        is_here = needs_engine and is_private(options.address)
-        with compiling_meanwhile(lambda: pause(COMPILING)) if is_here else contextlib.nullcontext():
-            pause(STARTING_RAY)
-            session = ray_session(options.address, options.workers, lambda: pause(STARTING_RAY))
-            may_grow = stack.enter_context(session)
-        pause("starting workers")
-        yield may_grow
 
 
 @contextlib.contextmanager

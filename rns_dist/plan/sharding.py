@@ -57,6 +57,15 @@ class ShardCutter:
         )
 
     @property
+    def _runs_python(self) -> bool:
+        return self._cell.problem.kind == "simulator" or self._cell.procedure.uncompiled is not None
+
+    @property
+    def can_be_estimated(self) -> bool:
+        """Only a first shard can tell how long the user's own Python takes."""
+        return self.pace is not None or not self._runs_python
+
+    @property
     def waiting(self) -> bool:
         return self._preparing and self._lacks_preparation and not self.pending_cells[0].closed
 
@@ -114,13 +123,10 @@ class ShardCutter:
 
     def _cut(self, allowance: float) -> None:
         first = self._cursor
-        simulated = self._cell.problem.kind == "simulator"
         wanted = allowance / self._cost
-        # Only a first shard can tell how long the user's own Python takes.
-        runs_python = simulated or self._cell.procedure.uncompiled is not None
-        if runs_python and self.pace is None:
+        if not self.can_be_estimated:
             wanted = 0
-        elif not runs_python and self._costs.max() * FULL_LANES < LONGEST_SECONDS:
+        elif not self._runs_python and self._costs.max() * FULL_LANES < LONGEST_SECONDS:
             wanted = max(wanted, FULL_LANES)
         if self._may_stop:
             wanted = min(wanted, max(LEAST_CAUTIOUS_SHARD, first / 2))
@@ -131,10 +137,10 @@ class ShardCutter:
                 break
             end, blocks = end + block_size(end), blocks + 1
 
-        # Splitting the cells draws their tapes twice, which a simulator must never do.
+        # Splitting the cells draws their tapes twice, which is too dear for a model's runs.
         pieces = (
             1
-            if simulated
+            if self._cell.problem.has_dear_samples
             else math.ceil(self._cost * (end - first) / max(allowance, 1) / SPLITTING_SLACK)
         )
         for members in self._pieces(pieces):

@@ -49,6 +49,11 @@ class Problem:
         return self.kind == "random"
 
     @property
+    def has_dear_samples(self) -> bool:
+        """Whether a sample is a run of a model, so that none should be drawn in vain."""
+        return self.kind in ("simulator", "flow_line")
+
+    @property
     def correlation(self) -> float:
         return self.details.get("correlation", 0.0)
 

@@ -30,9 +30,8 @@ def kernel_folder() -> Path | None:
     return cache_folder(f"kernels-{worker_code_digest()}")
 
 
-def compiled_marker() -> Path | None:
-    """A file that exists once this machine has compiled the engine. It is only a hint."""
+def compiled_marker(routine: str) -> Path | None:
+    """Names a file that exists once this machine has compiled a routine. It is only a hint."""
     folder, versions = kernel_folder(), worker_versions()
-    return (
-        folder and folder / f"compiled-{platform.node()}-{versions['python']}-{versions['numba']}"
-    )
+    where = f"{platform.node()}-{versions['python']}-{versions['numba']}"
+    return folder and folder / f"compiled-{where}-{routine}"

@@ -1,4 +1,4 @@
-"""Starts programs that cannot outlive this process, even if it is killed."""
+"""Counts the CPUs for programs to run on, and starts programs that cannot outlive this process."""
 
 import contextlib
 import functools
@@ -9,6 +9,11 @@ import subprocess
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
+
+
+def allowed_cpus() -> int:
+    """Counts the CPUs that this process may run on, which a batch scheduler may have narrowed."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class _Guardian:
@@ -44,7 +49,7 @@ def supervised(
 ) -> Iterator["subprocess.Popen[bytes]"]:
     """Starts a program with no input. If it is still running on exit, its whole group is ended.
 
-    Whatever it leaves running, such as a daemon, is ended when this process ends.
+    Whatever it leaves running, such as a daemon, is ended when this process ends or is killed.
     """
     guardian = _guardian_of(os.getpid())
     options |= {"env": {**environment, guardian.marker: "1"}, "stdin": subprocess.DEVNULL}

@@ -7,9 +7,16 @@ from collections.abc import Callable, Iterator
 from typing import TypeAlias
 
 Progress: TypeAlias = Callable[[float | str], None]
-"""Is told the fraction of the work that is done, or before that, what it is waiting for."""
+"""Is told the fraction of the work that is done, or before or after that, what is going on."""
 
-REDRAW_SECONDS = 0.5
+Pause: TypeAlias = Callable[[], None]
+"""Is called often during long work, to save or show progress. It may raise to end the work."""
+
+PAUSE_SECONDS, REDRAW_SECONDS = 0.1, 0.5
+
+
+def no_pause() -> None:
+    pass
 
 
 def duration(seconds: float) -> str:
@@ -34,13 +41,15 @@ class Clock:
             self._work_began, self.status = now, news  # start-up says nothing of the pace
         elif news == 0:
             self.status = "working"
-        elif news != self.done:  # work arrives in pieces, and the pace is best known just then
+        elif news == 1:
+            self.done, self.status = 1.0, ""
+        elif news != self.done:
             self.done = news
             self.status = f"about {duration((now - self._work_began) * (1 - news) / news)} left"
 
     def line(self) -> str:
         so_far = f"{self.done:.0%} after {duration(self.elapsed)}"
-        return so_far if self.done == 1 else f"{so_far}, {self.status}"
+        return f"{so_far}, {self.status}" if self.status else so_far
 
 
 def in_notebook() -> bool:

@@ -42,8 +42,7 @@ class World:
     def __init__(self, problem, seed, replication, budget, criterion=USUAL):
         self.top, self.tolerance, self.confidence = criterion
         self.k, self.T, self.designs = problem.k, budget, range(problem.k)
-        order = np.zeros(problem.k, np.int64)
-        self.key = streams.shuffle(seed, replication, order)
+        self.key, order = streams.shuffled(seed, replication, problem.k)
         self.order = order.tolist()
         normals = [standard_normals(seed, replication, i, 2 * budget + 20) for i in self.designs]
         outputs = np.array(problem.means)[:, None] + np.array(problem.stds)[:, None] * normals

@@ -5,7 +5,7 @@ from scipy import stats
 import rns_dist
 from rns_dist import theory
 from rns_dist.analysis import guarantees
-from rns_dist.engine import runner
+from rns_dist.engine import memory, runner
 from tests.helpers import SIGMAS, STOPPING, assert_agrees, assert_same, cells_of, outcomes, sweep
 
 AT_THE_TOLERANCE = {"kind": "slippage", "k": [2, 10], "gap": 0.5, "std": 1}
@@ -69,7 +69,8 @@ def test_the_budget_is_a_cap_that_changes_only_the_runs_that_hit_it(store, name)
 def test_runs_that_outgrow_their_lanes_give_the_same_results(tmp_path, monkeypatch):
     settings = {"tolerance": 0.5, "budgets": NO_CAP, "replications": 100}
     roomy = sweep(tmp_path / "roomy", AT_THE_TOLERANCE, STOPPING, **settings)
-    monkeypatch.setattr(runner, "TAPE_SAMPLES", 16)
+    monkeypatch.setattr(runner, "assumed_spend", lambda procedure: sum(procedure.start))
+    monkeypatch.setattr(memory, "keeps_tapes", lambda *_: True)
     assert_same(sweep(tmp_path / "tight", AT_THE_TOLERANCE, STOPPING, **settings), roomy)
 
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from rns_dist.compiler import layout
 from rns_dist.compiler.layout import aligned_zeros
-from rns_dist.compiler.machine_code import compile_step
+from rns_dist.compiler.machine_code import compile_step, fields_per_slot
+from rns_dist.compiler.shapes import USUAL_WIDTH, Shape
 from rns_dist.rules import Run
 from rns_dist.rules.tracing import trace
 
@@ -15,8 +16,9 @@ def wanted_by(rule, inputs):
     """[design, lane]: the rule's counts. `inputs` are such arrays for some fields."""
     k = len(next(iter(inputs.values())))
     program = trace(rule, Run(k), {}, checked=True)
-    step, constants = compile_step(program.code), np.array(program.constants, float)
-    fields = aligned_zeros(k, step.fields_per_slot, layout.LANES)
+    step = compile_step(program.code, Shape(layout.LANES, USUAL_WIDTH))
+    constants = np.array(program.constants, float)
+    fields = aligned_zeros(k, fields_per_slot(program.code), layout.LANES)
     scalars = aligned_zeros(layout.SCALARS, layout.LANES)
     # The engine would swap the leader into slot 0.
     order = np.arange(k)
@@ -24,7 +26,7 @@ def wanted_by(rule, inputs):
         leader = inputs[layout.MEAN][:, 0].argmax()
         order[[0, leader]] = leader, 0
     for field, values in inputs.items():
-        fields[:, field, : layout.WIDTH] = values[order]
+        fields[:, field, :USUAL_WIDTH] = values[order]
     call = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 3, ctypes.c_int64)(step.address)
     assert call(fields.ctypes.data, scalars.ctypes.data, constants.ctypes.data, k) == 0
-    return fields[order, layout.WANTED, : layout.WIDTH]
+    return fields[order, layout.WANTED, :USUAL_WIDTH]

@@ -7,10 +7,10 @@ import pytest
 from rns_dist.support import version
 from tests.helpers import ROOT
 
-# Prints a small kernel's answer, and whether it came from the cache.
+# Prints a small routine's answer, and whether it came from the cache.
 SCRIPT = """
-from rns_dist.engine.streams import open_stream
-print(open_stream(1, 0, 2, 3)[0], bool(open_stream.stats.cache_hits))
+from rns_dist.engine.streams import shuffle, shuffled
+print(shuffled(1, 2, 3)[0], bool(shuffle.compiled.cache_hits))
 """
 
 

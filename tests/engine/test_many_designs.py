@@ -7,8 +7,9 @@ import pytest
 
 import rns_dist
 from rns_dist.algorithms import elimination
-from rns_dist.engine import compiled
+from rns_dist.engine import needs
 from rns_dist.rules import Batch, rank
+from rns_dist.runner import slots
 from tests.helpers import SIGMAS, cells_of, outcomes, sweep
 
 
@@ -48,7 +49,8 @@ def test_the_short_cuts_change_no_count(name, kind, monkeypatch):
         return outcomes(cells_of(problem_of(k, kind), name, samples_per_design=[11, 40]), 20)
 
     with_short_cuts = run(601)
-    monkeypatch.setattr(compiled, "FEW_DESIGNS", math.inf)
+    for module in (needs, slots):
+        monkeypatch.setattr(module, "FEW_DESIGNS", math.inf)
     monkeypatch.setattr(elimination, "MANY_DESIGNS", math.inf)
     for quick, plain in zip(with_short_cuts, run(601), strict=True):
         np.testing.assert_array_equal(quick, plain)

@@ -41,8 +41,8 @@ def test_neighbouring_streams_are_uncorrelated():
 
 def test_the_stream_layout_is_that_of_format_1():
     assert standard_normals(7, 3, 2, 3).tolist() == pytest.approx(GOLDEN_NORMALS, rel=1e-13)
-    order = np.zeros(6, np.int64)
-    assert (streams.shuffle(7, 3, order), order.tolist()) == GOLDEN_ORDER
+    key, order = streams.shuffled(7, 3, 6)
+    assert (key, order.tolist()) == GOLDEN_ORDER
     cells = cells_of("slippage_a", "ocba_r", budgets=200, seed=7)
     assert outcomes(cells, 1, first=3).counts[0, 0].tolist() == GOLDEN_COUNTS
 

@@ -20,6 +20,8 @@ def test_start_up_is_named_and_left_out_of_the_estimate(monkeypatch):
 
 
 def test_ctrl_c_before_any_work_does_not_say_that_work_is_saved(store, monkeypatch):
-    monkeypatch.setattr(run, "must_compile", lambda: signal.raise_signal(signal.SIGINT))
+    monkeypatch.setattr(
+        run, "uncompiled_routines", lambda _: signal.raise_signal(signal.SIGINT) or []
+    )
     with pytest.raises(KeyboardInterrupt, match="before any work"):
         sweep(store, "slippage_a", "equal")

@@ -6,6 +6,7 @@ from scipy import special
 
 import rns_dist
 from rns_dist.compiler import layout
+from rns_dist.compiler.shapes import USUAL_WIDTH
 from rns_dist.rules import Batch, gaps, rank
 from rns_dist.rules.tools import log_normal_loss, log_normal_tail
 from tests.compiler.one_step import wanted_by
@@ -20,7 +21,7 @@ def evaluate(formula, means):
     def rule(run):
         return Batch(formula(run.mean), done=True)
 
-    return wanted_by(rule, {layout.MEAN: np.tile(np.array(means, float)[:, None], layout.WIDTH)})[
+    return wanted_by(rule, {layout.MEAN: np.tile(np.array(means, float)[:, None], USUAL_WIDTH)})[
         :, 0
     ]
 

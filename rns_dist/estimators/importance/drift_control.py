@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rns_dist.compiler import layout
-from rns_dist.engine.jit import Record, doubles_at, helper, inlined
-from rns_dist.engine.slots import read
+from rns_dist.engine.intrinsics import Record, doubles_at
+from rns_dist.engine.jit import helper, inlined
+from rns_dist.engine.slots import Slot, read
 from rns_dist.support.arrays import Flags, Floats, Records
 
 # GAP: the true gap to the best design, or the best design's lead.
@@ -99,7 +100,7 @@ def _tail_mean(z: float) -> float:
 
 
 @inlined
-def _chase(controller: Controller, event: Record, opponent: int, left: float) -> float:
+def _chase(controller: Controller, event: Record, opponent: Slot, left: float) -> float:
     """The mean drift given a false selection, if this design and the one in the slot `opponent`
     share what is left of the budget in proportion to their deviations."""
     own, theirs = event.design, int(read(opponent, layout.LISTED))
@@ -146,12 +147,12 @@ def _aim(
 
 
 @inlined
-def _find_slots(controller: Controller, event: Record) -> tuple[int, int, int, int]:
+def _find_slots(controller: Controller, event: Record) -> tuple[Slot, Slot, Slot, Slot]:
     """Those of this design, of the truly best one, and of its two leading rivals."""
-    own = best = first = second = event.slots
+    own = best = first = second = event.slots, event.lane_stride
     first_mean = second_mean = -math.inf
-    end = event.slots + len(controller.means) * event.slot_bytes
-    for slot in range(event.slots, end, event.slot_bytes):
+    for number in range(len(controller.means)):
+        slot = event.slots + number * event.slot_bytes, event.lane_stride
         mean = read(slot, layout.MEAN)
         if read(slot, layout.LISTED) == event.design:
             own = slot

@@ -48,6 +48,7 @@ class Importance(Estimator):
     alters_samples = True
     preparation_replications = 6000
     nanoseconds_per_design = 8000.0
+    routines = ("estimators.importance.observer.hook",)
 
     def program(
         self, algorithm: Algorithm, problem: Problem, parameters: Parameters, criterion: Criterion

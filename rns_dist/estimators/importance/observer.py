@@ -1,11 +1,14 @@
 """The engine's hook for importance sampling: it steers drifts, and keeps what the weights need."""
 
+from typing import Annotated
+
 import numba
 import numpy as np
 
 from rns_dist.engine.hook import EVENT, TAPE_ENDED, Alteration
-from rns_dist.engine.jit import Record, c_function, doubles_at, pointer_to, viewing
-from rns_dist.engine.tapes import LOOKAHEAD, with_lookahead
+from rns_dist.engine.intrinsics import Record, doubles_at, pointer_to
+from rns_dist.engine.jit import routine, viewing
+from rns_dist.engine.memory import LOOKAHEAD
 from rns_dist.estimators.importance.drift_control import (
     PERIODS,
     SEGMENT,
@@ -45,7 +48,7 @@ class Observer:
 
     def alteration(self, choice_odds: Floats) -> Alteration:
         context = self._context.ctypes.data
-        return Alteration(self.location_scale, self.phase_ends, choice_odds, _hook.address, context)
+        return Alteration(self.location_scale, self.phase_ends, choice_odds, hook.address, context)
 
 
 @viewing
@@ -76,14 +79,12 @@ def _keep_moments(context: Record, event: Record) -> None:
     doubles_at(context.accumulators)[event.row] = event.accumulator
 
 
-@c_function
-def _hook(context_address: int, event_address: int, _: int, __: int) -> int:
-    context = numba.carray(pointer_to(context_address), 1, CONTEXT)[0]
-    event = numba.carray(pointer_to(event_address), 1, EVENT)[0]
+@routine
+def hook(context: Annotated[Record, CONTEXT], event: Annotated[Record, EVENT]) -> int:
     if event.kind == TAPE_ENDED:
         if context.controls:
             return open_segment(_controller(context), event)
-        return with_lookahead(event.count, LOOKAHEAD)
+        return int(event.count + min(event.count // 4, LOOKAHEAD))
     if context.controls:
         close_segment(_controller(context), event, event.count)
     _keep_moments(context, event)

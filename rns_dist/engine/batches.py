@@ -1,0 +1,79 @@
+"""Follows a rule that takes a round of samples at each step.
+
+The rule says when a lane is done, and that lane then goes on to its next budget.
+"""
+
+import math
+
+import numpy as np
+
+from rns_dist.compiler import layout
+from rns_dist.engine import loop, slots
+from rns_dist.engine.intrinsics import call, integers_at
+from rns_dist.engine.jit import inlined, routine
+from rns_dist.engine.loop import NEVER_ENDS, NO_SAMPLES, NOT_A_NUMBER, OK, OUTGROWS_LANE, OVERSPENDS
+from rns_dist.engine.records import Engine, Group, source_at
+from rns_dist.engine.slots import control, read, scalar, slot_of
+from rns_dist.runner.run import SPARE_ROUNDS
+
+
+@routine
+def follow_rule(engine: Engine, group: Group) -> int:
+    next_cell, rounds = integers_at(engine.next_cell), scalar(engine, layout.STEP)
+    entries = control(engine)
+    while entries[layout.LANES_IN_USE]:
+        if source_at(engine.source, 0).abandoned:
+            return NO_SAMPLES
+        stalled = loop.ask_rule(engine, group)
+        for lane in range(engine.lanes):
+            if stalled >> lane & 1:
+                status = _finish_batch(engine, group, lane)
+                if status != OK:
+                    return status
+        for lane in range(engine.lanes):
+            if next_cell[lane] == group.end_cell:
+                continue
+            if scalar(engine, layout.RESULT)[lane] == 0:
+                rounds[lane] += 1
+                if rounds[lane] > _spending_limit(engine, lane) + SPARE_ROUNDS:
+                    return loop.fault(engine, lane, NEVER_ENDS, rounds[lane])
+                continue
+            status = call(engine.record_outcome, engine, group, lane)
+            if status != OK:
+                return status
+            if next_cell[lane] == group.end_cell:
+                entries[layout.LANES_IN_USE] -= 1 << lane
+            else:
+                scalar(engine, layout.BUDGET)[lane] = integers_at(engine.budgets)[next_cell[lane]]
+        if group.after_a_round:
+            call(group.after_a_round, engine, group)
+    return OK
+
+
+@inlined
+def _spending_limit(engine: Engine, lane: int) -> float:
+    """Gives the most that a rule may spend in this lane, as `runner.run.most_samples` does."""
+    return 2 * (scalar(engine, layout.BUDGET)[lane] + engine.k)
+
+
+@inlined
+def _finish_batch(engine: Engine, group: Group, lane: int) -> int:
+    """Takes the samples that the compiled rule could not, or finds the fault in its answer."""
+    total = spent = scalar(engine, layout.SPENT)[lane]
+    for number in range(engine.slots_in_play):
+        slot = slot_of(engine, group, number, lane)
+        wanted = np.floor(read(slot, layout.WANTED))
+        more = wanted - read(slot, layout.COUNT)
+        if more <= 0:
+            continue
+        total += more
+        if math.isnan(wanted):
+            return loop.fault(engine, lane, NOT_A_NUMBER, wanted)
+        if total > _spending_limit(engine, lane):
+            return loop.fault(engine, lane, OVERSPENDS, total)
+        if group.stops and total > engine.lane_samples:
+            return OUTGROWS_LANE
+        if not slots.sample_up_to(engine, group, lane, slot, int(wanted), spent):
+            return NO_SAMPLES
+        scalar(engine, layout.SPENT)[lane] = total
+    return OK

@@ -1,0 +1,136 @@
+"""The records through which Python and the engine's routines share their state.
+
+A field that stands for an array or a routine holds its address. See also `compiler.layout`.
+"""
+
+from typing import Annotated, Any, TypeAlias
+
+import numpy as np
+
+from rns_dist.engine.intrinsics import Record, records_of
+
+TAPE = np.dtype(
+    [
+        # The samples up to number `length` have been drawn. There is room for `capacity` entries at
+        # `address`, of which the first is that after sample number `forgotten` + 1.
+        ("address", "i8"), ("length", "i8"), ("capacity", "i8"), ("forgotten", "i8"),
+        # Whose samples they are. `row` indexes the source's `location_scale`.
+        ("replication", "i8"), ("design", "i8"), ("row", "i8"),
+        # The state of its random stream.
+        ("a", "u8"), ("b", "u8"), ("c", "u8"), ("counter", "u8"),
+        # That of its own copy of the noise which correlated designs share.
+        ("shared_a", "u8"), ("shared_b", "u8"), ("shared_c", "u8"), ("shared_counter", "u8"),
+        # Sums are of differences from the first sample, so that they do not cancel.
+        ("first", "f8"), ("total", "f8"), ("squares", "f8"),
+    ]
+)  # fmt: skip
+
+# How samples are made: an output is location + scale * (a draw from the family).
+SOURCE = np.dtype(
+    [
+        # The family's routine in `families`, and those of `tapes`.
+        ("draw", "i8"), ("open_tape", "i8"), ("extend", "i8"),
+        ("seed", "i8"), ("k", "i8"),
+        # location_scale[row, design, phase, 2]. One row serves all replications, or each has its
+        # own. A design's samples belong to the first phase whose end they have not reached.
+        ("location_scale", "i8"), ("rows", "i8"), ("phases", "i8"), ("phase_ends", "i8"),
+        # The family's own numbers. Those of design i are values[offsets[i]:offsets[i+1]].
+        ("shape", "f8"), ("values", "i8"), ("offsets", "i8"),
+        # A function of (replication, design, sample), which puts a simulator's output in values[0].
+        ("callback", "i8"),
+        # Whether every design draws what design 0 does, as a table's do by whole rows; and whether
+        # the designs share some of their noise.
+        ("one_stream", "i8"), ("shares_noise", "i8"),
+        # Whether a tape keeps all its entries, or only a window on the newest.
+        ("keeps_tapes", "i8"),
+        # Room for `tapes.PIECE` outputs, with the sums after each.
+        ("outputs", "i8"), ("totals", "i8"), ("squares", "i8"),
+        # Another thread sets this to end the run.
+        ("abandoned", "i8"),
+    ]
+)  # fmt: skip
+
+# A run group is the cells that one run of a rule serves: it passes each one's budget on its way.
+RUN_GROUP = np.dtype(
+    [
+        # The compiled rule, its constants, and the lanes in one of its vectors.
+        ("step", "i8"), ("constants", "i8"), ("width", "i8"),
+        ("slot_bytes", "i8"), ("memories", "i8"), ("score_field", "i8"),
+        ("surplus", "i8"), ("first_cell", "i8"), ("end_cell", "i8"),
+        # As `Code.top` and `Program.stops`.
+        ("top", "i8"), ("stops", "i8"),
+        # For a sequential rule that is run in rounds: their size, or `rounds.AUTO`.
+        ("round_size", "i8"),
+        # The most samples to write before they are asked for.
+        ("lookahead", "i8"),
+        # The routines that `needs.of_procedure` names; 0 where the rule has no use for one.
+        ("follow_rule", "i8"), ("finish_step", "i8"), ("put_in_order", "i8"),
+        ("after_a_round", "i8"), ("sort", "i8"),
+        ("build_heap", "i8"), ("measure_pairs", "i8"), ("swap_pairs", "i8"),
+    ]
+)  # fmt: skip
+
+ENGINE = np.dtype(
+    [
+        # What is to be run: `replications` of them, from number `first`.
+        ("source", "i8"), ("k", "i8"), ("first", "i8"), ("replications", "i8"),
+        ("groups", "i8"), ("group_count", "i8"),
+        # budgets[cell], ascending within each group.
+        ("budgets", "i8"), ("cells", "i8"),
+        # starts[row, group, design] are the initial sample sizes, and estimator_inputs[row] go to
+        # the rule. In each, one row serves all replications, or each has its own.
+        ("starts", "i8"), ("start_rows", "i8"), ("estimator_inputs", "i8"), ("input_rows", "i8"),
+        # What the samples are measured from.
+        ("origin", "f8"),
+        # See `engine.hook`. The first two are 0 if the samples are not altered.
+        ("hook", "i8"), ("hook_context", "i8"), ("event", "i8"),
+        # The most samples that a lane's tapes may hold. Only a rule that stops is held to it.
+        ("lane_samples", "i8"),
+        # The routines that every run needs.
+        ("shuffle", "i8"), ("start", "i8"), ("record_outcome", "i8"),
+
+        # What it fills: ranking[row, cell, place] and counts[row, cell, design], of `Outcomes`.
+        ("ranking", "i8"), ("places", "i8"), ("counts", "i8"),
+
+        # What it works in. `fields` has room for `lane_stride` lanes, and `most_lanes` are used.
+        ("fields", "i8"), ("scalars", "i8"), ("lane_stride", "i8"), ("most_lanes", "i8"),
+        # tapes[lane, design]; order[lane, slot], the design that is in each slot at first; and
+        # next_cell[lane], the cell whose budget the run has yet to reach.
+        ("tapes", "i8"), ("order", "i8"), ("next_cell", "i8"),
+        # For `pairs`, `heaps` and `sorting`, if a rule needs them.
+        ("paired_variances", "i8"), ("initial_samples", "i8"), ("heaps", "i8"), ("scratch", "i8"),
+
+        # Where it stands: the row that lane 0 fills, the lanes that are filled, the run group, and
+        # how many slots the compiled rule looks at, from the first.
+        ("row", "i8"), ("lanes", "i8"), ("group", "i8"), ("slots_in_play", "i8"),
+        # After a fault: the lane, and the rule's answer.
+        ("faulty_lane", "i8"), ("bad_value", "f8"),
+    ]
+)  # fmt: skip
+
+Tape: TypeAlias = Annotated[Record, TAPE]
+Source: TypeAlias = Annotated[Record, SOURCE]
+Group: TypeAlias = Annotated[Record, RUN_GROUP]
+Engine: TypeAlias = Annotated[Record, ENGINE]
+tape_at, source_at, group_at = map(records_of, (TAPE, SOURCE, RUN_GROUP))
+
+
+class Shared:
+    """One record that Python fills for a routine. It keeps alive the arrays that it points to."""
+
+    def __init__(self, dtype: np.dtype[np.void], **fields: Any) -> None:
+        self._record = np.zeros(1, dtype)
+        self._arrays: dict[str, np.ndarray] = {}
+        self.address = self._record.ctypes.data
+        self.update(**fields)
+
+    def update(self, **fields: Any) -> None:
+        """Sets these fields. One that is given an array gets the array's address."""
+        for name, value in fields.items():
+            if isinstance(value, np.ndarray):
+                assert value.flags.c_contiguous, name
+                self._arrays[name], value = value, value.ctypes.data
+            self._record[name] = value
+
+    def __getitem__(self, name: str) -> Any:
+        return self._arrays[name] if name in self._arrays else self._record[name].item()

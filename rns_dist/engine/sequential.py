@@ -1,0 +1,66 @@
+"""Follows a rule that takes one sample a step, so that all lanes reach a budget together."""
+
+import numpy as np
+
+from rns_dist.compiler import layout
+from rns_dist.engine import loop, slots
+from rns_dist.engine.intrinsics import integers_at, lowest_bit
+from rns_dist.engine.jit import inlined, routine
+from rns_dist.engine.loop import NO_SAMPLES, NO_SUCH_DESIGN, OK
+from rns_dist.engine.records import Engine, Group, group_at, source_at
+from rns_dist.engine.slots import control, read, scalar, slot_of
+
+MOST_SLOT_VISITS = 2**16
+"""In one call of the compiled rule, so that a run that is abandoned ends soon."""
+
+
+@routine
+def follow_rule(engine: Engine, group: Group) -> int:
+    for cell in range(group.first_cell, group.end_cell):
+        status = take_steps(engine, group, aim_at(engine, group, cell))
+        if status == OK:
+            status = loop.record_outcomes(engine, group)
+        if status != OK:
+            return status
+    return OK
+
+
+@inlined
+def aim_at(engine: Engine, group: Group, cell: int) -> int:
+    """Shows the rule a cell's budget, and returns how many samples its run is to spend."""
+    budget = integers_at(engine.budgets)[cell]
+    for lane in range(engine.lanes):
+        scalar(engine, layout.BUDGET)[lane] = budget
+    return int(budget + group.surplus)
+
+
+@inlined
+def take_steps(engine: Engine, group: Group, until: int) -> int:
+    """Follows the rule until so many samples are spent."""
+    spent, most_steps = scalar(engine, layout.SPENT), MOST_SLOT_VISITS // engine.slots_in_play + 1
+    while spent[0] < until:
+        if source_at(engine.source, 0).abandoned:
+            return NO_SAMPLES
+        control(engine)[layout.STEPS_LEFT] = min(until - int(spent[0]), most_steps)
+        status = loop.ask_rule(engine, group)
+        if status != OK:
+            return status
+    return OK
+
+
+@routine
+def finish_step(engine: Engine, stalled: int) -> int:
+    """In each lane with a bit, takes the sample that the rule could not, or finds its fault."""
+    group = group_at(engine.groups, engine.group)
+    while stalled:
+        lane = lowest_bit(stalled)
+        stalled -= 1 << lane
+        pick = scalar(engine, layout.RESULT)[lane]
+        if not (0 <= pick < engine.k and np.floor(pick) == pick):
+            return loop.fault(engine, lane, NO_SUCH_DESIGN, pick)
+        slot = slot_of(engine, group, int(pick), lane)
+        count = int(read(slot, layout.COUNT)) + 1
+        spent = scalar(engine, layout.SPENT)[lane] - 1  # the step has counted its sample
+        if not slots.sample_up_to(engine, group, lane, slot, count, spent):
+            return NO_SAMPLES
+    return OK
