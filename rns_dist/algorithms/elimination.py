@@ -14,8 +14,6 @@ from rns_dist.rules import Batch, Run, rank
 from rns_dist.rules.run import Array
 from rns_dist.rules.tools import latest_batch_mean, retire_the_unsampled
 
-# Keeps a quotient that is exactly whole from being rounded the wrong way.
-SLACK = 1e-8
 WARM_UP_SHARE = 1e-5
 """`continuous_rejects` drops no design before it has spent this share of the budget."""
 MANY_DESIGNS = 500
@@ -24,6 +22,11 @@ MANY_DESIGNS = 500
 
 CountWhenLeft: TypeAlias = Callable[[Array], Array]
 """From the number of designs in a round to the count that it brings them to."""
+
+
+def _slack(quotient: Array) -> Array:
+    """Gives a margin that keeps an exactly whole quotient from being rounded the wrong way."""
+    return np.maximum(1e-8, 1e-15 * quotient)
 
 
 def _reject_one_by_one(run: Run, count_when_left: CountWhenLeft) -> Batch:
@@ -76,7 +79,8 @@ def successive_rejects(run: Run) -> Batch:
     log_bar = 0.5 + math.fsum(1 / i for i in range(2, run.k + 1))
 
     def count_when_left(left: Array) -> Array:
-        return np.ceil((run.budget - run.k) / (left * log_bar) - SLACK)
+        quotient = (run.budget - run.k) / (left * log_bar)
+        return np.ceil(quotient - _slack(quotient))
 
     return (_reject_one_by_one if run.top == 1 else _accept_or_reject_one_by_one)(
         run, count_when_left
@@ -91,9 +95,12 @@ def h1_successive_rejects(run: Run) -> Batch:
         return 2 * left / (left - 1) ** 2
 
     total = weight(2) + math.fsum(weight(left) for left in range(2, run.k + 1))
-    return _reject_one_by_one(
-        run, lambda left: 1 + np.floor((run.budget - run.k) * (weight(left) / total) + SLACK)
-    )
+
+    def count_when_left(left: Array) -> Array:
+        quotient = (run.budget - run.k) * (weight(left) / total)
+        return 1 + np.floor(quotient + _slack(quotient))
+
+    return _reject_one_by_one(run, count_when_left)
 
 
 def _one_each_from_0_to_1(setting: Setting) -> int:

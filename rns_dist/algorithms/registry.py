@@ -19,7 +19,7 @@ from rns_dist.rules.tools import guarded_variance
 from rns_dist.rules.tracing import trace
 from rns_dist.support import checks
 from rns_dist.support.arrays import Floats, Integers
-from rns_dist.support.checks import decimal
+from rns_dist.support.checks import MAX_BUDGET, decimal
 from rns_dist.support.errors import InputError
 
 Rule = TypeVar("Rule", bound=Callable[..., Any])
@@ -27,7 +27,6 @@ Parameters: TypeAlias = Mapping[str, Any]
 Runnable: TypeAlias = Program | Uncompiled
 """An algorithm with its parameters: a formula for the compiler, or else the Python itself."""
 
-MAX_BUDGET = 10**7
 MOST_PAIRED_DESIGNS = 1000
 """For a rule that reads `run.paired_variance`, which takes 128 K² bytes."""
 REQUIRED = inspect.Parameter.empty
@@ -105,7 +104,9 @@ def no_start(setting: Setting) -> int:
 
 def counts_by_fractions(fractions: Floats, budget: int) -> Integers:
     """Rounded down, but at least 1. A fraction that is exactly 1/2 may be computed an ulp short."""
-    return np.maximum(np.floor(fractions * budget + 1e-7), 1).astype(np.int64)
+    shares = fractions * budget
+    slack = np.maximum(1e-7, 1e-14 * shares)
+    return np.maximum(np.floor(shares + slack), 1).astype(np.int64)
 
 
 @dataclass(frozen=True, eq=False)

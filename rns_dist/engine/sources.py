@@ -11,6 +11,7 @@ from rns_dist.engine import needs
 from rns_dist.engine.instances import Instances
 from rns_dist.engine.records import SOURCE, Shared
 from rns_dist.engine.tapes import ENDLESS, PIECE
+from rns_dist.problems.flow_line import simulation_inputs
 from rns_dist.problems.model import Problem
 from rns_dist.support.arrays import Floats, Integers
 from rns_dist.support.progress import PAUSE_SECONDS, Pause
@@ -26,6 +27,8 @@ def source_of(problem: Problem, seed: int, origin: float) -> Shared:
     values = problem.values
     if "covariance" in problem.details:
         values = tuple(problem.noise_weights)
+    if problem.kind == "flow_line":
+        values = tuple(simulation_inputs(problem))
     outputs, totals, squares = np.zeros((3, PIECE))
     source = Shared(
         SOURCE,

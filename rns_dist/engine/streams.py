@@ -108,6 +108,49 @@ def next_normal(state: State) -> tuple[float, State]:
     return x, state
 
 
+def _exponential_ziggurat() -> tuple[Floats, Floats]:
+    """Gives the right edges of 256 layers of equal area under exp(-x), and the density there."""
+    edges = [EXPONENTIAL_TAIL + 1, EXPONENTIAL_TAIL]
+    area = edges[0] * math.exp(-EXPONENTIAL_TAIL)
+    while len(edges) < 256:
+        edges.append(-math.log(math.exp(-edges[-1]) + area / edges[-1]))
+    edges.append(0.0)
+    return np.array(edges), np.array([math.exp(-edge) for edge in edges])
+
+
+EXPONENTIAL_TAIL = 7.69711747013105
+EXPONENTIAL_EDGES, EXPONENTIAL_DENSITIES = _exponential_ziggurat()
+SCALED_EXPONENTIAL_EDGES = EXPONENTIAL_EDGES * 2.0**-53
+
+
+@inlined
+def _exponential_point(state: State) -> tuple[Bits, float, State]:
+    bits, state = next_bits(state)
+    layer = bits & uint64(255)
+    return layer, np.int64(bits >> uint64(11)) * SCALED_EXPONENTIAL_EDGES[layer], state
+
+
+@helper
+def _exponential_at_the_rim(layer: Bits, x: float, state: State) -> tuple[float, State]:
+    while x >= EXPONENTIAL_EDGES[layer + uint64(1)]:
+        u, state = next_uniform(state)
+        if layer == 0:
+            return EXPONENTIAL_TAIL - math.log(u), state
+        low, high = EXPONENTIAL_DENSITIES[layer], EXPONENTIAL_DENSITIES[layer + uint64(1)]
+        if low + u * (high - low) < math.exp(-x):
+            break
+        layer, x, state = _exponential_point(state)
+    return x, state
+
+
+@inlined
+def next_exponential(state: State) -> tuple[float, State]:
+    layer, x, state = _exponential_point(state)
+    if rarely(x >= EXPONENTIAL_EDGES[layer + uint64(1)]):
+        return _exponential_at_the_rim(layer, x, state)
+    return x, state
+
+
 @routine
 def shuffle(seed: int, replication: int, order: int, k: int) -> int:
     """Puts a shuffle of the designs at the address `order`. Returns the key of the rule's draws."""

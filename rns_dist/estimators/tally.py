@@ -13,6 +13,9 @@ from rns_dist.support.arrays import Floats, Integers, Records
 # A chunk is the replications of one call of the engine. These bound its memory, and the time until
 # the next pause.
 CHUNK_ENTRIES, CHUNK_SECONDS = 2**20, 0.5
+MOST_CHUNK_ENTRIES = 2**23
+"""A chunk fills the engine's lanes, unless that would take more entries than this."""
+WORD = 2**32
 
 
 class Tally:
@@ -25,6 +28,8 @@ class Tally:
         shape = len(edges) - 1, len(shard.procedures)
         self.rows = rows = np.zeros(shape, row_type(shard.problem.k, measures))
         """[block, cell]"""
+        self._squares = np.zeros((2, *shape), np.int64)
+        """The sums of the squared spends, in a high and a low word, so that they stay exact."""
         self._records: dict[str, Floats] = {}
         for measure in measures:
             rows[measure.name] = measure.empty
@@ -37,9 +42,10 @@ class Tally:
         `entries_per_design` is how many numbers the estimator holds for a design in a replication.
         """
         shard = self._shard
-        by_memory = CHUNK_ENTRIES / (len(shard.procedures) * shard.problem.k * entries_per_design)
+        entries = len(shard.procedures) * shard.problem.k * entries_per_design
         by_time = CHUNK_SECONDS / shard.seconds * (shard.end - shard.first)
-        size = LANES * max(1, int(min(by_memory, by_time)) // LANES)
+        size = LANES * max(1, int(min(CHUNK_ENTRIES / entries, by_time)) // LANES)
+        size = min(size, max(1, MOST_CHUNK_ENTRIES // entries))
         for first in range(shard.first, shard.end, size):
             self._pause()
             chunk = range(first, min(first + size, shard.end))
@@ -80,7 +86,9 @@ class Tally:
         rows["untilted"][touched] += sizes[:, None]
         rows["allocation"][touched] += allocation
         rows["spent"][touched] += np.add.reduceat(spent, starts)
-        rows["spent_squared"][touched] += np.add.reduceat(spent * spent, starts)
+        self._squares[:, touched] += np.add.reduceat(np.divmod(spent * spent, WORD), starts, axis=1)
+        high, low = self._squares[:, touched]
+        rows["spent_squared"][touched] = high * float(WORD) + low
         rows["capped"][touched] += np.add.reduceat(spent >= self._caps, starts, dtype=np.int64)
         most = np.maximum.reduceat(spent, starts)
         rows["max_spent"][touched] = np.maximum(rows["max_spent"][touched], most)

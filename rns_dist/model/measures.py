@@ -57,7 +57,7 @@ COMMON_MEASURES = (
     Measure("errors", type="i8"),
     Measure("untilted", type="i8"),
     Measure("spent", type="i8"),
-    Measure("spent_squared", type="i8"),
+    Measure("spent_squared"),
     Measure("max_spent", np.maximum, "i8"),
     Measure("capped", type="i8"),
 )

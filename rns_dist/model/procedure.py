@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from rns_dist.algorithms.own.uncompiled import Uncompiled
-from rns_dist.algorithms.registry import MAX_BUDGET, Runnable, TrueFractions
+from rns_dist.algorithms.registry import Runnable, TrueFractions
 from rns_dist.questions.criterion import USUAL, Criterion
 from rns_dist.rules.program import Program
 from rns_dist.support import checks
@@ -52,7 +52,7 @@ def check_batch(key: str, value: Any) -> int | str | None:
     if value is None or value == "auto":
         return value
     try:
-        size = checks.whole(key, value, 1, MAX_BUDGET)
+        size = checks.whole(key, value, 1, checks.MAX_BUDGET)
     except InputError:
         raise checks.refuse(key, value, "auto, or a whole number of samples") from None
     return size if size > 1 else None

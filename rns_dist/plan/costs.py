@@ -12,11 +12,12 @@ from rns_dist.compiler.layout import MOST_RANKED_BY_COUNTING
 from rns_dist.estimators.interface import ESTIMATORS
 from rns_dist.model.cell import Cell
 from rns_dist.model.procedure import group_into_runs
+from rns_dist.problems.model import Problem
 from rns_dist.rules.program import Code
 
 # Nanoseconds on the reference core of docs/performance.md.
 SAMPLE, SIMULATED_SAMPLE, STEP, LOOK_UP, OPERATION = 4.2, 100_000.0, 3.3, 0.9, 0.035
-RECORDING, PYTHON_STEP = 8.0, 20_000.0
+RECORDING, PYTHON_STEP, FLOW_LINE_JOB = 8.0, 20_000.0, 7.0
 # In units of an OPERATION.
 DEAR_OPERATIONS = {"log": 50, "exp": 40, "uniform": 15, "divide": 5, "sqrt": 6, "field": 0}
 
@@ -40,6 +41,12 @@ def _likely_spend(cell: Cell) -> float:
         return procedure.budget
     each = 2 * math.log(problem.k / alpha) * min(max(problem.stds) / tolerance, 1e9) ** 2
     return min(procedure.budget, sum(procedure.start) + problem.k * each)
+
+
+def _sample_nanoseconds(problem: Problem) -> float:
+    if problem.kind == "flow_line":
+        return SAMPLE + FLOW_LINE_JOB * (problem.details["warm_up"] + problem.details["jobs"])
+    return SIMULATED_SAMPLE if problem.kind == "simulator" else SAMPLE
 
 
 def seconds_per_replication(cells: Sequence[Cell]) -> NDArray[np.float64]:
@@ -66,9 +73,8 @@ def seconds_per_replication(cells: Sequence[Cell]) -> NDArray[np.float64]:
             steps = steps / delta if delta else np.minimum(steps, problem.k)
             step += LOOK_UP * problem.k
         nanoseconds[group] += steps * step
-    sample = SIMULATED_SAMPLE if problem.kind == "simulator" else SAMPLE
     # Cells share tapes, but each takes other designs furthest.
     longest = spends.max() * min(1.6, 0.9 + 0.1 * len(cells))
-    nanoseconds += sample * longest / len(cells)
+    nanoseconds += _sample_nanoseconds(problem) * longest / len(cells)
     nanoseconds += ESTIMATORS[cells[0].estimator].nanoseconds_per_design * problem.k
     return nanoseconds * 1e-9

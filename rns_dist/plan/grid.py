@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 from rns_dist.algorithms.axes import arrays_as_axes, has_lists, in_a_sweep, own_values
 from rns_dist.algorithms.lookup import check_no_shadowed_key, find_algorithm
 from rns_dist.algorithms.own.notices import notices_in_a_sweep
+from rns_dist.algorithms.own.uncompiled import Uncompiled
 from rns_dist.algorithms.registry import (
     ALGORITHMS,
-    MAX_BUDGET,
     SHARED,
     Algorithm,
     Setting,
@@ -124,6 +124,15 @@ def _precision(given: Any) -> float | None:
     return None if given is None else checks.share("precision", given)
 
 
+def _check_samples_can_be_kept(k: int, budget: int) -> None:
+    if k > checks.MAX_DESIGNS or budget > checks.MAX_BUDGET:
+        raise UndefinedError(
+            "a simulator, importance sampling and an algorithm that is not compiled keep all their "
+            f"samples, so they allow at most {checks.MAX_DESIGNS:,} designs and a budget of "
+            f"{checks.MAX_BUDGET:,}"
+        )
+
+
 class _Grid:
     def __init__(self, stored: Known) -> None:
         self._algorithm = _remembering(find_algorithm)
@@ -147,7 +156,7 @@ class _Grid:
             requests[key] = request
         if all(request.algorithm.built_in for request in requests.values()):
             for n0 in (n0 for job in jobs for n0 in checks.listed(job["n0"])):
-                checks.whole("n0", n0, 2, MAX_BUDGET)  # only a user's own can start from one
+                checks.whole("n0", n0, 2, checks.MAX_BUDGET)  # only a user's own can start from one
         own = {name for request in requests.values() for name in request.algorithm.own}
         for name, value in (pair for job in jobs for pair in job["params"].items()):
             if name not in own:
@@ -253,6 +262,8 @@ class _Grid:
         fractions = algorithm.true_fractions if problem.is_redrawn else None
         for budget in request.budgets.for_designs(problem.k):
             try:
+                if problem.simulator or estimator.alters_samples or isinstance(program, Uncompiled):
+                    _check_samples_can_be_kept(problem.k, budget)
                 start = algorithm.initial_counts(Setting(problem.k, budget, parameters, problem))
             except UndefinedError as reason:
                 self._skipped[str(reason)].append(_Skipped(algorithm.name, problem.name, budget))

@@ -8,8 +8,8 @@ from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
-from rns_dist.algorithms.registry import MAX_BUDGET
 from rns_dist.support import checks
+from rns_dist.support.checks import MAX_COMPILED_BUDGET
 from rns_dist.support.errors import InputError, unknown_key
 from rns_dist.support.files import read_yaml, shipped
 
@@ -51,8 +51,8 @@ class Budgets(NamedTuple):
 
     def for_designs(self, k: int) -> list[int]:
         budgets = [value * k for value in self.values] if self.per_design else list(self.values)
-        if budgets[-1] > MAX_BUDGET:
-            allowed = f"at most {MAX_BUDGET // k:,} for {k:,} designs"
+        if budgets[-1] > MAX_COMPILED_BUDGET:
+            allowed = f"at most {MAX_COMPILED_BUDGET // k:,} for {k:,} designs"
             raise checks.refuse("samples_per_design", self.values[-1], allowed)
         return budgets
 
@@ -73,7 +73,7 @@ def parse_budgets(given: Mapping[str, Any]) -> Budgets:
         if isinstance(item, str) and ".." in item:
             values.update(_spaced(key, item))
         else:
-            values.add(checks.whole(key, item, 1, MAX_BUDGET))
+            values.add(checks.whole(key, item, 1, MAX_COMPILED_BUDGET))
         if len(values) > MAX_BUDGETS:
             break
     if not 1 <= len(values) <= MAX_BUDGETS:
@@ -86,9 +86,9 @@ def _spaced(key: str, text: str) -> Sequence[int]:
     refusal = checks.refuse(key, text, allowed)
     if not (match := SPACED.fullmatch(text.replace(" ", ""))):
         raise refusal
-    first, last = (checks.whole(key, match[group], 1, MAX_BUDGET) for group in (1, 2))
+    first, last = (checks.whole(key, match[group], 1, MAX_COMPILED_BUDGET) for group in (1, 2))
     if match[3] == "+":
-        even = range(first, last + 1, checks.whole(key, match[4], 1, MAX_BUDGET))
+        even = range(first, last + 1, checks.whole(key, match[4], 1, MAX_COMPILED_BUDGET))
         if not 1 <= len(even) <= MAX_BUDGETS:
             raise refusal
         return even

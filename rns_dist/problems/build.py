@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
-from rns_dist.problems import dependence, distributions, redrawn, simulated, table
+from rns_dist.problems import dependence, distributions, flow_line, redrawn, simulated, table
 from rns_dist.problems.features import with_features
 from rns_dist.problems.model import Problem
 from rns_dist.problems.specs import Spec
@@ -47,11 +47,15 @@ KINDS = {
     "slippage": _GENERATED,
     "evenly_spaced": _GENERATED,
     "random": Kind((*redrawn.KEYS, "correlation"), lambda spec, _: redrawn.build_random(spec)),
+    "flow_line": Kind((*flow_line.RANGES, "crn"), lambda spec, _: flow_line.build_flow_line(spec)),
     "table": Kind((*table.KEYS, "crn"), lambda spec, _: table.build_table(spec)),
     "simulator": _model("simulate"),
     "command": _model(*command.KEYS),
 }
-DEPENDENCE = "Normal designs take problem.correlation; tables and simulators take problem.crn."
+DEPENDENCE = (
+    "Normal designs take problem.correlation; "
+    "tables, simulators and the flow line take problem.crn."
+)
 TELLING_KEYS = {"path": "table", "simulate": "simulator", "command": "command"}
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet", ".json", ".jsonl", ".ndjson")
 

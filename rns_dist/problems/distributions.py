@@ -9,7 +9,7 @@ from rns_dist.problems.covariance import check_covariance
 from rns_dist.problems.model import Problem
 from rns_dist.problems.specs import Spec, name_of, numbers_of, required
 from rns_dist.support import checks
-from rns_dist.support.checks import MAX_DESIGNS
+from rns_dist.support.checks import MAX_COMPILED_DESIGNS
 from rns_dist.support.errors import InputError
 
 # The key of a family's own parameter, and its range: above the first, and at most the second.
@@ -65,7 +65,7 @@ def build_generated(spec: Spec) -> list[Problem]:
 
 
 def _generated(spec: Spec, size: Any) -> Problem:
-    k = checks.whole("problem.k", size, 2, MAX_DESIGNS)
+    k = checks.whole("problem.k", size, 2, MAX_COMPILED_DESIGNS)
     gap, std = (checks.number(f"problem.{key}", spec[key]) for key in ("gap", "std"))
     if gap <= 0:
         raise checks.refuse("problem.gap", gap, "above 0")

@@ -9,7 +9,7 @@ from rns_dist.problems.model import Problem
 from rns_dist.problems.specs import Spec, name_of, required
 from rns_dist.support import checks
 from rns_dist.support.arrays import Floats
-from rns_dist.support.checks import MAX_DESIGNS, MAX_MAGNITUDE
+from rns_dist.support.checks import MAX_COMPILED_DESIGNS, MAX_MAGNITUDE
 
 KEYS = ("k", "means", "stds", "lead")
 Law: TypeAlias = float | dict[str, list[float]]
@@ -32,7 +32,7 @@ def build_random(spec: Spec) -> list[Problem]:
             raise checks.refuse("problem.lead", spec["lead"], "above 0")
     problems = []
     for size in checks.listed(required(spec, "k")):
-        k = checks.whole("problem.k", size, 2, MAX_DESIGNS)
+        k = checks.whole("problem.k", size, 2, MAX_COMPILED_DESIGNS)
         name, means = name_of(spec, "random", f"_k{k}"), (_centre(details["means"]),) * k
         problems.append(Problem(name, "random", spec["goal"], means, None, details))
     return problems

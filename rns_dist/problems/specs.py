@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 from rns_dist.support import checks
-from rns_dist.support.checks import MAX_DESIGNS
+from rns_dist.support.checks import MAX_COMPILED_DESIGNS
 from rns_dist.support.errors import InputError
 
 Spec: TypeAlias = Mapping[str, Any]
@@ -32,6 +32,7 @@ def name_of(spec: Spec, default: str, suffix: str = "") -> str:
 def numbers_of(spec: Spec, key: str) -> tuple[float, ...]:
     given = required(spec, key)
     values = checks.listed(given)
-    if not 2 <= len(values) <= MAX_DESIGNS:
-        raise checks.refuse(f"problem.{key}", given, f"2 to {MAX_DESIGNS:,} numbers, as in [0,1,2]")
+    if not 2 <= len(values) <= MAX_COMPILED_DESIGNS:
+        allowed = f"2 to {MAX_COMPILED_DESIGNS:,} numbers, as in [0,1,2]"
+        raise checks.refuse(f"problem.{key}", given, allowed)
     return tuple(checks.number(f"problem.{key}[{i}]", value) for i, value in enumerate(values))

@@ -4,13 +4,13 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
-from rns_dist.algorithms.registry import MAX_BUDGET
 from rns_dist.selection.outputs import read_outputs
 from rns_dist.selection.recorded import Recorded
 from rns_dist.selection.result import Selection
 from rns_dist.selection.state import State
 from rns_dist.simulators.calls import design_label
 from rns_dist.support import checks
+from rns_dist.support.checks import MAX_BUDGET
 from rns_dist.support.errors import InputError, unknown_key
 from rns_dist.support.notices import log
 from rns_dist.tables import options as table_options

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from rns_dist.algorithms.own.notices import doubt_about_a_cut_off, doubts_about
-from rns_dist.algorithms.registry import MAX_BUDGET
 from rns_dist.selection.evidence import Evidence
 from rns_dist.selection.guarantee import why_no_guarantee
 from rns_dist.selection.outputs import by_position, read_outputs
@@ -22,6 +21,7 @@ from rns_dist.stopping.budget import cut_to_fit
 from rns_dist.stopping.posterior import STOPPED_EARLY, PosteriorStop
 from rns_dist.support import checks
 from rns_dist.support.arrays import Integers
+from rns_dist.support.checks import MAX_BUDGET
 from rns_dist.support.notices import log
 
 GOAL_DIFFERS = (

@@ -14,7 +14,10 @@ if TYPE_CHECKING:
 
 # Rules raise gaps to the fourth power, so outputs must stay well inside a double's range.
 MAX_MAGNITUDE = 1e25
-MAX_DESIGNS = 100_000
+MAX_DESIGNS, MAX_BUDGET = 100_000, 10**7
+"""The limits of a run that keeps all its samples."""
+MAX_COMPILED_DESIGNS, MAX_COMPILED_BUDGET = 10**6, 10**9
+"""The limits of a compiled rule in a sweep, which needs memory only for each design."""
 
 
 def refuse(key: str, value: object, allowed: str) -> InputError:

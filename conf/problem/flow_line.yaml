@@ -1,0 +1,8 @@
+# Three stations in a row: every way to share out the service rates and the room for jobs
+kind: flow_line
+goal: max
+rate_total: 20
+buffer_total: 20
+warm_up: 1000
+jobs: 50
+crn: false
