@@ -17,7 +17,7 @@ from rns_dist.analysis.overview import Overview
 from rns_dist.analysis.sizes import series_by_size
 from rns_dist.analysis.tuning import tuning_groups
 from rns_dist.report import heat_map, league_panels, panels
-from rns_dist.report.figures import legend_entries
+from rns_dist.report.layout import legend_entries
 from rns_dist.report.scene import Scene
 from rns_dist.store.location import Where
 from rns_dist.support.errors import InputError, unknown_name

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.interpolate import PchipInterpolator
 
 from rns_dist.analysis.baselines import EQUAL, baselines_for, check_baseline, exact_equal, is_named
 from rns_dist.analysis.curves import (
@@ -140,6 +139,8 @@ def passage(budgets: Floats, gaps: Floats) -> Floats:
     That is the first budget plus the length over which it is negative, which is also a fair
     answer for a row that wavers.
     """
+    from scipy.interpolate import PchipInterpolator  # slow to import, and drawing has no use for it
+
     fine = np.interp(np.arange(8 * len(budgets) - 7) / 8, np.arange(len(budgets)), budgets)
     values = PchipInterpolator(budgets, gaps, axis=1)(fine)
     left, right = values[:, :-1], values[:, 1:]

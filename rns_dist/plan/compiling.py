@@ -5,27 +5,17 @@ That uses the cores which are idle while Ray starts, and leaves the driver free 
 
 import contextlib
 import subprocess
-import sys
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
 from rns_dist.estimators.shards import routines_for
 from rns_dist.model.cell import Cell
 from rns_dist.support.caches import compiled_marker
-from rns_dist.support.processes import allowed_cpus
+from rns_dist.support.processes import allowed_cpus, python_command
 from rns_dist.support.progress import PAUSE_SECONDS, Pause
 
 MOST_COMPILERS = 4
 """Each spends a second on loading numba, which more of them would not win back."""
-# Importing numba makes many objects, and no garbage.
-COMPILE = """\
-import gc, sys
-gc.disable()
-sys.path[:] = {path!r}
-from rns_dist.engine.needs import address_of
-for routine in {routines!r}:
-    address_of(routine)
-"""
 
 
 def uncompiled_routines(cells: Iterable[Cell]) -> list[str]:
@@ -55,7 +45,8 @@ def compiling_meanwhile(routines: list[str], pause: Pause) -> Iterator[None]:
 
 @contextlib.contextmanager
 def _compiler(routines: list[str]) -> Iterator[subprocess.Popen[bytes]]:
-    words = [sys.executable, "-c", COMPILE.format(path=sys.path, routines=routines)]
+    code = f"from rns_dist.engine import needs\nfor name in {routines!r}: needs.address_of(name)"
+    words = python_command(code)
     with subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as compiler:
         try:
             yield compiler

@@ -1,6 +1,6 @@
 """report.html: one file, with nothing to fetch. It reads the same with scripts off."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from html import escape
 from importlib import resources
 
@@ -12,7 +12,7 @@ from rns_dist.report.formats import as_html
 from rns_dist.report.league_sheet import league_sheet
 from rns_dist.report.scene import OTHER_SETTINGS, Scene
 from rns_dist.report.sheets import Sheet, lowest_sheet, sheet_of, tabulated
-from rns_dist.report.svg import as_svg, swatch
+from rns_dist.report.svg import swatch
 from rns_dist.support.version import __version__
 
 LEADING_KINDS = ("pfs_by_spend", "pfs")
@@ -46,9 +46,10 @@ def _table(sheet: Sheet) -> str:
 
 
 class Page:
-    def __init__(self, overview: Overview, scene: Scene, panels: Sequence[Panel]) -> None:
-        self._overview, self._scene, self._panels = overview, scene, panels
-        self._drawn = {panel: as_svg(panel, scene, CAPTIONS[panel.kind]) for panel in panels}
+    def __init__(self, overview: Overview, scene: Scene, drawn: Mapping[Panel, str]) -> None:
+        """`drawn` has each panel's SVG element."""
+        self._overview, self._scene, self._drawn = overview, scene, drawn
+        self._panels = list(drawn)
 
     def html(self, store: str) -> str:
         overview = self._overview

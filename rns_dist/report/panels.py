@@ -40,15 +40,16 @@ def _curve(
     scene: Scene, ax: Axes, label: str, cells: pd.DataFrame, x: str, measure: str, *, band: bool
 ) -> None:
     """One line, from the reliable cells. On a log axis, those with no error are left out."""
-    cells = cells[cells["reliable"]]
-    value, low, high = _with_interval(cells, measure)
+    reliable = cells["reliable"].to_numpy()
+    places = cells[x].to_numpy()[reliable]
+    value, low, high = (it.to_numpy()[reliable] for it in _with_interval(cells, measure))
     readout = f"{SYMBOLS[x]}{{:,.0f}}: {measure.upper()} {{:.4g}} ({{:.4g}} to {{:.4g}})"
-    texts = list(map(readout.format, cells[x], value, low, high))
+    texts = list(map(readout.format, places, value, low, high))
     if ax.get_yscale() == "log":
-        value, low = value.where(value > 0), low.where(value > 0)
-    scene.plot(ax, label, cells[x], value, texts)
+        value, low = np.where(value > 0, [value, low], np.nan)
+    scene.plot(ax, label, places, value, texts)
     if band and label in scene.featured:
-        ax.fill_between(cells[x], low, high, alpha=0.18, linewidth=0, **scene.belonging_to(label))
+        ax.fill_between(places, low, high, alpha=0.18, linewidth=0, **scene.belonging_to(label))
 
 
 def _curves(
@@ -151,10 +152,12 @@ def draw_pfs_by_spend(overview: Overview, scene: Scene, problem: str, ax: Axes) 
 def _draw_bounds(scene: Scene, ax: Axes, curve: Curve, x: str, measure: str) -> None:
     cells, mark = curve.cells, scene.belonging_to(curve.label)
     mark |= {"linestyle": "", "markersize": 4}
-    if len(clean := cells[cells["reliable"] & (cells["errors"] == 0)]):
-        ax.plot(clean[x], clean[f"{measure}_high"], marker="v", fillstyle="none", **mark)
-    if len(doubtful := cells[~cells["reliable"] & (cells[measure] > 0)]):
-        ax.plot(doubtful[x], doubtful[measure], marker="x", **mark)
+    reliable, places = cells["reliable"].to_numpy(), cells[x].to_numpy()
+    values, highs = cells[measure].to_numpy(), cells[f"{measure}_high"].to_numpy()
+    if (clean := reliable & (cells["errors"].to_numpy() == 0)).any():
+        ax.plot(places[clean], highs[clean], marker="v", fillstyle="none", **mark)
+    if (doubtful := ~reliable & (values > 0)).any():
+        ax.plot(places[doubtful], values[doubtful], marker="x", **mark)
 
 
 def _draw_theory(curve: Curve, ax: Axes) -> None:

@@ -7,10 +7,13 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.markers import MarkerStyle
 from matplotlib.transforms import Affine2D
 
-from rns_dist.report.figures import Panel, ignoring_missing_glyphs, laid_out, saved
+from rns_dist.report.figures import Panel
+from rns_dist.report.layout import ignoring_missing_glyphs, saved, show_alone
 from rns_dist.report.scene import GROUP_PREFIX, Readout, Scene
 from rns_dist.report.styles import Style
 
@@ -19,12 +22,13 @@ SETTINGS: Any = {"svg.fonttype": "none", "svg.hashsalt": "rns-dist"}
 POINTS_PER_INCH = 72
 
 
-def as_svg(panel: Panel, scene: Scene, description: str) -> str:
+def as_svg(figure: Figure, ax: Axes, panel: Panel, scene: Scene, description: str) -> str:
+    """Saves the panel that is drawn on `ax`, and leaves the figure showing that one alone."""
+    show_alone(figure, ax, panel)
     with matplotlib.rc_context(SETTINGS), ignoring_missing_glyphs():
-        figure = laid_out([panel], with_legend=False)
         text = saved(figure, "svg").decode()
     width, height = figure.get_size_inches() * POINTS_PER_INCH
-    lines = [_located(it, height, figure.dpi) for it in scene.readouts.get(figure.axes[0], [])]
+    lines = [_located(it, height, figure.dpi) for it in scene.readouts.get(ax, [])]
     # A page holds many such drawings, so ids that nothing refers to must go.
     body = text[text.index('<g id="figure_1">') :]
     body = re.sub(rf'<g id="{GROUP_PREFIX}(\d+)"', r'<g data-entry="\1"', body)

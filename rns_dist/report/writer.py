@@ -1,13 +1,15 @@
 """Writes a store's report, figures and tables."""
 
-from rns_dist.analysis.frames import chosen_results
-from rns_dist.analysis.overview import TABLES, Overview
-from rns_dist.report.figures import figure_files, panels_of
-from rns_dist.report.page import Page
-from rns_dist.report.scene import Scene
 from rns_dist.store.location import Where
 from rns_dist.store.reader import Store
 from rns_dist.store.writer import save_report
+from rns_dist.support.assistants import Process, SharedTasks, started_assistants
+from rns_dist.support.processes import allowed_cpus
+
+PROBLEMS_PER_ASSISTANT, MOST_ASSISTANTS = 3, 3
+"""Another process draws some of the figures if there are enough to repay its start."""
+MOST_SHARED_CELLS = 20_000
+"""A larger store is not copied to assistants, since each would need as much memory again."""
 
 
 def write_report(
@@ -31,12 +33,34 @@ def write_report(
         'outputs/study/report.html'
     """
     opened = Store(store)
+    problems = len({problem for problem, _ in opened.partitions()})
+    count = min(problems // PROBLEMS_PER_ASSISTANT, allowed_cpus() - 1, MOST_ASSISTANTS)
+    with started_assistants(count, "rns_dist.report.painter") as assistants:
+        return _write(store, baseline, pcs, superseded, assistants)
+
+
+def _write(
+    store: Where, baseline: str, pcs: float, superseded: bool, assistants: list[Process]
+) -> str:
+    # These are imported while the assistants import them too.
+    from rns_dist.analysis.frames import chosen_results
+    from rns_dist.analysis.overview import TABLES, Overview
+    from rns_dist.report.figures import Panel
+    from rns_dist.report.page import Page
+    from rns_dist.report.painter import Painter
+
     overview = Overview(chosen_results(store, {}, superseded=superseded), baseline, pcs)
+    painter = Painter(overview)
+    # This process begins with the figures of the PFS, which need the tables that it works out.
+    names = sorted(painter.figures, key=lambda name: not name.startswith("pfs"))
+    is_small = len(overview.cells) <= MOST_SHARED_CELLS
+    drawing = SharedTasks(painter, names, assistants if is_small else [])
     # A comparison needs one baseline curve, which the report's baseline need not be.
     tables = {name: overview.table(name) for name in TABLES if name != "compare"}
-    scene = Scene.of(overview)
-    panels = panels_of(overview, scene)
-    name = opened.location.shown.rstrip("/").rpartition("/")[2]
-    return save_report(
-        opened, Page(overview, scene, panels).html(name), figure_files(panels), tables
-    )
+    pictures, files, drawn = drawing.results(), dict[str, bytes](), dict[Panel, str]()
+    for name, panels in painter.figures.items():
+        files |= {f"{name}.png": pictures[name].png, f"{name}.pdf": pictures[name].pdf}
+        drawn |= dict(zip(panels, pictures[name].panels, strict=True))
+    opened = Store(store)
+    title = opened.location.shown.rstrip("/").rpartition("/")[2]
+    return save_report(opened, Page(overview, painter.scene, drawn).html(title), files, tables)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from rns_dist.report.figures import Panel
 from rns_dist.report.formats import as_html, as_plain_text
@@ -177,7 +178,9 @@ def as_page(choice: Choice, title: str) -> str:
     frame = _nearest(choice)
     room = 0.4 + 0.085 * min(frame["name"].str.len().max(), LONGEST_NAME)
     panel = Panel("selection", None, lambda ax: draw(choice, ax), room, 1.3 + 0.24 * len(frame))
-    picture = as_svg(panel, Scene({}, []), "Each design's gap to the choice")
+    figure = Figure()
+    panel.draw(ax := figure.add_subplot())
+    picture = as_svg(figure, ax, panel, Scene({}, []), "Each design's gap to the choice")
     return document(
         title,
         [paragraphs(sentences(choice)), f"<figure>{picture}</figure>", as_html(sheet(choice))],

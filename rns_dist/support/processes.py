@@ -16,6 +16,13 @@ def allowed_cpus() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def python_command(code: str) -> list[str]:
+    """Gives the command that runs some of this package's code in a short-lived Python process."""
+    # Imports make many objects and no garbage, so they are quicker with fewer collections.
+    setting_up = f"import gc, sys; gc.set_threshold(100_000); sys.path[:] = {sys.path!r}"
+    return [sys.executable, "-P", "-c", f"{setting_up}\n{code}"]
+
+
 class _Guardian:
     """This process's link to the script guardian.py."""
 
