@@ -33,6 +33,7 @@ CAPTIONS = {
     "pcs_by_k": "PCS against the number of designs.",
 }
 """By the name of the figure's files."""
+LEAGUE_KINDS = "league", "profile"
 
 
 class Panel(NamedTuple):
@@ -45,17 +46,19 @@ class Panel(NamedTuple):
     height: float = PANEL_HEIGHT
 
 
-def figures_of(overview: Overview, scene: Scene) -> dict[str, list[Panel]]:
-    """Gives each figure's panels, by the name of its files."""
-    kinds: dict[str, list[Panel]] = {kind: [] for kind in CAPTIONS}
-    for panel in (*_problem_panels(overview, scene), *_spanning_panels(overview, scene)):
-        kinds[panel.kind].append(panel)
-    figures = {}
-    for kind, own in kinds.items():
-        firsts = range(0, min(len(own), MOST_PANELS_OF_A_KIND), PANELS_PER_FILE)
-        for number, first in enumerate(firsts, 1):
-            figures[f"{kind}_{number}" if first else kind] = own[first : first + PANELS_PER_FILE]
-    return figures
+def figures_of(kind: str, overview: Overview, scene: Scene) -> dict[str, list[Panel]]:
+    """Gives the panels of each figure of this kind, by the name of the figure's files."""
+    if kind in LEAGUE_KINDS:
+        every = _league_panels(overview, scene)
+    elif kind == "pcs_by_k":
+        every = _size_panels(overview, scene)
+    else:
+        every = _problem_panels(overview, scene)
+    own = [panel for panel in every if panel.kind == kind][:MOST_PANELS_OF_A_KIND]
+    return {
+        f"{kind}_{number}" if first else kind: own[first : first + PANELS_PER_FILE]
+        for number, first in enumerate(range(0, len(own), PANELS_PER_FILE), 1)
+    }
 
 
 def _problem_panels(overview: Overview, scene: Scene) -> Iterator[Panel]:
@@ -77,13 +80,16 @@ def _problem_panels(overview: Overview, scene: Scene) -> Iterator[Panel]:
             )
 
 
-def _spanning_panels(overview: Overview, scene: Scene) -> Iterator[Panel]:
+def _league_panels(overview: Overview, scene: Scene) -> Iterator[Panel]:
     if (table := overview.table("league"))["counted"].any():
         room = 0.3 + 0.07 * max(map(len, scene.featured))
         height = max(PANEL_HEIGHT, 1 + 0.17 * len(scene.featured))
         draw = functools.partial(league_panels.draw_league, scene, table)
         yield Panel("league", None, draw, room, height)
         yield Panel("profile", None, functools.partial(league_panels.draw_profile, scene, table))
+
+
+def _size_panels(overview: Overview, scene: Scene) -> Iterator[Panel]:
     for title, series in series_by_size(overview.curves).items():
         yield Panel(
             "pcs_by_k", None, functools.partial(panels.draw_pcs_by_size, scene, title, series)

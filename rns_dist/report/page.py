@@ -1,15 +1,16 @@
 """report.html: one file, with nothing to fetch. It reads the same with scripts off."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from importlib import resources
 
 from rns_dist.analysis.overview import MOST_FEATURED, Overview
 from rns_dist.analysis.wu_zhou.observations import paper_verdicts
 from rns_dist.report import findings
-from rns_dist.report.figures import CAPTIONS, MOST_PANELS_OF_A_KIND, Panel
+from rns_dist.report.figures import CAPTIONS, MOST_PANELS_OF_A_KIND
 from rns_dist.report.formats import as_html
 from rns_dist.report.league_sheet import league_sheet
+from rns_dist.report.painter import DrawnPanel
 from rns_dist.report.scene import OTHER_SETTINGS, Scene
 from rns_dist.report.sheets import Sheet, lowest_sheet, sheet_of, tabulated
 from rns_dist.report.svg import swatch
@@ -46,10 +47,8 @@ def _table(sheet: Sheet) -> str:
 
 
 class Page:
-    def __init__(self, overview: Overview, scene: Scene, drawn: Mapping[Panel, str]) -> None:
-        """`drawn` has each panel's SVG element."""
-        self._overview, self._scene, self._drawn = overview, scene, drawn
-        self._panels = list(drawn)
+    def __init__(self, overview: Overview, scene: Scene, panels: Sequence[DrawnPanel]) -> None:
+        self._overview, self._scene, self._panels = overview, scene, panels
 
     def html(self, store: str) -> str:
         overview = self._overview
@@ -74,11 +73,11 @@ class Page:
         ]
         return document(f"rns-dist report: {store}", body)
 
-    def _figure(self, panel: Panel) -> str:
+    def _figure(self, panel: DrawnPanel) -> str:
         caption = f"<figcaption>{escape(CAPTIONS[panel.kind])}</figcaption>"
-        return f'<figure data-kind="{panel.kind}">{self._drawn[panel]}{caption}</figure>'
+        return f'<figure data-kind="{panel.kind}">{panel.svg}{caption}</figure>'
 
-    def _figures(self, panels: Iterable[Panel]) -> str:
+    def _figures(self, panels: Iterable[DrawnPanel]) -> str:
         figures = "".join(map(self._figure, panels))
         return f'<div class="figures">{figures}</div>' if figures else ""
 
@@ -101,7 +100,7 @@ class Page:
             )
         return f'<ul class="legend">{"".join(items)}</ul>'
 
-    def _leading(self, problem: str) -> list[Panel]:
+    def _leading(self, problem: str) -> list[DrawnPanel]:
         own = [panel for panel in self._panels if panel.problem == problem]
         return [panel for kind in LEADING_KINDS for panel in own if panel.kind == kind][:1]
 

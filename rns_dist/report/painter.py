@@ -15,30 +15,36 @@ PNG: dict[str, Any] = {"dpi": 110, "pil_kwargs": {"compress_level": 3}}
 PDF: dict[str, Any] = {"metadata": {"CreationDate": None}}
 
 
+class DrawnPanel(NamedTuple):
+    kind: str
+    problem: str | None
+    """None if it spans problems."""
+    svg: str
+
+
 class Pictures(NamedTuple):
-    png: bytes
-    pdf: bytes
-    panels: list[str]
-    """An SVG element for each."""
+    files: dict[str, bytes]
+    """A PNG and a PDF of each figure, by file name."""
+    panels: list[DrawnPanel]
 
 
 class Painter:
-    """It can be pickled, and then draws the same pictures in another process."""
+    """Draws the figures of one kind a call. A pickled copy draws the same in another process."""
 
     def __init__(self, overview: Overview) -> None:
         self._overview, self.scene = overview, Scene.of(overview)
-        self.figures = figures_of(overview, self.scene)
 
-    def __call__(self, name: str) -> Pictures:
-        panels = self.figures[name]
-        with ignoring_missing_glyphs():
-            figure = laid_out(panels)
-            png, pdf = saved(figure, "png", **PNG), saved(figure, "pdf", **PDF)
-        svgs = [
-            as_svg(figure, ax, panel, self.scene, CAPTIONS[panel.kind])
-            for ax, panel in zip(figure.axes, panels, strict=True)
-        ]
-        return Pictures(png, pdf, svgs)
+    def __call__(self, kind: str) -> Pictures:
+        pictures = Pictures({}, [])
+        for name, panels in figures_of(kind, self._overview, self.scene).items():
+            with ignoring_missing_glyphs():
+                figure = laid_out(panels)
+                pictures.files[f"{name}.png"] = saved(figure, "png", **PNG)
+                pictures.files[f"{name}.pdf"] = saved(figure, "pdf", **PDF)
+            for ax, panel in zip(figure.axes, panels, strict=True):
+                svg = as_svg(figure, ax, panel, self.scene, CAPTIONS[kind])
+                pictures.panels.append(DrawnPanel(kind, panel.problem, svg))
+        return pictures
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Reading the backend would make matplotlib load one.

@@ -1,5 +1,6 @@
 """Draws one problem's panel of each figure on given axes."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -17,8 +18,10 @@ from rns_dist.analysis.predictions import exact_log_pfs, has_formulas
 from rns_dist.analysis.sizes import Series
 from rns_dist.analysis.wu_zhou.theorems import GROWING_START
 from rns_dist.model.measures import allocation_starts
+from rns_dist.problems.model import Problem
 from rns_dist.report.scene import Scene, label_log_axis, literal, name_axes, small
 from rns_dist.report.wording import whole
+from rns_dist.support.arrays import Floats
 
 MOST_BANDS, MOST_EXACT_POINTS = 10, 40
 EXACT_EQUAL: dict[str, Any] = {
@@ -166,10 +169,15 @@ def _draw_theory(curve: Curve, ax: Axes) -> None:
         ax.plot(budgets, np.exp(exact), "k+", markersize=4, label="exact formula", zorder=4)
     problem = curve.problem
     if curve.algorithm in GROWING_START and has_formulas(curve) and problem.has_unique_best:
-        designs, alpha0 = (problem.scores, problem.stds), curve.description["alpha0"]
-        upper = np.array([theory.pfs_upper_bound(*designs, T, alpha0) for T in budgets])
+        upper = _upper_bounds(problem, tuple(budgets), curve.description["alpha0"])
         if upper.min() < 0.5:
             ax.plot(budgets, upper, "-.", color="grey", linewidth=0.8, label="Theorem 3.2's bound")
+
+
+@functools.lru_cache(maxsize=64)  # several curves and two figures share each
+def _upper_bounds(problem: Problem, budgets: tuple[int, ...], alpha0: float) -> Floats:
+    designs = problem.scores, problem.stds
+    return np.array([theory.pfs_upper_bound(*designs, budget, alpha0) for budget in budgets])
 
 
 def _draw_analyses(overview: Overview, scene: Scene, curve: Curve, ax: Axes) -> None:

@@ -45,22 +45,21 @@ def _write(
     # These are imported while the assistants import them too.
     from rns_dist.analysis.frames import chosen_results
     from rns_dist.analysis.overview import TABLES, Overview
-    from rns_dist.report.figures import Panel
+    from rns_dist.report.figures import CAPTIONS, LEAGUE_KINDS
     from rns_dist.report.page import Page
     from rns_dist.report.painter import Painter
 
     overview = Overview(chosen_results(store, {}, superseded=superseded), baseline, pcs)
     painter = Painter(overview)
-    # This process begins with the figures of the PFS, which need the tables that it works out.
-    names = sorted(painter.figures, key=lambda name: not name.startswith("pfs"))
+    # This process works out the tables, so it also takes the figures that need them.
+    kinds = sorted(CAPTIONS, key=lambda kind: kind not in ("pfs", "pfs_log_log", *LEAGUE_KINDS))
     is_small = len(overview.cells) <= MOST_SHARED_CELLS
-    drawing = SharedTasks(painter, names, assistants if is_small else [])
+    drawing = SharedTasks(painter, kinds, assistants if is_small else [])
     # A comparison needs one baseline curve, which the report's baseline need not be.
     tables = {name: overview.table(name) for name in TABLES if name != "compare"}
-    pictures, files, drawn = drawing.results(), dict[str, bytes](), dict[Panel, str]()
-    for name, panels in painter.figures.items():
-        files |= {f"{name}.png": pictures[name].png, f"{name}.pdf": pictures[name].pdf}
-        drawn |= dict(zip(panels, pictures[name].panels, strict=True))
+    pictures = drawing.results()
+    files = {name: file for kind in CAPTIONS for name, file in pictures[kind].files.items()}
+    panels = [panel for kind in CAPTIONS for panel in pictures[kind].panels]
     opened = Store(store)
     title = opened.location.shown.rstrip("/").rpartition("/")[2]
-    return save_report(opened, Page(overview, painter.scene, drawn).html(title), files, tables)
+    return save_report(opened, Page(overview, painter.scene, panels).html(title), files, tables)
