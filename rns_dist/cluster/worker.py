@@ -22,7 +22,7 @@ def unpack(shard: bytes, problem: bytes) -> Shard:
 
 class ShardWorker:
     def introduce(self) -> tuple[str, dict[str, str]]:
-        gc.set_threshold(100_000)  # importing numba makes many objects, and no garbage
+        gc.set_threshold(100_000)  # imports make many objects, and no garbage
         return ray.get_runtime_context().get_node_id(), worker_versions()
 
     def run(self, shard: bytes, problem: bytes) -> Result | Exception:

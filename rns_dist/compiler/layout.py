@@ -48,7 +48,7 @@ TIE_RANK = 5
 CURSOR, LIMIT = 6, 7
 """As integers: the address of the design's present entry on its tape, and of the last entry."""
 SEEN = WANTED
-"""For a sequential rule that is run in rounds, which has no use for WANTED: see `engine.rounds`."""
+"""A sequential rule has no use for WANTED, so `engine.routines.rounds` keeps a count there."""
 
 # The scalars that rules do not see.
 RANDOM_KEY = 5

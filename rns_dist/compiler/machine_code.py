@@ -35,21 +35,37 @@ def compile_step(code: Code, shape: Shape, in_rounds: bool = False) -> Step:
     return _STEPS[text]
 
 
-def to_machine_code(source: ir.Module) -> binding.ExecutionEngine:
+def _target_machine() -> binding.TargetMachine:
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
-    machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
+    return binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
         cpu=binding.get_host_cpu_name(),
         features=binding.get_host_cpu_features().flatten(),
         jit=True,
     )
-    module = binding.parse_assembly(str(source))
+
+
+def object_code(module: binding.ModuleRef) -> bytes:
+    """Compiles a module with few optimisations, and leaves out what nothing calls."""
+    machine = _target_machine()
     # The full pipeline would merge masks into packed bits, which AVX2 is slow to unpack.
     passes = binding.create_new_module_pass_manager()
     passes.add_sroa_pass()
     passes.add_aggressive_dce_pass()
+    passes.add_global_dead_code_eliminate_pass()
     tuning = binding.create_pipeline_tuning_options()
     passes.run(module, binding.create_pass_builder(machine, tuning))
-    owner = binding.create_mcjit_compiler(module, machine)
+    return machine.emit_object(module)
+
+
+def loaded(code: bytes) -> binding.ExecutionEngine:
+    """Links object code into this process. It lasts as long as what is returned."""
+    machine = _target_machine()
+    owner = binding.create_mcjit_compiler(binding.parse_assembly(""), machine)
+    owner.add_object_file(binding.ObjectFileRef.from_data(code))
     owner.finalize_object()
     return owner
+
+
+def to_machine_code(source: ir.Module) -> binding.ExecutionEngine:
+    return loaded(object_code(binding.parse_assembly(str(source))))

@@ -21,7 +21,7 @@ PREFETCH_WORDS = 12
 class Moves:
     """Its methods act on the function's present vector of lanes.
 
-    If `in_rounds`, a sequential rule's pick only raises the count: see `engine.rounds`.
+    If `in_rounds`, a sequential rule's pick only raises the count: see `engine.routines.rounds`.
     """
 
     def __init__(self, function: Function, code: Code, schedule: Schedule, in_rounds: bool) -> None:

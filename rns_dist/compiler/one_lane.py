@@ -85,7 +85,7 @@ class CompiledRule:
 
 
 def _sorter_in(words: np.ndarray) -> Any:
-    """Stands in for `engine.sorting`, on fields that lie in `words`."""
+    """Stands in for `engine.routines.sorting`, on fields that lie in `words`."""
 
     def rank_lane(engine: int, address: int, to_ranks: int, stride: int, k: int) -> None:
         first = (address - words.ctypes.data) // layout.WORD_BYTES

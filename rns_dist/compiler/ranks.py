@@ -43,7 +43,7 @@ def _count_ahead(function: Function, values: int, ranks: int, slot: LlvmNumber) 
 
 
 def _call_the_sorter(function: Function, values: int, ranks: int) -> None:
-    """`engine.sorting`, for each lane in use."""
+    """`engine.routines.sorting`, for each lane in use."""
     builder = function.builder
     first = builder.ptrtoint(function.field_address(INT64(0), values), INT64)
     in_use = builder.lshr(function.control(layout.LANES_IN_USE), function.first_lane)

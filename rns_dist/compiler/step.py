@@ -26,7 +26,7 @@ its last results are slow to come."""
 
 
 def write_step(code: Code, shape: Shape, in_rounds: bool) -> ir.Module:
-    """If `in_rounds`, a sequential rule's pick only raises the count: see `engine.rounds`."""
+    """If `in_rounds`, a sequential rule's pick only raises the design's count."""
     return _StepWriter(code, shape, in_rounds).write()
 
 

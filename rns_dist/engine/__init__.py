@@ -1,1 +1,1 @@
-"""The runtime: random streams, tapes of samples, and the loop that runs a compiled rule."""
+"""Runs compiled rules on many replications at once, by the machine code of `routines`."""

@@ -2,9 +2,7 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
-from rns_dist.engine import streams
+from rns_dist.engine.draws import stream_uniforms
 from rns_dist.problems.model import Problem
 from rns_dist.problems.redrawn import instances_from
 from rns_dist.runner.streams import INSTANCE
@@ -20,8 +18,7 @@ class Instances(NamedTuple):
 
 
 def draw_instances(problem: Problem, seed: int, replications: range) -> Instances:
-    uniforms = np.empty((len(replications), 2 * problem.k))
-    streams.fill_uniforms(seed, INSTANCE, replications.start, uniforms)
+    uniforms = stream_uniforms(seed, INSTANCE, replications, 2 * problem.k)
     return Instances(*instances_from(problem, uniforms[:, 0::2], uniforms[:, 1::2]))
 
 

@@ -7,7 +7,18 @@ from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 
-from rns_dist.engine.intrinsics import Record, records_of
+Record: TypeAlias = Any
+"""One element of an array with named fields, which compiled code reads as attributes."""
+
+# What the run loop's routines return.
+OK, NO_SAMPLES, NO_SUCH_DESIGN, NEVER_ENDS, OVERSPENDS, NOT_A_NUMBER, OUTGROWS_LANE = range(7)
+ENDLESS = 2**31
+"""More samples than any run takes."""
+PIECE = 256
+"""The most samples that are drawn in one call, so that they stay in the nearest cache."""
+AUTO_ROUNDS = -1
+SORTED_BITS = 8
+"""How many bits of its keys the radix sort takes at a time."""
 
 TAPE = np.dtype(
     [
@@ -43,7 +54,7 @@ SOURCE = np.dtype(
         ("one_stream", "i8"), ("shares_noise", "i8"),
         # Whether a tape keeps all its entries, or only a window on the newest.
         ("keeps_tapes", "i8"),
-        # Room for `tapes.PIECE` outputs, with the sums after each.
+        # Room for PIECE outputs, with the sums after each.
         ("outputs", "i8"), ("totals", "i8"), ("squares", "i8"),
         # Another thread sets this to end the run.
         ("abandoned", "i8"),
@@ -59,7 +70,7 @@ RUN_GROUP = np.dtype(
         ("surplus", "i8"), ("first_cell", "i8"), ("end_cell", "i8"),
         # As `Code.top` and `Program.stops`.
         ("top", "i8"), ("stops", "i8"),
-        # For a sequential rule that is run in rounds: their size, or `rounds.AUTO`.
+        # For a sequential rule that is run in rounds: their size, or AUTO_ROUNDS.
         ("round_size", "i8"),
         # The most samples to write before they are asked for.
         ("lookahead", "i8"),
@@ -108,11 +119,22 @@ ENGINE = np.dtype(
     ]
 )  # fmt: skip
 
+# What the plain runner asks of `routines.supply`.
+SUPPLY = np.dtype(
+    [
+        # `streams` are records of TAPE, which hold the generators between calls.
+        ("source", "i8"), ("streams", "i8"),
+        # The count that each tape is to reach, and whether to draw more than that.
+        ("counts", "i8"), ("draws_ahead", "i8"),
+        # The arrays of `runner.tapes.Tapes`.
+        ("places", "i8"), ("outputs", "i8"), ("moments", "i8"),
+    ]
+)  # fmt: skip
+
 Tape: TypeAlias = Annotated[Record, TAPE]
 Source: TypeAlias = Annotated[Record, SOURCE]
 Group: TypeAlias = Annotated[Record, RUN_GROUP]
 Engine: TypeAlias = Annotated[Record, ENGINE]
-tape_at, source_at, group_at = map(records_of, (TAPE, SOURCE, RUN_GROUP))
 
 
 class Shared:

@@ -1,5 +1,6 @@
 """Runs procedures on a problem for a range of replications, and returns every outcome."""
 
+import functools
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from rns_dist.algorithms.registry import counts_by_fractions
 from rns_dist.compiler.layout import LANES
-from rns_dist.engine import loop, sources
+from rns_dist.engine import library, needs, records, sources
 from rns_dist.engine.hook import Alteration
 from rns_dist.engine.instances import Instances, draw_instances
 from rns_dist.engine.memory import assumed_spend
@@ -22,7 +23,11 @@ from rns_dist.support.arrays import Integers
 from rns_dist.support.errors import RnsError
 from rns_dist.support.progress import PAUSE_SECONDS, Pause, no_pause
 
-FAULTS = {loop.NEVER_ENDS: NEVER_ENDS, loop.OVERSPENDS: OVERSPENDS, loop.NOT_A_NUMBER: GAVE_NAN}
+FAULTS = {
+    records.NEVER_ENDS: NEVER_ENDS,
+    records.OVERSPENDS: OVERSPENDS,
+    records.NOT_A_NUMBER: GAVE_NAN,
+}
 
 
 class Runner:
@@ -50,10 +55,10 @@ class Runner:
         if alteration:
             _alter(workspace, alteration)
         status = self._replicate(workspace)
-        if status == loop.OUTGROWS_LANE:
+        if status == records.OUTGROWS_LANE:
             self._samples, self._workspaces = 4 * self._samples, {}
             return self.run(first, replications, alteration)
-        if status != loop.OK:
+        if status != records.OK:
             raise self._error(workspace, status)
         return Outcomes(ranking[:, workspace.positions], counts[:, workspace.positions], {})
 
@@ -66,16 +71,17 @@ class Runner:
         return self._workspaces[is_altered]
 
     def _replicate(self, workspace: Workspace) -> int:
-        replicate, engine, source = loop.replicate.run, workspace.engine.address, workspace.source
+        replicate = functools.partial(library.call, needs.REPLICATE, workspace.engine.address)
+        source = workspace.source
         if self._problem.simulator:
             with self._problem.simulator.running(self._seed) as sampler:
                 sampler.crn = self._problem.crn
                 with sources.calling_back(source, sampler.guarded, self._pause):
-                    return replicate(engine)
+                    return replicate()
         # Python acts on a signal only in its main thread, and not while compiled code runs there.
         with ThreadPoolExecutor(1) as thread:
             try:
-                status = thread.submit(replicate, engine)
+                status = thread.submit(replicate)
                 while not wait([status], PAUSE_SECONDS).done:
                     self._pause()
             except BaseException:
@@ -85,14 +91,14 @@ class Runner:
         return status.result()
 
     def _error(self, workspace: Workspace, status: int) -> RnsError:
-        if status == loop.NO_SAMPLES:
+        if status == records.NO_SAMPLES:
             return RnsError("There is not enough memory for the samples of this budget.")
         engine = workspace.engine
         replication = engine["first"] + engine["row"] + engine["faulty_lane"]
         context = f"problem {self._problem.name}, replication {replication}"
         program, value = workspace.runs[engine["group"]].program, engine["bad_value"]
         assert program is not None
-        if status == loop.NO_SUCH_DESIGN:
+        if status == records.NO_SUCH_DESIGN:
             return complaint(program, no_such_design("picked", value, self._problem.k), context)
         return complaint(program, FAULTS[status].format(value), context)
 

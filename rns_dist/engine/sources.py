@@ -7,10 +7,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from rns_dist.engine import needs
+from rns_dist.engine import library, needs
 from rns_dist.engine.instances import Instances
-from rns_dist.engine.records import SOURCE, Shared
-from rns_dist.engine.tapes import ENDLESS, PIECE
+from rns_dist.engine.records import ENDLESS, PIECE, SOURCE, Shared
 from rns_dist.problems.flow_line import simulation_inputs
 from rns_dist.problems.model import Problem
 from rns_dist.support.arrays import Floats, Integers
@@ -32,7 +31,7 @@ def source_of(problem: Problem, seed: int, origin: float) -> Shared:
     outputs, totals, squares = np.zeros((3, PIECE))
     source = Shared(
         SOURCE,
-        **needs.addresses(needs.of_problem(problem)),
+        **library.addresses(needs.of_problem(problem)),
         seed=seed,
         k=problem.k,
         shape=problem.correlation or problem.details.get("shape", 0),

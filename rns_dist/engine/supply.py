@@ -2,18 +2,14 @@
 
 import contextlib
 from collections.abc import Iterator
-from typing import Annotated
 
 import numpy as np
 
-from rns_dist.compiler.layout import ENTRY_BYTES
+from rns_dist.engine import library, needs
+from rns_dist.engine.draws import shuffled
 from rns_dist.engine.instances import draw_instances
-from rns_dist.engine.intrinsics import Record, call, doubles_at, integers_at
-from rns_dist.engine.jit import routine
-from rns_dist.engine.records import TAPE, Shared, source_at, tape_at
+from rns_dist.engine.records import SUPPLY, TAPE, Shared
 from rns_dist.engine.sources import set_instances, source_of
-from rns_dist.engine.streams import shuffled
-from rns_dist.engine.tapes import ENDLESS, PIECE
 from rns_dist.problems.model import Problem
 from rns_dist.runner.run import Replication
 from rns_dist.runner.supply import Opener
@@ -22,42 +18,6 @@ from rns_dist.support.arrays import Integers
 
 MOST_AT_FIRST = 512
 """Each tape begins with an equal share of the budget, up to this many samples."""
-
-SUPPLY = np.dtype(
-    [
-        # `streams` are records of TAPE, which hold the generators between calls.
-        ("source", "i8"), ("streams", "i8"),
-        # The count that each tape is to reach, and whether to draw more than that.
-        ("counts", "i8"), ("draws_ahead", "i8"),
-        # The arrays of `runner.tapes.Tapes`.
-        ("places", "i8"), ("outputs", "i8"), ("moments", "i8"),
-    ]
-)  # fmt: skip
-
-
-@routine
-def write_tapes(supply: Annotated[Record, SUPPLY], replication: int) -> None:
-    """Brings each tape up to its count."""
-    source, places = source_at(supply.source, 0), integers_at(supply.places)
-    outputs, newest = doubles_at(supply.outputs), doubles_at(source.outputs)
-    for design in range(source.k):
-        tape, count = tape_at(supply.streams, design), integers_at(supply.counts)[design]
-        first, length = places[design] + 1, places[source.k + design]
-        if count <= length:
-            continue
-        if length == 0:
-            tape.replication, tape.design = replication, design
-            call(source.open_tape, source, tape)
-        if supply.draws_ahead:  # a draw costs far less than a call, so a short tape is doubled
-            count = max(count, min(2 * length, places[2 * source.k + design]))
-        tape.address, tape.capacity = supply.moments + first * ENTRY_BYTES, ENDLESS
-        while length < count:
-            size = min(count - length, PIECE)
-            call(source.extend, source, tape, length + size, 0)
-            for at in range(size):
-                outputs[first + length + at] = newest[at]
-            length += size
-        places[source.k + design] = length
 
 
 class _Draws:
@@ -98,7 +58,7 @@ class _Draws:
         tapes.make_room(self._counts)
         if self._record["outputs"] is not tapes.outputs:  # they move when they grow
             self._record.update(outputs=tapes.outputs, moments=tapes.moments)
-        write_tapes.run(self._record.address, self._replication)
+        library.call(needs.SUPPLY, self._record.address, self._replication)
 
 
 @contextlib.contextmanager

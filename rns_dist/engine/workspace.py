@@ -8,14 +8,19 @@ import numpy as np
 from rns_dist.compiler import layout
 from rns_dist.compiler.layout import LANES, WORD_BYTES, aligned_zeros
 from rns_dist.compiler.machine_code import compile_step
-from rns_dist.engine import needs
+from rns_dist.engine import library, needs
 from rns_dist.engine.hook import EVENT
 from rns_dist.engine.memory import Memory, fields_of, plan_memory, shape_of
-from rns_dist.engine.records import ENGINE, RUN_GROUP, TAPE, Shared
-from rns_dist.engine.rounds import AUTO
-from rns_dist.engine.sorting import scratch_words
+from rns_dist.engine.records import (
+    AUTO_ROUNDS,
+    ENDLESS,
+    ENGINE,
+    RUN_GROUP,
+    SORTED_BITS,
+    TAPE,
+    Shared,
+)
 from rns_dist.engine.sources import source_of
-from rns_dist.engine.tapes import ENDLESS
 from rns_dist.model.procedure import Procedure, group_into_runs
 from rns_dist.problems.model import Problem
 from rns_dist.support.arrays import Floats, Records
@@ -54,7 +59,7 @@ class Workspace:
         self.source.update(keeps_tapes=self.memory.keeps_tapes)
         self.engine = Shared(
             ENGINE,
-            **needs.addresses(needs.OF_EVERY_RULE),
+            **library.addresses(needs.OF_EVERY_RULE),
             source=self.source.address,
             k=problem.k,
             origin=problem.sign * problem.origin,
@@ -78,7 +83,7 @@ class Workspace:
         shape = shape_of(procedure, self.memory)
         step = compile_step(program.code, shape, in_rounds=bool(procedure.batch))
         self._constants.append(np.array(program.constants, float))
-        described = needs.addresses(needs.of_procedure(procedure)) | {
+        described = library.addresses(needs.of_procedure(procedure)) | {
             "step": step.address,
             "constants": self._constants[-1].ctypes.data,
             "width": shape.width,
@@ -87,7 +92,7 @@ class Workspace:
             "surplus": procedure.surplus,
             "top": program.code.top,
             "stops": program.stops,
-            "round_size": AUTO if procedure.batch == "auto" else procedure.batch or 0,
+            "round_size": AUTO_ROUNDS if procedure.batch == "auto" else procedure.batch or 0,
             # A design that is retired would never read its further entries.
             "lookahead": 0 if program.retires else self.memory.lookahead,
         }
@@ -111,7 +116,7 @@ class Workspace:
             paired_variances=aligned_zeros(stride, paired, paired),
             initial_samples=np.zeros((paired_n0 + 1, paired)),
             heaps=np.zeros((lanes * self._groups["build_heap"].any(), k, 2)),
-            scratch=np.zeros(scratch_words(k) * self._groups["sort"].any(), np.int64),
+            scratch=np.zeros((4 * k + 2**SORTED_BITS) * self._groups["sort"].any(), np.int64),
         )
         control = self.engine["scalars"][layout.CONTROL].view(np.int64)
         control[layout.ENGINE] = self.engine.address

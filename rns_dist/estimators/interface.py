@@ -13,7 +13,7 @@ from rns_dist.problems.model import Problem
 from rns_dist.questions.criterion import Criterion
 from rns_dist.support.arrays import Flags, Floats
 
-if TYPE_CHECKING:  # numba is slow to import, and only workers need it
+if TYPE_CHECKING:
     from rns_dist.engine.runner import Runner
     from rns_dist.estimators.tally import Tally
 
@@ -44,7 +44,7 @@ class Estimator(abc.ABC):
     nanoseconds_per_design: ClassVar[float] = 0
     """Its own cost in each replication, for sizing shards."""
     routines: ClassVar[tuple[str, ...]] = ()
-    """The compiled code that it needs beside the engine's, named as in `engine.needs`."""
+    """The compiled code that it needs beside the engine's, named as in `engine.library`."""
 
     @property
     def measures(self) -> tuple[Measure, ...]:

@@ -4,7 +4,8 @@ import time
 from collections.abc import Iterable
 from typing import Any
 
-from rns_dist.engine import needs
+from rns_dist.engine import library, needs, supply
+from rns_dist.engine.runner import Runner
 from rns_dist.estimators.interface import ESTIMATORS
 from rns_dist.estimators.tally import Tally
 from rns_dist.model.procedure import Procedure
@@ -25,7 +26,7 @@ def run_shard(shard: Shard, pause: Pause = no_pause) -> Result:
     # These are loaded first, so that the time of compiling them is not taken for the shard's pace.
     for routine in sorted(routines_for(shard.problem, shard.procedures, shard.estimator)):
         pause()
-        needs.address_of(routine)
+        library.address_of(routine)
     estimator, runner = ESTIMATORS[shard.estimator], _runner(shard, pause)
     began = time.perf_counter()
     if shard.prepares:
@@ -38,12 +39,9 @@ def run_shard(shard: Shard, pause: Pause = no_pause) -> Result:
 
 def _runner(shard: Shard, pause: Pause) -> Any:
     """A shard's cells can all be compiled, or else none of them can."""
-    # The driver imports this file too, and has no need of numba.
-    from rns_dist.engine import runner, supply
-
     problem, seed, procedures = shard.problem, shard.seed, shard.procedures
     if not procedures[0].uncompiled:
-        return runner.Runner(problem, seed, procedures, pause)
+        return Runner(problem, seed, procedures, pause)
     if problem.simulator:
         return PlainRunner(problem, seed, procedures, simulated, pause)
     return PlainRunner(problem, seed, procedures, supply.drawn, pause)

@@ -8,9 +8,9 @@ import subprocess
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
+from rns_dist.engine import code_cache
 from rns_dist.estimators.shards import routines_for
 from rns_dist.model.cell import Cell
-from rns_dist.support.caches import compiled_marker
 from rns_dist.support.processes import allowed_cpus, python_command
 from rns_dist.support.progress import PAUSE_SECONDS, Pause
 
@@ -26,7 +26,7 @@ def uncompiled_routines(cells: Iterable[Cell]) -> list[str]:
     needed: set[str] = set()
     for (problem, estimator), of_problem in procedures.items():
         needed |= routines_for(problem, of_problem, estimator)
-    return [it for it in sorted(needed) if (marker := compiled_marker(it)) and not marker.exists()]
+    return sorted(filter(code_cache.lacks, needed))
 
 
 @contextlib.contextmanager
@@ -45,7 +45,7 @@ def compiling_meanwhile(routines: list[str], pause: Pause) -> Iterator[None]:
 
 @contextlib.contextmanager
 def _compiler(routines: list[str]) -> Iterator[subprocess.Popen[bytes]]:
-    code = f"from rns_dist.engine import needs\nfor name in {routines!r}: needs.address_of(name)"
+    code = f"from rns_dist.engine.library import address_of\nfor it in {routines!r}: address_of(it)"
     words = python_command(code)
     with subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as compiler:
         try:

@@ -2,7 +2,7 @@
 
 A design gives the stations whole service rates (s1, s2, s3), and the last two room for (b2, b3)
 jobs, counting the one in service. Jobs always wait at the first station. A finished job blocks its
-station until the next one has room. `engine.flow_line` simulates it.
+station until the next one has room. `engine.routines.flow_line` simulates it.
 """
 
 import functools

@@ -2,7 +2,7 @@
 
 It begins as the replication's shuffle, and for an uncompiled rule it stays so. A formula is quicker
 if some designs stand at the front, so for one of those the order changes here just as it does in
-`engine.ordering`.
+`engine.routines.ordering`.
 """
 
 from typing import Any

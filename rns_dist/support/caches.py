@@ -1,11 +1,7 @@
 """Where compiled code and other things that can be rebuilt are kept."""
 
-import functools
 import os
-import platform
 from pathlib import Path
-
-from rns_dist.support.version import worker_code_digest, worker_versions
 
 
 def cache_folder(name: str) -> Path | None:
@@ -22,16 +18,3 @@ def cache_folder(name: str) -> Path | None:
         if os.access(root / name, os.W_OK):
             return root / name
     return None
-
-
-@functools.cache
-def kernel_folder() -> Path | None:
-    """Named by all the workers' code, since numba notices edits to a function's own file only."""
-    return cache_folder(f"kernels-{worker_code_digest()}")
-
-
-def compiled_marker(routine: str) -> Path | None:
-    """Names a file that exists once this machine has compiled a routine. It is only a hint."""
-    folder, versions = kernel_folder(), worker_versions()
-    where = f"{platform.node()}-{versions['python']}-{versions['numba']}"
-    return folder and folder / f"compiled-{where}-{routine}"

@@ -11,7 +11,8 @@ import numpy as np
 from scipy import stats
 from scipy.special import betaln, erfcx, log_ndtr, logsumexp, stdtr
 
-from rns_dist.engine import streams
+from rns_dist.engine.draws import shuffled
+from rns_dist.engine.routines import streams
 from rns_dist.questions.criterion import USUAL
 from rns_dist.runner.streams import SAMPLES
 from rns_dist.theory import rinott_h
@@ -42,7 +43,7 @@ class World:
     def __init__(self, problem, seed, replication, budget, criterion=USUAL):
         self.top, self.tolerance, self.confidence = criterion
         self.k, self.T, self.designs = problem.k, budget, range(problem.k)
-        self.key, order = streams.shuffled(seed, replication, problem.k)
+        self.key, order = shuffled(seed, replication, problem.k)
         self.order = order.tolist()
         normals = [standard_normals(seed, replication, i, 2 * budget + 20) for i in self.designs]
         outputs = np.array(problem.means)[:, None] + np.array(problem.stds)[:, None] * normals

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from rns_dist.engine import streams
+from rns_dist.engine.draws import shuffled, stream_uniforms
+from rns_dist.engine.routines import streams
 from rns_dist.runner.streams import ESTIMATOR
 from tests.algorithms.literal import splitmix64, standard_normals
 from tests.helpers import SIGMAS, cells_of, outcomes
@@ -15,8 +16,7 @@ def test_a_stream_is_numpys_sfc64_keyed_by_numpys_philox(seed, replication):
     state = np.random.Philox(key=key, counter=[replication - 1, 0, 0, 0]).random_raw(4)
     sfc = np.random.SFC64()
     sfc.state = sfc.state | {"state": {"state": state}}
-    uniforms = np.empty((1, 50))
-    streams.fill_uniforms(seed, ESTIMATOR, replication, uniforms)
+    uniforms = stream_uniforms(seed, ESTIMATOR, range(replication, replication + 1), 50)
     assert uniforms[0].tolist() == (((sfc.random_raw(50) >> 12) + 0.5) / 2**52).tolist()
 
 
@@ -41,7 +41,7 @@ def test_neighbouring_streams_are_uncorrelated():
 
 def test_the_stream_layout_is_that_of_format_1():
     assert standard_normals(7, 3, 2, 3).tolist() == pytest.approx(GOLDEN_NORMALS, rel=1e-13)
-    key, order = streams.shuffled(7, 3, 6)
+    key, order = shuffled(7, 3, 6)
     assert (key, order.tolist()) == GOLDEN_ORDER
     cells = cells_of("slippage_a", "ocba_r", budgets=200, seed=7)
     assert outcomes(cells, 1, first=3).counts[0, 0].tolist() == GOLDEN_COUNTS

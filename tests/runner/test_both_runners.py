@@ -10,7 +10,7 @@ import pytest
 
 import rns_dist
 from rns_dist.algorithms.registry import ALGORITHMS
-from rns_dist.engine import streams as compiled_streams
+from rns_dist.engine.draws import shuffled
 from rns_dist.engine.supply import drawn
 from rns_dist.runner import streams
 from rns_dist.runner.tapes import Tapes
@@ -110,7 +110,7 @@ def test_a_built_in_gives_the_same_counts_on_both_runners_but_for_ties_of_roundi
 
 @pytest.mark.parametrize(("seed", "replication"), [(0, 0), (7, 3), (2**63 - 1, 10**10)])
 def test_both_shuffle_the_designs_alike(seed, replication):
-    key, order = compiled_streams.shuffled(seed, replication, 300)
+    key, order = shuffled(seed, replication, 300)
     plain_key, plain_order = streams.shuffle(seed, replication, 300)
     assert (plain_key, plain_order.tolist()) == (key, order.tolist())
 

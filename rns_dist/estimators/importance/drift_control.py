@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rns_dist.compiler import layout
-from rns_dist.engine.intrinsics import Record, doubles_at
-from rns_dist.engine.jit import helper, inlined
-from rns_dist.engine.slots import Slot, read
+from rns_dist.engine.records import Record
+from rns_dist.engine.routines.intrinsics import doubles_at
+from rns_dist.engine.routines.jit import helper, inlined
+from rns_dist.engine.routines.slots import Slot, read
 from rns_dist.support.arrays import Flags, Floats, Records
 
 # GAP: the true gap to the best design, or the best design's lead.

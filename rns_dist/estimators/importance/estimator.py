@@ -9,6 +9,7 @@ import numpy as np
 
 from rns_dist.algorithms.own.uncompiled import Uncompiled
 from rns_dist.algorithms.registry import Algorithm, Parameters, UndefinedError
+from rns_dist.engine import needs
 from rns_dist.estimators.importance import diagnostics
 from rns_dist.estimators.importance.choices import tilted_program
 from rns_dist.estimators.interface import Z95, Estimates, Estimator, register
@@ -48,7 +49,13 @@ class Importance(Estimator):
     alters_samples = True
     preparation_replications = 6000
     nanoseconds_per_design = 8000.0
-    routines = ("estimators.importance.observer.hook",)
+    routines = (
+        f"{__package__}.observer.hook",
+        f"{__package__}.preset.log_density_ratios",
+        f"{__package__}.statistics.add_product",
+        needs.UNIFORMS,
+        needs.NORMAL_SUMS,
+    )
 
     def program(
         self, algorithm: Algorithm, problem: Problem, parameters: Parameters, criterion: Criterion

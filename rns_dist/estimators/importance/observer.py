@@ -5,10 +5,12 @@ from typing import Annotated
 import numba
 import numpy as np
 
+from rns_dist.engine import library
 from rns_dist.engine.hook import EVENT, TAPE_ENDED, Alteration
-from rns_dist.engine.intrinsics import Record, doubles_at, pointer_to
-from rns_dist.engine.jit import routine, viewing
 from rns_dist.engine.memory import LOOKAHEAD
+from rns_dist.engine.records import Record
+from rns_dist.engine.routines.intrinsics import doubles_at, pointer_to
+from rns_dist.engine.routines.jit import routine, viewing
 from rns_dist.estimators.importance.drift_control import (
     PERIODS,
     SEGMENT,
@@ -48,7 +50,8 @@ class Observer:
 
     def alteration(self, choice_odds: Floats) -> Alteration:
         context = self._context.ctypes.data
-        return Alteration(self.location_scale, self.phase_ends, choice_odds, hook.address, context)
+        address = library.address_of(f"{__name__}.hook")
+        return Alteration(self.location_scale, self.phase_ends, choice_odds, address, context)
 
 
 @viewing

@@ -10,7 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rns_dist.engine.jit import kernel
+from rns_dist.compiler.layout import WORD_BYTES
+from rns_dist.engine import library
+from rns_dist.engine.routines.intrinsics import doubles_at
+from rns_dist.engine.routines.jit import routine
 from rns_dist.estimators.importance import bernoulli
 from rns_dist.estimators.importance.statistics import (
     INERTIA,
@@ -60,9 +63,10 @@ class Preset(NamedTuple):
             log_ratios = np.empty((len(statistics.counts), len(self.weight)))
             altered = np.empty((*log_ratios.shape, self.chance.shape[1]))
             spread = self.scale**-2.0, np.log(self.scale), self.jitter**2
-            _log_density_ratios(
-                *statistics[:3], self.chance, self.shift, *spread, log_ratios, altered
-            )
+            arrays = *statistics[:3], self.chance, self.shift, *spread
+            inputs = (np.ascontiguousarray(it, float) for it in arrays)
+            sizes = len(log_ratios), *self.shift.shape
+            library.call(f"{__name__}.log_density_ratios", *sizes, *inputs, log_ratios, altered)
         log_ratios += np.log(self.weight)
         if coin is None:
             log_ratios += np.outer(statistics.starving, self.log_odds != 0)
@@ -100,41 +104,45 @@ class Preset(NamedTuple):
         return Preset(support + INERTIA * self.weight, chance, *phases, log_odds)
 
 
-@kernel
-def _log_density_ratios(
-    count: Floats, mean: Floats, squares: Floats,
-    chance: Floats, shift: Floats, precision: Floats, log_scale: Floats, jitter_variance: Floats,
-    log_ratios: Floats, altered: Floats,
+@routine
+def log_density_ratios(
+    replications: int, components: int, k: int, phases: int,
+    count: int, mean: int, squares: int,
+    chance: int, shift: int, precision: int, log_scale: int, jitter_variance: int,
+    log_ratios: int, altered: int,
 ) -> None:  # fmt: skip
-    """Fills the last two, for replication j, component c and design i.
+    """Fills the last two arrays, for replication j, component c and design i.
 
     A design's ratio is a product over its phases, of a normal likelihood with the jitter integrated
     out. The component's is a product over designs, of chance × that ratio + (1 - chance).
     """
-    for j in range(len(count)):
-        for c in range(len(chance)):
+    for j in range(replications):
+        for c in range(components):
             log_part, factor = 0.0, 1.0
-            for i in range(chance.shape[1]):
-                altered[j, c, i] = 0
-                if chance[c, i] == 0:
+            chances_altered = doubles_at(altered + (j * components + c) * k * WORD_BYTES)
+            for i in range(k):
+                chances_altered[i], prior = 0, doubles_at(chance)[c * k + i]
+                if prior == 0:
                     continue
                 log_ratio, widening = 0.0, 1.0
-                for phase in range(shift.shape[2]):
-                    n, m, ss = count[j, i, phase], mean[j, i, phase], squares[j, i, phase]
-                    wider = 1 + n * jitter_variance[c, i, phase] * precision[c, i, phase]
-                    tilted = ss + n * (m - shift[c, i, phase]) ** 2 / wider
-                    log_ratio += (ss + n * m * m - tilted * precision[c, i, phase]) / 2
-                    log_ratio -= n * log_scale[c, i, phase]
+                for phase in range(phases):
+                    seen, own = (j * k + i) * phases + phase, (c * k + i) * phases + phase
+                    n, m = doubles_at(count)[seen], doubles_at(mean)[seen]
+                    ss, tau = doubles_at(squares)[seen], doubles_at(precision)[own]
+                    wider = 1 + n * doubles_at(jitter_variance)[own] * tau
+                    tilted = ss + n * (m - doubles_at(shift)[own]) ** 2 / wider
+                    log_ratio += (ss + n * m * m - tilted * tau) / 2
+                    log_ratio -= n * doubles_at(log_scale)[own]
                     widening *= wider
                 if widening > 1:
                     log_ratio -= math.log(widening) / 2
-                if chance[c, i] == 1:
-                    log_part, altered[j, c, i] = log_part + log_ratio, 1
+                if prior == 1:
+                    log_part, chances_altered[i] = log_part + log_ratio, 1
                     continue
                 # With the larger of the ratio and 1 factored out, so that nothing overflows.
                 smaller = math.exp(-abs(log_ratio))
-                moved = chance[c, i] * (1 if log_ratio > 0 else smaller)
-                either = moved + (1 - chance[c, i]) * (smaller if log_ratio > 0 else 1)
+                moved = prior * (1 if log_ratio > 0 else smaller)
+                either = moved + (1 - prior) * (smaller if log_ratio > 0 else 1)
                 log_part, factor = log_part + max(log_ratio, 0), factor * either
-                altered[j, c, i] = moved / either
-            log_ratios[j, c] = log_part + math.log(factor)
+                chances_altered[i] = moved / either
+            doubles_at(log_ratios)[j * components + c] = log_part + math.log(factor)

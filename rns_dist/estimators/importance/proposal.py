@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rns_dist.engine import streams
+from rns_dist.engine.draws import stream_uniforms
 from rns_dist.engine.runner import Runner
 from rns_dist.estimators.importance import bernoulli
 from rns_dist.estimators.importance.choices import STARVING_ODDS, coin_of
@@ -98,8 +98,7 @@ class Proposal(NamedTuple):
         (preset, steered), problem = self, shard.problem
         rows, (k, phases) = len(replications), preset.shift.shape[1:]
         # One for the component, one for whether each design is altered, and two for each jitter.
-        uniforms = np.empty((rows, 1 + k + 2 * k * phases))
-        streams.fill_uniforms(shard.seed, ESTIMATOR, replications.start, uniforms)
+        uniforms = stream_uniforms(shard.seed, ESTIMATOR, replications, 1 + k + 2 * k * phases)
         running = np.append(preset.weight, steered.weight).cumsum()
         component = running.searchsorted(uniforms[:, 0] * running[-1])
         radius, angle = uniforms[:, 1 + k :].reshape(-1, 2, k, phases).swapaxes(0, 1)

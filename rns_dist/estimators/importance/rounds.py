@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr, logsumexp, ndtri, ndtri_exp
 
-from rns_dist.engine import streams
+from rns_dist.engine.draws import normal_sums, stream_uniforms
 from rns_dist.engine.hook import Alteration
+from rns_dist.engine.records import ENDLESS
 from rns_dist.engine.runner import Runner
-from rns_dist.engine.tapes import ENDLESS
 from rns_dist.estimators.importance.draws import Draws
 from rns_dist.model.shard import Preparation, Shard
 from rns_dist.problems.model import Problem
@@ -63,11 +63,8 @@ class ByRounds(NamedTuple):
         problem, rows = shard.problem, len(replications)
         stds, best = np.array(problem.stds), problem.regrets.argmin()
         # Every design's noise in every round is known in advance, even if it is never sampled.
-        noise = np.empty((rows, problem.k, len(self.ends)))
-        streams.fill_normal_sums(shard.seed, replications.start, self.ends, noise)
-        noise *= problem.sign
-        uniforms = np.empty((rows, 1 + 2 * problem.k))
-        streams.fill_uniforms(shard.seed, ESTIMATOR, replications.start, uniforms)
+        noise = problem.sign * normal_sums(shard.seed, replications, problem.k, self.ends)
+        uniforms = stream_uniforms(shard.seed, ESTIMATOR, replications, 1 + 2 * problem.k)
         running = self.weight.cumsum()
         component = running.searchsorted(uniforms[:, 0] * running[-1])
 

@@ -5,8 +5,11 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from rns_dist.engine.jit import kernel
-from rns_dist.engine.tapes import ENDLESS
+from rns_dist.compiler.layout import WORD_BYTES
+from rns_dist.engine import library
+from rns_dist.engine.records import ENDLESS
+from rns_dist.engine.routines.intrinsics import doubles_at
+from rns_dist.engine.routines.jit import routine
 from rns_dist.model.procedure import Procedure
 from rns_dist.support.arrays import Floats, Integers
 
@@ -57,18 +60,20 @@ def by_phase(counts: Floats, means: Floats, variances: Floats) -> Triple:
 def product(left: Floats, right: Floats) -> Floats:
     """left @ right. BLAS would add in an order that depends on the shapes and its threads."""
     out = np.zeros((len(left), right.shape[1]))
-    _add_product(np.ascontiguousarray(left), np.ascontiguousarray(right, float), out)
+    factors = (np.ascontiguousarray(it, float) for it in (left, right))
+    library.call(f"{__name__}.add_product", *factors, out, len(left), *right.shape)
     return out
 
 
-@kernel
-def _add_product(left: Floats, right: Floats, out: Floats) -> None:
-    for row in range(len(left)):
-        for inner in range(len(right)):
-            factor = left[row, inner]
+@routine
+def add_product(left: int, right: int, out: int, rows: int, terms: int, columns: int) -> None:
+    for row in range(rows):
+        sums = doubles_at(out + row * columns * WORD_BYTES)
+        for term in range(terms):
+            factor = doubles_at(left)[row * terms + term]
             if factor != 0:
-                for column in range(right.shape[1]):
-                    out[row, column] += factor * right[inner, column]
+                for column in range(columns):
+                    sums[column] += factor * doubles_at(right)[term * columns + column]
 
 
 def towards(present: Floats, fitted: Floats, observations: Floats) -> Floats:

@@ -3,12 +3,11 @@
 import numpy as np
 
 from rns_dist.compiler import layout
-from rns_dist.engine import loop, slots
-from rns_dist.engine.intrinsics import integers_at, lowest_bit
-from rns_dist.engine.jit import inlined, routine
-from rns_dist.engine.loop import NO_SAMPLES, NO_SUCH_DESIGN, OK
-from rns_dist.engine.records import Engine, Group, group_at, source_at
-from rns_dist.engine.slots import control, read, scalar, slot_of
+from rns_dist.engine.records import NO_SAMPLES, NO_SUCH_DESIGN, OK, Engine, Group
+from rns_dist.engine.routines import loop, slots
+from rns_dist.engine.routines.intrinsics import group_at, integers_at, lowest_bit, source_at
+from rns_dist.engine.routines.jit import inlined, routine
+from rns_dist.engine.routines.slots import control, read, scalar, slot_of
 
 MOST_SLOT_VISITS = 2**16
 """In one call of the compiled rule, so that a run that is abandoned ends soon."""

@@ -11,17 +11,20 @@ same samples drawn again, from the start of the design's stream.
 import numpy as np
 
 from rns_dist.compiler.layout import ENTRY_BYTES
-from rns_dist.engine import streams
-from rns_dist.engine.intrinsics import call, doubles_at, free, integers_at, reallocate
-from rns_dist.engine.jit import inlined, routine
-from rns_dist.engine.records import Source, Tape, tape_at
+from rns_dist.engine.records import PIECE, Source, Tape
+from rns_dist.engine.routines import streams
+from rns_dist.engine.routines.intrinsics import (
+    call,
+    doubles_at,
+    free,
+    integers_at,
+    reallocate,
+    tape_at,
+)
+from rns_dist.engine.routines.jit import inlined, routine
 from rns_dist.rules.state import VANISHING_VARIANCE
 from rns_dist.runner.streams import SAMPLES, SHARED_NOISE
 
-ENDLESS = 2**31
-"""More samples than any run takes."""
-PIECE = 256
-"""The most samples that are drawn in one call, so that they stay in the nearest cache."""
 LEAST_LOOKAHEAD = 16
 # A lane gives its memory back if it holds this many times what it last used, plus 1 MiB.
 HOARDING_FACTOR, HOARDING_ENTRIES = 4, 2**16

@@ -5,14 +5,12 @@ samples that have been seen, whose number the slot keeps in `layout.SEEN`.
 """
 
 from rns_dist.compiler import layout
-from rns_dist.engine import loop, sequential, slots
-from rns_dist.engine.jit import helper, routine
-from rns_dist.engine.loop import NO_SAMPLES, OK
-from rns_dist.engine.records import Engine, Group
-from rns_dist.engine.slots import read, scalar, slot_of, write
+from rns_dist.engine.records import AUTO_ROUNDS, NO_SAMPLES, OK, Engine, Group
+from rns_dist.engine.routines import loop, sequential, slots
+from rns_dist.engine.routines.jit import helper, routine
+from rns_dist.engine.routines.slots import read, scalar, slot_of, write
 from rns_dist.model.procedure import AUTO_SPENT_PER_UNIT, AUTO_UNIT
 
-AUTO = -1
 # What `_show` does with the samples of the present round.
 FOR_GOOD, FOR_NOW, HIDDEN = range(3)
 
@@ -28,7 +26,9 @@ def follow_rule(engine: Engine, group: Group) -> int:
                 if not _show(engine, group, FOR_GOOD):
                     return NO_SAMPLES
                 automatic = AUTO_UNIT * (1 + spent // AUTO_SPENT_PER_UNIT)
-                round_end = spent + (automatic if group.round_size == AUTO else group.round_size)
+                round_end = spent + (
+                    automatic if group.round_size == AUTO_ROUNDS else group.round_size
+                )
             status = sequential.take_steps(engine, group, min(round_end, last))
             if status != OK:
                 return status

@@ -15,9 +15,8 @@ from numba.extending import intrinsic
 
 from rns_dist.compiler import vectors
 from rns_dist.compiler.vectors import BYTES, INT64
+from rns_dist.engine.records import RUN_GROUP, SOURCE, TAPE
 
-Record: TypeAlias = Any
-"""One element of an array with named fields, which compiled code reads as attributes."""
 CPointer: TypeAlias = Any
 """What `doubles_at` and `integers_at` give. It is indexed as an array is."""
 
@@ -53,6 +52,9 @@ def records_of(dtype: np.dtype[np.void]) -> Any:
         return record(types.int64, types.int64), emit
 
     return record_at
+
+
+tape_at, source_at, group_at = map(records_of, (TAPE, SOURCE, RUN_GROUP))
 
 
 @intrinsic

@@ -1,11 +1,11 @@
 """After a round, moves the designs that it left out behind the others, in every lane in play."""
 
 from rns_dist.compiler import layout
-from rns_dist.engine.intrinsics import integers_at
-from rns_dist.engine.jit import inlined, routine
-from rns_dist.engine.ordering import swap
 from rns_dist.engine.records import Engine, Group
-from rns_dist.engine.slots import Slot, read, scalar, slot_of
+from rns_dist.engine.routines.intrinsics import integers_at
+from rns_dist.engine.routines.jit import inlined, routine
+from rns_dist.engine.routines.ordering import swap
+from rns_dist.engine.routines.slots import Slot, read, scalar, slot_of
 from rns_dist.runner.slots import GATHERING_ROUNDS
 
 LEAST_RETIRED_SHARE = 0.25

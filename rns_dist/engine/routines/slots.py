@@ -7,11 +7,20 @@ from typing import TypeAlias
 
 from rns_dist.compiler import layout
 from rns_dist.compiler.layout import ENTRY_BYTES, LANES, WORD_BYTES
-from rns_dist.engine import tapes
 from rns_dist.engine.hook import EVENT, TAPE_ENDED
-from rns_dist.engine.intrinsics import CPointer, call, doubles_at, integers_at, prefetch, records_of
-from rns_dist.engine.jit import inlined
-from rns_dist.engine.records import Engine, Group, Tape, source_at, tape_at
+from rns_dist.engine.records import Engine, Group, Tape
+from rns_dist.engine.routines import tapes
+from rns_dist.engine.routines.intrinsics import (
+    CPointer,
+    call,
+    doubles_at,
+    integers_at,
+    prefetch,
+    records_of,
+    source_at,
+    tape_at,
+)
+from rns_dist.engine.routines.jit import inlined
 
 Slot: TypeAlias = tuple[int, int]
 """The address of its first field, and the words from one field to the next."""

@@ -5,10 +5,10 @@ mean at its root. Entry i of a lane's heap is a mean at word 2i, and its slot at
 """
 
 from rns_dist.compiler.layout import WORD_BYTES
-from rns_dist.engine.intrinsics import CPointer, doubles_at, lowest_bit
-from rns_dist.engine.jit import helper, inlined, routine
-from rns_dist.engine.ordering import mean_in, swap
-from rns_dist.engine.records import Engine, Group, group_at
+from rns_dist.engine.records import Engine, Group
+from rns_dist.engine.routines.intrinsics import CPointer, doubles_at, group_at, lowest_bit
+from rns_dist.engine.routines.jit import helper, inlined, routine
+from rns_dist.engine.routines.ordering import mean_in, swap
 
 
 @routine

@@ -8,15 +8,21 @@ import math
 
 from rns_dist.compiler import layout
 from rns_dist.compiler.layout import LANES, WORD_BYTES
-from rns_dist.engine import slots, tapes
 from rns_dist.engine.hook import RUN_ENDED
-from rns_dist.engine.intrinsics import call, doubles_at, int32s_at, integers_at
-from rns_dist.engine.jit import inlined, routine
-from rns_dist.engine.records import TAPE, Engine, Group, group_at, source_at, tape_at
-from rns_dist.engine.slots import control, read, scalar, slot_of, write
+from rns_dist.engine.records import NO_SAMPLES, NOT_A_NUMBER, OK, TAPE, Engine, Group
+from rns_dist.engine.routines import slots, tapes
+from rns_dist.engine.routines.intrinsics import (
+    call,
+    doubles_at,
+    group_at,
+    int32s_at,
+    integers_at,
+    source_at,
+    tape_at,
+)
+from rns_dist.engine.routines.jit import inlined, routine
+from rns_dist.engine.routines.slots import control, read, scalar, slot_of, write
 
-# What the loop's routines return.
-OK, NO_SAMPLES, NO_SUCH_DESIGN, NEVER_ENDS, OVERSPENDS, NOT_A_NUMBER, OUTGROWS_LANE = range(7)
 TAPE_BYTES = TAPE.itemsize
 
 

@@ -8,12 +8,20 @@ import math
 import numpy as np
 
 from rns_dist.compiler import layout
-from rns_dist.engine import loop, slots
-from rns_dist.engine.intrinsics import call, integers_at
-from rns_dist.engine.jit import inlined, routine
-from rns_dist.engine.loop import NEVER_ENDS, NO_SAMPLES, NOT_A_NUMBER, OK, OUTGROWS_LANE, OVERSPENDS
-from rns_dist.engine.records import Engine, Group, source_at
-from rns_dist.engine.slots import control, read, scalar, slot_of
+from rns_dist.engine.records import (
+    NEVER_ENDS,
+    NO_SAMPLES,
+    NOT_A_NUMBER,
+    OK,
+    OUTGROWS_LANE,
+    OVERSPENDS,
+    Engine,
+    Group,
+)
+from rns_dist.engine.routines import loop, slots
+from rns_dist.engine.routines.intrinsics import call, integers_at, source_at
+from rns_dist.engine.routines.jit import inlined, routine
+from rns_dist.engine.routines.slots import control, read, scalar, slot_of
 from rns_dist.runner.run import SPARE_ROUNDS
 
 

@@ -1,10 +1,10 @@
 """Simulates the flow line that `problems.flow_line` describes."""
 
-from rns_dist.engine import streams
-from rns_dist.engine.families import add_up_as_placed
-from rns_dist.engine.intrinsics import doubles_at, integers_at
-from rns_dist.engine.jit import routine
 from rns_dist.engine.records import Source, Tape
+from rns_dist.engine.routines import streams
+from rns_dist.engine.routines.families import add_up_as_placed
+from rns_dist.engine.routines.intrinsics import doubles_at, integers_at
+from rns_dist.engine.routines.jit import routine
 
 RING = 64
 """How many of a station's latest departures are kept. It is more than any station has room for."""

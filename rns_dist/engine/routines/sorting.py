@@ -2,16 +2,11 @@
 
 import math
 
-from rns_dist.engine.intrinsics import doubles_at, integers_at
-from rns_dist.engine.jit import routine
-from rns_dist.engine.records import Engine
+from rns_dist.engine.records import SORTED_BITS, Engine
+from rns_dist.engine.routines.intrinsics import doubles_at, integers_at
+from rns_dist.engine.routines.jit import routine
 
-DIGIT_BITS = 8
-DIGITS = 2**DIGIT_BITS
-
-
-def scratch_words(k: int) -> int:
-    return 4 * k + DIGITS
+DIGITS = 2**SORTED_BITS
 
 
 @routine
@@ -34,7 +29,7 @@ def rank_one_lane(engine: Engine, values: int, to_ranks: int, stride: int, k: in
             words[2 * size] = bits if bits < 0 else bits ^ (2**63 - 1)
             words[2 * size + 1] = slot
             size += 1
-    for shift in range(0, 64, DIGIT_BITS):
+    for shift in range(0, 64, SORTED_BITS):
         for digit in range(DIGITS):
             words[counts + digit] = 0
         for at in range(source, source + 2 * size, 2):

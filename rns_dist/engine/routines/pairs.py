@@ -1,10 +1,16 @@
 """Keeps `Run.paired_variance`, which is a matrix over the slots of each lane."""
 
 from rns_dist.compiler.layout import WORD_BYTES
-from rns_dist.engine import tapes
-from rns_dist.engine.intrinsics import CPointer, doubles_at, integers_at
-from rns_dist.engine.jit import inlined, routine
-from rns_dist.engine.records import Engine, Group, source_at, tape_at
+from rns_dist.engine.records import Engine, Group
+from rns_dist.engine.routines import tapes
+from rns_dist.engine.routines.intrinsics import (
+    CPointer,
+    doubles_at,
+    integers_at,
+    source_at,
+    tape_at,
+)
+from rns_dist.engine.routines.jit import inlined, routine
 
 
 @inlined

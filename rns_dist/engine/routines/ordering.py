@@ -3,10 +3,10 @@
 import math
 
 from rns_dist.compiler import layout
-from rns_dist.engine.intrinsics import call, integers_at, lowest_bit
-from rns_dist.engine.jit import helper, inlined, routine
-from rns_dist.engine.records import Engine, Group, group_at
-from rns_dist.engine.slots import read, slot_of
+from rns_dist.engine.records import Engine, Group
+from rns_dist.engine.routines.intrinsics import call, group_at, integers_at, lowest_bit
+from rns_dist.engine.routines.jit import helper, inlined, routine
+from rns_dist.engine.routines.slots import read, slot_of
 
 
 @helper

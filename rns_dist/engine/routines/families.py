@@ -8,10 +8,10 @@ continuous family are standardised.
 import math
 from typing import TypeAlias
 
-from rns_dist.engine import streams
-from rns_dist.engine.intrinsics import call, doubles_at, integers_at, rarely
-from rns_dist.engine.jit import helper, inlined, routine
 from rns_dist.engine.records import Source, Tape
+from rns_dist.engine.routines import streams
+from rns_dist.engine.routines.intrinsics import call, doubles_at, integers_at, rarely
+from rns_dist.engine.routines.jit import helper, inlined, routine
 
 Sums: TypeAlias = tuple[float, float, float]
 """A tape's `first`, `total` and `squares`."""

@@ -10,10 +10,10 @@ from typing import TypeAlias
 import numpy as np
 from numpy import uint64
 
-from rns_dist.engine.intrinsics import integers_at, multiply_high, rarely
-from rns_dist.engine.jit import helper, inlined, kernel, routine
+from rns_dist.engine.routines.intrinsics import doubles_at, integers_at, multiply_high, rarely
+from rns_dist.engine.routines.jit import helper, inlined, routine
 from rns_dist.runner.streams import ORDER, SAMPLES
-from rns_dist.support.arrays import Floats, Integers
+from rns_dist.support.arrays import Floats
 
 Bits: TypeAlias = np.uint64
 State: TypeAlias = tuple[Bits, Bits, Bits, Bits]
@@ -163,30 +163,26 @@ def shuffle(seed: int, replication: int, order: int, k: int) -> int:
     return int(np.int64(key))
 
 
-def shuffled(seed: int, replication: int, k: int) -> tuple[int, Integers]:
-    """Gives what `runner.streams.shuffle` does, in less time."""
-    order = np.empty(k, np.int64)
-    return shuffle.run(seed, replication, order.ctypes.data, k) % 2**64, order
+@routine
+def fill_uniforms(seed: int, purpose: int, first: int, rows: int, columns: int, out: int) -> None:
+    """Fills the array that `engine.draws.stream_uniforms` describes."""
+    for row in range(rows):
+        state = open_stream(seed, purpose, first + row, 0)
+        for at in range(row * columns, (row + 1) * columns):
+            doubles_at(out)[at], state = next_uniform(state)
 
 
-@kernel
-def fill_uniforms(seed: int, purpose: int, first_replication: int, out: Floats) -> None:
-    """out[j, r] becomes draw r of replication `first_replication + j`."""
-    for row in range(out.shape[0]):
-        state = open_stream(seed, purpose, first_replication + row, 0)
-        for column in range(out.shape[1]):
-            out[row, column], state = next_uniform(state)
-
-
-@kernel
-def fill_normal_sums(seed: int, first_replication: int, ends: Integers, out: Floats) -> None:
-    """out[j, i, r] becomes the sum of design i's standard normals from ends[r - 1] to ends[r]."""
-    for row in range(out.shape[0]):
-        for design in range(out.shape[1]):
-            state, start = open_stream(seed, SAMPLES, first_replication + row, design), 0
-            for part in range(len(ends)):
-                total = 0.0
-                for _ in range(start, ends[part]):
+@routine
+def fill_normal_sums(
+    seed: int, first: int, rows: int, k: int, ends: int, parts: int, out: int
+) -> None:
+    """Fills the array that `engine.draws.normal_sums` describes."""
+    for row in range(rows):
+        for design in range(k):
+            state, start = open_stream(seed, SAMPLES, first + row, design), 0
+            for part in range(parts):
+                total, end = 0.0, integers_at(ends)[part]
+                for _ in range(start, end):
                     draw, state = next_normal(state)
                     total += draw
-                out[row, design, part], start = total, ends[part]
+                doubles_at(out)[(row * k + design) * parts + part], start = total, end
