@@ -1,7 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+# uv is much quicker than pip, so it is used if it is there.
+INSTALLER := $(if $(shell command -v uv),uv pip install --python $(BIN)/python,$(BIN)/python -m pip install --no-compile)
+INSTALL := $(INSTALLER) --quiet --constraint constraints.txt --editable
+# pip would compile every file to bytecode, on one core. This uses all cores, and skips unused parts.
+BYTECODE := $(BIN)/python -m compileall -qq -j0 -x '/(tests|pip|ray/(data|rllib|serve|train|tune))/' $(VENV)/lib rns_dist || true
 
 .PHONY: paper test test-slow test-simopt test-oldest lint docs bench
 
@@ -46,8 +50,10 @@ bench: $(VENV)/.installed-bench
 $(VENV)/.installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
 	$(INSTALL) .
+	@$(BYTECODE)
 	touch $@
 
 $(VENV)/.installed-%: $(VENV)/.installed
 	$(INSTALL) '.[$*]'
+	@$(BYTECODE)
 	touch $@

@@ -7,9 +7,10 @@ import sys
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 PARTS = (
+    "against_release",
+    "flow_line",
     "peers",
     "scaling",
-    "experiments",
     "sizes",
     "whole_runs",
     "driver",

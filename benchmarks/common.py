@@ -1,6 +1,7 @@
 """What the benchmarks share."""
 
 import contextlib
+import statistics
 import subprocess
 import tempfile
 import time
@@ -47,3 +48,9 @@ def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
         result = work()
         times.append(time.process_time() - began)
     return min(times), result
+
+
+def medians_of_three(*measurements: Callable[[], float]) -> list[float]:
+    """Takes the measurements in turn, so that a slow spell of the machine falls on all of them."""
+    rounds = [[measurement() for measurement in measurements] for _ in range(3)]
+    return [statistics.median(values) for values in zip(*rounds, strict=True)]

@@ -4,7 +4,7 @@ import contextlib
 import subprocess
 import sys
 import time
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import psutil
 
@@ -17,10 +17,10 @@ class Usage(NamedTuple):
     driver_mib: float
 
 
-def measure(words: list[str]) -> Usage:
+def measure(words: list[str], **options: Any) -> Usage:
     """Samples ten times a second, so it can miss the last 0.1 s of each process."""
     began = time.perf_counter()
-    child = subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    child = subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, **options)
     driver = psutil.Process(child.pid)
     cpu: dict[psutil.Process, float] = {}
     memory: dict[psutil.Process, float] = {}

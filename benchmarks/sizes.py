@@ -1,18 +1,16 @@
-"""Many designs, costly rules, a trivial simulator and the first run, each beside its yardstick."""
+"""Many designs, costly rules and a trivial simulator, each beside its yardstick."""
 
-import heapq
-import math
 import os
 import platform
 import re
 import sys
 import tempfile
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
 
 from benchmarks.common import cells_of, count_errors, timed
+from benchmarks.many_design_loops import heap_greedy
 from benchmarks.process_tree import measure
 
 
@@ -25,33 +23,12 @@ def seconds_each(k, algorithm, replications, **keys):
     return seconds / replications, 1 - errors / replications
 
 
-def numpy_halving(k, rng):
-    means, rounds = np.append(np.zeros(k - 1), 0.1), math.ceil(math.log2(k))
-    for _ in range(rounds):
-        noise = rng.standard_normal((len(means), 100 * k // (len(means) * rounds)))
-        means = means[np.argsort(-means - noise.mean(axis=1))[: math.ceil(len(means) / 2)]]
-    return means[0] > 0
-
-
-def heap_greedy(k, rng):
-    means = np.append(np.zeros(k - 1), 0.1)
-    first = means + rng.standard_normal((k, 80)).mean(axis=1)
-    heap = list(zip((-first).tolist(), [80] * k, means.tolist(), strict=True))
-    heapq.heapify(heap)
-    for noise in rng.standard_normal(20 * k).tolist():
-        negated, count, mean = heap[0]
-        heapq.heapreplace(heap, ((negated * count - mean - noise) / (count + 1), count + 1, mean))
-    return heap[0][2] > 0
-
-
 def many_designs():
     rng = np.random.default_rng(0)
-    for name in ("sequential_halving", "successive_rejects"):
-        small, large = (seconds_each(k, name, runs)[0] for k, runs in ((1000, 800), (10_000, 80)))
-        print(f"{name}: {large * 1e3:.1f} ms at K=10,000, {large / small:.1f} times K=1,000's.")
-        if name == "sequential_halving":
-            theirs = timed(lambda: numpy_halving(10_000, rng), repeats=10)[0]
-            print(f"  A NumPy loop takes {theirs / large:.2f} times as long.")
+    small, large = (seconds_each(k, "successive_rejects", 800_000 // k)[0] for k in (1000, 10_000))
+    print(
+        f"successive_rejects: {large * 1e3:.1f} ms at K=10,000, {large / small:.1f} times K=1,000."
+    )
     ours, _ = seconds_each(65_536, "explore_first_greedy", 20, alpha0=0.8)
     theirs = timed(lambda: heap_greedy(65_536, rng), repeats=3)[0]
     print(
@@ -68,6 +45,18 @@ def costly_rules():
     usual = seconds("ocba_d")
     for name in ("knowledge_gradient", "top_two_thompson", "hedged"):
         print(f"A step of {name} takes {seconds(name) / usual:.1f} times ocba_d's.")
+
+
+def top_m():
+    for name in ("bold", "aoap", "ocba_m", "successive_rejects"):
+        times = []
+        for top in (1, 5):
+            cells = cells_of({"kind": "random", "k": 20}, name, top=top, budgets=2600)
+            times.append(timed(lambda cells=cells: count_errors(cells, 4000), repeats=3)[0])
+        print(
+            f"{name} at K=20: {times[0] * 250:.0f} µs a replication, and {times[1] * 250:.0f} "
+            f"for the top 5. Ratio {times[1] / times[0]:.1f}."
+        )
 
 
 def trivial(design, rng):
@@ -92,15 +81,11 @@ def _run(line):
 def whole_runs():
     line = "problem=slippage problem.k=100000 problem.std=10 samples_per_design=100 replications=10"
     print("K=100,000:", _run(f"{line} algorithm=equal,sequential_halving,explore_first_greedy"))
-    line = "problem=equal_variances algorithm=ocba_d_plus budgets=4000 replications=1000"
-    with tempfile.TemporaryDirectory() as cache, mock.patch.dict(os.environ, RNS_DIST_CACHE=cache):
-        first, warm = _run(line).wall, _run(line).wall
-    print(f"A first run of one cell takes {first:.1f} s, {first / warm:.1f} times a warm one.")
 
 
 def main():
     info = Path("/proc/cpuinfo").read_text() if os.path.exists("/proc/cpuinfo") else ""
     name = re.search(r"model name\s*: (.*)", info)
     print(name[1] if name else platform.processor(), "with AVX-512" if "avx512f" in info else "")
-    for part in (many_designs, costly_rules, simulator, whole_runs):
+    for part in (many_designs, costly_rules, top_m, simulator, whole_runs):
         part()
