@@ -47,11 +47,16 @@ def _table(sheet: Sheet) -> str:
 
 
 class Page:
-    def __init__(self, overview: Overview, scene: Scene, panels: Sequence[DrawnPanel]) -> None:
-        self._overview, self._scene, self._panels = overview, scene, panels
+    """Making one works out its findings, which can be done while the figures are being drawn."""
 
-    def html(self, store: str) -> str:
-        overview = self._overview
+    def __init__(self, overview: Overview, scene: Scene) -> None:
+        self._overview, self._scene = overview, scene
+        self._headlines = paragraphs(findings.headlines(overview))
+        self._paper_verdicts = "".join(self._paper())
+        self._panels: Sequence[DrawnPanel] = ()
+
+    def html(self, store: str, panels: Sequence[DrawnPanel]) -> str:
+        overview, self._panels = self._overview, panels
         about = list(findings.about(overview))
         if len(overview.problems) > MOST_PANELS_OF_A_KIND:
             about.append(
@@ -68,7 +73,7 @@ class Page:
                 f"<section>{''.join(self._section(problem))}</section>"
                 for problem in overview.problems
             ),
-            *self._paper(),
+            self._paper_verdicts,
             f"<h2>About these results</h2>{paragraphs(about)}",
         ]
         return document(f"rns-dist report: {store}", body)
@@ -106,7 +111,7 @@ class Page:
 
     def _first_screen(self) -> Iterator[str]:
         overview = self._overview
-        yield f'<div><div class="headlines">{paragraphs(findings.headlines(overview))}</div>'
+        yield f'<div><div class="headlines">{self._headlines}</div>'
         if has_league := overview.table("league")["counted"].any():
             sheet = league_sheet(overview, overview.featured_labels)
             yield f'<div class="league">{as_html(sheet, compact=True)}</div>'

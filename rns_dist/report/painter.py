@@ -11,7 +11,7 @@ from rns_dist.report.layout import ignoring_missing_glyphs, laid_out, saved
 from rns_dist.report.scene import Scene
 from rns_dist.report.svg import as_svg
 
-PNG: dict[str, Any] = {"dpi": 110, "pil_kwargs": {"compress_level": 3}}
+PNG: dict[str, Any] = {"dpi": 110, "pil_kwargs": {"compress_level": 2}}
 PDF: dict[str, Any] = {"metadata": {"CreationDate": None}}
 
 

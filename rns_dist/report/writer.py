@@ -46,7 +46,6 @@ def _write(
     from rns_dist.analysis.frames import chosen_results
     from rns_dist.analysis.overview import TABLES, Overview
     from rns_dist.report.figures import CAPTIONS, LEAGUE_KINDS
-    from rns_dist.report.page import Page
     from rns_dist.report.painter import Painter
 
     overview = Overview(chosen_results(store, {}, superseded=superseded), baseline, pcs)
@@ -55,6 +54,9 @@ def _write(
     kinds = sorted(CAPTIONS, key=lambda kind: kind not in ("pfs", "pfs_log_log", *LEAGUE_KINDS))
     is_small = len(overview.cells) <= MOST_SHARED_CELLS
     drawing = SharedTasks(painter, kinds, assistants if is_small else [])
+    from rns_dist.report.page import Page
+
+    page = Page(overview, painter.scene)
     # A comparison needs one baseline curve, which the report's baseline need not be.
     tables = {name: overview.table(name) for name in TABLES if name != "compare"}
     pictures = drawing.results()
@@ -62,4 +64,4 @@ def _write(
     panels = [panel for kind in CAPTIONS for panel in pictures[kind].panels]
     opened = Store(store)
     title = opened.location.shown.rstrip("/").rpartition("/")[2]
-    return save_report(opened, Page(overview, painter.scene, panels).html(title), files, tables)
+    return save_report(opened, page.html(title, panels), files, tables)
