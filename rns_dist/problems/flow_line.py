@@ -24,6 +24,10 @@ RANGES = {
     "jobs": (1, 10**6),
 }
 USUAL_TOTALS = 20, 20
+STEADY_STATE_CAVEAT = (
+    "Selections are scored against each design's steady state. The mean of its outputs is a little "
+    "higher, and not by the same amount for every design, so the PFS need not fall to 0."
+)
 CHAINS_AT_A_TIME = 128
 """So many Markov chains are solved together, which keeps their rates in the processor's cache."""
 

@@ -7,6 +7,7 @@ from rns_dist.analysis.crossing import CROSSING
 from rns_dist.analysis.curves import Curve
 from rns_dist.analysis.estimates import overspend
 from rns_dist.analysis.overview import Overview, Row
+from rns_dist.problems.flow_line import STEADY_STATE_CAVEAT
 from rns_dist.problems.model import Problem
 from rns_dist.problems.truth import doubt_about_best
 from rns_dist.report.league_sheet import (
@@ -175,6 +176,8 @@ def problem_findings(overview: Overview, problem: str) -> Iterator[str]:
     if doubt:
         yield doubt
     yield from _problem(overview, problem).notes.get("warnings", ())
+    if _problem(overview, problem).kind == "flow_line":
+        yield STEADY_STATE_CAVEAT
     ranked = [(it, row) for it in overview.problems[problem] for row in overview.rows("league", it)]
     ranked.sort(key=lambda pair: pair[1]["budget"])
     rivals = [(curve, row) for curve, row in ranked if not row["knows_truth"]]

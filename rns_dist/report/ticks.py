@@ -49,7 +49,7 @@ def _replace(figure: Figure, ax: Axes, axis: Axis, labels: dict[float, str]) -> 
 
     def add(artist: Artist, like: Artist) -> Artist:
         ax.add_artist(artist).update_from(like)
-        artist.set_clip_on(False)
+        artist.set_clip_on(like is tick.gridline)
         artist.set_zorder(axis.get_zorder())
         return artist
 

@@ -73,7 +73,7 @@ def test_explore_first_greedy_meets_the_pcs_of_li_fan_and_hong(store, k, publish
     assert abs(pcs - published) < SIGMAS * error
 
 
-def test_the_largest_problem_is_run_and_reported(store):
+def test_a_problem_with_very_many_designs_is_run_and_reported(store):
     problem = {"kind": "slippage", "k": 100_000, "gap": 20, "std": 1}
     (cell,) = sweep(store, problem, "equal", samples_per_design=2, replications=10).itertuples()
     assert (cell.errors, cell.mean_spent) == (0, 200_000)

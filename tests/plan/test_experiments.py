@@ -196,7 +196,7 @@ def test_keys_at_their_defaults_leave_the_id_and_confidence_needs_a_reader():
         ({"kind": "random", "stds": {"uniform": [-1, 1]}}, "ocba", {}, "0 or more"),
         ({"kind": "random", "means": 0}, "static_ocba", {}, "single best"),
         ("slippage_a", "ocba", {"samples_per_design": 10, "budgets": 100}, "only one"),
-        ("slippage_a", "ocba", {"samples_per_design": 10**7}, "at most 2,000,000 for 5"),
+        ("slippage_a", "ocba", {"samples_per_design": 10**9}, "at most 200,000,000 for 5"),
     ],
 )
 def test_what_makes_no_sense_is_refused_in_a_line(store, problem, algorithm, keys, message):
