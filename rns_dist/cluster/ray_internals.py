@@ -5,15 +5,18 @@ Leaving out the API server is required. The rest are conveniences, which lapse i
 
 import contextlib
 import pkgutil
+import time
 from collections.abc import Iterator
 from typing import Any
 from unittest import mock
 
 from rns_dist.support.errors import ClusterError
 from rns_dist.support.processes import allowed_cpus
+from rns_dist.support.progress import Pause
 
 NODE, CONSTANTS = "ray._private.node.Node", "ray._private.ray_constants"
 GONE = (ImportError, AttributeError, TypeError)
+NODE_START_SECONDS, NODE_POLL_SECONDS = 30.0, 0.03
 
 
 @contextlib.contextmanager
@@ -57,6 +60,32 @@ def without_helper_processes() -> Iterator[None]:
         _replaced_if_there("ray._private.utils.set_sigterm_handler"),
     ):
         yield
+
+
+@contextlib.contextmanager
+def pausing_until_the_node_is_up(pause: Pause) -> Iterator[None]:
+    """Around `ray.init`, whose own wait for its node lasts whole seconds and ignores Ctrl-C."""
+
+    def start_and_wait(node: Any) -> None:
+        start(node)
+        deadline = time.monotonic() + NODE_START_SECONDS  # Ray then reports what went wrong
+        while time.monotonic() < deadline and _is_starting(node):
+            pause()
+            time.sleep(NODE_POLL_SECONDS)
+        pause()
+
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(*GONE):
+            start = pkgutil.resolve_name(f"{NODE}.start_ray_processes")
+            stack.enter_context(mock.patch(f"{NODE}.start_ray_processes", start_and_wait))
+        yield
+
+
+def _is_starting(node: Any) -> bool:
+    try:
+        return not node.get_gcs_client().get_all_node_info(timeout=1)
+    except Exception:  # Ray's own wait takes over
+        return False
 
 
 @contextlib.contextmanager

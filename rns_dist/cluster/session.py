@@ -11,12 +11,13 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 from urllib.parse import urlsplit
 
 from rns_dist.cluster import ray_internals
 from rns_dist.support.errors import ClusterError
+from rns_dist.support.progress import Pause
 
 JOIN_SECONDS = 20.0
 OBJECT_STORE_BYTES = 256 * 2**20
@@ -50,7 +51,7 @@ def is_private(address: str | None) -> bool:
 
 @contextlib.contextmanager
 def ray_session(
-    address: str | None, workers: int | None, pause: Callable[[], None] = lambda: None
+    address: str | None, workers: int | None, pause: Pause = lambda: None
 ) -> Iterator[bool]:
     """Yields whether the cluster may grow. A Ray that the caller started is used as it is."""
     # Imported in a notebook, Ray would recommend widgets for displays that are never shown.
@@ -66,7 +67,7 @@ def ray_session(
         is_from_environment, address = not address, _resolved(address)
         stack.enter_context(_environment(ALWAYS))
         if address == "local":
-            _start_private(stack, workers)
+            _start_private(stack, workers, pause)
         else:
             try:
                 _join(stack, address, pause)
@@ -99,14 +100,19 @@ def _import_ray(stack: contextlib.ExitStack, environment: Mapping[str, str]) -> 
     return ray
 
 
-def _start_private(stack: contextlib.ExitStack, workers: int | None) -> None:
+def _start_private(stack: contextlib.ExitStack, workers: int | None, pause: Pause) -> None:
     # The token is this run's own, so nothing is written to the home folder.
     ray = _import_ray(stack, PRIVATE | {"RAY_AUTH_TOKEN": secrets.token_hex(32)})
     # Ray's sockets lie in this folder, and a socket's path holds about 100 bytes.
     short = len(tempfile.gettempdir()) < 25
     folder = tempfile.mkdtemp(prefix="rns-", dir=None if short or os.name == "nt" else "/tmp")
     stack.callback(shutil.rmtree, folder, ignore_errors=True)
-    with _watched(stack, folder), ray_internals.without_helper_processes():
+    pause()
+    with (
+        _watched(stack, folder),
+        ray_internals.without_helper_processes(),
+        ray_internals.pausing_until_the_node_is_up(pause),
+    ):
         stack.callback(ray.shutdown)
         ray.init(
             address="local",
@@ -136,7 +142,7 @@ def _watched(stack: contextlib.ExitStack, folder: str) -> Iterator[None]:
         watchdog.stdin.write(b"up\n")  # type: ignore[union-attr]
 
 
-def _join(stack: contextlib.ExitStack, address: str, pause: Callable[[], None]) -> None:
+def _join(stack: contextlib.ExitStack, address: str, pause: Pause) -> None:
     if address != "auto":
         knock(address)
     ray = _import_ray(stack, {})

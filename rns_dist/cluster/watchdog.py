@@ -16,8 +16,9 @@ def ray_processes(driver: psutil.Process, folder: str) -> set[psutil.Process]:
     found = set()
     with contextlib.suppress(psutil.Error):
         for child in driver.children():
-            if child != psutil.Process() and folder in " ".join(child.cmdline()):
-                found |= {child, *child.children(recursive=True)}
+            with contextlib.suppress(psutil.Error):  # a child that has ended must not hide the rest
+                if child != psutil.Process() and folder in " ".join(child.cmdline()):
+                    found |= {child, *child.children(recursive=True)}
     return found
 
 

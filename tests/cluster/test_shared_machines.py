@@ -14,7 +14,7 @@ import rns_dist
 from rns_dist.cluster import ray_internals
 from rns_dist.cluster.session import ray_session
 from rns_dist.store.reader import Store
-from tests.cluster.nodes import kill_tree
+from tests.cluster.nodes import is_alive, kill_tree
 from tests.cluster.test_faults import HOARDING
 from tests.helpers import command, stored_replications, sweep, wait_until
 
@@ -87,6 +87,24 @@ def test_a_private_ray_keeps_to_the_cpus_it_was_given():
             assert ray.cluster_resources()["CPU"] == 1
     finally:
         os.sched_setaffinity(0, allowed)
+
+
+def test_ctrl_c_during_rays_start_leaves_no_process_and_ray_can_start_again():
+    unreaped = subprocess.Popen([sys.executable, "-c", ""])  # as a compiler that is done
+    wait_until(lambda: not is_alive(psutil.Process(unreaped.pid)))
+    before, started = set(psutil.Process().children(recursive=True)), set()
+
+    def interrupt_once_the_node_starts():
+        started.update(set(psutil.Process().children(recursive=True)) - before)
+        if any(is_alive(process) and process.name() == "raylet" for process in started):
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt), ray_session(None, 1, interrupt_once_the_node_starts):
+        pass
+    wait_until(lambda: not any(map(is_alive, started)))
+    unreaped.wait()
+    with ray_session(None, 1):
+        assert ray.get(ray.put(7)) == 7
 
 
 def test_a_quota_below_one_cpu_still_gives_a_worker(monkeypatch):
