@@ -9,7 +9,7 @@ BASE = {"k": 10, "budgets": 4000, "cells": 1, "replications": 800}
 
 def work(algorithm, k, budgets, cells, replications):
     problem = {"kind": "evenly_spaced", "k": k}
-    alpha0 = [0.2 + index / 400 for index in range(cells)]
+    alpha0 = [(80 + index) / 400 for index in range(cells)]
     found = cells_of(problem, algorithm, budgets=budgets, alpha0=alpha0)
     return functools.partial(count_errors, found, replications)
 

@@ -53,6 +53,8 @@ class Planner:
         self._running: dict[Shard, Assignment] = {}
         self._began: dict[Shard, float] = {}
         self._all_cutters, self._seconds_done, self._usual_pace = cutters, 0.0, 1.0
+        self._seconds_computed = 0.0
+        """As the workers timed it. `_seconds_done` also counts their start and any waiting."""
         self._estimate, self._estimate_is_due = _Estimate(0, 0), 0.0
         self.cost_left = sum(cutter.cost_left for cutter in cutters)
         self.failures: list[BaseException] = []
@@ -95,7 +97,7 @@ class Planner:
 
     def next_shard(self, workers: int) -> Shard | None:
         # Shards grow at the start. They shrink towards the end, so that workers finish together.
-        growing = max(self._seconds_done / workers, FIRST_SECONDS)
+        growing = max(self._seconds_computed / workers, FIRST_SECONDS)
         shrinking = max(self.cost_left * self._usual_pace / (3 * workers), SHORTEST_SECONDS)
         seconds = min(growing, shrinking, LONGEST_SECONDS)
         while self._cutters:
@@ -112,6 +114,7 @@ class Planner:
         assignment = self._settle(shard)
         cutter, pending_cells = assignment.cutter, assignment.pending_cells
         cutter.observe(assignment, result.seconds)
+        self._seconds_computed += result.seconds
         for warning in result.warnings:
             if warning not in self._warnings and len(self._warnings) < FAILURES_SHOWN:
                 self._warnings.add(warning)
