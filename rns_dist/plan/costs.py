@@ -15,7 +15,7 @@ from rns_dist.model.procedure import group_into_runs
 from rns_dist.problems.model import Problem
 from rns_dist.rules.program import Code
 
-# Nanoseconds on the reference core of docs/performance.md.
+# Nanoseconds, roughly, on a server core with AVX-512. A run corrects them by its own pace.
 SAMPLE, SIMULATED_SAMPLE, STEP, LOOK_UP, OPERATION = 4.2, 100_000.0, 3.3, 0.9, 0.035
 RECORDING, PYTHON_STEP, FLOW_LINE_JOB = 8.0, 20_000.0, 7.0
 # In units of an OPERATION.
