@@ -17,7 +17,7 @@ from urllib.parse import urlsplit
 
 from rns_dist.cluster import ray_internals
 from rns_dist.support.errors import ClusterError
-from rns_dist.support.progress import Pause
+from rns_dist.support.progress import Pause, no_pause
 
 JOIN_SECONDS = 20.0
 OBJECT_STORE_BYTES = 256 * 2**20
@@ -51,7 +51,7 @@ def is_private(address: str | None) -> bool:
 
 @contextlib.contextmanager
 def ray_session(
-    address: str | None, workers: int | None, pause: Pause = lambda: None
+    address: str | None, workers: int | None, pause: Pause = no_pause
 ) -> Iterator[bool]:
     """Yields whether the cluster may grow. A Ray that the caller started is used as it is."""
     # Imported in a notebook, Ray would recommend widgets for displays that are never shown.
