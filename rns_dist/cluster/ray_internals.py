@@ -64,7 +64,10 @@ def without_helper_processes() -> Iterator[None]:
 
 @contextlib.contextmanager
 def pausing_until_the_node_is_up(pause: Pause) -> Iterator[None]:
-    """Around `ray.init`, whose own wait for its node lasts whole seconds and ignores Ctrl-C."""
+    """Makes `ray.init` call `pause` while it waits for its node, so that Ctrl-C can end it."""
+    name = f"{NODE}.start_ray_processes"
+    with contextlib.suppress(*GONE):  # if it is gone, nothing is replaced below
+        start = pkgutil.resolve_name(name)
 
     def start_and_wait(node: Any) -> None:
         start(node)
@@ -74,10 +77,7 @@ def pausing_until_the_node_is_up(pause: Pause) -> Iterator[None]:
             time.sleep(NODE_POLL_SECONDS)
         pause()
 
-    with contextlib.ExitStack() as stack:
-        with contextlib.suppress(*GONE):
-            start = pkgutil.resolve_name(f"{NODE}.start_ray_processes")
-            stack.enter_context(mock.patch(f"{NODE}.start_ray_processes", start_and_wait))
+    with _replaced_if_there(name, start_and_wait):
         yield
 
 

@@ -52,9 +52,11 @@ class Planner:
         self._listed = set(cutters)
         self._running: dict[Shard, Assignment] = {}
         self._began: dict[Shard, float] = {}
-        self._all_cutters, self._seconds_done, self._usual_pace = cutters, 0.0, 1.0
+        self._all_cutters, self._usual_pace = cutters, 1.0
+        self._seconds_done = 0.0
+        """This adds up the time from each finished shard's handing out to its return."""
         self._seconds_computed = 0.0
-        """As the workers timed it. `_seconds_done` also counts their start and any waiting."""
+        """This adds up the time that workers spent computing the finished shards."""
         self._estimate, self._estimate_is_due = _Estimate(0, 0), 0.0
         self.cost_left = sum(cutter.cost_left for cutter in cutters)
         self.failures: list[BaseException] = []
