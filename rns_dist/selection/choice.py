@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from rns_dist.selection.evidence import Evidence
+from rns_dist.posterior.evidence import Evidence
 from rns_dist.simulators.calls import design_label
 from rns_dist.support.arrays import Floats
 from rns_dist.support.binomial import binomial_interval
@@ -79,11 +79,7 @@ class Choice:
     @functools.cached_property
     def chance_good(self) -> float:
         """The posterior chance that nothing left out is better by the tolerance or more."""
-        if tolerance := self.evidence.criterion.tolerance:
-            chance = self.evidence.posterior.chance_good(self.top_indices, tolerance)
-            chance = min(chance, 1 - self.evidence.risk_from_a_neglected_rival(self.top_indices))
-            return max(chance, self.chance_best)
-        return self.chance_best
+        return self.evidence.chance_good(self.top_indices)
 
     @property
     def caveats(self) -> tuple[str, ...]:

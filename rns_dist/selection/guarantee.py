@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from rns_dist.selection.evidence import Evidence
-from rns_dist.selection.patterns import has_a_trend, share_of_tied_pairs
+from rns_dist.posterior.evidence import Evidence
+from rns_dist.posterior.patterns import has_a_trend, share_of_tied_pairs
 
 MOST_TIED_PAIRS = 0.25
 """Normal outputs tie more often than this only if they are rounded to about a deviation."""

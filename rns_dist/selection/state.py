@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rns_dist.algorithms.own.notices import doubt_about_a_cut_off, doubts_about
-from rns_dist.selection.evidence import Evidence
+from rns_dist.posterior.evidence import Evidence
 from rns_dist.selection.guarantee import why_no_guarantee
 from rns_dist.selection.outputs import by_position, read_outputs
 from rns_dist.selection.result import Selection

@@ -7,8 +7,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from rns_dist.posterior.evidence import Evidence
 from rns_dist.selection.choice import intervals
-from rns_dist.selection.evidence import Evidence
 from rns_dist.selection.result import Selection
 from rns_dist.support.arrays import Floats
 from rns_dist.support.notices import counted

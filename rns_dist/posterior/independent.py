@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rns_dist.selection.posterior import binary, many_designs
-from rns_dist.selection.posterior.beliefs import (
+from rns_dist.posterior import binary, many_designs
+from rns_dist.posterior.beliefs import (
     Belief,
     Students,
     average_over,
     shares_far_into_the_tails,
 )
-from rns_dist.selection.posterior.scores import Scores
+from rns_dist.posterior.scores import Scores
 from rns_dist.support.arrays import Floats
 
 MOST_BISECTIONS = 60

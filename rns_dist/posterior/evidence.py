@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rns_dist.posterior.beliefs import Students
+from rns_dist.posterior.independent import Independent
+from rns_dist.posterior.paired import Paired
+from rns_dist.posterior.patterns import has_a_long_upper_tail, has_copies
+from rns_dist.posterior.scores import Scores
 from rns_dist.questions.criterion import USUAL, Criterion
-from rns_dist.selection.patterns import has_a_long_upper_tail, has_copies
-from rns_dist.selection.posterior.beliefs import Students
-from rns_dist.selection.posterior.independent import Independent
-from rns_dist.selection.posterior.paired import Paired
-from rns_dist.selection.posterior.scores import Scores
 from rns_dist.support.notices import counted
 
 FREEDOM_NOT_TRUSTED = 6
@@ -54,7 +54,15 @@ class Evidence:
             self.paired if self.crn and (scores.vary or scores.are_binary) else Independent(scores)
         )
 
-    def risk_from_a_neglected_rival(self, top: Sequence[int]) -> float:
+    def chance_good(self, top: Sequence[int]) -> float:
+        """Gives the chance that no design outside `top` is better by the tolerance or more."""
+        chance_best = self.posterior.chance_good(top, 0)
+        if not (tolerance := self.criterion.tolerance):
+            return chance_best
+        chance = self.posterior.chance_good(top, tolerance)
+        return max(min(chance, 1 - self._risk_from_a_neglected_rival(top)), chance_best)
+
+    def _risk_from_a_neglected_rival(self, top: Sequence[int]) -> float:
         """The largest chance that a rival with fewer outputs than the choice wins by the tolerance.
 
         A rule leaves a design behind just when its first outputs look poor and steady, so the

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rns_dist.selection.posterior.beliefs import Students
+from rns_dist.posterior.beliefs import Students
 from rns_dist.support.arrays import Flags, Floats
 
 

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtri
 
-from rns_dist.selection.posterior import binary, many_designs, normal
-from rns_dist.selection.posterior.beliefs import Students
-from rns_dist.selection.posterior.normal import Summary
-from rns_dist.selection.posterior.scores import Scores
+from rns_dist.posterior import binary, many_designs, normal
+from rns_dist.posterior.beliefs import Students
+from rns_dist.posterior.normal import Summary
+from rns_dist.posterior.scores import Scores
 from rns_dist.support.arrays import Floats, Integers
 
 DRAWS, MOST_RIVALS_DRAWN, NEGLIGIBLE_RISK = 20_000, 100, 1e-9

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import betaln
 
-from rns_dist.selection.posterior.beliefs import Belief, Mixture, Students
-from rns_dist.selection.posterior.normal import Summary
+from rns_dist.posterior.beliefs import Belief, Mixture, Students
+from rns_dist.posterior.normal import Summary
 from rns_dist.support.arrays import Floats
 
 MANY_DESIGNS = 8

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rns_dist.selection.posterior import normal
-from rns_dist.selection.posterior.beliefs import Students
-from rns_dist.selection.posterior.normal import Summary
+from rns_dist.posterior import normal
+from rns_dist.posterior.beliefs import Students
+from rns_dist.posterior.normal import Summary
 
 ROUNDING = 1e-13
 """Numbers that differ by less than this share of their size have not varied."""

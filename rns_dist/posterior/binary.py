@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import betainc, betaln
 
-from rns_dist.selection.posterior.beliefs import (
+from rns_dist.posterior.beliefs import (
     Belief,
     Betas,
     Mixture,
