@@ -17,6 +17,7 @@ params: {}
 top: 1
 tolerance: 0
 confidence: 0.95
+stop: null
 batch: null
 budgets: 200..4000+200
 samples_per_design: null

@@ -13,8 +13,22 @@ from rns_dist.rules.run import Array
 @algorithm("kn", needs_tolerance=True)
 def kn(run: Run, n0: int) -> Batch:
     """Screens after every sample of each survivor, until one is left (Kim and Nelson)."""
-    d, alpha, r = run.tolerance, 1 - run.confidence, n0 + run.step
-    h2 = rounded_constant((n0 - 1) * ((2 * alpha / (run.k - 1)) ** (-2 / (n0 - 1)) - 1))
+    return _screened_step_by_step(run, n0, 2 * (1 - run.confidence) / (run.k - 1))
+
+
+@algorithm("paulson", needs_tolerance=True, reserves_name=False)
+def paulson(run: Run, n0: int) -> Batch:
+    """As kn, with the wider margins of an earlier bound on the chance of error (Paulson)."""
+    return _screened_step_by_step(run, n0, (1 - run.confidence) / (run.k - 1))
+
+
+def _screened_step_by_step(run: Run, n0: int, risk: float) -> Batch:
+    """Drops each design that trails another by more than a margin, which `risk` sets.
+
+    With λ = d/2, Paulson's region is Kim and Nelson's triangle, for half of their `risk`.
+    """
+    d, r = run.tolerance, n0 + run.step
+    h2 = rounded_constant((n0 - 1) * (risk ** (-2 / (n0 - 1)) - 1))
     alive = run.recall("dropped") == 0
     margin = np.maximum(0, h2 / (2 * d * r) * run.paired_variance - d / 2)
     kept = alive & (run.mean >= max_over_rivals(rival(run.mean) - margin, alive, alive))

@@ -3,7 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
@@ -13,6 +13,7 @@ from rns_dist.algorithms.own.uncompiled import Uncompiled
 from rns_dist.algorithms.values import canonical, checked_value
 from rns_dist.problems.model import Problem
 from rns_dist.questions.criterion import USUAL, Criterion
+from rns_dist.questions.output_kind import UNKNOWN_KIND, OutputKind
 from rns_dist.rules.program import Program
 from rns_dist.rules.run import Run
 from rns_dist.rules.tools import guarded_variance
@@ -134,6 +135,10 @@ class Algorithm:
     """Whether the rule guards its variances itself, so that it takes no `params.guard`."""
     reserves_name: bool = True
     """False for a built-in that came after a release in which a user's rule could have its name."""
+    own_stop: str | None = None
+    """The name of the stop that ends it, unless the key `stop` names another."""
+    rule_under_a_stop: Callable[..., Any] | None = None
+    """The rule that it follows in place of `rule` when a stop is to end it."""
 
     @property
     def built_in(self) -> bool:
@@ -159,6 +164,10 @@ class Algorithm:
         """A rule's own argument called guard comes first."""
         is_a_rule = self.rule is not None and not self.is_procedure
         return is_a_rule and not self.has_guard and "guard" not in self.parameters
+
+    @functools.cached_property
+    def under_a_stop(self) -> "Algorithm":
+        return replace(self, rule=self.rule_under_a_stop) if self.rule_under_a_stop else self
 
     def in_effect(self, parameters: Parameters, program: Runnable | None) -> dict[str, Any]:
         """The parameters that name a cell. A guard that is off or idle is not among them."""
@@ -187,7 +196,12 @@ class Algorithm:
             raise UndefinedError("it needs a tolerance above 0")
 
     def program(
-        self, k: int, parameters: Parameters, criterion: Criterion = USUAL, run: Run | None = None
+        self,
+        k: int,
+        parameters: Parameters,
+        criterion: Criterion = USUAL,
+        run: Run | None = None,
+        output_kind: OutputKind = UNKNOWN_KIND,
     ) -> Runnable | None:
         """`run` is what a built-in is traced on, if that is not to be a plain `Run`."""
         self.check(k, criterion)
@@ -201,7 +215,8 @@ class Algorithm:
             new_run = functools.partial(_new_run, k, criterion, guard)
             program = self.own_function.program(k, taken, guard, new_run)
         elif run is None:
-            program = _built_in_program(self.rule, k, criterion, tuple(taken.items()), guard)
+            arguments = tuple(taken.items())
+            program = _built_in_program(self.rule, k, criterion, output_kind, arguments, guard)
         else:
             program = trace(self.rule, _with_guard(run, guard), taken, checked=False)
         if k > MOST_PAIRED_DESIGNS and program.reads_pairs:
@@ -229,10 +244,12 @@ def _built_in_program(
     rule: Callable[..., Any],
     k: int,
     criterion: Criterion,
+    output_kind: OutputKind,
     parameters: tuple[tuple[str, Any], ...],
     guard: bool,
 ) -> Program:
-    return trace(rule, _new_run(k, criterion, guard), dict(parameters), checked=False)
+    run = _with_guard(Run(k, criterion, output_kind), guard)
+    return trace(rule, run, dict(parameters), checked=False)
 
 
 def rule_arguments(rule: Callable[..., Any]) -> dict[str, Any]:

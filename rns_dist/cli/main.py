@@ -36,7 +36,7 @@ EXAMPLES = {
   rns-dist select 'problem.command=./model {design} {seed}' 'problem.designs=[a,b]' budget=500
 
 keys: budget, goal (max), algorithm (hedged), batch (auto), workers (all CPUs), address, seed,
-tolerance, confidence, top, crn, store, outputs, report, model_version, side_by_side, and the
+tolerance, confidence, stop, top, crn, store, outputs, report, model_version, side_by_side, and the
 algorithm's own; for a program, problem.output (first or last) and problem.timeout""",
     "advise": """example:
   rns-dist advise outputs.csv more=100 goal=min

@@ -1,6 +1,7 @@
 """Writes the function `step`, which asks a rule and takes the samples that it wants, in every lane.
 
-A batch rule takes one round, and the function returns a bit for each lane that has stalled.
+A batch rule takes one round, and the function returns a bit for each lane that has stalled. A stop
+is compiled as a batch rule that takes no samples.
 
 A sequential rule takes as many steps as STEPS_LEFT says. Where a lane stalls, the function calls
 the engine to finish its step. It returns 0, or the fault that the engine found.
@@ -41,7 +42,8 @@ class _StepWriter:
         function, builder = self._function, self._builder
         if self._code.batch:
             self._for_each_vector(self._ask)
-            self._for_each_vector(self._moves.take_batches)
+            if not self._code.is_a_stop:
+                self._for_each_vector(self._moves.take_batches)
             builder.ret(builder.load(self._moves.stalled))
             return function.module
         steps = function.control(layout.STEPS_LEFT)

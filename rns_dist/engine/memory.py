@@ -7,6 +7,7 @@ from rns_dist.compiler import layout, shapes
 from rns_dist.compiler.layout import ENTRY_BYTES, USUAL_LANES, WORD_BYTES
 from rns_dist.compiler.machine_code import fields_per_slot
 from rns_dist.compiler.shapes import Shape
+from rns_dist.engine.records import DIFFERENCES
 from rns_dist.model.procedure import Procedure
 from rns_dist.problems.model import Problem
 from rns_dist.runner.slots import keeps_a_heap
@@ -49,6 +50,8 @@ def keeps_tapes(problem: Problem, runs: Sequence[Procedure], samples: int) -> bo
     """
     if problem.kind == "simulator":  # no call of a user's model is ever made twice
         return True
+    if any(it.stops_by_pairs for it in runs):  # a new leader's samples are all read again
+        return True
     kept_bytes = samples * KEPT_SAMPLE_BYTES + problem.k * DESIGN_BYTES
     if problem.has_dear_samples:
         return len(runs) > 1 and kept_bytes < MOST_BYTES
@@ -63,6 +66,12 @@ def fields_of(procedure: Procedure) -> int:
     return fields_per_slot(procedure.formula.code) if procedure.formula else layout.MEMORY
 
 
+def stop_fields_of(procedure: Procedure) -> int:
+    """Counts the fields that each slot of its stop has."""
+    formula = procedure.stop and procedure.stop.formula
+    return fields_per_slot(formula.code) if formula else 0
+
+
 def plan_memory(
     problem: Problem, runs: Sequence[Procedure], samples: int, replications: int, is_altered: bool
 ) -> Memory:
@@ -70,8 +79,10 @@ def plan_memory(
     k, keeps = problem.k, is_altered or keeps_tapes(problem, runs, samples)
     lookahead = 0 if problem.has_dear_samples else min(LOOKAHEAD, LOOKAHEAD_IN_ALL // k)
     tape_bytes = samples * KEPT_SAMPLE_BYTES if keeps else k * (lookahead + 1) * ENTRY_BYTES
-    room = MOST_BYTES - k * max(map(fields_of, runs)) * USUAL_LANES * WORD_BYTES
-    lanes = min(int(room / (tape_bytes + k * DESIGN_BYTES)), replications)
+    fields = max(map(fields_of, runs)) + max(map(stop_fields_of, runs))
+    room = MOST_BYTES - k * fields * USUAL_LANES * WORD_BYTES
+    pair_bytes = k * k * DIFFERENCES.itemsize * any(it.stops_by_pairs for it in runs)
+    lanes = min(int(room / (tape_bytes + pair_bytes + k * DESIGN_BYTES)), replications)
     has_many_designs = k > layout.MOST_RANKED_BY_COUNTING
     if lanes <= 1 or (has_many_designs and not any(map(_gains_by_vectors, runs))):
         return Memory(1, 1, keeps, lookahead)

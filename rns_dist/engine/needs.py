@@ -37,6 +37,12 @@ def of_procedure(procedure: Procedure) -> dict[str, str]:
     k, code = len(procedure.start), program.code
     follower = "batches" if program.batch else "rounds" if procedure.batch else "sequential"
     names = {"follow_rule": f"{follower}.follow_rule"}
+    codes = [code]
+    if procedure.stop and procedure.stop.formula:
+        names = {"follow_rule": "stops.follow_rule", "advance": f"{follower}.advance"}
+        codes.append(procedure.stop.formula.code)
+    if procedure.stops_by_pairs:
+        names |= {"measure_differences": "looks.measure_differences"}
     if not program.batch:
         names |= {"finish_step": "sequential.finish_step"}
     if keeps_a_heap(procedure):
@@ -49,7 +55,7 @@ def of_procedure(procedure: Procedure) -> dict[str, str]:
         names |= {"after_a_round": "survivors.gather"}
     if program.retires and k > FEW_DESIGNS:
         names |= {"after_a_round": "survivors.retire"}
-    if code.uses("rank") and k > MOST_RANKED_IN_ONE_LANE:
+    if any(it.uses("rank") for it in codes) and k > MOST_RANKED_IN_ONE_LANE:
         names |= {"sort": "sorting.rank_one_lane"}
     return names
 
@@ -57,8 +63,8 @@ def of_procedure(procedure: Procedure) -> dict[str, str]:
 def of_runs(problem: Problem, procedures: Iterable[Procedure]) -> set[str]:
     """Gives all that these procedures need for this problem, on either runner."""
     names: set[str] = set()
-    for procedure in {(id(it.program), it.batch): it for it in procedures}.values():
-        if not procedure.uncompiled:
+    for procedure in {(id(it.program), it.batch, it.stop): it for it in procedures}.values():
+        if not procedure.needs_plain_runner:
             names |= {REPLICATE, *OF_EVERY_RULE.values(), *of_procedure(procedure).values()}
         elif not problem.simulator:
             names |= {SUPPLY, OF_EVERY_RULE["shuffle"]}

@@ -78,8 +78,29 @@ RUN_GROUP = np.dtype(
         ("follow_rule", "i8"), ("finish_step", "i8"), ("put_in_order", "i8"),
         ("after_a_round", "i8"), ("sort", "i8"),
         ("build_heap", "i8"), ("measure_pairs", "i8"), ("swap_pairs", "i8"),
+        ("advance", "i8"), ("measure_differences", "i8"),
+        # The compiled stop, and stop_constants[cell of the group, constant].
+        ("stop", "i8"), ("stop_constants", "i8"), ("stop_constants_bytes", "i8"),
+        ("stop_slot_bytes", "i8"),
+        # `StopProgram.spacing`, how many designs are selected, and how often a look asks the stop.
+        ("spacing", "i8"), ("selected", "i8"), ("questions", "i8"),
     ]
 )  # fmt: skip
+
+# Where one lane stands. All but `row` serve only a run that a stop ends.
+LANE = np.dtype(
+    [
+        # The row of the outcomes that its replication fills.
+        ("row", "i8"),
+        # The samples that were spent at the stop's last look, and will be at its next.
+        ("last_look", "i8"), ("next_look", "i8"),
+        # The rounds so far, and the samples that will be spent when the present one ends.
+        ("rounds", "i8"), ("round_end", "i8"),
+    ]
+)  # fmt: skip
+
+# The sums of the differences between two designs' first `count` samples, in one replication.
+DIFFERENCES = np.dtype([("replication", "i8"), ("count", "i8"), ("total", "f8"), ("squares", "f8")])
 
 ENGINE = np.dtype(
     [
@@ -100,20 +121,27 @@ ENGINE = np.dtype(
         # The routines that every run needs.
         ("shuffle", "i8"), ("start", "i8"), ("record_outcome", "i8"),
 
-        # What it fills: ranking[row, cell, place] and counts[row, cell, design], of `Outcomes`.
-        ("ranking", "i8"), ("places", "i8"), ("counts", "i8"),
+        # It fills these arrays of `Outcomes`. The ranking has so many places.
+        ("ranking", "i8"), ("places", "i8"), ("counts", "i8"), ("rounds", "i8"),
+        ("is_stopped", "i8"),
 
         # What it works in. `fields` has room for `lane_stride` lanes, and `most_lanes` are used.
         ("fields", "i8"), ("scalars", "i8"), ("lane_stride", "i8"), ("most_lanes", "i8"),
         # tapes[lane, design]; order[lane, slot], the design that is in each slot at first; and
         # next_cell[lane], the cell whose budget the run has yet to reach.
-        ("tapes", "i8"), ("order", "i8"), ("next_cell", "i8"),
+        ("tapes", "i8"), ("order", "i8"), ("next_cell", "i8"), ("lane_records", "i8"),
+        # For `stops`: a stop's own slots; members[lane, place], the slots of the top designs;
+        # waiting[cell], with a bit for each lane that has yet to end that cell; and
+        # differences[lane, design, design].
+        ("stop_fields", "i8"), ("members", "i8"), ("waiting", "i8"), ("differences", "i8"),
         # For `pairs`, `heaps` and `sorting`, if a rule needs them.
         ("paired_variances", "i8"), ("initial_samples", "i8"), ("heaps", "i8"), ("scratch", "i8"),
 
-        # Where it stands: the row that lane 0 fills, the lanes that are filled, the run group, and
+        # Where it stands: the next row to be begun, the lanes that are filled, the run group, and
         # how many slots the compiled rule looks at, from the first.
-        ("row", "i8"), ("lanes", "i8"), ("group", "i8"), ("slots_in_play", "i8"),
+        ("next_row", "i8"), ("lanes", "i8"), ("group", "i8"), ("slots_in_play", "i8"),
+        # After `advance`, with a bit for each lane: whether a round has just ended, and the run.
+        ("between_rounds", "i8"), ("ended", "i8"),
         # After a fault: the lane, and the rule's answer.
         ("faulty_lane", "i8"), ("bad_value", "f8"),
     ]

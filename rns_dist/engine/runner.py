@@ -44,9 +44,9 @@ class Runner:
     def run(self, first: int, replications: int, alteration: Alteration | None = None) -> Outcomes:
         problem, workspace = self._problem, self._workspace(replications, alteration is not None)
         engine, source = workspace.engine, workspace.source
-        ranking, counts, _ = Outcomes.empty(replications, self._procedures)
-        engine.update(first=first, replications=replications, counts=counts)
-        engine.update(ranking=ranking, places=ranking.shape[2])
+        ranking, counts, rounds, is_stopped, _ = Outcomes.empty(replications, self._procedures)
+        engine.update(first=first, replications=replications, counts=counts, rounds=rounds)
+        engine.update(ranking=ranking, places=ranking.shape[2], is_stopped=is_stopped)
         if problem.is_redrawn:
             instances = draw_instances(problem, self._seed, range(first, first + replications))
             sources.set_instances(source, problem, instances, problem.origin)
@@ -60,7 +60,8 @@ class Runner:
             return self.run(first, replications, alteration)
         if status != records.OK:
             raise self._error(workspace, status)
-        return Outcomes(ranking[:, workspace.positions], counts[:, workspace.positions], {})
+        cells = np.s_[:, workspace.positions]
+        return Outcomes(ranking[cells], counts[cells], rounds[cells], is_stopped[cells], {})
 
     def _workspace(self, replications: int, is_altered: bool) -> Workspace:
         at_once, known = min(replications, LANES), self._workspaces.get(is_altered)
@@ -94,7 +95,7 @@ class Runner:
         if status == records.NO_SAMPLES:
             return RnsError("There is not enough memory for the samples of this budget.")
         engine = workspace.engine
-        replication = engine["first"] + engine["row"] + engine["faulty_lane"]
+        replication = engine["first"] + engine["lane_records"]["row"][engine["faulty_lane"]]
         context = f"problem {self._problem.name}, replication {replication}"
         program, value = workspace.runs[engine["group"]].program, engine["bad_value"]
         assert program is not None

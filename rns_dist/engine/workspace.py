@@ -8,13 +8,16 @@ import numpy as np
 from rns_dist.compiler import layout
 from rns_dist.compiler.layout import LANES, WORD_BYTES, aligned_zeros
 from rns_dist.compiler.machine_code import compile_step
+from rns_dist.compiler.shapes import looping_shape
 from rns_dist.engine import library, needs
 from rns_dist.engine.hook import EVENT
-from rns_dist.engine.memory import Memory, fields_of, plan_memory, shape_of
+from rns_dist.engine.memory import Memory, fields_of, plan_memory, shape_of, stop_fields_of
 from rns_dist.engine.records import (
     AUTO_ROUNDS,
+    DIFFERENCES,
     ENDLESS,
     ENGINE,
+    LANE,
     RUN_GROUP,
     SORTED_BITS,
     TAPE,
@@ -53,8 +56,10 @@ class Workspace:
         self._groups = np.zeros(len(groups), RUN_GROUP)
         self._groups["end_cell"] = np.cumsum([len(group) for group in groups])
         self._groups["first_cell"][1:] = self._groups["end_cell"][:-1]
-        for row, procedure in zip(self._groups, self.runs, strict=True):
+        for row, procedure, group in zip(self._groups, self.runs, groups, strict=True):
             self._describe(row, procedure)
+            if procedure.stop:
+                self._describe_stops(row, [procedures[cell] for cell in group])
         self.source = source_of(problem, seed, problem.origin)
         self.source.update(keeps_tapes=self.memory.keeps_tapes)
         self.engine = Shared(
@@ -74,6 +79,7 @@ class Workspace:
             lane_samples=samples if self.memory.keeps_tapes else ENDLESS,
         )
         self._allocate(problem.k, max(map(fields_of, self.runs)))
+        self._allocate_for_stops(problem.k)
 
     def _describe(self, row: np.void, procedure: Procedure) -> None:
         row["slot_bytes"] = fields_of(procedure) * self.memory.lane_stride * WORD_BYTES
@@ -99,6 +105,34 @@ class Workspace:
         for name, value in described.items():
             row[name] = value
 
+    def _describe_stops(self, row: np.void, cells: Sequence[Procedure]) -> None:
+        """Describes the stops of a run group's cells, which differ only in their constants."""
+        stop, top, memory = cells[0].stop, cells[0].criterion.top, self.memory
+        formulas = [cell.stop.formula for cell in cells if cell.stop and cell.stop.formula]
+        assert stop is not None
+        code, constants = formulas[0].code, np.array([it.constants for it in formulas], float)
+        self._constants.append(constants)
+        shape = looping_shape(code, memory.lane_stride, memory.lanes)
+        row["stop"] = compile_step(code, shape).address
+        row["stop_constants"], row["stop_constants_bytes"] = (
+            constants.ctypes.data,
+            constants[0].nbytes,
+        )
+        row["stop_slot_bytes"] = stop_fields_of(cells[0]) * memory.lane_stride * WORD_BYTES
+        row["spacing"], row["selected"] = stop.spacing, top
+        row["questions"] = top if stop.by_member else 1
+
+    def _allocate_for_stops(self, k: int) -> None:
+        lanes, paired = self.memory.lanes, k * self._groups["measure_differences"].any()
+        self.engine.update(
+            stop_fields=aligned_zeros(
+                k, max(map(stop_fields_of, self.runs)), self.memory.lane_stride
+            ),
+            members=np.zeros((lanes, self._groups["selected"].max()), np.int64),
+            waiting=np.zeros(self.engine["cells"], np.int64),
+            differences=np.zeros((lanes, paired, paired), DIFFERENCES),
+        )
+
     def _allocate(self, k: int, fields: int) -> None:
         stride, lanes = self.memory.lane_stride, self.memory.lanes
         paired_n0 = self.engine["starts"][0, self._groups["measure_pairs"] != 0].max(initial=0)
@@ -112,6 +146,7 @@ class Workspace:
             tapes=tapes,
             order=np.zeros((lanes, k), np.int64),
             next_cell=np.zeros(lanes, np.int64),
+            lane_records=np.zeros(lanes, LANE),
             event=np.zeros(1, EVENT),
             paired_variances=aligned_zeros(stride, paired, paired),
             initial_samples=np.zeros((paired_n0 + 1, paired)),

@@ -59,7 +59,8 @@ class Estimator(abc.ABC):
 
         Raises an UndefinedError if it cannot serve these.
         """
-        return algorithm.program(problem.k, parameters, criterion), None
+        kind = problem.output_kind
+        return algorithm.program(problem.k, parameters, criterion, output_kind=kind), None
 
     # On a worker
 

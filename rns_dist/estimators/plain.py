@@ -44,6 +44,7 @@ class Plain(Estimator):
         for chunk, blocks in tally.chunks():
             outcomes = runner.run(chunk.start, len(chunk))
             tally.add_spending(blocks, outcomes.counts)
+            tally.add_stopping(blocks, outcomes)
             tally.add_records(chunk, outcomes.records)
             places = blocks[:, None], np.arange(len(counted)), outcomes.selected[:, counted]
             np.add.at(selections, places, 1)

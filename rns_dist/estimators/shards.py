@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterable
 from typing import Any
 
+from rns_dist.compiler.one_lane import CompiledRule
 from rns_dist.engine import library, needs, supply
 from rns_dist.engine.runner import Runner
 from rns_dist.estimators.interface import ESTIMATORS
@@ -11,7 +12,7 @@ from rns_dist.estimators.tally import Tally
 from rns_dist.model.procedure import Procedure
 from rns_dist.model.shard import Result, Shard
 from rns_dist.problems.model import Problem
-from rns_dist.runner.supply import simulated
+from rns_dist.runner.supply import Supplier, simulated
 from rns_dist.runner.sweeps import PlainRunner
 from rns_dist.support.progress import Pause, no_pause
 
@@ -40,8 +41,7 @@ def run_shard(shard: Shard, pause: Pause = no_pause) -> Result:
 def _runner(shard: Shard, pause: Pause) -> Any:
     """A shard's cells can all be compiled, or else none of them can."""
     problem, seed, procedures = shard.problem, shard.seed, shard.procedures
-    if not procedures[0].uncompiled:
+    if not procedures[0].needs_plain_runner:
         return Runner(problem, seed, procedures, pause)
-    if problem.simulator:
-        return PlainRunner(problem, seed, procedures, simulated, pause)
-    return PlainRunner(problem, seed, procedures, supply.drawn, pause)
+    supplier: Supplier = simulated if problem.simulator else supply.drawn
+    return PlainRunner(problem, seed, procedures, supplier, CompiledRule, pause)

@@ -6,7 +6,16 @@ import numpy as np
 
 from rns_dist.compiler.layout import LANES
 from rns_dist.model.blocks import block_edges
-from rns_dist.model.measures import Measure, allocation_starts, row_type, sums_of_a_record
+from rns_dist.model.measures import (
+    ROUNDS,
+    SPENT_FROM,
+    Measure,
+    allocation_starts,
+    bin_widths,
+    row_type,
+    sums_of_a_record,
+)
+from rns_dist.model.outcomes import Outcomes
 from rns_dist.model.shard import Shard
 from rns_dist.support.arrays import Floats, Integers, Records
 
@@ -24,13 +33,14 @@ class Tally:
     ) -> None:
         self._shard, self._pause = shard, pause
         self._edges = edges = np.array(block_edges(shard.first, shard.end))
-        self._caps = np.array([it.budget if it.stops else np.inf for it in shard.procedures])
         shape = len(edges) - 1, len(shard.procedures)
         self.rows = rows = np.zeros(shape, row_type(shard.problem.k, measures))
         """[block, cell]"""
         self._squares = np.zeros((2, *shape), np.int64)
         """The sums of the squared spends, in a high and a low word, so that they stay exact."""
         self._records: dict[str, Floats] = {}
+        self._stopping_sums: dict[str, Floats] = {}
+        """[block, cell] for the rounds and each bin of the spend; NaN where there is none."""
         for measure in measures:
             rows[measure.name] = measure.empty
         rows["cell"] = np.arange(len(shard.procedures))
@@ -61,9 +71,9 @@ class Tally:
 
     def finished_rows(self) -> Records:
         """All the rows. A recorded measure is NaN in those that have none of it."""
-        if not self._records:
+        if not (self._records or self._stopping_sums):
             return self.rows.ravel()
-        sums: dict[str, Floats] = {}
+        sums = {name: self._stopping_sums[name] for name in sorted(self._stopping_sums)}
         for measure in sorted(self._records):
             sums |= sums_of_a_record(measure, self._records[measure], self._edges - self._edges[0])
         rows = np.zeros(self.rows.shape, self.rows.dtype.descr + [(name, "f8") for name in sums])
@@ -89,6 +99,31 @@ class Tally:
         self._squares[:, touched] += np.add.reduceat(np.divmod(spent * spent, WORD), starts, axis=1)
         high, low = self._squares[:, touched]
         rows["spent_squared"][touched] = high * float(WORD) + low
-        rows["capped"][touched] += np.add.reduceat(spent >= self._caps, starts, dtype=np.int64)
         most = np.maximum.reduceat(spent, starts)
         rows["max_spent"][touched] = np.maximum(rows["max_spent"][touched], most)
+
+    def add_stopping(self, blocks: Integers, outcomes: Outcomes) -> None:
+        """Counts the capped runs, the rounds and the stopping times of the cells that stop."""
+        for cell, procedure in enumerate(self._shard.procedures):
+            if not procedure.stops:
+                continue
+            spent = outcomes.counts[:, cell].sum(axis=1, dtype=np.int64)
+            has_stopped = (
+                outcomes.is_stopped[:, cell] > 0 if procedure.stop else spent < procedure.budget
+            )
+            self.rows["capped"][:, cell] += self._by_block(blocks[~has_stopped]).astype(np.int64)
+            self._add_sums(ROUNDS, cell, self._by_block(blocks, outcomes.rounds[:, cell]))
+            bins = spent - spent % bin_widths(spent)
+            for start in np.unique(bins[has_stopped]).tolist():
+                in_bin = blocks[has_stopped & (bins == start)]
+                self._add_sums(f"{SPENT_FROM}{start}", cell, self._by_block(in_bin))
+
+    def _by_block(self, blocks: Integers, values: Integers | None = None) -> Floats:
+        """Adds up the values of replications that lie in these blocks, or else counts them."""
+        return np.bincount(blocks, values, len(self.rows)).astype(float)
+
+    def _add_sums(self, measure: str, cell: int, sums: Floats) -> None:
+        if measure not in self._stopping_sums:
+            self._stopping_sums[measure] = np.full(self.rows.shape, np.nan)
+        so_far = self._stopping_sums[measure][:, cell]
+        so_far[:] = np.where(sums > 0, np.nan_to_num(so_far) + sums, so_far)

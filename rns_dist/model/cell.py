@@ -27,7 +27,9 @@ class Cell:
         """Keys that have no column of their own. One at its default is left out, to keep the id."""
         criterion, program = self.procedure.criterion, self.procedure.program
         settings = unusual_keys(criterion._replace(confidence=USUAL.confidence))
-        if program and "confidence" in program.keys_read:
+        if stop := self.procedure.stop:
+            settings |= stop.settings
+        if stop or (program and "confidence" in program.keys_read):
             settings["confidence"] = criterion.confidence
         if self.procedure.batch:
             settings["batch"] = self.procedure.batch

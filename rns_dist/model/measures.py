@@ -21,13 +21,24 @@ KNOWN_STDS = "known_stds"
 OWN, OWN_COUNT, OWN_SQUARES = "own:", "own_count:", "own_squares:"
 """Before a name from `run.record`: the sum of its values, their number, and the sum of their
 squared distances from the block's mean."""
+ROUNDS, SPENT_FROM = "rounds", "spent_from:"
+"""Measures of a cell that stops: its rounds; and before a number, how many runs stopped with their
+spend in the bin that begins there. A capped run is in no bin."""
+BIN_BITS = 6
+"""A bin holds the spends that agree in so many leading bits, so it is at most 3.2% wide."""
+
+
+def bin_widths(spends: Integers) -> Integers:
+    """Gives the width of the bin that holds each of these spends. Its start is a multiple of it."""
+    _, bits = np.frexp(spends)
+    return np.int64(1) << np.maximum(bits - BIN_BITS, 0)
 
 
 def check_own_measure(name: object) -> str:
     """Returns the measure for a name from `run.record`, if `load` can give it columns."""
     if not (isinstance(name, str) and name.isidentifier()):
         raise ValueError(f"a measure's name must be one word, such as 'regret', and not {name!r}")
-    if name == "spent" or name.endswith(("_low", "_high")):
+    if name in ("spent", ROUNDS) or name.endswith(("_low", "_high")):
         raise ValueError(f"the column mean_{name} is taken, so give this measure another name")
     return OWN + name
 

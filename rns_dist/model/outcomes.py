@@ -16,6 +16,11 @@ class Outcomes(NamedTuple):
     """[replication, cell, place]: from the best, as many as any of the cells selects."""
     counts: Integers
     """[replication, cell, design]"""
+    rounds: Integers
+    """[replication, cell]: how often it took samples, the initial ones too. Only a cell that stops
+    is sure to have them counted."""
+    is_stopped: Integers
+    """[replication, cell]: 1 if the cell's stop ended the run, and otherwise 0."""
     records: dict[str, Floats]
     """[replication, cell] for each measure that an algorithm kept itself; NaN where it did not."""
 
@@ -24,7 +29,8 @@ class Outcomes(NamedTuple):
         shape = replications, len(procedures)
         places = max(procedure.criterion.top for procedure in procedures)
         ranking, counts = (*shape, places), (*shape, len(procedures[0].start))
-        return cls(np.zeros(ranking, np.int32), np.empty(counts, np.int32), {})
+        shapes = ranking, counts, shape, shape
+        return cls._make([*(np.zeros(it, np.int32) for it in shapes), {}])
 
     @property
     def selected(self) -> Integers:

@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 
 from rns_dist.algorithms.own.uncompiled import Uncompiled
 from rns_dist.algorithms.registry import Runnable, TrueFractions
+from rns_dist.model.stop import StopProgram
 from rns_dist.questions.criterion import USUAL, Criterion
+from rns_dist.questions.output_kind import UNKNOWN_KIND, OutputKind
 from rns_dist.rules.program import Program
 from rns_dist.support import checks
 from rns_dist.support.errors import InputError
@@ -30,11 +32,27 @@ class Procedure(NamedTuple):
     """If given, `start` is only typical: these give it anew for each replication's instance."""
     batch: int | str | None = None
     """The size of the rounds in which a sequential rule is run, or "auto"."""
+    stop: StopProgram | None = None
+    """What may end it before the budget, if its program does not do that itself."""
+    output_kind: OutputKind = UNKNOWN_KIND
+
+    @property
+    def stops_by_itself(self) -> bool:
+        return self.program is not None and self.program.stops
 
     @property
     def stops(self) -> bool:
-        """Whether it stops by itself, with the budget as a cap."""
-        return self.program is not None and self.program.stops
+        """Whether its budget is only a cap."""
+        return self.stops_by_itself or self.stop is not None
+
+    @property
+    def stops_by_pairs(self) -> bool:
+        """Whether its stop reads the differences between paired samples."""
+        return self.stop is not None and self.stop.by_member and self.output_kind.is_paired
+
+    @property
+    def needs_plain_runner(self) -> bool:
+        return self.uncompiled is not None or (self.stop is not None and not self.stop.formula)
 
     @property
     def formula(self) -> Program | None:
@@ -69,13 +87,31 @@ def in_rounds(procedure: Procedure, batch: int | str | None) -> Procedure:
     return procedure._replace(batch=batch) if is_sequential else procedure
 
 
+def run_key(procedure: Procedure) -> object:
+    """Gives a value that is equal for procedures which one run can serve, or None if it is alone.
+
+    Those differ only in a budget at which the run ends, or only in the confidence of their stop.
+    """
+    program, stop, criterion = procedure.program, procedure.stop, procedure.criterion
+    if program is None or not (stop or program.anytime):
+        return None
+    sampling = procedure.start, program.fingerprint, procedure.surplus, procedure.batch
+    if stop is None:
+        return sampling
+    if "confidence" not in program.keys_read:
+        criterion = criterion._replace(confidence=USUAL.confidence)
+    return (
+        sampling,
+        procedure.budget,
+        criterion,
+        stop.fingerprint,
+        stop.formula and stop.formula.code,
+    )
+
+
 def group_into_runs(procedures: Sequence[Procedure]) -> list[list[int]]:
     """Run groups: the indices of procedures that one run can serve, by ascending budget."""
     groups: dict[object, list[int]] = {}
     for index in sorted(range(len(procedures)), key=lambda index: procedures[index].budget):
-        procedure = procedures[index]
-        key: object = index
-        if procedure.program and procedure.program.anytime:
-            key = procedure.start, procedure.program.fingerprint, procedure.surplus, procedure.batch
-        groups.setdefault(key, []).append(index)
+        groups.setdefault(run_key(procedures[index]) or index, []).append(index)
     return list(groups.values())

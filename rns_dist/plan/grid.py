@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 from rns_dist.algorithms.axes import arrays_as_axes, has_lists, in_a_sweep, own_values
 from rns_dist.algorithms.lookup import check_no_shadowed_key, find_algorithm
 from rns_dist.algorithms.own.notices import notices_in_a_sweep
-from rns_dist.algorithms.own.uncompiled import Uncompiled
 from rns_dist.algorithms.registry import (
     ALGORITHMS,
     SHARED,
@@ -23,15 +22,18 @@ from rns_dist.estimators.interface import ESTIMATORS
 from rns_dist.model.blocks import MAX_REPLICATIONS, round_up
 from rns_dist.model.cell import Cell
 from rns_dist.model.procedure import Procedure, check_batch, in_rounds
+from rns_dist.model.stop import StopProgram
 from rns_dist.plan.precision import Goal
 from rns_dist.plan.settings import BUDGET_KEYS, Budgets, Job, parse_budgets
 from rns_dist.problems.build import Known, build_problems
 from rns_dist.problems.model import Problem
 from rns_dist.questions import criterion as criteria
 from rns_dist.questions.criterion import Criterion
+from rns_dist.stopping.joining import plans_for_the_cap, stop_of, with_stop
+from rns_dist.stopping.registry import StopChoice, choices_of, find_stop
 from rns_dist.support import checks
 from rns_dist.support.errors import InputError, unknown_key, unknown_name
-from rns_dist.support.notices import log
+from rns_dist.support.notices import in_words, log
 
 MAX_CELLS = 200_000
 MAX_CELLS_TIMES_DESIGNS = 20_000_000
@@ -51,6 +53,7 @@ class _Curve(NamedTuple):
     parameters: dict[str, Any]
     criterion: Criterion
     batch: int | str | None
+    stop: StopChoice | None
     seed: int
     estimator: str
     budgets: Budgets
@@ -59,7 +62,7 @@ class _Curve(NamedTuple):
     @property
     def key(self) -> tuple[object, ...]:
         curve = self.problem, self.algorithm, self.parameters, self.seed, self.estimator
-        return _identity(curve), self.criterion, self.batch, self.budgets, self.goals
+        return _identity((curve, self.stop)), self.criterion, self.batch, self.budgets, self.goals
 
 
 class _Skipped(NamedTuple):
@@ -127,15 +130,16 @@ def _precision(given: Any) -> float | None:
 def _check_samples_can_be_kept(k: int, budget: int) -> None:
     if k > checks.MAX_DESIGNS or budget > checks.MAX_BUDGET:
         raise UndefinedError(
-            "a simulator, importance sampling and an algorithm that is not compiled keep all their "
-            f"samples, so they allow at most {checks.MAX_DESIGNS:,} designs and a budget of "
-            f"{checks.MAX_BUDGET:,}"
+            "a simulator, importance sampling, code that is not compiled and a stop on paired "
+            f"outputs keep all their samples, so they allow at most {checks.MAX_DESIGNS:,} designs "
+            f"and a budget of {checks.MAX_BUDGET:,}"
         )
 
 
 class _Grid:
     def __init__(self, stored: Known) -> None:
         self._algorithm = _remembering(find_algorithm)
+        self._stop = _remembering(find_stop)
         self._budgets = _remembering(parse_budgets)
         self._problems = _remembering(self._build)
         self._stored = stored
@@ -144,6 +148,9 @@ class _Grid:
         """By the reason."""
         self._rounded: dict[int, int] = {}
         self._notices: dict[str, None] = {}
+        self._keep_their_stops: dict[str, None] = {}
+        self._plan_for_the_cap: dict[str, None] = {}
+        """These two have the names of algorithms."""
 
     def cells(self, jobs: Sequence[Job]) -> list[RequestedCell]:
         requests: dict[object, _Curve] = {}
@@ -158,6 +165,7 @@ class _Grid:
             for n0 in (n0 for job in jobs for n0 in checks.listed(job["n0"])):
                 checks.whole("n0", n0, 2, checks.MAX_BUDGET)  # only a user's own can start from one
         own = {name for request in requests.values() for name in request.algorithm.own}
+        own |= {name for it in requests.values() if it.stop for name in it.stop.parameters}
         for name, value in (pair for job in jobs for pair in job["params"].items()):
             if name not in own:
                 raise unknown_key(f"params.{name}", value, [f"params.{name}" for name in own])
@@ -204,6 +212,9 @@ class _Grid:
             map(Goal._make, itertools.product(caps, _axis(job, "precision", _precision)))
         )
         problems = _axis(job, "problem", lambda problem: problem)
+        stops = [
+            it for stop in _axis(job, "stop", self._stop) for it in choices_of(stop, job["params"])
+        ]
         for algorithm in _axis(job, "algorithm", self._algorithm):
             axes = {key: shared[key] for key in algorithm.shared}
             axes |= own_values(algorithm, job["params"], in_a_sweep)
@@ -220,16 +231,26 @@ class _Grid:
                 seeds,
                 estimators,
                 batches,
+                stops,
                 *aims.values(),
                 *axes.values(),
             ]
             if (count := math.prod(map(len, [*all_axes, budgets.values]))) > MAX_CELLS:
                 raise too_many_cells(count)
-            for problem, seed, estimator, batch, *values in itertools.product(*all_axes):
+            for problem, seed, estimator, batch, stop, *values in itertools.product(*all_axes):
                 criterion = Criterion(*values[: len(aims)])
                 own = dict(zip(axes, values[len(aims) :], strict=True))
                 yield _Curve(
-                    problem, algorithm, own, criterion, batch, seed, estimator, budgets, goals
+                    problem,
+                    algorithm,
+                    own,
+                    criterion,
+                    batch,
+                    stop,
+                    seed,
+                    estimator,
+                    budgets,
+                    goals,
                 )
 
     def _replications(self, given: Any) -> int:
@@ -247,11 +268,16 @@ class _Grid:
 
     def _cells(self, problem: Problem, request: _Curve) -> Iterator[Cell]:
         algorithm, parameters, criterion = request.algorithm, request.parameters, request.criterion
-        estimator = ESTIMATORS[request.estimator]
+        estimator, stop = ESTIMATORS[request.estimator], None
+        algorithm = algorithm.under_a_stop if request.stop else algorithm
         try:
             program, extra = estimator.program(algorithm, problem, parameters, criterion)
             if request.batch and estimator.alters_samples and program and not program.batch:
                 raise UndefinedError(f"estimator={estimator.name} takes no batch")
+            if wanted := stop_of(algorithm, program, request.stop):
+                stop = self._stop_program(wanted, problem, request)
+            elif request.stop:
+                self._keep_their_stops[algorithm.name] = None
         except UndefinedError as reason:
             self._skipped[str(reason)].append(_Skipped(algorithm.name, problem.name, None))
             return
@@ -262,17 +288,28 @@ class _Grid:
         fractions = algorithm.true_fractions if problem.is_redrawn else None
         for budget in request.budgets.for_designs(problem.k):
             try:
-                if problem.simulator or estimator.alters_samples or isinstance(program, Uncompiled):
-                    _check_samples_can_be_kept(problem.k, budget)
                 start = algorithm.initial_counts(Setting(problem.k, budget, parameters, problem))
+                procedure = Procedure(
+                    start, program, budget, algorithm.surplus, extra, criterion, fractions,
+                    output_kind=problem.output_kind,
+                )  # fmt: skip
+                procedure = in_rounds(with_stop(procedure, stop), request.batch)
+                keeps_samples = procedure.needs_plain_runner or procedure.stops_by_pairs
+                if keeps_samples or problem.simulator or estimator.alters_samples:
+                    _check_samples_can_be_kept(problem.k, budget)
             except UndefinedError as reason:
                 self._skipped[str(reason)].append(_Skipped(algorithm.name, problem.name, budget))
                 continue
-            procedure = Procedure(
-                start, program, budget, algorithm.surplus, extra, criterion, fractions
-            )
-            procedure = in_rounds(procedure, request.batch)
+            if stop and plans_for_the_cap(algorithm, program):
+                self._plan_for_the_cap[algorithm.name] = None
             yield Cell(problem, algorithm, parameters, procedure, request.seed, estimator.name)
+
+    def _stop_program(self, stop: StopChoice, problem: Problem, request: _Curve) -> StopProgram:
+        if ESTIMATORS[request.estimator].alters_samples:
+            raise UndefinedError(f"estimator={request.estimator} needs a fixed budget")
+        program, doubts = stop.program(problem.k, request.criterion, problem.output_kind)
+        self._notices |= dict.fromkeys(doubts)
+        return program
 
     def _report_adjustments(self, anything_left: bool) -> None:
         reasons = list(itertools.starmap(_describe_skipped, self._skipped.items()))
@@ -282,6 +319,13 @@ class _Grid:
             log.warning(f"Skipping undefined cells. {'; '.join(reasons)}.")
         for notice in self._notices:
             log.warning(notice)
+        if names := in_words(list(self._keep_their_stops)):
+            log.info(f"The key stop has no effect on {names}, whose own stop is part of its steps.")
+        if names := in_words(list(self._plan_for_the_cap)):
+            log.warning(
+                f"With a stop the budget is only a cap, but {names} will plan for all of it. So "
+                "the samples spent depend on the cap."
+            )
         for asked, rounded in self._rounded.items():
             if asked != rounded:
                 log.warning(f"replications={asked} is rounded up to {rounded}, the end of a block.")

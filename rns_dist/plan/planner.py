@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rns_dist.model.cell import Cell
+from rns_dist.model.procedure import run_key
 from rns_dist.model.shard import Preparation, Result, Shard
 from rns_dist.plan.pending import PendingCell
 from rns_dist.plan.sharding import LONGEST_SECONDS, Assignment, ShardCutter
@@ -195,8 +196,8 @@ class Planner:
 
 
 def _follows(pending: PendingCell, fingerprint: str | None) -> bool:
-    program = pending.cell.procedure.program
-    return program is not None and program.fingerprint == fingerprint
+    procedure = pending.cell.procedure
+    return any(it and it.fingerprint == fingerprint for it in (procedure.program, procedure.stop))
 
 
 def _who_shares_tapes(pending: PendingCell) -> object:
@@ -204,6 +205,16 @@ def _who_shares_tapes(pending: PendingCell) -> object:
     cell, estimator = pending.cell, pending.estimator
     if estimator.alters_samples or estimator.preparation_replications:
         return cell.id
-    # A shard has one runner, and two folders may each have a module of the same name.
-    own = cell.algorithm.own_function if cell.procedure.uncompiled else None
-    return cell.problem.id, cell.seed, estimator.name, own and (own.imports.folder or "")
+    samples, procedure = (cell.problem.id, cell.seed, estimator.name), cell.procedure
+    if procedure.needs_plain_runner:
+        # Two folders may each have a module of the same name.
+        own = cell.algorithm.own_function if procedure.uncompiled else None
+        return (
+            samples,
+            "plain",
+            own and own.imports.folder,
+            procedure.stop and procedure.stop.fingerprint,
+        )
+    # A run group that has a shard to itself keeps every lane busy: see `engine.routines.stops`.
+    is_alone = procedure.stop and not cell.problem.has_dear_samples
+    return samples, run_key(procedure) if is_alone else None

@@ -40,9 +40,9 @@ def check_request(jobs: Sequence[Job], sweep_name: str | None, command: str) -> 
             if reason := problem.simulator.why_one_at_a_time:
                 log.warning(reason)
                 options = dataclasses.replace(options, workers=0, address=None)
-    programs = filter(None, (cell.procedure.uncompiled for cell, _ in cells))
-    for code in {program.code for program in programs} if options.workers != 0 else ():
-        assert isinstance(code, Portable)
-        code.for_workers()
+    programs = (it for cell, _ in cells for it in (cell.procedure.uncompiled, cell.procedure.stop))
+    for code in {program.code for program in programs if program}:
+        if isinstance(code, Portable) and options.workers != 0:
+            code.for_workers()
     report_new_ids(problems, stored_problems())
     return Request(cells, options, jobs, command)

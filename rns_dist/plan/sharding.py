@@ -58,7 +58,7 @@ class ShardCutter:
 
     @property
     def _runs_python(self) -> bool:
-        return self._cell.problem.kind == "simulator" or self._cell.procedure.uncompiled is not None
+        return self._cell.problem.kind == "simulator" or self._cell.procedure.needs_plain_runner
 
     @property
     def can_be_estimated(self) -> bool:

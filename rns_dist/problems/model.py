@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rns_dist.problems.covariance import noise_weights
+from rns_dist.questions.output_kind import OutputKind
 from rns_dist.support.checks import decimal
 from rns_dist.support.hashing import content_hash
 
@@ -73,6 +74,13 @@ class Problem:
     @property
     def crn(self) -> bool:
         return self.details.get("crn", False)
+
+    @functools.cached_property
+    def output_kind(self) -> OutputKind:
+        is_binary = None if self.kind == "simulator" else self.kind == "bernoulli"
+        if self.values:
+            is_binary = all(np.isin(own, (0, 1)).all() for own in self.values)
+        return OutputKind(is_binary, self.is_correlated or self.crn)
 
     @functools.cached_property
     def origin(self) -> float:

@@ -49,6 +49,11 @@ class Code(NamedTuple):
         return any((it.op, it.detail) == ("field", state.VARIANCE) for it in self.instructions)
 
     @property
+    def is_a_stop(self) -> bool:
+        """Whether it only says if the run is done, and asks for no samples."""
+        return self.batch and state.WANTED not in dict(self.writes)
+
+    @property
     def reads_only_the_leader(self) -> bool:
         return not self.batch and [it.op for it in self.instructions] == ["leader"]
 

@@ -7,6 +7,7 @@ from typing import Any, NoReturn, TypeAlias, cast
 import numpy as np
 
 from rns_dist.questions.criterion import USUAL, Criterion
+from rns_dist.questions.output_kind import UNKNOWN_KIND, OutputKind
 from rns_dist.rules import state
 from rns_dist.rules.graph import MisuseError, Value, as_number, as_test, broadcast, split_leader
 
@@ -16,7 +17,7 @@ Array: TypeAlias = Any
 MAX_DRAWS = 256
 
 
-def _field(index: int) -> Array:
+def field(index: int) -> Array:
     return Value("field", detail=index, per_design=True)
 
 
@@ -36,17 +37,19 @@ class Run:
         ...     return (run.variance / run.count).argmax()
     """
 
-    def __init__(self, k: int, criterion: Criterion = USUAL) -> None:
+    def __init__(
+        self, k: int, criterion: Criterion = USUAL, output_kind: OutputKind = UNKNOWN_KIND
+    ) -> None:
         self.k = k
         """The number of designs, as a Python int."""
         self.design: Array = Value("design", per_design=True)
         """0 to K-1. The numbers hold for this step only: the leader may have moved to the front."""
-        self.listed = _field(state.LISTED)
+        self.listed = field(state.LISTED)
         """Each design's position in the problem's own list."""
-        self.mean = _field(state.MEAN)
+        self.mean = field(state.MEAN)
         """Sample means, negated if the goal is to minimise."""
-        self.variance = _field(state.VARIANCE)
-        self.count = _field(state.COUNT)
+        self.variance = field(state.VARIANCE)
+        self.count = field(state.COUNT)
         self.origin = scalar(state.ORIGIN)
         """Adding it to `mean` changes nothing. It is there for rules written for rns-dist 0.2.0."""
         self.spent = scalar(state.SPENT)
@@ -57,6 +60,7 @@ class Run:
         self.paired_variance: Array = Value("paired_variance", per_design=True)
         """Per pair: the sample variance of the differences between their initial samples."""
         self._criterion, self._keys_read = criterion, set[str]()
+        self._output_kind = output_kind
         self._stop: Array = None
         self._retires = False
         self._draws = 0
@@ -177,7 +181,7 @@ class Run:
 
     @staticmethod
     def _remembered(position: int) -> Array:
-        return _field(state.MEMORY + 2 * position)
+        return field(state.MEMORY + 2 * position)
 
 
 @dataclass(frozen=True)

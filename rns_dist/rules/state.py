@@ -11,11 +11,17 @@ WANTED, SCORE = 8, 9
 MEMORY = 10
 """From here, two for each thing that a rule remembers: its value, and its next value."""
 
+IN_TOP, DIFFERENCE_MEAN, DIFFERENCE_VARIANCE = 5, 6, 7
+"""Only a stop has these fields: see `stop_run.StopRun`."""
+
 # Scalars: one value for the whole run.
 SPENT, STEP, BUDGET, N0, ORIGIN = range(5)
 ESTIMATOR_INPUT, ACCUMULATOR = 6, 9
 """For an estimator's subclass of `Run`: a number that it sets for each replication, and one that
 the formula updates at every step, which it gets back at the end."""
+
+MEMBER = ESTIMATOR_INPUT
+"""The slot of the top design that a stop is testing. No estimator that has a stop sets a number."""
 
 # Stand-ins for zero, so that ties and constant designs have a limit, not a NaN. The variance
 # vanishes faster than the squared gap: a constant design is not worth sampling, even in a tie.

@@ -9,6 +9,7 @@ from rns_dist.rules.answers import settled
 from rns_dist.rules.graph import STILL_PER_PAIR, MisuseError, Value, as_number, broadcast
 from rns_dist.rules.program import Code, Instruction, Program
 from rns_dist.rules.run import Batch, Run
+from rns_dist.rules.stop_run import StopRun, one_test
 
 MAX_INSTRUCTIONS = 5_000
 
@@ -28,14 +29,14 @@ def trace(
 
 def program_of(answer: Any, run: Run, source: str, *, checked: bool) -> Program:
     """Lists the formula of what a rule has answered on `run`."""
-    answer = settled(answer, run)
+    answer = Batch(None, one_test(answer)) if isinstance(run, StopRun) else settled(answer, run)
     outputs = {state.MEMORY + 2 * i + 1: value for i, value in enumerate(run._memory.values())}
-    if batch := isinstance(answer, Batch):
+    if (batch := isinstance(answer, Batch)) and not isinstance(run, StopRun):
         outputs[state.WANTED] = broadcast(answer.counts)
         if answer.select is not None:
             outputs[state.SCORE] = broadcast(answer.select)
     result = as_number(answer.done if batch else answer)
-    if any(value.per_pair for value in outputs.values()):
+    if any(value.per_pair for value in (result, *outputs.values())):
         raise MisuseError(STILL_PER_PAIR)
 
     listing = _Listing()

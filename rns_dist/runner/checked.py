@@ -1,8 +1,8 @@
-"""Runs one cell of a user's own Python, and now and then checks that a run can be repeated."""
+"""Makes the run that some cells share, and now and then checks that it can be repeated."""
 
 import functools
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -10,19 +10,43 @@ from rns_dist.algorithms.own.fixed_arrays import arrays_left_by
 from rns_dist.algorithms.own.notices import doubt_about_a_cut_off
 from rns_dist.algorithms.own.repeatability import Repeatability
 from rns_dist.model.procedure import Procedure
+from rns_dist.rules.graph import MisuseError
+from rns_dist.rules.program import Program
 from rns_dist.rules.tables import INDEX_IT
 from rns_dist.runner.mistakes import complaint
 from rns_dist.runner.own import run_own
-from rns_dist.runner.run import Outcome, Replication
+from rns_dist.runner.rule_run import RuleRun
+from rns_dist.runner.rules import Rule, to_the_end
+from rns_dist.runner.run import Outcome, PlainRun, Replication
+from rns_dist.runner.stops import Lookout, run_to_the_stops
 from rns_dist.runner.watchdog import Watchdog
 from rns_dist.support.arrays import Floats, Integers
 from rns_dist.support.notices import in_words
 
+Compile: TypeAlias = Callable[[Program, RuleRun], Rule]
+"""Makes the rule that asks a compiled formula, for one run."""
 
-class CheckedCell:
-    def __init__(self, procedure: Procedure, must_repeat: bool, watchdog: Watchdog) -> None:
-        assert procedure.uncompiled is not None
-        self._procedure, self.program, self._watchdog = procedure, procedure.uncompiled, watchdog
+
+class Ready(NamedTuple):
+    """An algorithm's or a stop's function, while its imports are in place."""
+
+    function: Callable[..., Any]
+    repeatability: Repeatability | None
+    """It is None for a built-in."""
+
+
+class CheckedRun:
+    """`procedures` are one run group. The algorithm or the stop is plain Python, or both are."""
+
+    def __init__(
+        self,
+        procedures: Sequence[Procedure],
+        must_repeat: bool,
+        watchdog: Watchdog,
+        compile: Compile,
+    ) -> None:
+        self._procedures, self.procedure = procedures, procedures[0]
+        self._watchdog, self._compile = watchdog, compile
         self._must_repeat = must_repeat
         """Whether its next run is made twice."""
         self.watches_generators = False
@@ -31,51 +55,85 @@ class CheckedCell:
         """The function's arrays by design in replication 0, and the order of the designs there."""
         self.doubts: set[str] = set()
 
-    def use(self, function: Callable[..., Any], repeatability: Repeatability) -> None:
-        """Gives it the program's function, which is ready only while its imports are in place."""
-        self._function, self._repeatability = function, repeatability
+    def use(self, algorithm: Ready | None, stop: Ready | None) -> None:
+        """Gives it the functions. There is none for a compiled rule, or if there is no stop."""
+        self._algorithm, self._stop = algorithm, stop
+        parts = (self.procedure.uncompiled, algorithm), (self.procedure.stop, stop)
+        self._checks = [
+            (program, ready.repeatability)
+            for program, ready in parts
+            if program and ready and ready.repeatability
+        ]
 
-    def _run(self, replication: Replication) -> Outcome:
-        outcome = run_own(self._function, self._procedure, replication, self._watchdog)
-        if outcome.was_cut_off:
-            self.doubts.update(doubt_about_a_cut_off(self.program))
-        return outcome
+    def _run(self, replication: Replication) -> list[Outcome]:
+        if self._stop is None:
+            return [self._run_algorithm(replication, None)]
+        lookouts = [Lookout(it, replication, self._stop.function) for it in self._procedures]
+        return run_to_the_stops(functools.partial(self._run_algorithm, replication), lookouts)
 
-    def run(self, replication: Replication) -> Outcome:
+    def _run_algorithm(
+        self, replication: Replication, observer: Callable[[PlainRun], None] | None
+    ) -> Outcome:
+        procedure = self.procedure
+        if self._algorithm and procedure.uncompiled:
+            function = self._algorithm.function
+            outcome = run_own(function, procedure, replication, self._watchdog, observer)
+            if outcome.was_cut_off:
+                self.doubts.update(doubt_about_a_cut_off(procedure.uncompiled))
+            return outcome
+        assert procedure.formula is not None
+        run = RuleRun(procedure, replication)
+        run._observer = observer
+        try:
+            return to_the_end(self._compile(procedure.formula, run), run)
+        except MisuseError as error:
+            raise complaint(procedure.formula, str(error), replication.described()) from None
+
+    def run(self, replication: Replication) -> list[Outcome]:
+        """Gives the outcome of each of the cells."""
         if self._first_arrays:
             self._compare_arrays(replication, *self._first_arrays)
-        if not (self.watches_generators or self._must_repeat):
+        if not (self._checks and (self.watches_generators or self._must_repeat)):
             return self._run(replication)
-        generators, outcome = self._repeatability.generator_states(), self._run(replication)
-        has_drawn = self._repeatability.generator_states() != generators
+        generators, outcomes = self._generator_states(), self._run(replication)
+        has_drawn = self._generator_states() != generators
         if has_drawn or self._must_repeat:
-            self._repeat(replication, outcome, has_drawn)
-        may_be_blind = "listed" not in self.program.names and not self.program.doubts
+            self._repeat(replication, outcomes, has_drawn)
+        program = self.procedure.uncompiled
+        may_be_blind = program and "listed" not in program.names and not program.doubts
         if self._must_repeat and replication.number == 0 and may_be_blind:
             self._first_arrays = self._arrays_in(replication), replication.order
         self._must_repeat = False
         self.watches_generators &= not has_drawn  # it has been seen to seed what it draws from
-        return outcome
+        return outcomes
 
-    def _repeat(self, replication: Replication, first: Outcome, has_drawn: bool) -> None:
+    def _generator_states(self) -> list[object]:
+        return [repeatability.generator_states() for _, repeatability in self._checks]
+
+    def _repeat(self, replication: Replication, outcomes: list[Outcome], has_drawn: bool) -> None:
         run = functools.partial(self._run, replication)
-        again = run()
-        has_varied = again.ranking != first.ranking or bool((again.counts != first.counts).any())
-        if fault := self._repeatability.fault(run, has_drawn, has_varied):
-            raise complaint(self.program, fault, replication.described())
+        has_varied = any(
+            again.ranking != first.ranking or (again.counts != first.counts).any()
+            for first, again in zip(outcomes, run(), strict=True)
+        )
+        for program, repeatability in self._checks:
+            if fault := repeatability.fault(run, has_drawn, has_varied):
+                raise complaint(program, fault, replication.described())
 
     def _arrays_in(self, replication: Replication) -> dict[str, Floats]:
+        assert self._algorithm is not None
         run = functools.partial(self._run, replication)
-        return arrays_left_by(run, self._function, len(replication.order))
+        return arrays_left_by(run, self._algorithm.function, len(replication.order))
 
     def _compare_arrays(
         self, replication: Replication, first: dict[str, Floats], order: Integers
     ) -> None:
         """Warns of an array that is the same on other samples, with the designs reordered."""
-        self._first_arrays = None
+        self._first_arrays, program = None, self.procedure.uncompiled
+        assert program is not None
         second = self._arrays_in(replication._replace(order=np.roll(order, 1)))
         if fixed := [name for name in first if np.array_equal(first[name], second.get(name, ()))]:
             self.doubts.add(
-                f"In {self.program.source}, {in_words(fixed)} has an entry for each design, and "
+                f"In {program.source}, {in_words(fixed)} has an entry for each design, and "
                 f"does not follow their order. {INDEX_IT}, or its entries meet the wrong designs."
             )

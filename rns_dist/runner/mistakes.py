@@ -2,15 +2,17 @@
 
 from rns_dist.algorithms.own.uncompiled import Uncompiled
 from rns_dist.algorithms.registry import Runnable
+from rns_dist.model.stop import StopProgram
 from rns_dist.rules.graph import MisuseError
 from rns_dist.runner.watchdog import Stuck
 from rns_dist.support.errors import RuleError
 from rns_dist.support.user_code import users_place
 
 
-def complaint(program: Runnable, words: str, context: str) -> RuleError:
+def complaint(program: Runnable | StopProgram, words: str, context: str) -> RuleError:
     """`words` go on from the algorithm's name, and `context` says in which run it happened."""
     kind = "Procedure" if isinstance(program, Uncompiled) and program.is_procedure else "Rule"
+    kind = "Stop" if isinstance(program, StopProgram) else kind
     error = RuleError(f"{kind} {program.source} {words} ({context}).")
     if " nan" in words.lower():
         error = RuleError(f"{error} A NaN comes from 0/0, inf-inf or an index past the designs.")
@@ -18,7 +20,7 @@ def complaint(program: Runnable, words: str, context: str) -> RuleError:
     return error
 
 
-def blame(program: Runnable, error: BaseException, context: str) -> RuleError:
+def blame(program: Runnable | StopProgram, error: BaseException, context: str) -> RuleError:
     """The error to show for one that was raised while the algorithm ran."""
     place = users_place(error)
     if isinstance(error, Stuck) and isinstance(program, Uncompiled):

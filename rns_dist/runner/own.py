@@ -8,22 +8,23 @@ from rns_dist.runner.mistakes import blame
 from rns_dist.runner.procedures import ProcedureRun
 from rns_dist.runner.rule_run import RuleRun
 from rns_dist.runner.rules import PythonRule, to_the_end
-from rns_dist.runner.run import Outcome, Replication
+from rns_dist.runner.run import Outcome, PlainRun, Replication, read_only_arguments
 from rns_dist.runner.watchdog import Stuck, Watchdog
-from rns_dist.support.arrays import read_only
 
 
 def run_own(
-    function: Callable[..., Any], procedure: Procedure, replication: Replication, watchdog: Watchdog
+    function: Callable[..., Any],
+    procedure: Procedure,
+    replication: Replication,
+    watchdog: Watchdog,
+    observer: Callable[[PlainRun], None] | None = None,
 ) -> Outcome:
     """`function` is that of `procedure.uncompiled`. Its mistakes are raised as a RuleError."""
     program = procedure.uncompiled
     assert program is not None
-    arguments = {
-        name: read_only(value) if hasattr(value, "setflags") else value
-        for name, value in program.arguments.items()
-    }
+    arguments = read_only_arguments(program.arguments)
     run = watchdog.run = (ProcedureRun if program.is_procedure else RuleRun)(procedure, replication)
+    run._observer = observer
     try:
         if isinstance(run, RuleRun):
             return to_the_end(PythonRule(function, arguments, program.guard), run)

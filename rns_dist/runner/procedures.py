@@ -86,6 +86,8 @@ class ProcedureRun(PlainRun):
         self._variance_at[design] = tapes.variance_at[entry] - VANISHING_VARIANCE
         self._mean = self._variance = self._count = None
         self._spent += count - before
+        if count > before:
+            self._end_round()
         if wanted > left:
             raise BudgetSpent
         if n is None:
@@ -105,6 +107,8 @@ class ProcedureRun(PlainRun):
         self._mean = self._variance = self._count = None
         self._spent += min(wanted, left)
         self._empty_rounds = 0 if wanted else self._empty_rounds + 1
+        if wanted and left:
+            self._end_round()
         if wanted > left:
             raise BudgetSpent
         if not wanted and self._empty_rounds > most_rounds(self._procedure):
@@ -112,6 +116,9 @@ class ProcedureRun(PlainRun):
 
     def _samples_seen(self, design: int) -> int:
         return self._count_at[design]
+
+    def _listed_counts(self) -> Integers:
+        return self._by_listed_design(self._counts)
 
     def _by_listed_design(self, values: Any) -> Any:
         placed = np.empty_like(values)
@@ -125,7 +132,7 @@ class ProcedureRun(PlainRun):
         except BudgetSpent:
             was_cut_off = True
         ranking = self._best_means() if answer is None else self._selected(answer)
-        return Outcome(ranking, self._by_listed_design(self._counts), self._records, was_cut_off)
+        return Outcome(ranking, self._listed_counts(), self._records, self._rounds, was_cut_off)
 
     def _best_means(self) -> list[int]:
         if not self._spent:

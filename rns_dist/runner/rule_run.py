@@ -12,7 +12,7 @@ from rns_dist.runner import streams
 from rns_dist.runner.run import PlainRun, Replication, design_number
 from rns_dist.runner.slots import Slots
 from rns_dist.runner.whole import Whole
-from rns_dist.support.arrays import Floats, read_only
+from rns_dist.support.arrays import Floats, Integers, read_only
 
 
 class RuleRun(PlainRun, Run):
@@ -38,6 +38,10 @@ class RuleRun(PlainRun, Run):
         entries = self._tapes.start + self._counts
         self._means, self._variances = self._tapes.means[entries], self._tapes.variances[entries]
         self._spent, self._seen = int(np.add.reduce(self._counts)), self._counts.copy()
+        self._end_round()
+
+    def _listed_counts(self) -> Integers:
+        return self._seen
 
     def _samples_seen(self, design: int) -> int:
         """Within a round, the count also has the samples that are under way."""

@@ -7,6 +7,7 @@ An algorithm knows a design by its number in that order. Everything else knows i
 import functools
 import math
 import numbers
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,8 +54,11 @@ class Outcome(NamedTuple):
     """The selected designs."""
     counts: Integers
     records: dict[str, float]
+    rounds: int
     was_cut_off: bool = False
     """Whether a procedure asked for a sample past the budget, and so never returned."""
+    is_stopped: bool = False
+    """Whether its stop ended it."""
 
 
 class PlainRun:
@@ -63,7 +67,10 @@ class PlainRun:
         self._tapes, self._order = replication.tapes, replication.order
         self._criterion, self._keys_read = procedure.criterion, set[str]()
         self._records: dict[str, float] = {}
-        self._spent = 0
+        self._output_kind = procedure.output_kind
+        self._spent = self._rounds = 0
+        self._observer: Callable[[PlainRun], None] | None = None
+        """It is called after each round, and may raise to end the run."""
         self.k, self.budget = len(self._order), procedure.budget
         self.listed = read_only(self._order.copy())
 
@@ -112,6 +119,15 @@ class PlainRun:
     def _samples_seen(self, design: int) -> int:
         raise NotImplementedError
 
+    def _listed_counts(self) -> Integers:
+        """Gives the samples so far, by listed design."""
+        raise NotImplementedError
+
+    def _end_round(self) -> None:
+        self._rounds += 1
+        if self._observer:
+            self._observer(self)
+
     def record(self, name: str, value: Any) -> None:
         """Keeps a measure of the algorithm's own. Of several values, the run's last one counts."""
         value = as_scalar(value)
@@ -123,6 +139,14 @@ class PlainRun:
         """Lists the designs from the highest score down. Ties go by the shuffle."""
         order = self._replication.order
         return order[np.argsort(-scores[order], kind="stable")].tolist()
+
+
+def read_only_arguments(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Gives a function's arguments, with arrays that it cannot change for its next run."""
+    return {
+        name: read_only(value) if hasattr(value, "setflags") else value
+        for name, value in arguments.items()
+    }
 
 
 def as_scalar(value: Any) -> Any:

@@ -1,4 +1,4 @@
-"""Runs a sweep's uncompiled cells, one replication after another."""
+"""Runs the cells of a sweep that cannot be compiled, one replication after another."""
 
 import contextlib
 import warnings
@@ -7,10 +7,13 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from rns_dist.algorithms.own.repeatability import Repeatability
+from rns_dist.algorithms.own.uncompiled import Uncompiled
 from rns_dist.model.outcomes import Outcomes
-from rns_dist.model.procedure import Procedure
+from rns_dist.model.procedure import Procedure, group_into_runs
+from rns_dist.model.stop import StopProgram
 from rns_dist.problems.model import Problem
-from rns_dist.runner.checked import CheckedCell
+from rns_dist.runner.checked import CheckedRun, Compile, Ready
+from rns_dist.runner.run import Outcome
 from rns_dist.runner.supply import Opener, Supplier
 from rns_dist.runner.watchdog import Watchdog
 from rns_dist.simulators.survey import Survey
@@ -25,15 +28,22 @@ class PlainRunner:
         seed: int,
         procedures: Sequence[Procedure],
         supplier: Supplier,
+        compile: Compile,
         pause: Callable[[], None],
     ) -> None:
         self._problem, self._seed, self._procedures = problem, seed, procedures
         self._supplier, self._pause, self._watchdog = supplier, pause, Watchdog()
         # It is enough to repeat a run of each algorithm at its largest budget.
-        by_budget = sorted(procedures, key=lambda procedure: procedure.budget)
-        longest = {it.uncompiled.fingerprint: id(it) for it in by_budget if it.uncompiled}
-        self._cells = [
-            CheckedCell(it, id(it) in longest.values(), self._watchdog) for it in procedures
+        self._groups = group_into_runs(procedures)
+        longest = {_functions_of(procedures[group[0]]): group for group in self._groups}
+        self._runs = [
+            CheckedRun(
+                [procedures[cell] for cell in group],
+                group in longest.values(),
+                self._watchdog,
+                compile,
+            )
+            for group in self._groups
         ]
         self._has_watched = False
         if problem.simulator:  # it may move a generator itself, and no call is to be made twice
@@ -55,36 +65,53 @@ class PlainRunner:
 
     def _watch_generators(self) -> None:
         self._has_watched = True
-        for cell in self._cells:
-            cell.watches_generators = True
+        for run in self._runs:
+            run.watches_generators = True
 
     def _run_each(self, numbers: range, opener: Opener) -> Outcomes:
         outcomes = Outcomes.empty(len(numbers), self._procedures)
         for row, replication in enumerate(map(opener, numbers)):
-            for column, cell in enumerate(self._cells):
-                ranking, counts, records, _ = cell.run(replication)
-                outcomes.ranking[row, column, : len(ranking)] = ranking
-                outcomes.counts[row, column] = counts
-                for name, value in records.items():
-                    if name not in outcomes.records:
-                        outcomes.records[name] = np.full(outcomes.counts.shape[:2], np.nan)
-                    outcomes.records[name][row, column] = value
+            for group, run in zip(self._groups, self._runs, strict=True):
+                for column, outcome in zip(group, run.run(replication), strict=True):
+                    _enter(outcome, outcomes, row, column)
                 self._pause()
         return outcomes
 
     @contextlib.contextmanager
     def _ready(self) -> Iterator[list[Repeatability]]:
-        """Gives each cell its function, with its imports in place, and collects their warnings."""
+        """Gives each run its functions, with their imports in place, and collects warnings."""
         with contextlib.ExitStack() as stack:
-            ready = {}
-            for cell in self._cells:
-                if (code := cell.program.code) not in ready:
-                    function = stack.enter_context(code.active())
-                    ready[code] = function, Repeatability(function, Survey(function))
-                cell.use(*ready[code])
+            ready: dict[object, Ready] = {}
+
+            def made_ready(program: Uncompiled | StopProgram | None) -> Ready | None:
+                if program is None:
+                    return None
+                if callable(program.code):
+                    return Ready(program.code, None)
+                if program.code not in ready:
+                    function = stack.enter_context(program.code.active())
+                    ready[program.code] = Ready(function, Repeatability(function, Survey(function)))
+                return ready[program.code]
+
+            for run in self._runs:
+                run.use(made_ready(run.procedure.uncompiled), made_ready(run.procedure.stop))
             stack.enter_context(self._watchdog.guarding_this_thread())
             caught = stack.enter_context(warnings.catch_warnings(record=True))
-            yield [repeatability for _, repeatability in ready.values()]
-        self.warnings |= {doubt: None for cell in self._cells for doubt in cell.doubts}
+            yield [it.repeatability for it in ready.values() if it.repeatability]
+        self.warnings |= {doubt: None for run in self._runs for doubt in run.doubts}
         for it in caught:
             self.warnings[f"{it.filename}:{it.lineno}: {it.category.__name__}: {it.message}"] = None
+
+
+def _functions_of(procedure: Procedure) -> tuple[str, ...]:
+    return tuple(it.fingerprint for it in (procedure.uncompiled, procedure.stop) if it)
+
+
+def _enter(outcome: Outcome, outcomes: Outcomes, row: int, column: int) -> None:
+    outcomes.ranking[row, column, : len(outcome.ranking)] = outcome.ranking
+    outcomes.counts[row, column], outcomes.rounds[row, column] = outcome.counts, outcome.rounds
+    outcomes.is_stopped[row, column] = outcome.is_stopped
+    for name, value in outcome.records.items():
+        if name not in outcomes.records:
+            outcomes.records[name] = np.full(outcomes.rounds.shape, np.nan)
+        outcomes.records[name][row, column] = value

@@ -68,7 +68,8 @@ def advise(
     # output gets its second before that.
     seconds = single[:more]
     more -= len(seconds)
-    state.setup, state.budget = state.setup._replace(stops_when_sure=False), sum(counts) + more
+    state.change_stop(None)
+    state.budget = sum(counts) + more
     state.procedure = state.procedure._replace(start=counts, budget=state.budget, batch=more)
     state.start_from(values)
     state.wanted.update(seconds)

@@ -13,6 +13,7 @@ from rns_dist.support.binomial import binomial_interval
 from rns_dist.support.errors import InputError
 
 INTERVAL = np.array([0.025, 0.975])
+PROVED, MEASURED = "proved", "measured"
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,12 +33,16 @@ class Choice:
     top_indices: tuple[int, ...] = ()
     """The positions of all the selected designs, as many as `top` asked for."""
     capped: bool = False
-    """Whether a procedure that stops by itself hit the budget, and so lost its guarantee."""
+    """Whether it was to stop at a confidence, but ran out of budget first."""
     guaranteed_by: str | None = None
-    """The procedure whose guarantee holds for this choice, if one does."""
+    """The procedure whose proved guarantee holds for this choice, if one does."""
     next_counts: tuple[int, ...] | None = None
     """How many further samples `advise` gives each design, in the order of `designs`."""
     evidence: Evidence = field(default=Evidence(), repr=False)
+    stopped_by: str | None = None
+    """The name of the stop that ended it, or of the procedure if that stopped by itself."""
+    promise: str | None = None
+    """It is "proved" or "measured" if the confidence holds for this choice, and otherwise None."""
 
     @classmethod
     def of(cls, designs: tuple[Any, ...], top: list[int], evidence: Evidence, **rest: Any) -> Self:

@@ -17,7 +17,7 @@ from rns_dist.report.sheets import Entry, Sheet, tabulated
 from rns_dist.report.styles import COLOURS
 from rns_dist.report.svg import as_svg
 from rns_dist.report.wording import percent
-from rns_dist.selection.choice import Choice
+from rns_dist.selection.choice import MEASURED, PROVED, Choice
 from rns_dist.simulators.calls import design_label
 from rns_dist.support.notices import counted, in_words
 
@@ -37,9 +37,33 @@ def _tied_with_the_choice(choice: Choice) -> list[str]:
     return [design_label(choice.designs[index]) for index in np.flatnonzero(is_tied)]
 
 
+def _how_it_ended(choice: Choice) -> Iterator[str]:
+    _, tolerance, confidence = choice.evidence.criterion
+    if choice.capped:
+        yield (
+            f"It ran out of budget before it reached a confidence of {percent(confidence)}, so it "
+            "guarantees nothing."
+        )
+    elif choice.promise == PROVED:
+        yield (
+            f"Guarantee: for normal outputs, {choice.guaranteed_by} selects the best design at "
+            f"least {percent(confidence)} of the time when it leads by {tolerance:g} or more. "
+            "That is proved."
+        )
+    elif choice.promise == MEASURED:
+        better = f"better by {tolerance:g} or more" if tolerance else "better"
+        yield (
+            f"It reached a confidence of {percent(confidence)}, by stop={choice.stopped_by}: at "
+            f"most {percent(1 - confidence)} of runs stop while a design that is left out is "
+            f"{better}. That promise is measured, for normal and 0/1 outputs, and not proved."
+        )
+    elif choice.stopped_by:
+        yield f"It was ended by {choice.stopped_by}, which promises nothing here."
+
+
 def sentences(choice: Choice) -> Iterator[str]:
     evidence, names = choice.evidence, in_words(list(map(design_label, choice.top)))
-    top, tolerance, confidence = evidence.criterion
+    top, tolerance, _ = evidence.criterion
     extreme = "largest" if evidence.goal == "max" else "smallest"
     samples = counted(choice.spent, "sample")
     if 0 in choice.counts:
@@ -63,6 +87,7 @@ def sentences(choice: Choice) -> Iterator[str]:
             yield f"The algorithm chooses {names}, on {samples}, though not by the {extreme} mean."
         else:
             yield f"Choose {names}, for the {extreme} mean{among}, on {samples}."
+    yield from _how_it_ended(choice)
     kind = "0/1" if evidence.scores.are_binary else "normal"
     claim = "it is the best" if top == 1 else f"they are the best {top}"
     good = f", and {_chance(choice.chance_good)} that none left out is better by {tolerance:g}"
@@ -71,13 +96,6 @@ def sentences(choice: Choice) -> Iterator[str]:
         f"That is a posterior statement for {kind} outputs, not a guarantee."
     )
     yield from choice.caveats
-    if choice.guaranteed_by:
-        yield (
-            f"Guarantee: for normal outputs, {choice.guaranteed_by} selects the best design at "
-            f"least {percent(confidence)} of the time when it leads by {tolerance:g} or more."
-        )
-    if choice.capped:
-        yield "The procedure hit the budget before it could stop, so it guarantees nothing."
     rivals = list(map(design_label, choice.shortlist[top:]))
     if len(rivals) > MOST_SHOWN:
         yield f"{len(rivals):,} other designs are still in contention."

@@ -79,6 +79,12 @@ class Manifest:
         return frozenset(stage["settings"]["goal"] for stage in self._content["stages"])
 
     @property
+    def latest_stop(self) -> str | None:
+        """The name of the last stop that a call had. rns-dist 0.2.0 had only the posterior one."""
+        calls = (stage["settings"] for stage in reversed(self._content["stages"]))
+        return next((it.get("stop", "posterior") for it in calls if it["stops_when_sure"]), None)
+
+    @property
     def remarks(self) -> dict[str, str]:
         """The remarks on how a program's outputs were read."""
         is_of_0_2_0 = "the command" in self._content["model"] and "python" not in self._content

@@ -19,7 +19,6 @@ from rns_dist.simulators.printed import SEVERAL, add_remarks, warnings_in
 from rns_dist.simulators.scratch_files import ScratchFiles
 from rns_dist.simulators.simulator import Simulator
 from rns_dist.simulators.written_files import WatchedCommand
-from rns_dist.stopping.posterior import STOP_REVISION
 from rns_dist.store.location import Where
 from rns_dist.support import checks
 from rns_dist.support.errors import InputError, SimulatorError
@@ -63,7 +62,7 @@ def select(
         workers: How many Ray workers make the calls.
         address: A Ray cluster's.
         store: A folder or URI for the outputs.
-        **parameters: Such as top, tolerance, confidence, batch, model_version and side_by_side.
+        **parameters: Such as top, tolerance, confidence, stop, batch and model_version.
 
     Returns:
         The choice, and how sure it is.
@@ -115,6 +114,7 @@ class Run:
                 self._journal.claim(self.source, list(map(design_label, state.designs)))
                 self._known = self._journal.outputs
                 self._add_remarks(self._journal.manifest.remarks)
+                state.keep_stop(self._journal.manifest.latest_stop)
                 if self._known:
                     state.note_earlier_goals(self._journal.manifest.goals)
                     log.info(
@@ -248,11 +248,13 @@ class _FirstCallsAlone:
 def _settings(state: State) -> dict[str, Any]:
     """Two calls that agree in these ask for the same samples, as far as both go."""
     setup, (start, program, *_) = state.setup, state.procedure
+    stop = state.procedure.stop
     is_anytime = program is not None and program.anytime and not program.batch
     return {
         "algorithm": [setup.algorithm.name, state.version], "parameters": setup.parameters,
         "goal": state.goal, "criterion": list(setup.criterion), "batch": state.procedure.batch,
-        "stops_when_sure": setup.stops_when_sure and STOP_REVISION, "start": list(start),
+        "stops_when_sure": bool(stop), "start": list(start),
         "budget": None if is_anytime else state.budget,
+        **(stop.settings if stop else {}),
         **({} if setup.features is None else {"features": content_hash(setup.features.tolist())}),
     }  # fmt: skip

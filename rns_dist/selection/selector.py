@@ -11,14 +11,16 @@ import numpy as np
 
 from rns_dist.algorithms.registry import is_revision
 from rns_dist.selection.result import Selection
+from rns_dist.selection.setup import USUAL_STOP
 from rns_dist.selection.state import State
 from rns_dist.simulators.calls import is_usable
+from rns_dist.stopping.registry import STOPS
 from rns_dist.store.location import Location, Where
 from rns_dist.support import checks
 from rns_dist.support.errors import InputError, StoreError, unknown_name
 from rns_dist.support.notices import log
 
-SAVED_FORMAT = 3
+SAVED_FORMAT = 4
 FIRST_FORMAT_WITH_FAITHFUL_RULES = 3
 """Before it, a user's rule could be compiled to a formula that meant something else."""
 
@@ -41,7 +43,7 @@ class Selector:
     all. That includes any `outputs` that exist already: a mapping from designs to their outputs, a
     frame, a table's path or a selection's store. `crn` says that the r-th outputs of all designs
     share their random numbers. `parameters` are the algorithm's own, such as alpha0, and `top`,
-    `tolerance`, `confidence` and `batch`.
+    `tolerance`, `confidence`, `stop` and `batch`.
 
     Args:
         designs: What to choose among.
@@ -149,22 +151,28 @@ class Selector:
     def save(self, path: Where) -> None:
         """Writes its settings and outputs as JSON, all or nothing, for `Selector.load`."""
         state, file = self._state, Path(path).expanduser()
+        keywords = {key: it for key, it in self._keywords.items() if not callable(it)}
         content = {
             "selector_format": SAVED_FORMAT, "designs": repr(self.designs), "budget": state.budget,
-            "algorithm": self._algorithm_name, "version": state.version, "keywords": self._keywords,
+            "algorithm": self._algorithm_name, "version": state.version, "keywords": keywords,
             "given": state.given, "outputs": state.outputs, "doubts": state.doubts,
             "early": [[*sample, output] for sample, output in state.early.items()],
             "may_have_ended": self._may_have_ended, "first_look": state.first_look,
+            "stop": state.procedure.stop and state.procedure.stop.settings,
         }  # fmt: skip
         text = json.dumps(content, default=_as_json)
         Location(file.parent).write(file.name, text.encode(), scratch="")
 
     @classmethod
     def load(
-        cls, path: Where, designs: Sequence[Any] | None = None, algorithm: Any = None
+        cls,
+        path: Where,
+        designs: Sequence[Any] | None = None,
+        algorithm: Any = None,
+        stop: Any = None,
     ) -> "Selector":
         """Carries on where `save` left off. Give `designs` again if they are not plain Python
-        values, and `algorithm` if it was a function."""
+        values, and `algorithm` or `stop` if it was a function."""
         try:
             saved = json.loads(Path(path).expanduser().read_bytes())
             if saved["selector_format"] > SAVED_FORMAT:
@@ -177,10 +185,14 @@ class Selector:
             designs = ast.literal_eval(saved["designs"]) if designs is None else designs
         except (ValueError, SyntaxError):
             raise InputError(f"The designs of {path} are objects: pass them as designs.") from None
-        selector = cls(
-            designs, saved["budget"], algorithm or saved["algorithm"], **saved["keywords"]
-        )
+        # Before format 4, `confidence` meant the posterior stop.
+        saved_stop = saved.get("stop", {"stop": "posterior"}) or {}
+        keywords = saved["keywords"] | ({"stop": stop} if stop else {})
+        if saved_stop.get("stop", USUAL_STOP) not in STOPS and "stop" not in keywords:
+            raise InputError(f"{path} has a stop of your own: pass it as stop.")
+        selector = cls(designs, saved["budget"], algorithm or saved["algorithm"], **keywords)
         state, outputs = selector._state, saved["outputs"]
+        state.keep_stop(saved_stop.get("stop"))
         is_corrected = (
             is_revision(saved["version"])
             and is_revision(state.version)
@@ -196,14 +208,19 @@ class Selector:
             )
         state.doubts = saved.get("doubts", [])
         # Samples that were asked for under an earlier stop are retraced without today's.
-        state.first_look = saved.get("first_look", sum(map(len, outputs)))
+        has_another_stop = bool(
+            state.procedure.stop and state.procedure.stop.settings != saved_stop
+        )
+        state.first_look = (
+            sum(map(len, outputs)) if has_another_stop else saved.get("first_look", 0)
+        )
         state.replay(list(map(len, outputs)) if is_corrected else saved["given"], outputs)
         for position, number, output in saved.get("early", ()):
             state.tell(position, number, output)
-        has_another_stop = "first_look" not in saved and state.setup.stops_when_sure
         if is_corrected or has_another_stop:
+            changed = "rule was corrected" if is_corrected else "stop was changed"
             log.warning(
-                f"{path} was saved before its {'rule' if is_corrected else 'stop'} was corrected. "
+                f"{path} was saved before its {changed}. "
                 "It keeps every output, and may ask for more even if it had ended."
             )
         may_have_ended = is_corrected or has_another_stop or saved.get("may_have_ended", False)

@@ -11,13 +11,19 @@ from rns_dist.algorithms.registry import SHARED, Algorithm, Setting, UndefinedEr
 from rns_dist.model.procedure import Procedure, check_batch, in_rounds
 from rns_dist.problems.features import check_features
 from rns_dist.questions.criterion import CHECKS, Criterion, criterion_in
+from rns_dist.questions.output_kind import OutputKind
 from rns_dist.simulators.calls import design_label
 from rns_dist.simulators.command import check_side_by_side
 from rns_dist.simulators.keys import check_model_version
+from rns_dist.stopping.joining import stop_of, with_stop
+from rns_dist.stopping.registry import STOPS, StopChoice, choices_of, find_stop
 from rns_dist.support import checks
 from rns_dist.support.arrays import Floats
 from rns_dist.support.errors import InputError, unknown_key
 from rns_dist.support.notices import log
+
+USUAL_STOP = "glr"
+"""The stop that `confidence` asks for."""
 
 
 class Setup(NamedTuple):
@@ -27,14 +33,16 @@ class Setup(NamedTuple):
     parameters: dict[str, Any]
     criterion: Criterion
     batch: int | str | None
-    stops_when_sure: bool
-    """Whether a confidence was given that the rule itself makes no use of."""
+    stop: StopChoice | None
+    implies_stop: bool
+    """Whether the stop was not named, but follows from a confidence that the rule does not use."""
     model_version: str | None
     side_by_side: bool | None
     features: Floats | None
 
-    def procedure(self, k: int, budget: int) -> Procedure:
-        algorithm, nominal = self.algorithm, budget - self.algorithm.surplus
+    def procedure(self, k: int, budget: int, crn: bool) -> Procedure:
+        algorithm = self.algorithm.under_a_stop if self.stop else self.algorithm
+        nominal, kind = budget - algorithm.surplus, OutputKind(is_paired=crn)
         try:
             program = algorithm.program(k, self.parameters, self.criterion)
             start = algorithm.initial_counts(Setting(k, nominal, self.parameters))
@@ -43,7 +51,11 @@ class Setup(NamedTuple):
             raise InputError(
                 f"algorithm={algorithm.name} is undefined for {setting}: {reason}."
             ) from None
-        procedure = Procedure(start, program, nominal, algorithm.surplus, criterion=self.criterion)
+        procedure = Procedure(
+            start, program, nominal, algorithm.surplus, criterion=self.criterion, output_kind=kind
+        )
+        if self.stop:
+            procedure = with_stop(procedure, self.stop.program(k, self.criterion, kind)[0])
         return in_rounds(procedure, self.batch)
 
 
@@ -51,10 +63,13 @@ def checked_setup(wanted: Any, designs: Sequence[Any], keywords: Mapping[str, An
     """It warns of keywords that will have no effect."""
     algorithm, given, k = find_algorithm(wanted), dict(keywords), len(designs)
     given = {**given.pop("params", {}), **given}  # as `sweep` takes them
+    named = None if "stop" in algorithm.own else find_stop(given.get("stop"))
     allowed = [
         *(key for key in SHARED if key != "strict_budget"),
         *algorithm.own,
         *CHECKS,
+        "stop",
+        *(named.parameters if named else ()),
         "batch",
         "model_version",
         "side_by_side",
@@ -64,6 +79,7 @@ def checked_setup(wanted: Any, designs: Sequence[Any], keywords: Mapping[str, An
         if key not in allowed:
             raise unknown_key(key, value, allowed)
         takes_an_array = key == "features" or (key in algorithm.own and not algorithm.built_in)
+        takes_an_array |= named is not None and key in named.parameters
         if checks.is_list(value) and not takes_an_array:
             raise checks.refuse(key, value, "one value")
     own = {key: one for key, (one,) in own_values(algorithm, given, in_a_selection).items()}
@@ -86,9 +102,18 @@ def checked_setup(wanted: Any, designs: Sequence[Any], keywords: Mapping[str, An
     features = (
         check_features("features", others["features"], labels) if "features" in others else None
     )
-    setup = Setup(algorithm, parameters, criterion, batch, False, version, side_by_side, features)
+    setup = Setup(
+        algorithm, parameters, criterion, batch, None, False, version, side_by_side, features
+    )
 
-    for key in (key for key in SHARED if key in given and key not in parameters):
+    arrays = {
+        key: np.asarray(it)
+        for key, it in given.items()
+        if named and key in named.parameters and checks.is_list(it)
+    }
+    wanted_stop = choices_of(named, given | arrays)[0]
+    used = {*parameters, *(named.parameters if named else ())}
+    for key in (key for key in SHARED if key in given and key not in used):
         log.warning(f"{algorithm.name} does not use {key}, so {key}={given[key]} has no effect.")
     if algorithm.needs_tolerance and criterion.top > 1:
         log.warning(f"{algorithm.name} promises nothing for top={criterion.top}, only for top=1.")
@@ -96,15 +121,19 @@ def checked_setup(wanted: Any, designs: Sequence[Any], keywords: Mapping[str, An
         program = algorithm.program(k, parameters, criterion)
     except UndefinedError:
         return setup  # `procedure` says why
-    if setup.batch not in (None, "auto") and (program is None or program.batch):
+    reads_confidence = program is not None and "confidence" in program.keys_read
+    implies_stop = "confidence" in others and not (named or algorithm.own_stop or reads_confidence)
+    stop = stop_of(
+        algorithm, program, StopChoice(STOPS[USUAL_STOP], {}) if implies_stop else wanted_stop
+    )
+    if named and not stop:
+        log.warning(f"{algorithm.name} stops by itself, so stop={named.name} has no effect.")
+    if setup.batch not in (None, "auto") and (program.batch if program else not stop):
         log.warning(f"{algorithm.name} sets its own rounds, so batch={setup.batch} has no effect.")
     in_effect = algorithm.in_effect(parameters, program)
     if parameters.get("guard") and "guard" not in in_effect:
         log.warning(f"{algorithm.name} does not use variances, so guard=true has no effect.")
-    reads_confidence = program is not None and "confidence" in program.keys_read
-    return setup._replace(
-        parameters=in_effect, stops_when_sure="confidence" in others and not reads_confidence
-    )
+    return setup._replace(parameters=in_effect, stop=stop, implies_stop=implies_stop and bool(stop))
 
 
 def starting_from(procedure: Procedure, counts: Sequence[int]) -> Procedure:

@@ -23,7 +23,7 @@ class SingleRun:
         self._procedure, k = procedure, len(procedure.start)
         self._tapes = Tapes(k, procedure.budget, supply=lambda counts: None)
         key, order = streams.shuffle(seed, 0, k)
-        self._replication = Replication(seed, 0, self._tapes, key, order, features)
+        self.replication = Replication(seed, 0, self._tapes, key, order, features)
         self._counts: Integers = np.zeros(k, np.int64)
         """What the algorithm is waiting for the tapes to reach."""
         self._outcome: Outcome | None = None
@@ -31,7 +31,7 @@ class SingleRun:
         self._steps = self._new_steps()
 
     def _new_steps(self) -> Steps:
-        run, formula = RuleRun(self._procedure, self._replication), self._procedure.formula
+        run, formula = RuleRun(self._procedure, self.replication), self._procedure.formula
         return follow(CompiledRule(formula, run) if formula else None, run)
 
     def add(self, design: int, output: float) -> None:
@@ -50,7 +50,7 @@ class SingleRun:
             return self._run_on()
         except MisuseError as error:
             assert self._procedure.program is not None
-            context = self._replication.described(self.spent)
+            context = self.replication.described(self.spent)
             raise complaint(self._procedure.program, str(error), context) from None
 
     def _run_on(self) -> Integers:
@@ -71,7 +71,9 @@ class SingleRun:
     def has_answer(self) -> bool:
         """Whether the algorithm is done, and has seen every output or else stopped by itself."""
         outcome = self._outcome
-        return bool(outcome and (self._procedure.stops or outcome.counts.sum() == self.spent))
+        return bool(
+            outcome and (self._procedure.stops_by_itself or outcome.counts.sum() == self.spent)
+        )
 
     def selected(self) -> list[int]:
         """The algorithm's selection from the best if it has one, and else the best sample means."""
@@ -82,5 +84,5 @@ class SingleRun:
             math.fsum(tapes.between(design, 0, n).tolist()) / n if n else -math.inf
             for design, n in enumerate(tapes.length.tolist())
         ]
-        ranking = sorted(self._replication.order.tolist(), key=lambda design: -means[design])
+        ranking = sorted(self.replication.order.tolist(), key=lambda design: -means[design])
         return ranking[: self._procedure.criterion.top]

@@ -1,6 +1,5 @@
 """A selection under way, by the same algorithm code that sweeps measure."""
 
-import dataclasses
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any
@@ -9,18 +8,18 @@ import numpy as np
 
 from rns_dist.algorithms.own.notices import doubt_about_a_cut_off, doubts_about
 from rns_dist.posterior.evidence import Evidence
-from rns_dist.selection.guarantee import why_no_guarantee
+from rns_dist.selection.ending import Ending
 from rns_dist.selection.outputs import by_position, read_outputs
 from rns_dist.selection.result import Selection
-from rns_dist.selection.setup import checked_setup, starting_from
+from rns_dist.selection.setup import USUAL_STOP, checked_setup, starting_from
 from rns_dist.selection.single_run import SingleRun
 from rns_dist.selection.uncompiled_run import UncompiledRun
 from rns_dist.selection.unsampled import SelectionWithUnsampled
+from rns_dist.selection.watch import Watch
 from rns_dist.simulators.keys import check_designs
 from rns_dist.stopping.budget import cut_to_fit
-from rns_dist.stopping.posterior import STOPPED_EARLY, PosteriorStop
+from rns_dist.stopping.registry import STOPS, StopChoice
 from rns_dist.support import checks
-from rns_dist.support.arrays import Integers
 from rns_dist.support.checks import MAX_BUDGET
 from rns_dist.support.notices import log
 
@@ -52,14 +51,14 @@ class State:
         self.seed, self.goal = checks.whole("seed", seed, 0, 2**63 - 1), goal
         self.crn = checks.flag("crn", crn)
         self.setup = checked_setup(algorithm, self.designs, parameters)
-        self.procedure = self.setup.procedure(len(self.designs), self.budget)
+        self.procedure = self.setup.procedure(len(self.designs), self.budget, self.crn)
         if program := self.procedure.program:
             for doubt in doubts_about(program, goal, self.setup.parameters.get("n0")):
                 log.warning(doubt)
         self.doubts: list[str] = []
         """Warnings about where the outputs came from, which the result repeats."""
         self.first_look = 0
-        """The stop at `confidence` does not look until this many samples are spent."""
+        """The stop does not look until this many samples are spent."""
         existing = [list[float]() for _ in self.designs]
         if outputs is not None:
             recorded = read_outputs(outputs, {}, crn)
@@ -91,6 +90,21 @@ class State:
             self.doubts.append(GOAL_DIFFERS)
             log.warning(GOAL_DIFFERS)
 
+    def keep_stop(self, earlier: str | None) -> None:
+        """Keeps the built-in stop that a selection had before, unless this call has named one.
+
+        It must then be begun again, by `start_from` or `replay`.
+        """
+        if self.setup.implies_stop and earlier in STOPS and earlier != USUAL_STOP:
+            log.info(
+                f"It keeps stop={earlier}, with which it began. stop={USUAL_STOP} changes that."
+            )
+            self.change_stop(StopChoice(STOPS[earlier], {}))
+
+    def change_stop(self, stop: StopChoice | None) -> None:
+        self.setup = self.setup._replace(stop=stop)
+        self.procedure = self.setup.procedure(len(self.designs), self.budget, self.crn)
+
     def start_from(self, existing: Sequence[Sequence[float]]) -> None:
         """Begins again, with these outputs of each design."""
         self.given, self.outputs = list(map(len, existing)), list(map(list, existing))
@@ -101,8 +115,10 @@ class State:
         self._restart_rule()
         self.early: dict[tuple[int, int], float] = {}
         """Outputs that wait for an earlier sample of their design, by design and number."""
-        self._stop = PosteriorStop(self.first_look) if self.setup.stops_when_sure else None
-        self._cut_short = self._stopped_early = self._stop_asked = False
+        self._watch, self._cut_short = None, False
+        if choice := self.setup.stop:
+            least = choice.stop.least_real_outputs
+            self._watch = Watch(self.procedure, self._run.replication, least, self.first_look)
         self._plan()
 
     def _restart_rule(self) -> None:
@@ -145,43 +161,38 @@ class State:
             self.wanted[design] -= 1
         if not self.wanted[design]:
             del self.wanted[design]
-        if not self.wanted and not self._cut_short:
+        if not self.wanted:
             self._plan()
 
     def _show_rule(self, design: int, output: float) -> None:
         self._run.add(design, output if self.goal == "max" else -output)
 
     def _plan(self) -> None:
-        if self._stop_asked:  # a rule sees only the samples that it asked for, or began with
-            self._restart_rule()
-        wanted, left = self._run.wanted(), self.budget - self._run.spent
-        needed = self._needed_to_stop() if wanted.any() and left else None
-        self._stop_asked = needed is not None
-        if needed is not None:
-            wanted, self._stopped_early = needed, not needed.any()
+        wanted, left = np.zeros(len(self.designs), np.int64), self.budget - self._run.spent
+        if not self._cut_short:
+            if (
+                self._watch and self._watch.vouched
+            ):  # a rule sees only what it asked for, or began with
+                self._restart_rule()
+            wanted = self._run.wanted()
+        if self._watch:
+            needed = self._watch.samples_needed(self._run.replication, not (left and wanted.any()))
+            wanted = wanted if needed is None else needed
         if wanted.sum() > left:  # only a sequential rule's own rounds are sure to fit the budget
             wanted = cut_to_fit(wanted, left)
             self._cut_short = True
         self.wanted = Counter({it: wanted.item(it) for it in wanted.nonzero()[0].tolist()})
 
-    def _needed_to_stop(self) -> Integers | None:
-        """Returns the samples that the stop asks of each design, or None if the rule goes on."""
-        if self._stop is None:
-            return None
-        counts = np.array(list(map(len, self.outputs)))
-        if not self._stop.is_due_to_look(counts):
-            return None
-        choice = self.so_far()
-        is_sure = (
-            choice.evidence.scores.vary and choice.chance_good >= self.setup.criterion.confidence
-        )
-        sure_choice = frozenset(choice.top_indices) if is_sure else None
-        return self._stop.samples_still_needed(counts, sure_choice)
+    @property
+    def _vouched(self) -> list[int] | None:
+        """The designs that the stop chose, if it has ended the selection."""
+        return self._watch.vouched if self._watch and not self.wanted else None
 
     def evidence(self) -> Evidence:
         outputs = tuple(map(tuple, self.outputs))
-        doubts = (*self.doubts, STOPPED_EARLY) if self._stopped_early else tuple(self.doubts)
-        return Evidence(outputs, self.goal, self.setup.criterion, self.crn, doubts=doubts)
+        return Evidence(
+            outputs, self.goal, self.setup.criterion, self.crn, doubts=tuple(self.doubts)
+        )
 
     def so_far(
         self, evidence: Evidence | None = None, never: Collection[int] = (), **rest: Any
@@ -190,10 +201,12 @@ class State:
 
         `rest` are further fields of it.
         """
-        evidence, top = evidence or self.evidence(), self._run.selected()
+        evidence, top = evidence or self.evidence(), self._vouched or self._run.selected()
         if not all(evidence.outputs):
             return SelectionWithUnsampled.of(self.designs, top, evidence, **rest)
-        has_own_answer = self.procedure.stops or self.setup.algorithm.is_procedure
+        has_own_answer = (
+            self._vouched or self.procedure.stops_by_itself or self.setup.algorithm.is_procedure
+        )
         if self.crn and len(top) == 1 and not has_own_answer:
             top = [evidence.paired.choice_from(top[0])]
         if set(top) & set(never):
@@ -207,32 +220,18 @@ class State:
             log.warning(warning)
         for warning in self._doubts_about_own_algorithm():
             log.warning(warning)
-        if capped := self.procedure.stops and self._run.spent >= self.budget:
-            log.warning(
-                f"The procedure hit its budget of {self.budget:,} samples, so its guarantee does "
-                "not hold. Raise the budget or the tolerance."
-            )
-        promises = not capped and not self.wanted and self._has_a_guarantee()
-        name = self.setup.algorithm.name
-        if reason := promises and why_no_guarantee(evidence, self.given):
-            doubt = f"{name} guarantees nothing here, because {reason}."
-            evidence = dataclasses.replace(evidence, doubts=(*evidence.doubts, doubt))
-            log.warning(doubt)
-        holds = promises and not reason
-        return self.so_far(evidence, capped=capped, guaranteed_by=name if holds else None)
+        if self.wanted:  # its rule or stop has been corrected since it ended
+            return self.so_far(evidence)
+        has_stopped = bool(self._vouched) if self._watch else self._run.spent < self.budget
+        ending = Ending(self.setup, self.procedure, has_stopped, self.given)
+        evidence, fields = ending.judged(evidence, self._vouched or self._run.selected())
+        return self.so_far(evidence, **fields)
 
     def _doubts_about_own_algorithm(self) -> Iterator[str]:
         if self._run.was_cut_off and self.procedure.uncompiled:
             yield from doubt_about_a_cut_off(self.procedure.uncompiled)
-        if self.setup.algorithm.is_procedure and not (self._stopped_early or self._run.has_answer):
+        if self.setup.algorithm.is_procedure and not (self._vouched or self._run.has_answer):
             yield (
                 f"{self.setup.algorithm.name} did not ask for all of the outputs that there were, "
                 "so the choice is by the sample means, and is not its own."
             )
-
-    def _has_a_guarantee(self) -> bool:
-        """A guarantee is for one best design, and for paired outputs only if the rule pairs."""
-        program = self.procedure.program
-        if not self.setup.algorithm.needs_tolerance or self.setup.criterion.top > 1:
-            return False
-        return not self.crn or (program is not None and program.reads_pairs)

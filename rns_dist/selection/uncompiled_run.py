@@ -36,7 +36,7 @@ class UncompiledRun(SingleRun):
         super().__init__(procedure, seed, features)
 
     def _new_steps(self) -> Steps:
-        call = functools.partial(run_own, self._function, self._procedure, self._replication)
+        call = functools.partial(run_own, self._function, self._procedure, self.replication)
         return steps_of(call, self._tapes)
 
     def _run_on(self) -> Integers:
@@ -57,7 +57,7 @@ class UncompiledRun(SingleRun):
         self._counts = np.zeros_like(self._counts)
         super()._run_on()
         if fault := self._repeatability.fault(self._replay, has_drawn, self._standing() != before):
-            raise complaint(self._program, fault, self._replication.described(self.spent))
+            raise complaint(self._program, fault, self.replication.described(self.spent))
 
     def _standing(self) -> list[int]:
         return self._outcome.ranking if self._outcome else self._counts.tolist()
@@ -71,7 +71,7 @@ class UncompiledRun(SingleRun):
         waiting, self._tapes.supply = self._tapes.supply, give_up
         try:
             with contextlib.suppress(_OutOfOutputs):
-                run_own(self._function, self._procedure, self._replication, Watchdog())
+                run_own(self._function, self._procedure, self.replication, Watchdog())
         finally:
             self._tapes.supply = waiting
 

@@ -1,1 +1,8 @@
-"""When a run ends: at its budget, or once its answer is sure enough."""
+"""When a run ends: at its budget, or once a stop finds its answer sure enough.
+
+Every file here is imported, and so registers its stops.
+"""
+
+from rns_dist.support.lazy import import_submodules
+
+import_submodules(__name__)

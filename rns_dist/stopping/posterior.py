@@ -1,45 +1,43 @@
-"""Decides when a selection that was given a `confidence` may end before its budget is spent."""
+"""The stop that follows the posterior chance of a good choice. It is no guarantee."""
+
+from typing import Any
 
 import numpy as np
 
 from rns_dist.model.procedure import round_size
-from rns_dist.support.arrays import Integers
+from rns_dist.stopping.registry import stop
 
-STOP_REVISION = 3
-"""Raise it when the stop changes, so that a store carries on from all of its outputs."""
 GROWTH_WHILE_SURE = 3
 """A choice must stay sure until the samples have grown by this factor, since luck rarely lasts."""
-LEAST_OUTPUTS_TO_STOP = 30
-"""Every design needs this many outputs, since a poor start can hide an occasional large gain."""
-STOPPED_EARLY = (
-    "It stopped early, and looking many times favours a lucky run. Where designs nearly tie, or "
-    "differ by about the tolerance, it is wrong more often than it states."
-)
 
 
-class PosteriorStop:
-    """Follows the posterior chance of a good choice, once `first_look` samples are spent."""
+@stop("posterior", revision=3, compiles=False, least_real_outputs=30)
+def posterior(run: Any) -> bool:
+    """The posterior chance has stayed at the confidence while the samples tripled."""
+    if run.spent < run.recall("next_look")[0] or run.count.min() < 2:
+        return False
+    is_chosen = _sure_choice(run)
+    if (is_chosen != run.recall("is_chosen")).any():
+        run.remember("is_chosen", is_chosen)
+        run.remember("since", run.spent)
+    has_lasted = run.spent >= GROWTH_WHILE_SURE * run.recall("since")[0]
+    if has_lasted and (is_chosen == run.in_top).all():
+        return True
+    # Looks are as far apart as automatic rounds, since each one takes milliseconds.
+    run.remember("next_look", run.spent + round_size("auto", run.spent))
+    return False
 
-    def __init__(self, first_look: int) -> None:
-        self._next_look = first_look
-        self._sure_choice: frozenset[int] | None = None
-        self._sure_since = 0
 
-    def is_due_to_look(self, counts: Integers) -> bool:
-        """Looks are as far apart as automatic rounds, since each one takes milliseconds."""
-        return bool(counts.sum() >= self._next_look and counts.min() >= 2)
+def _sure_choice(run: Any) -> Any:
+    """Marks the designs that would be chosen, or none if their chance is below the confidence."""
+    from rns_dist.posterior.evidence import Evidence  # SciPy is slow to import
 
-    def samples_still_needed(
-        self, counts: Integers, sure_choice: frozenset[int] | None
-    ) -> Integers | None:
-        """Takes the choice so far if it is sure, and returns None until it has long stayed so.
-
-        Then it returns the samples that each design lacks. If all are zero, the run may end.
-        """
-        spent = int(counts.sum())
-        if sure_choice != self._sure_choice:
-            self._sure_choice, self._sure_since = sure_choice, spent
-        if sure_choice is None or spent < GROWTH_WHILE_SURE * self._sure_since:
-            self._next_look = spent + round_size("auto", spent)
-            return None
-        return np.maximum(LEAST_OUTPUTS_TO_STOP - counts, 0)
+    # With goal=min, outputs of 0 and 1 arrive negated, and would not be known for successes.
+    sign, goal = (1, "max") if run.mean.max() > 0 else (-1, "min")
+    outputs = tuple(tuple((sign * run.samples(design)).tolist()) for design in range(run.k))
+    evidence = Evidence(outputs, goal, run._criterion, run._output_kind.is_paired)
+    top = sorted(np.flatnonzero(run.in_top).tolist(), key=lambda design: -run.mean[design])
+    if evidence.crn and run.top == 1:
+        top = [evidence.paired.choice_from(top[0])]
+    is_sure = evidence.scores.vary and evidence.chance_good(top) >= run.confidence
+    return np.isin(run.design, top if is_sure else [])

@@ -24,8 +24,10 @@ GENERATOR_MAKERS = {"default_rng", "Generator", "RandomState", "Random", "seed"}
 
 
 class OwnFunction:
-    def __init__(self, function: FunctionType, imports: Imports) -> None:
-        self.function, self.imports = function, imports
+    """`noun` is what messages call a function that is no procedure."""
+
+    def __init__(self, function: FunctionType, imports: Imports, noun: str = "Rule") -> None:
+        self.function, self.imports, self._noun = function, imports, noun
         self.is_procedure = hasattr(function, MARK)
 
     @property
@@ -43,12 +45,13 @@ class OwnFunction:
             return Reading(self.function)
 
     @functools.cached_property
-    def _portable(self) -> Portable:
+    def portable(self) -> Portable:
         return Portable(self.function, self.imports)
 
     @functools.cached_property
-    def _version(self) -> str:
-        survey = self._portable.survey
+    def version(self) -> str:
+        """A hash of the function's code and data, and of the packages that it uses."""
+        survey = self.portable.survey
         return content_hash([survey.digest, packages.source_digests(survey.packages)])
 
     def program(
@@ -65,7 +68,7 @@ class OwnFunction:
         reading = self._reading
         try:
             with self.imports.active():
-                return Tracer(self.function, reading, arguments, k, new_run).program()
+                return Tracer(self.function, reading, arguments, k, new_run, self._noun).program()
         except UntraceableError as obstacle:
             why_uncompiled = str(obstacle)
         return self._uncompiled(k, parameters, guard, why_uncompiled)
@@ -77,10 +80,10 @@ class OwnFunction:
         names = self._reading.names
         _, patience = getattr(self.function, MARK, (None, USUAL_PATIENCE))
         return Uncompiled(
-            self._portable,
+            self.portable,
             arguments,
-            self._version,
-            content_hash([self._version, dict(parameters), guard]),
+            self.version,
+            content_hash([self.version, dict(parameters), guard]),
             source_place(self.function),
             self.is_procedure,
             batch=self.is_procedure or self.stops or "Batch" in names,

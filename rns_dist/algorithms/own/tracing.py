@@ -40,12 +40,13 @@ class Tracer:
         arguments: Mapping[str, Any],
         k: int,
         new_run: Callable[[bool], Run],
+        noun: str,
     ) -> None:
         self._reading, self._bare_arrays = reading, reading.unshuffled_arrays(k, arguments)
         kind = tables.Unlisted if self._bare_arrays else tables.ByDesign
         self._rule = tables.with_indexable_arrays(rule, k, kind)
         self._arguments = {name: tables.indexable(it, k, kind) for name, it in arguments.items()}
-        self._k, self._new_run = k, new_run
+        self._k, self._new_run, self._noun = k, new_run, noun
 
     def program(self) -> Program:
         """Raises an UntraceableError if the rule needs real arrays, or a RuleError if wrong."""
@@ -114,4 +115,4 @@ class Tracer:
         return program
 
     def _refusal(self, complaint: str) -> RuleError:
-        return RuleError(f"Rule {source_place(self._rule)} {complaint}.")
+        return RuleError(f"{self._noun} {source_place(self._rule)} {complaint}.")

@@ -19,42 +19,65 @@ from rns_dist.engine.records import (
     Group,
 )
 from rns_dist.engine.routines import loop, slots
-from rns_dist.engine.routines.intrinsics import call, integers_at, source_at
+from rns_dist.engine.routines.intrinsics import call, integers_at, lowest_bit, source_at
 from rns_dist.engine.routines.jit import inlined, routine
-from rns_dist.engine.routines.slots import control, read, scalar, slot_of
+from rns_dist.engine.routines.slots import control, lane_record, read, scalar, slot_of
 from rns_dist.runner.run import SPARE_ROUNDS
 
 
 @routine
 def follow_rule(engine: Engine, group: Group) -> int:
-    next_cell, rounds = integers_at(engine.next_cell), scalar(engine, layout.STEP)
-    entries = control(engine)
+    next_cell, entries = integers_at(engine.next_cell), control(engine)
     while entries[layout.LANES_IN_USE]:
-        if source_at(engine.source, 0).abandoned:
-            return NO_SAMPLES
-        stalled = loop.ask_rule(engine, group)
-        for lane in range(engine.lanes):
-            if stalled >> lane & 1:
-                status = _finish_batch(engine, group, lane)
-                if status != OK:
-                    return status
-        for lane in range(engine.lanes):
-            if next_cell[lane] == group.end_cell:
-                continue
-            if scalar(engine, layout.RESULT)[lane] == 0:
-                rounds[lane] += 1
-                if rounds[lane] > _spending_limit(engine, lane) + SPARE_ROUNDS:
-                    return loop.fault(engine, lane, NEVER_ENDS, rounds[lane])
-                continue
-            status = call(engine.record_outcome, engine, group, lane)
-            if status != OK:
-                return status
+        status = _take_round(engine, group)
+        while status == OK and engine.ended:
+            lane = lowest_bit(engine.ended)
+            engine.ended -= 1 << lane
+            status = call(engine.record_outcome, engine, group, lane, group.score_field)
             if next_cell[lane] == group.end_cell:
                 entries[layout.LANES_IN_USE] -= 1 << lane
             else:
                 scalar(engine, layout.BUDGET)[lane] = integers_at(engine.budgets)[next_cell[lane]]
+        if status != OK:
+            return status
         if group.after_a_round:
             call(group.after_a_round, engine, group)
+    return OK
+
+
+@routine
+def advance(engine: Engine, group: Group) -> int:
+    """Takes one round, after which a stop may look."""
+    status = _take_round(engine, group)
+    engine.between_rounds = control(engine)[layout.LANES_IN_USE]
+    for lane in range(engine.lanes):
+        lane_record(engine, lane).rounds = int(scalar(engine, layout.STEP)[lane]) + 1
+    return status
+
+
+@inlined
+def _take_round(engine: Engine, group: Group) -> int:
+    """Takes a round in each lane in use, or else marks the lane as ended if the rule is done."""
+    if source_at(engine.source, 0).abandoned:
+        return NO_SAMPLES
+    stalled = loop.ask_rule(engine, group)
+    for lane in range(engine.lanes):
+        if stalled >> lane & 1:
+            status = _finish_batch(engine, group, lane)
+            if status != OK:
+                return status
+    in_use, rounds = control(engine)[layout.LANES_IN_USE], scalar(engine, layout.STEP)
+    ended = 0
+    for lane in range(engine.lanes):
+        if not in_use >> lane & 1:
+            continue
+        if scalar(engine, layout.RESULT)[lane] != 0:
+            ended |= 1 << lane
+            continue
+        rounds[lane] += 1
+        if rounds[lane] > _spending_limit(engine, lane) + SPARE_ROUNDS:
+            return loop.fault(engine, lane, NEVER_ENDS, rounds[lane])
+    engine.ended = ended
     return OK
 
 

@@ -1,7 +1,8 @@
 """The compiled run loop, which does for many replications at once what `runner.rules` does.
 
 Each lane holds one replication, and all follow one rule in lockstep. This file begins and ends
-their runs. In between, `sequential`, `rounds` or `batches` follows the rule.
+their runs. In between, `sequential`, `rounds` or `batches` follows the rule, and `stops` does
+so if a stop is to end it.
 """
 
 import math
@@ -21,7 +22,7 @@ from rns_dist.engine.routines.intrinsics import (
     tape_at,
 )
 from rns_dist.engine.routines.jit import inlined, routine
-from rns_dist.engine.routines.slots import control, read, scalar, slot_of, write
+from rns_dist.engine.routines.slots import control, lane_record, read, scalar, slot_of, write
 
 TAPE_BYTES = TAPE.itemsize
 
@@ -29,11 +30,11 @@ TAPE_BYTES = TAPE.itemsize
 @routine
 def replicate(engine: Engine) -> int:
     """Fills the engine's outcomes. Returns OK, or what went wrong."""
-    status, engine.row = OK, 0
-    while status == OK and engine.row < engine.replications:
-        engine.lanes = min(engine.most_lanes, engine.replications - engine.row)
+    status, engine.next_row = OK, 0
+    while status == OK and engine.next_row < engine.replications:
+        engine.lanes = min(engine.most_lanes, engine.replications - engine.next_row)
         for lane in range(engine.lanes):
-            _open_replication(engine, lane)
+            open_replication(engine, lane)
         for number in range(engine.group_count):
             engine.group, group = number, group_at(engine.groups, number)
             status = call(engine.start, engine, group)
@@ -43,17 +44,16 @@ def replicate(engine: Engine) -> int:
                 status = record_outcomes(engine, group)
             if status != OK:
                 break
-        else:
-            engine.row += engine.lanes
     if source_at(engine.source, 0).keeps_tapes:
         tapes.release(engine.tapes, engine.most_lanes * engine.k)
     return status
 
 
 @inlined
-def _open_replication(engine: Engine, lane: int) -> None:
-    """Gives a lane its streams, its order of the designs, and empty tapes."""
-    source, k, row = source_at(engine.source, 0), engine.k, engine.row + lane
+def open_replication(engine: Engine, lane: int) -> None:
+    """Gives a lane the next replication's streams and order of the designs, and empty tapes."""
+    source, k, row = source_at(engine.source, 0), engine.k, engine.next_row
+    lane_record(engine, lane).row, engine.next_row = row, row + 1
     order, own_tapes = engine.order + lane * k * WORD_BYTES, engine.tapes + lane * k * TAPE_BYTES
     keys = integers_at(engine.scalars + layout.RANDOM_KEY * LANES * WORD_BYTES)
     keys[lane] = call(engine.shuffle, source.seed, engine.first + row, order, k)
@@ -82,27 +82,36 @@ def start(engine: Engine, group: Group) -> int:
     entries[layout.FINISH_STEP] = group.finish_step
     engine.slots_in_play = 2 if group.build_heap else k
     for lane in range(engine.lanes):
-        starts_row = (engine.row + lane) % engine.start_rows * engine.group_count + engine.group
-        counts, spent = integers_at(engine.starts + starts_row * k * WORD_BYTES), 0
-        if group.measure_pairs and not call(group.measure_pairs, engine, group, lane, counts[0]):
+        if start_lane(engine, group, lane) != OK:
             return NO_SAMPLES
-        for number in range(k):
-            slot = slot_of(engine, group, number, lane)
-            design = integers_at(engine.order)[lane * k + number]
-            write(slot, layout.LISTED, float(design))
-            write(slot, layout.TIE_RANK, float(number))
-            write(slot, layout.SEEN, float(counts[design]))
-            tape = tape_at(engine.tapes, lane * k + design)
-            if not slots.seek(engine, slot, tape, counts[design], 0):
-                return NO_SAMPLES
-            spent += counts[design]
-        if group.build_heap:
-            call(group.build_heap, engine, group, lane)
-        scalar(engine, layout.SPENT)[lane], scalar(engine, layout.N0)[lane] = spent, counts[0]
-        scalar(engine, layout.STEP)[lane] = scalar(engine, layout.ACCUMULATOR)[lane] = 0
-        scalar(engine, layout.ORIGIN)[lane] = engine.origin
-        scalar(engine, layout.BUDGET)[lane] = integers_at(engine.budgets)[group.first_cell]
-        integers_at(engine.next_cell)[lane] = group.first_cell
+    return OK
+
+
+@inlined
+def start_lane(engine: Engine, group: Group, lane: int) -> int:
+    """Begins the run of one lane, whose memories have been cleared."""
+    k, row = engine.k, lane_record(engine, lane).row
+    starts_row = row % engine.start_rows * engine.group_count + engine.group
+    counts, spent = integers_at(engine.starts + starts_row * k * WORD_BYTES), 0
+    if group.measure_pairs and not call(group.measure_pairs, engine, group, lane, counts[0]):
+        return NO_SAMPLES
+    for number in range(k):
+        slot = slot_of(engine, group, number, lane)
+        design = integers_at(engine.order)[lane * k + number]
+        write(slot, layout.LISTED, float(design))
+        write(slot, layout.TIE_RANK, float(number))
+        write(slot, layout.SEEN, float(counts[design]))
+        tape = tape_at(engine.tapes, lane * k + design)
+        if not slots.seek(engine, slot, tape, counts[design], 0):
+            return NO_SAMPLES
+        spent += counts[design]
+    if group.build_heap:
+        call(group.build_heap, engine, group, lane)
+    scalar(engine, layout.SPENT)[lane], scalar(engine, layout.N0)[lane] = spent, counts[0]
+    scalar(engine, layout.STEP)[lane] = scalar(engine, layout.ACCUMULATOR)[lane] = 0
+    scalar(engine, layout.ORIGIN)[lane] = engine.origin
+    scalar(engine, layout.BUDGET)[lane] = integers_at(engine.budgets)[group.first_cell]
+    integers_at(engine.next_cell)[lane] = group.first_cell
     return OK
 
 
@@ -122,22 +131,23 @@ def fault(engine: Engine, lane: int, status: int, bad_value: float) -> int:
 def record_outcomes(engine: Engine, group: Group) -> int:
     """Selects for the present cell in every lane."""
     for lane in range(engine.lanes):
-        status = call(engine.record_outcome, engine, group, lane)
+        status = call(engine.record_outcome, engine, group, lane, group.score_field)
         if status != OK:
             return status
     return OK
 
 
 @routine
-def record_outcome(engine: Engine, group: Group, lane: int) -> int:
-    """Selects for the lane's present cell, and moves on to its next cell."""
+def record_outcome(engine: Engine, group: Group, lane: int, score_field: int) -> int:
+    """Selects by that field for the lane's present cell, and moves on to its next cell."""
     next_cell = integers_at(engine.next_cell)
-    outcome = (engine.row + lane) * engine.cells + next_cell[lane]
+    outcome = lane_record(engine, lane).row * engine.cells + next_cell[lane]
     next_cell[lane] += 1
+    int32s_at(engine.rounds)[outcome] = int(scalar(engine, layout.STEP)[lane]) + 1
     for number in range(engine.k):
         slot = slot_of(engine, group, number, lane)
         design, count = int(read(slot, layout.LISTED)), int(read(slot, layout.COUNT))
-        if math.isnan(read(slot, group.score_field)):
+        if math.isnan(read(slot, score_field)):
             return fault(engine, lane, NOT_A_NUMBER, math.nan)
         int32s_at(engine.counts)[outcome * engine.k + design] = count
         if engine.hook:
@@ -149,7 +159,7 @@ def record_outcome(engine: Engine, group: Group, lane: int) -> int:
         best = -math.inf, -math.inf
         for number in range(engine.k):
             slot = slot_of(engine, group, number, lane)
-            standing = read(slot, group.score_field), -read(slot, layout.TIE_RANK)
+            standing = read(slot, score_field), -read(slot, layout.TIE_RANK)
             if best < standing < previous:
                 best, int32s_at(engine.ranking)[place] = standing, int(read(slot, layout.LISTED))
         previous = best

@@ -5,14 +5,15 @@ samples that have been seen, whose number the slot keeps in `layout.SEEN`.
 """
 
 from rns_dist.compiler import layout
-from rns_dist.engine.records import AUTO_ROUNDS, NO_SAMPLES, OK, Engine, Group
+from rns_dist.engine.records import AUTO_ROUNDS, ENDLESS, NO_SAMPLES, OK, Engine, Group
 from rns_dist.engine.routines import loop, sequential, slots
-from rns_dist.engine.routines.jit import helper, routine
-from rns_dist.engine.routines.slots import read, scalar, slot_of, write
+from rns_dist.engine.routines.jit import helper, inlined, routine
+from rns_dist.engine.routines.slots import control, lane_record, read, scalar, slot_of, write
 from rns_dist.model.procedure import AUTO_SPENT_PER_UNIT, AUTO_UNIT
 
 # What `_show` does with the samples of the present round.
 FOR_GOOD, FOR_NOW, HIDDEN = range(3)
+EVERY_LANE = 2**layout.LANES - 1
 
 
 @routine
@@ -23,30 +24,62 @@ def follow_rule(engine: Engine, group: Group) -> int:
         while scalar(engine, layout.SPENT)[0] < last:
             spent = int(scalar(engine, layout.SPENT)[0])
             if spent >= round_end:
-                if not _show(engine, group, FOR_GOOD):
+                if not _show(engine, group, FOR_GOOD, EVERY_LANE):
                     return NO_SAMPLES
-                automatic = AUTO_UNIT * (1 + spent // AUTO_SPENT_PER_UNIT)
-                round_end = spent + (
-                    automatic if group.round_size == AUTO_ROUNDS else group.round_size
-                )
+                round_end = _end_of_round(group, spent)
             status = sequential.take_steps(engine, group, min(round_end, last))
             if status != OK:
                 return status
-        if not _show(engine, group, FOR_NOW):
+        if not _show(engine, group, FOR_NOW, EVERY_LANE):
             return NO_SAMPLES
         status = loop.record_outcomes(engine, group)
         if status != OK:
             return status
         # If the budget fell within a round, a larger budget's run has not seen those samples.
-        if cell + 1 < group.end_cell and not _show(engine, group, HIDDEN):
+        if cell + 1 < group.end_cell and not _show(engine, group, HIDDEN, EVERY_LANE):
             return NO_SAMPLES
     return OK
 
 
-@helper
-def _show(engine: Engine, group: Group, how: int) -> bool:
-    """Shows or hides the samples that the rule has picked. Returns False if some cannot be had."""
+@routine
+def advance(engine: Engine, group: Group) -> int:
+    """Follows the rule until some lane's round ends, and shows it the samples there."""
+    last, spent = sequential.aim_at(engine, group, group.first_cell), scalar(engine, layout.SPENT)
+    in_use, steps = control(engine)[layout.LANES_IN_USE], ENDLESS
     for lane in range(engine.lanes):
+        record = lane_record(engine, lane)
+        if in_use >> lane & 1:
+            if record.round_end <= spent[lane] < last:
+                record.round_end = min(_end_of_round(group, int(spent[lane])), last)
+                record.rounds += 1
+            steps = min(steps, record.round_end - int(spent[lane]))
+    status = sequential.take_steps(engine, group, int(spent[0]) + steps)
+    engine.between_rounds = engine.ended = 0
+    for lane in range(engine.lanes):
+        engine.between_rounds |= (
+            in_use & (spent[lane] >= lane_record(engine, lane).round_end) << lane
+        )
+        engine.ended |= in_use & (spent[lane] >= last) << lane
+    if status == OK and not _show(engine, group, FOR_GOOD, engine.between_rounds):
+        return NO_SAMPLES
+    return status
+
+
+@inlined
+def _end_of_round(group: Group, spent: int) -> int:
+    automatic = AUTO_UNIT * (1 + spent // AUTO_SPENT_PER_UNIT)
+    return spent + (automatic if group.round_size == AUTO_ROUNDS else int(group.round_size))
+
+
+@helper
+def _show(engine: Engine, group: Group, how: int, lanes: int) -> bool:
+    """Shows or hides the samples that the rule has picked, in each lane with a bit.
+
+    Returns False if some cannot be had.
+    """
+    for lane in range(engine.lanes):
+        if not lanes >> lane & 1:
+            continue
         for number in range(engine.k):
             slot = slot_of(engine, group, number, lane)
             count, seen = read(slot, layout.COUNT), read(slot, layout.SEEN)

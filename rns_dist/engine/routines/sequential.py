@@ -3,11 +3,11 @@
 import numpy as np
 
 from rns_dist.compiler import layout
-from rns_dist.engine.records import NO_SAMPLES, NO_SUCH_DESIGN, OK, Engine, Group
+from rns_dist.engine.records import ENDLESS, NO_SAMPLES, NO_SUCH_DESIGN, OK, Engine, Group
 from rns_dist.engine.routines import loop, slots
 from rns_dist.engine.routines.intrinsics import group_at, integers_at, lowest_bit, source_at
 from rns_dist.engine.routines.jit import inlined, routine
-from rns_dist.engine.routines.slots import control, read, scalar, slot_of
+from rns_dist.engine.routines.slots import control, lane_record, read, scalar, slot_of
 
 MOST_SLOT_VISITS = 2**16
 """In one call of the compiled rule, so that a run that is abandoned ends soon."""
@@ -24,6 +24,22 @@ def follow_rule(engine: Engine, group: Group) -> int:
     return OK
 
 
+@routine
+def advance(engine: Engine, group: Group) -> int:
+    """Follows the rule until some lane's stop is due to look, or its budget is spent."""
+    last, spent = aim_at(engine, group, group.first_cell), scalar(engine, layout.SPENT)
+    in_use, steps = control(engine)[layout.LANES_IN_USE], ENDLESS
+    for lane in range(engine.lanes):
+        if in_use >> lane & 1:
+            steps = min(steps, min(lane_record(engine, lane).next_look, last) - int(spent[lane]))
+    status = take_steps(engine, group, int(spent[0]) + steps)
+    engine.between_rounds, engine.ended = in_use, 0
+    for lane in range(engine.lanes):
+        lane_record(engine, lane).rounds += steps
+        engine.ended |= in_use & (spent[lane] >= last) << lane
+    return status
+
+
 @inlined
 def aim_at(engine: Engine, group: Group, cell: int) -> int:
     """Shows the rule a cell's budget, and returns how many samples its run is to spend."""
@@ -35,7 +51,7 @@ def aim_at(engine: Engine, group: Group, cell: int) -> int:
 
 @inlined
 def take_steps(engine: Engine, group: Group, until: int) -> int:
-    """Follows the rule until so many samples are spent."""
+    """Follows the rule in every lane, until the first has spent so many samples."""
     spent, most_steps = scalar(engine, layout.SPENT), MOST_SLOT_VISITS // engine.slots_in_play + 1
     while spent[0] < until:
         if source_at(engine.source, 0).abandoned:

@@ -8,7 +8,7 @@ from typing import TypeAlias
 from rns_dist.compiler import layout
 from rns_dist.compiler.layout import ENTRY_BYTES, LANES, WORD_BYTES
 from rns_dist.engine.hook import EVENT, TAPE_ENDED
-from rns_dist.engine.records import Engine, Group, Tape
+from rns_dist.engine.records import LANE, Engine, Group, Record, Tape
 from rns_dist.engine.routines import tapes
 from rns_dist.engine.routines.intrinsics import (
     CPointer,
@@ -27,7 +27,12 @@ Slot: TypeAlias = tuple[int, int]
 READ_AHEAD = 5
 """Entries past the cursor to prefetch: into the next cache line but one."""
 
-event_at = records_of(EVENT)
+event_at, _lane_at = records_of(EVENT), records_of(LANE)
+
+
+@inlined
+def lane_record(engine: Engine, lane: int) -> Record:
+    return _lane_at(engine.lane_records, lane)
 
 
 @inlined

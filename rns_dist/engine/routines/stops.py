@@ -1,0 +1,110 @@
+"""Follows a rule until a stop ends it, as `runner.stops` does.
+
+The group's cells differ only in their stop's confidence, so one run serves them all. Runs end at
+very different times. So if no other group needs a lane's tapes, the lane goes straight on to the
+next replication.
+"""
+
+from rns_dist.compiler import layout
+from rns_dist.engine.records import OK, OUTGROWS_LANE, Engine, Group
+from rns_dist.engine.routines import looks, loop
+from rns_dist.engine.routines.intrinsics import call, int32s_at, integers_at, lowest_bit
+from rns_dist.engine.routines.jit import helper, inlined, routine
+from rns_dist.engine.routines.slots import control, lane_record, scalar, slot_of, write
+
+
+@routine
+def follow_rule(engine: Engine, group: Group) -> int:
+    entries, spent = control(engine), scalar(engine, layout.SPENT)
+    status = _begin(engine, group, entries[layout.LANES_IN_USE])
+    while status == OK and entries[layout.LANES_IN_USE]:
+        status, in_use, due = call(group.advance, engine, group), entries[layout.LANES_IN_USE], 0
+        if status != OK:
+            return status
+        for lane in range(engine.lanes):
+            if not engine.between_rounds >> lane & 1:
+                continue
+            if spent[lane] > engine.lane_samples:
+                return OUTGROWS_LANE
+            record = lane_record(engine, lane)
+            has_news_at_the_end = engine.ended >> lane & 1 and spent[lane] > record.last_look
+            if spent[lane] >= record.next_look or has_news_at_the_end:
+                due |= 1 << lane
+        status = _look(engine, group, due, engine.ended)
+        if group.after_a_round:
+            call(group.after_a_round, engine, group)
+        # Lanes that begin just after all have looked will go on looking together.
+        if status == OK and due == in_use and engine.group_count == 1:
+            status = _refill(engine, group)
+    return status
+
+
+@helper
+def _begin(engine: Engine, group: Group, lanes: int) -> int:
+    """Takes the first look in each lane with a bit, which has just had its initial samples."""
+    for cell in range(group.first_cell, group.end_cell):
+        integers_at(engine.waiting)[cell] |= lanes
+    for lane in range(engine.lanes):
+        if lanes >> lane & 1:
+            record = lane_record(engine, lane)
+            record.rounds, record.round_end = 1, int(scalar(engine, layout.SPENT)[lane])
+    control(engine)[layout.LANES_IN_USE] |= lanes
+    return _look(engine, group, lanes, 0)
+
+
+@inlined
+def _refill(engine: Engine, group: Group) -> int:
+    """Begins a new replication in each idle lane, as long as there are any to begin."""
+    idle, begun = (1 << engine.lanes) - 1 - control(engine)[layout.LANES_IN_USE], 0
+    while idle and engine.next_row < engine.replications:
+        lane = lowest_bit(idle)
+        idle, begun = idle - (1 << lane), begun + (1 << lane)
+        loop.open_replication(engine, lane)
+        for number in range(engine.k):
+            for field in range(layout.MEMORY, layout.MEMORY + 2 * group.memories):
+                write(slot_of(engine, group, number, lane), field, 0.0)
+        status = loop.start_lane(engine, group, lane)
+        if status != OK:
+            return status
+        engine.slots_in_play = 2 if group.build_heap else engine.k
+    return _begin(engine, group, begun) if begun else OK
+
+
+@helper
+def _look(engine: Engine, group: Group, due: int, ended: int) -> int:
+    """Asks the stops in the lanes that are `due`, and records each run that stops or `ended`."""
+    entries, waiting = control(engine), integers_at(engine.waiting)
+    still_in_use = 0
+    for lane in range(engine.lanes):
+        if due >> lane & 1:
+            record = lane_record(engine, lane)
+            record.last_look = int(scalar(engine, layout.SPENT)[lane])
+            record.next_look = record.last_look + group.spacing
+            looks.show_lane(engine, group, lane)
+    for cell in range(group.first_cell, group.end_cell):
+        stopped = looks.ask_stop(engine, group, cell, due & waiting[cell])
+        finished = (stopped | ended) & waiting[cell]
+        waiting[cell] -= finished
+        still_in_use |= waiting[cell]
+        while finished:
+            lane = lowest_bit(finished)
+            finished -= 1 << lane
+            status = _record(engine, group, cell, lane, stopped >> lane & 1)
+            if status != OK:
+                return status
+    entries[layout.LANES_IN_USE] = still_in_use
+    return OK
+
+
+@inlined
+def _record(engine: Engine, group: Group, cell: int, lane: int, is_stopped: int) -> int:
+    """Records one cell's outcome. A stop vouches for the best sample means, and no other answer."""
+    next_cell, record = integers_at(engine.next_cell), lane_record(engine, lane)
+    cells_ended, next_cell[lane] = next_cell[lane] + 1, cell
+    score_field = layout.MEAN if is_stopped else group.score_field
+    status = call(engine.record_outcome, engine, group, lane, score_field)
+    next_cell[lane] = cells_ended  # they may end in any order
+    outcome = record.row * engine.cells + cell
+    int32s_at(engine.rounds)[outcome] = record.rounds
+    int32s_at(engine.is_stopped)[outcome] = is_stopped
+    return status

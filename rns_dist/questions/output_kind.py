@@ -1,0 +1,13 @@
+"""What is known of a problem's outputs before any is seen, which decides how they are tested."""
+
+from typing import NamedTuple
+
+
+class OutputKind(NamedTuple):
+    is_binary: bool | None = None
+    """Whether every output is 0 or 1. It is None where only the outputs themselves can tell."""
+    is_paired: bool = False
+    """Whether the designs' samples of one number depend on each other."""
+
+
+UNKNOWN_KIND = OutputKind()

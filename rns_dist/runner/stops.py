@@ -1,0 +1,147 @@
+"""Asks a stop whether a run may end. `engine.routines.stops` does the same for many at once.
+
+A stop looks after the initial samples, then after each round that brings `StopProgram.spacing`
+further ones, and when the algorithm ends. It only watches, and never changes what is sampled.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from rns_dist.algorithms.values import as_argument
+from rns_dist.model.procedure import Procedure
+from rns_dist.rules.stop_run import one_test
+from rns_dist.runner.mistakes import blame
+from rns_dist.runner.run import Outcome, PlainRun, Replication, read_only_arguments
+from rns_dist.support.arrays import Floats, Integers, read_only
+from rns_dist.support.errors import RuleError
+
+
+class Lookout(PlainRun):
+    """One stop's watch over one run. It is the `run` that the stop's `function` is given."""
+
+    origin = 0.0
+
+    def __init__(
+        self, procedure: Procedure, replication: Replication, function: Callable[..., Any]
+    ) -> None:
+        super().__init__(procedure, replication)
+        assert procedure.stop is not None
+        self._stop, self._function = procedure.stop, function
+        parameters = {name: as_argument(it) for name, it in self._stop.parameters.items()}
+        self._arguments = read_only_arguments(parameters)
+        self._next_look = 0
+        self._memory: dict[str, Floats] = {}
+        self._sums: dict[tuple[int, int], tuple[int, float, float]] = {}
+        """For two listed designs: how many differences have been added up, and their two sums."""
+        self.design = read_only(np.arange(self.k))
+
+    @property
+    def confidence(self) -> float:
+        return self._criterion.confidence
+
+    def recall(self, name: str) -> Floats:
+        """Gives what `remember` last left under `name`, for each design. At first that is 0."""
+        return self._memory.get(name, np.zeros(self.k))
+
+    def remember(self, name: str, value: Any) -> None:
+        self._memory[name] = np.full(self.k, value, float)
+
+    def samples(self, design: Any) -> Floats:
+        return super().samples(design) + self._tapes.origin
+
+    def _samples_seen(self, design: int) -> int:
+        return int(self.count[design])
+
+    def carry_on_with(self, replication: Replication) -> None:
+        """Keeps what it remembers, for a run that has begun again on the same outputs."""
+        self._replication, self._tapes = replication, replication.tapes
+
+    def is_due(self, spent: int, is_last: bool) -> bool:
+        return spent >= self._next_look or (is_last and spent > self._spent)
+
+    def look(self, counts: Integers) -> list[int] | None:
+        """Asks the stop, with these counts by listed design. Returns the designs it vouches for."""
+        if not counts.all():
+            return None
+        self._spent = int(counts.sum())
+        self._next_look = self._spent + self._stop.spacing
+        entries = (self._tapes.start + counts)[self._order]
+        members = np.argsort(-self._tapes.means[entries], kind="stable")[: self._criterion.top]
+        is_member = np.zeros(self.k, bool)
+        is_member[members] = True
+        self.mean = read_only(self._tapes.means[entries] + self._tapes.origin)
+        self.variance = read_only(self._tapes.variances[entries])
+        self.count, self.in_top = read_only(counts[self._order].astype(float)), read_only(is_member)
+        asked_for = members[::-1] if self._stop.by_member else members[:1]
+        return self._order[members].tolist() if all(map(self._holds_for, asked_for)) else None
+
+    def _holds_for(self, member: int) -> bool:
+        self._member = member
+        try:
+            # A built-in is a formula, which works out both sides of each np.where.
+            with np.errstate(all="ignore" if self._stop.is_built_in else None):
+                return bool(one_test(self._function(self, **self._arguments)))
+        except (Exception, SystemExit) as error:
+            raise blame(self._stop, error, self._replication.described(self._spent)) from error
+
+    @property
+    def _differences(self) -> tuple[Floats, Floats]:
+        """The mean and the variance of the member's lead over each design, sample by sample."""
+        own, sums = self.listed.item(self._member), []
+        pairs = np.minimum(self.count, self.count[self._member])
+        for rival, count in zip(self.listed.tolist(), pairs.astype(int).tolist(), strict=True):
+            done, total, squares = self._sums.get((own, rival), (0, 0.0, 0.0))
+            if done < count:
+                leads = self._tapes.between(own, done, count) - self._tapes.between(
+                    rival, done, count
+                )
+                total, squares = total + leads.sum(), squares + (leads * leads).sum()
+                self._sums[own, rival] = count, total, squares
+            sums.append((total, squares))
+        totals, all_squares = np.transpose(sums)
+        scatter = np.maximum(all_squares - totals * totals / pairs, 0)
+        return totals / pairs, scatter / np.maximum(pairs - 1, 1)
+
+
+class _Ended(BaseException):
+    """Unwinds an algorithm that has been stopped. It is no Exception, so few handlers catch it."""
+
+
+def run_to_the_stops(
+    run_algorithm: Callable[[Callable[[PlainRun], None]], Outcome], lookouts: Sequence[Lookout]
+) -> list[Outcome]:
+    """Gives each lookout's outcome, from one run that goes on until all of them have stopped it.
+
+    `run_algorithm` takes the function that it is to call after each round.
+    """
+    outcomes: dict[Lookout, Outcome] = {}
+    mistakes: list[RuleError] = []
+    runs: list[PlainRun] = []
+
+    def look(run: PlainRun, is_last: bool) -> None:
+        for lookout in lookouts:
+            is_due = lookout not in outcomes and lookout.is_due(run._spent, is_last)
+            if is_due and (ranking := lookout.look(counts := run._listed_counts())):
+                records = run._records | lookout._records
+                outcomes[lookout] = Outcome(ranking, counts, records, run._rounds, is_stopped=True)
+
+    def after_a_round(run: PlainRun) -> None:
+        try:
+            runs[:] = [run]
+            look(run, is_last=False)
+        except RuleError as mistake:  # the algorithm is not to catch it, or be blamed for it
+            mistakes.append(mistake)
+        if mistakes or len(outcomes) == len(lookouts):
+            raise _Ended
+
+    try:
+        end = run_algorithm(after_a_round)
+    except _Ended:
+        if mistakes:
+            raise mistakes[0] from mistakes[0].__cause__
+        return [outcomes[lookout] for lookout in lookouts]
+    for run in runs:  # there is none if the algorithm took no sample
+        look(run, is_last=True)
+    return [outcomes.get(it) or end._replace(records=end.records | it._records) for it in lookouts]

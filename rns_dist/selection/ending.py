@@ -1,0 +1,88 @@
+"""Says how a selection ended, and what it can then promise of its choice."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from rns_dist.model.procedure import Procedure
+from rns_dist.posterior.evidence import Evidence
+from rns_dist.posterior.patterns import has_a_trend, share_of_tied_pairs
+from rns_dist.selection.choice import MEASURED, PROVED
+from rns_dist.selection.setup import USUAL_STOP, Setup
+from rns_dist.support.notices import log
+
+MOST_TIED_PAIRS = 0.25
+"""Normal outputs tie more often than this only if they are rounded to about a deviation."""
+STOPPED_EARLY = (
+    "It stopped early, and looking many times favours a lucky run. Where designs nearly tie, or "
+    "differ by about the tolerance, it is wrong more often than it states."
+)
+
+
+class Ending(NamedTuple):
+    setup: Setup
+    procedure: Procedure
+    has_stopped: bool
+    """Whether it is done, and did not just run out of budget."""
+    given: Sequence[int]
+    """The number of each design's outputs that existed before it began."""
+
+    def judged(self, evidence: Evidence, top: Sequence[int]) -> tuple[Evidence, dict[str, Any]]:
+        """Gives the evidence with any further doubt, and the fields of a `Selection` on its end."""
+        if not self.procedure.stops:
+            return evidence, {}
+        spent = sum(map(len, evidence.outputs))
+        if not self.has_stopped:
+            log.warning(
+                f"It hit its budget after {spent:,} samples, before it could stop, so nothing is "
+                "guaranteed. Raise the budget or the tolerance."
+            )
+            return evidence, {"capped": True}
+        name = self.procedure.stop.name if self.procedure.stop else self.setup.algorithm.name
+        promise, doubts = self._promise_on_offer(), evidence.doubts
+        if name == "posterior" and spent < self.procedure.budget:
+            doubts += (STOPPED_EARLY,)
+        if reason := promise and self._why_void(promise, evidence, top):
+            promise, doubts = None, (*doubts, f"{name} guarantees nothing here, because {reason}.")
+            log.warning(doubts[-1])
+        fields = {
+            "stopped_by": name,
+            "promise": promise,
+            "guaranteed_by": name if promise == PROVED else None,
+        }
+        return dataclasses.replace(evidence, doubts=doubts), fields
+
+    def _promise_on_offer(self) -> str | None:
+        """A proof is for one best design, and for paired outputs only if the rule pairs them."""
+        procedure, program = self.procedure, self.procedure.program
+        if procedure.stop:
+            return MEASURED if procedure.stop.name == USUAL_STOP else None
+        if not self.setup.algorithm.needs_tolerance or procedure.criterion.top > 1:
+            return None
+        return (
+            PROVED
+            if not procedure.output_kind.is_paired or (program and program.reads_pairs)
+            else None
+        )
+
+    def _why_void(self, promise: str, evidence: Evidence, top: Sequence[int]) -> str | None:
+        """Gives a clause on how the outputs differ from those of the promise, if they do."""
+        scores = evidence.scores
+        if promise == PROVED and (
+            scores.are_binary
+            or not scores.vary
+            or share_of_tied_pairs(scores.values) > MOST_TIED_PAIRS
+        ):
+            return "the outputs take too few different values to be normal"
+        if any(evidence.signs_of_repeated_seeds()):
+            return "the outputs seem to repeat their seeds"
+        if promise == MEASURED and any(evidence.long_tails(top)):
+            return "a long tail may have flattered the choice"
+        if any(
+            has_a_trend(own[:count]) for own, count in zip(scores.values, self.given, strict=True)
+        ):
+            return (
+                "the outputs that it began with seem to be sorted or to drift, and it takes them "
+                "in that order. Give them in the order in which they were simulated"
+            )
+        return None

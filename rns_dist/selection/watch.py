@@ -1,0 +1,43 @@
+"""Asks a real selection's stop, and says what it needs before the selection may end."""
+
+import numpy as np
+
+from rns_dist.model.procedure import Procedure
+from rns_dist.runner.run import Replication
+from rns_dist.runner.stops import Lookout
+from rns_dist.support.arrays import Integers
+
+
+class Watch:
+    """The stop is not asked until `first_look` samples are spent.
+
+    Nothing is known of a real model, in which a poor start can hide an occasional large gain. So
+    once the stop holds, each design is brought up to `least_outputs`, and the stop is asked again.
+    """
+
+    def __init__(
+        self, procedure: Procedure, replication: Replication, least_outputs: int, first_look: int
+    ) -> None:
+        assert procedure.stop is not None
+        self._stop, self._least_outputs, self._first_look = (
+            procedure.stop,
+            least_outputs,
+            first_look,
+        )
+        with self._stop.active() as function:
+            self._lookout = Lookout(procedure, replication, function)
+        self.vouched: list[int] | None = None
+        """The designs that the stop vouched for at its last look, if it held."""
+
+    def samples_needed(self, replication: Replication, is_last: bool) -> Integers | None:
+        """Gives the samples that each design still lacks, or None if the stop does not hold.
+
+        If `is_last`, no further samples can be had, and none are asked for.
+        """
+        counts = replication.tapes.length.copy()
+        spent = int(counts.sum())
+        if spent >= self._first_look and (self.vouched or self._lookout.is_due(spent, is_last)):
+            self._lookout.carry_on_with(replication)
+            with self._stop.active():
+                self.vouched = self._lookout.look(counts)
+        return np.maximum(self._least_outputs - counts, 0) * (not is_last) if self.vouched else None

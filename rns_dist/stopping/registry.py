@@ -1,0 +1,135 @@
+"""What a stop is: a function of a run, which is true once the run may end."""
+
+import functools
+import inspect
+import itertools
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rns_dist.algorithms.own.decorator import MARK
+from rns_dist.algorithms.own.function import OwnFunction
+from rns_dist.algorithms.registry import MOST_PAIRED_DESIGNS, REQUIRED, Rule, rule_arguments
+from rns_dist.algorithms.values import checked_value
+from rns_dist.model.stop import StopProgram
+from rns_dist.questions.criterion import Criterion
+from rns_dist.questions.output_kind import OutputKind
+from rns_dist.rules.program import Program
+from rns_dist.rules.stop_run import StopRun
+from rns_dist.rules.tracing import source_place, trace
+from rns_dist.support import checks
+from rns_dist.support.errors import InputError, unknown_name
+from rns_dist.support.user_code import Imports, load_function
+
+
+@dataclass(frozen=True, eq=False)
+class Stop:
+    name: str
+    function: Callable[..., Any]
+    revision: int = 1
+    """A built-in's is part of every cell_id: raise it when a correction changes results."""
+    spacing: Callable[[int], int] = lambda k: 1
+    """Gives `StopProgram.spacing` for so many designs."""
+    by_member: bool = False
+    """It is that of `StopProgram`."""
+    compiles: bool = True
+    least_real_outputs: int = 0
+    """A real selection takes so many outputs of each design before it trusts this stop."""
+    own_function: OwnFunction | None = None
+    """The user's function, if it is one."""
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The arguments that `params.NAME` sets, with their defaults."""
+        return rule_arguments(self.function)
+
+
+class StopChoice(NamedTuple):
+    """A stop with a value for each of its parameters."""
+
+    stop: Stop
+    parameters: dict[str, Any]
+
+    def program(
+        self, k: int, criterion: Criterion, kind: OutputKind
+    ) -> tuple[StopProgram, list[str]]:
+        """Gives the stop for so many designs, and any warnings about the user's function."""
+        stop, parameters = self
+        source, formula, doubts = source_place(stop.function), None, list[str]()
+        if own := stop.own_function:
+            traced = own.program(k, parameters, False, lambda _: StopRun(k, criterion, kind))
+            doubts += traced.doubts
+            if isinstance(traced, Program):
+                formula = traced
+            else:
+                doubts.append(
+                    f"Stop {source} cannot be compiled{traced.obstacle}. Its cells run as plain "
+                    "Python instead, in which each step takes about a thousand times as long."
+                )
+        elif stop.compiles and not (kind.is_paired and k > MOST_PAIRED_DESIGNS):
+            formula = _built_in_formula(stop.function, k, criterion, kind)
+        version, code = (own.version, own.portable) if own else (str(stop.revision), stop.function)
+        program = StopProgram(
+            stop.name, version, source, code, parameters, formula, stop.spacing(k), stop.by_member
+        )
+        return program, doubts
+
+
+def choices_of(stop: Stop | None, params: Mapping[str, Any]) -> list[StopChoice | None]:
+    """Gives a stop with each combination of its parameters' values. A NumPy array is one value."""
+    if stop is None:
+        return [None]
+    axes = {}
+    for name, default in stop.parameters.items():
+        if (given := params.get(name, default)) is REQUIRED:
+            raise InputError(f"stop={stop.name} needs params.{name}, or a default for it.")
+        listed = [given] if isinstance(given, np.ndarray) else checks.listed(given)
+        axes[name] = [checked_value(f"params.{name}", value) for value in listed]
+    combinations = itertools.product(*axes.values())
+    return [StopChoice(stop, dict(zip(axes, values, strict=True))) for values in combinations]
+
+
+@functools.cache
+def _built_in_formula(
+    function: Callable[..., Any], k: int, criterion: Criterion, kind: OutputKind
+) -> Program:
+    return trace(function, StopRun(k, criterion, kind), {}, checked=False)
+
+
+STOPS: dict[str, Stop] = {}
+
+
+def stop(name: str, **options: Any) -> Callable[[Rule], Rule]:
+    """Registers a built-in stop. `options` are the further fields of `Stop`."""
+
+    def register(function: Rule) -> Rule:
+        STOPS[name] = Stop(name, function, **options)
+        return function
+
+    return register
+
+
+def find_stop(wanted: Any) -> Stop | None:
+    """Finds the stop that a user means: a built-in's name, `file.py:function`, or a function."""
+    if wanted is None:
+        return None
+    if isinstance(wanted, str) and (":" in wanted or wanted.endswith(".py")):
+        return _own_stop(*load_function("stop", wanted))
+    if callable(wanted):
+        return _own_stop(wanted, Imports())
+    if not isinstance(wanted, str) or wanted not in STOPS:
+        raise unknown_name("stop", wanted, [*STOPS, "FILE.py:FUNCTION", "null"])
+    return STOPS[wanted]
+
+
+def _own_stop(function: Callable[..., Any], imports: Imports) -> Stop:
+    if not inspect.isfunction(function) or not inspect.signature(function).parameters:
+        raise checks.refuse("stop", function, "a function whose first argument is the run")
+    name = function.__name__
+    if hasattr(function, MARK):
+        raise InputError(f"stop={name} is a whole procedure. Give it as the algorithm instead.")
+    if name in STOPS:
+        raise InputError(f"stop={name}: a built-in has that name; rename your stop.")
+    return Stop(name, function, own_function=OwnFunction(function, imports, "Stop"))
