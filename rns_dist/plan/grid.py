@@ -269,7 +269,6 @@ class _Grid:
     def _cells(self, problem: Problem, request: _Curve) -> Iterator[Cell]:
         algorithm, parameters, criterion = request.algorithm, request.parameters, request.criterion
         estimator, stop = ESTIMATORS[request.estimator], None
-        algorithm = algorithm.under_a_stop if request.stop else algorithm
         try:
             program, extra = estimator.program(algorithm, problem, parameters, criterion)
             if request.batch and estimator.alters_samples and program and not program.batch:

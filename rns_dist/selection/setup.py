@@ -41,8 +41,8 @@ class Setup(NamedTuple):
     features: Floats | None
 
     def procedure(self, k: int, budget: int, crn: bool) -> Procedure:
-        algorithm = self.algorithm.under_a_stop if self.stop else self.algorithm
-        nominal, kind = budget - algorithm.surplus, OutputKind(is_paired=crn)
+        algorithm, nominal = self.algorithm, budget - self.algorithm.surplus
+        kind = OutputKind(is_paired=crn)
         try:
             program = algorithm.program(k, self.parameters, self.criterion)
             start = algorithm.initial_counts(Setting(k, nominal, self.parameters))

@@ -1,5 +1,7 @@
 """Stops that wait until a generalised likelihood ratio passes a threshold."""
 
+import math
+
 import numpy as np
 
 from rns_dist.algorithms.lucb import bounds_of_the_boundary
@@ -7,24 +9,40 @@ from rns_dist.algorithms.optimal_tracking import exploration_rate
 from rns_dist.rules.distributions import rounded_constant
 from rns_dist.rules.run import Array
 from rns_dist.rules.stop_run import StopRun
-from rns_dist.stopping.likelihood import least_evidence
+from rns_dist.stopping.likelihood import Comparisons, least_evidence
 from rns_dist.stopping.registry import stop
 
 LEAST_SPACING = 8
-RIVALS_POWER = 0.5
+# These two were tuned on the tune_ problems of `sweep=stopping`, and on those of
+# `benchmarks.promise`.
+FREE_RIVALS = 8
+"""The threshold itself leaves room for about so many designs that could have led by luck."""
+IDLE_SAMPLES = 0.5
+"""The evidence of few samples is rough, so that of N counts as if there were so many fewer."""
 
 
 @stop("glr", spacing=lambda k: max(k, LEAST_SPACING), by_member=True, least_real_outputs=30)
 def glr(run: StopRun) -> Array:
     """A likelihood ratio, with a threshold that is measured to keep the confidence."""
-    allowance = rounded_constant(np.log(run.top * (run.k - run.top) ** RIVALS_POWER))
-    return least_evidence(run) > exploration_rate(run) + allowance
+    # A member may be the luckiest of many outsiders, and a rival the unluckiest of the top.
+    for_member, for_rival = (
+        rounded_constant(math.log1p((designs - 1) / FREE_RIVALS))
+        for designs in (run.k - run.top, run.top)
+    )
+
+    def discounted(comparisons: Comparisons) -> Array:
+        evidence, own_share, _ = comparisons
+        fewest = np.minimum(run.count, run.count[run._member])
+        allowance = for_rival + own_share * (for_member - for_rival)
+        return evidence * (1 - IDLE_SAMPLES / fewest) - allowance
+
+    return least_evidence(run, discounted) > exploration_rate(run)
 
 
 @stop("chernoff", by_member=True)
 def chernoff(run: StopRun) -> Array:
     """The same ratio after every sample, with Garivier and Kaufmann's threshold."""
-    return least_evidence(run) > exploration_rate(run)
+    return least_evidence(run, lambda it: it.evidence) > exploration_rate(run)
 
 
 @stop("lucb")

@@ -4,7 +4,9 @@ Against each rival, the ratio is of the likeliest means of all to the likeliest 
 is better by the tolerance. docs/stopping.md gives the formulas.
 """
 
-import functools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,21 +15,36 @@ from rns_dist.rules.run import Array
 from rns_dist.rules.state import VANISHING_VARIANCE
 from rns_dist.rules.stop_run import StopRun
 
-SCORING_STEPS = 4
+NEWTON_STEPS, ROOT_3 = 2, math.sqrt(3)
 LARGEST_RATE_TOLERANCE = 0.999
 """No two rates can differ by more than 1, so a larger tolerance counts as this."""
 
 
-def least_evidence(run: StopRun) -> Array:
-    """Gives the evidence for the run's member against the rival that it beats least surely."""
-    is_paired = run._output_kind.is_paired
-    binary = functools.partial(_paired_binary if is_paired else _binary, run)
-    normal = functools.partial(_paired_normal if is_paired else _normal, run)
-    return by_family(run, binary, normal)
+class Comparisons(NamedTuple):
+    """The run's member against each design."""
+
+    evidence: Array
+    own_share: Array
+    """The share of the noise in the difference that is the member's."""
+    is_telling: Array
+    """One test, of whether the outputs so far can be evidence at all."""
 
 
-def _least(run: StopRun, evidence: Array, is_telling: Array) -> Array:
-    return np.where(is_telling, np.where(run.in_top, np.inf, evidence).min(), 0)
+def least_evidence(run: StopRun, discounted: Callable[[Comparisons], Array]) -> Array:
+    """Gives the evidence for the run's member against the rival that it beats least surely.
+
+    `discounted` gives the evidence that is to count against each design.
+    """
+
+    def least(compare: Callable[[StopRun], Comparisons]) -> Array:
+        comparisons = compare(run)
+        evidence = np.where(run.in_top, np.inf, discounted(comparisons))
+        return np.where(comparisons.is_telling, evidence.min(), -np.inf)
+
+    binary, normal = (
+        (_paired_binary, _paired_normal) if run._output_kind.is_paired else (_binary, _normal)
+    )
+    return by_family(run, lambda: least(binary), lambda: least(normal))
 
 
 def _student_evidence(lead: Array, squared_error: Array, inverse_freedom: Array) -> Array:
@@ -46,23 +63,25 @@ def _trusted_variances(run: StopRun) -> tuple[Array, Array]:
     return np.where(run.variance > VANISHING_VARIANCE, run.variance, largest), is_telling
 
 
-def _normal(run: StopRun) -> Array:
+def _normal(run: StopRun) -> Comparisons:
     """Tests by Welch's t, with his degrees of freedom."""
     member, (variance, is_telling) = run._member, _trusted_variances(run)
     own, theirs = variance[member] / run.count[member], variance * (1 / run.count)
     share = theirs / (own + theirs)
     inverse_freedom = (1 - share) ** 2 * (1 / (run.count[member] - 1)) + share**2 / (run.count - 1)
     lead = run.mean[member] + run.tolerance - run.mean
-    return _least(run, _student_evidence(lead, own + theirs, inverse_freedom), is_telling)
+    return Comparisons(
+        _student_evidence(lead, own + theirs, inverse_freedom), 1 - share, is_telling
+    )
 
 
-def _paired_normal(run: StopRun) -> Array:
+def _paired_normal(run: StopRun) -> Comparisons:
     """Tests by Student's t of the differences, as if one more pair had shared no luck."""
     member, (variance, is_telling) = run._member, _trusted_variances(run)
     (lead, spread), pairs = run._differences, np.minimum(run.count, run.count[member])
     squared_error = (spread + (variance + variance[member]) / pairs) / pairs
     evidence = _student_evidence(lead + run.tolerance, squared_error, 1 / (pairs - 1))
-    return _least(run, evidence, is_telling)
+    return Comparisons(evidence, variance[member] / (variance + variance[member]), is_telling)
 
 
 def _has_both_outputs(rates: Array) -> Array:
@@ -70,36 +89,48 @@ def _has_both_outputs(rates: Array) -> Array:
     return (rates.max() > 0) & (rates.min() < 1)
 
 
-def _binary(run: StopRun) -> Array:
+def _binary(run: StopRun) -> Comparisons:
     rates, member = success_rates(run), run._member
     tolerance = min(run.tolerance, LARGEST_RATE_TOLERANCE)
     evidence = evidence_between_rates(
         inside(rates[member]), run.count[member], inside(rates), run.count, tolerance
     )
-    return _least(run, evidence, _has_both_outputs(rates))
+    own_share = run.count / (run.count + run.count[member])
+    return Comparisons(evidence, own_share, _has_both_outputs(rates))
 
 
 def evidence_between_rates(
     rate: Array, count: Array, rival_rate: Array, rival_count: Array, tolerance: float
 ) -> Array:
     """Gives the evidence against a rival's true rate being the higher by the tolerance."""
-    pooled = (count * rate + rival_count * rival_rate) / (count + rival_count)
-    if not tolerance:
-        return count * divergence(rate, pooled) + rival_count * divergence(rival_rate, pooled)
-
-    # The likeliest such rates are `null` and `null + tolerance`. Fisher's scoring finds them.
-    null = pooled * (1 - tolerance)
-    for _ in range(SCORING_STEPS):
-        weight = count * (null + tolerance) * (1 - tolerance - null)
-        rival_weight = rival_count * null * (1 - null)
-        scored = (weight * rate + rival_weight * (rival_rate - tolerance)) / (weight + rival_weight)
-        # A step goes at most nine tenths of the way to either end of the range.
-        null = np.clip(scored, 0.1 * null, 0.1 * null + 0.9 * (1 - tolerance))
+    share = count / (count + rival_count)
+    null = share * rate + (1 - share) * rival_rate
+    if tolerance:
+        # The likeliest such rates are `null` and `null + tolerance`, where the slope of the
+        # likelihood is 0. That is a cubic equation, whose roots have these three sums of products.
+        d, shifted = tolerance, (1 - share) * (rival_rate - tolerance)
+        of_ones = 1 + share * (rate - 2 * d) + shifted
+        of_twos = share * (rate * (1 - 2 * d) - d * (1 - d)) + shifted
+        null = _middle_root(of_ones, of_twos, share * rate * (d * (d - 1)))
     own = count * divergence(rate, inside(null))
     return own + rival_count * divergence(rival_rate, inside(null + tolerance))
 
 
-def _paired_binary(run: StopRun) -> Array:
+def _middle_root(of_ones: Array, of_twos: Array, product: Array) -> Array:
+    """Gives the middle of a cubic's three real roots, from their sums of products."""
+    centre = of_ones * (1 / 3)
+    scale = np.sqrt(centre * centre - of_twos * (1 / 3))
+    # With x = centre + scale t, the equation is t³ - 3t = level, and the level is from -2 to 2.
+    level = (product + centre * (2 * centre * centre - of_twos)) / scale**3
+    # The root furthest from 0 is quick to find, and leaves a quadratic for the other two.
+    outer = ROOT_3 + (1 - ROOT_3 / 2) * abs(level)
+    for _ in range(NEWTON_STEPS):
+        outer = (2 * outer**3 + abs(level)) / (3 * outer * outer - 3)
+    middle = (np.sqrt(np.maximum(12 - 3 * outer * outer, 0)) - outer) * 0.5
+    return centre + scale * np.where(level < 0, -middle, middle)
+
+
+def _paired_binary(run: StopRun) -> Comparisons:
     """Tests the member's shares of wins, losses and ties against each rival."""
     (lead, spread), pairs = run._differences, np.minimum(run.count, run.count[run._member])
     tolerance = min(run.tolerance, LARGEST_RATE_TOLERANCE)
@@ -116,4 +147,4 @@ def _paired_binary(run: StopRun) -> Array:
         for seen, expected in seen_and_null
     )
     evidence = np.where(lead + tolerance > 0, pairs * per_pair, 0)
-    return _least(run, evidence, _has_both_outputs(success_rates(run)))
+    return Comparisons(evidence, 0.5, _has_both_outputs(success_rates(run)))
