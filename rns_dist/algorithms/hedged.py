@@ -1,6 +1,6 @@
 """A rule that needs no budget and no tuning. docs/hedged.md explains and measures each part."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,26 @@ from rns_dist.support import checks
 # These and the powers below were tuned on problems of `sweep=league`, and the floor on
 # the far tail of Wu and Zhou's problems.
 INITIAL_SAMPLES, USUAL_FLOOR, EVEN_PART_OF_THE_FLOOR = 3, 0.2, 0.2
-SUREST = 1e30
-"""Keeps the cube of z² finite where nothing varies."""
+
+
+class _Aim(NamedTuple):
+    """The constants in which a run to a budget differs from a run to a stop."""
+
+    power: int
+    """A design's doubt falls with this power of z²."""
+    surest: float
+    """The largest z², which keeps that power finite where nothing varies."""
+    opponent_noise: float
+    """The share of the opponent's variance that counts in z²."""
+    leader_effort: float
+    """A single leader is sampled until its effort is so many times its rivals'."""
+    tolerance_share: float
+    """The share of the tolerance that is added to each gap."""
+
+
+AT_THE_BUDGET = _Aim(3, 1e30, 0.5, 1, 0)
+AT_A_STOP = _Aim(8, 1e11, 1, 3, 0.5)
+"""A stop waits for the least certain rival. These were tuned on half of `sweep=stopping`."""
 
 
 def _start(setting: Setting) -> int:
@@ -29,9 +47,23 @@ def _check_floor(key: str, value: Any) -> float:
     return floor
 
 
-@algorithm("hedged", _start, {"floor": Parameter(USUAL_FLOOR, _check_floor)}, has_guard=True)
+def hedged_for_a_stop(run: Run, floor: float) -> Array:
+    return _next_design(run, floor, AT_A_STOP)
+
+
+@algorithm(
+    "hedged",
+    _start,
+    {"floor": Parameter(USUAL_FLOOR, _check_floor)},
+    has_guard=True,
+    rule_for_a_stop=hedged_for_a_stop,
+)
 def hedged(run: Run, floor: float) -> Array:
     """Between OCBA and the knowledge gradient, with guards against a bad start. Needs no tuning."""
+    return _next_design(run, floor, AT_THE_BUDGET)
+
+
+def _next_design(run: Run, floor: float, aim: _Aim) -> Array:
     n, per_sample, in_top = run.count, 1 / run.count, run.in_top
     variance = guarded_variance(run)
     s, v = np.sqrt(variance), variance * per_sample
@@ -40,14 +72,17 @@ def hedged(run: Run, floor: float) -> Array:
     def most_doubtful(side: Array, opponent: Array) -> tuple[Array, Array]:
         """The design that is near the opponent and little sampled; and the effort on its side,
         in which each design counts as far as it is in as much doubt."""
-        z2 = np.minimum((run.mean - run.mean[opponent]) ** 2 / (v + v[opponent] / 2), SUREST)
-        doubt = np.where(side, 1 / ((z2 + 1) ** 3 * n * effort), 0)
+        gap = run.mean - run.mean[opponent]
+        if aim.tolerance_share and run.tolerance:
+            gap = abs(gap) + aim.tolerance_share * run.tolerance
+        z2 = np.minimum(gap**2 / (v + v[opponent] * aim.opponent_noise), aim.surest)
+        doubt = np.where(side, 1 / ((z2 + 1) ** aim.power * n * effort), 0)
         return doubt.argmax(), (effort**4 * doubt).sum() / doubt.max()
 
     # One design from each side of the boundary; the side that has had less effort goes first.
     if run.top == 1:
         last_in = inside = run.mean.argmax()
-        effort_inside = effort[inside] ** 4
+        effort_inside = effort[inside] ** 4 * (1 / aim.leader_effort)
     else:
         last_in = np.where(in_top, run.mean, np.inf).argmin()
         inside, effort_inside = most_doubtful(in_top, np.where(in_top, -np.inf, run.mean).argmax())

@@ -3,7 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
@@ -137,6 +137,8 @@ class Algorithm:
     """False for a built-in that came after a release in which a user's rule could have its name."""
     own_stop: str | None = None
     """The name of the stop that ends it, unless the key `stop` names another."""
+    rule_for_a_stop: Callable[..., Any] | None = None
+    """The rule that it follows in place of `rule`, to satisfy a stop sooner."""
 
     @property
     def built_in(self) -> bool:
@@ -162,6 +164,10 @@ class Algorithm:
         """A rule's own argument called guard comes first."""
         is_a_rule = self.rule is not None and not self.is_procedure
         return is_a_rule and not self.has_guard and "guard" not in self.parameters
+
+    @functools.cached_property
+    def for_a_stop(self) -> "Algorithm":
+        return replace(self, rule=self.rule_for_a_stop) if self.rule_for_a_stop else self
 
     def in_effect(self, parameters: Parameters, program: Runnable | None) -> dict[str, Any]:
         """The parameters that name a cell. A guard that is off or idle is not among them."""

@@ -29,7 +29,7 @@ from rns_dist.problems.build import Known, build_problems
 from rns_dist.problems.model import Problem
 from rns_dist.questions import criterion as criteria
 from rns_dist.questions.criterion import Criterion
-from rns_dist.stopping.joining import plans_for_the_cap, stop_of, with_stop
+from rns_dist.stopping.joining import aimed_at, plans_for_the_cap, stop_of, with_stop
 from rns_dist.stopping.registry import StopChoice, choices_of, find_stop
 from rns_dist.support import checks
 from rns_dist.support.errors import InputError, unknown_key, unknown_name
@@ -267,7 +267,8 @@ class _Grid:
             raise checks.refuse("cells × designs", f"{size:,}", allowed)
 
     def _cells(self, problem: Problem, request: _Curve) -> Iterator[Cell]:
-        algorithm, parameters, criterion = request.algorithm, request.parameters, request.criterion
+        algorithm = aimed_at(request.algorithm, request.stop)
+        parameters, criterion = request.parameters, request.criterion
         estimator, stop = ESTIMATORS[request.estimator], None
         try:
             program, extra = estimator.program(algorithm, problem, parameters, criterion)

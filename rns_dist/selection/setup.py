@@ -15,7 +15,7 @@ from rns_dist.questions.output_kind import OutputKind
 from rns_dist.simulators.calls import design_label
 from rns_dist.simulators.command import check_side_by_side
 from rns_dist.simulators.keys import check_model_version
-from rns_dist.stopping.joining import stop_of, with_stop
+from rns_dist.stopping.joining import aimed_at, stop_of, with_stop
 from rns_dist.stopping.registry import STOPS, StopChoice, choices_of, find_stop
 from rns_dist.support import checks
 from rns_dist.support.arrays import Floats
@@ -41,8 +41,8 @@ class Setup(NamedTuple):
     features: Floats | None
 
     def procedure(self, k: int, budget: int, crn: bool) -> Procedure:
-        algorithm, nominal = self.algorithm, budget - self.algorithm.surplus
-        kind = OutputKind(is_paired=crn)
+        algorithm = aimed_at(self.algorithm, self.stop)
+        nominal, kind = budget - algorithm.surplus, OutputKind(is_paired=crn)
         try:
             program = algorithm.program(k, self.parameters, self.criterion)
             start = algorithm.initial_counts(Setting(k, nominal, self.parameters))

@@ -19,6 +19,11 @@ from rns_dist.stopping.registry import STOPS, StopChoice
 FIRST_STATIC_SAMPLES = 2
 
 
+def aimed_at(algorithm: Algorithm, choice: StopChoice | None) -> Algorithm:
+    """Gives the algorithm with the rule that it follows under this stop."""
+    return algorithm.for_a_stop if choice and choice.stop.is_aimed_at else algorithm
+
+
 def stop_of(
     algorithm: Algorithm, program: Runnable | None, wanted: StopChoice | None
 ) -> StopChoice | None:

@@ -11,7 +11,8 @@ GROWTH_WHILE_SURE = 3
 """A choice must stay sure until the samples have grown by this factor, since luck rarely lasts."""
 
 
-@stop("posterior", revision=3, compiles=False, least_real_outputs=30)
+# Selections that were saved with this stop must go on asking for the same samples.
+@stop("posterior", compiles=False, is_aimed_at=False, least_real_outputs=30)
 def posterior(run: Any) -> bool:
     """The posterior chance has stayed at the confidence while the samples tripled."""
     if run.spent < run.recall("next_look")[0] or run.count.min() < 2:

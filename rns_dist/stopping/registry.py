@@ -35,6 +35,8 @@ class Stop:
     by_member: bool = False
     """It is that of `StopProgram`."""
     compiles: bool = True
+    is_aimed_at: bool = True
+    """Whether an algorithm that has a `rule_for_a_stop` follows that one."""
     least_real_outputs: int = 0
     """A real selection takes so many outputs of each design before it trusts this stop."""
     own_function: OwnFunction | None = None
