@@ -6,6 +6,7 @@ import numpy as np
 
 from rns_dist.algorithms.registry import Parameter, Setting, UndefinedError, algorithm
 from rns_dist.rules import Run
+from rns_dist.rules.binary import by_family, success_rates
 from rns_dist.rules.run import Array
 from rns_dist.rules.tools import guarded_variance
 from rns_dist.support import checks
@@ -33,6 +34,8 @@ class _Aim(NamedTuple):
 AT_THE_BUDGET = _Aim(3, 1e30, 0.5, 1, 0)
 AT_A_STOP = _Aim(8, 1e11, 1, 3, 0.5)
 """A stop waits for the least certain rival. These were tuned on half of `sweep=stopping`."""
+AT_A_PAIRED_STOP = _Aim(2, 1e30, 1, 1, 0.5)
+"""The rule cannot see how much pairing gains, so it samples the close designs more evenly."""
 
 
 def _start(setting: Setting) -> int:
@@ -48,7 +51,24 @@ def _check_floor(key: str, value: Any) -> float:
 
 
 def hedged_for_a_stop(run: Run, floor: float) -> Array:
-    return _next_design(run, floor, AT_A_STOP)
+    variance = by_family(run, lambda: _variance_at_the_boundary(run), lambda: guarded_variance(run))
+    return _next_design(
+        run, floor, variance, AT_A_PAIRED_STOP if run._output_kind.is_paired else AT_A_STOP
+    )
+
+
+def _variance_at_the_boundary(run: Run) -> Array:
+    """Gives the variance of 0/1 outputs at a rate halfway to that of the last of the top designs.
+
+    A stop asks whether the two rates could be the same, and a rare success says little of that.
+    """
+    rates = (success_rates(run) * run.count + 0.5) / (run.count + 1)
+    halfway = (rates + rates[_last_of_the_top(run)]) / 2
+    return halfway * (1 - halfway)
+
+
+def _last_of_the_top(run: Run) -> Array:
+    return run.mean.argmax() if run.top == 1 else np.where(run.in_top, run.mean, np.inf).argmin()
 
 
 @algorithm(
@@ -60,12 +80,11 @@ def hedged_for_a_stop(run: Run, floor: float) -> Array:
 )
 def hedged(run: Run, floor: float) -> Array:
     """Between OCBA and the knowledge gradient, with guards against a bad start. Needs no tuning."""
-    return _next_design(run, floor, AT_THE_BUDGET)
+    return _next_design(run, floor, guarded_variance(run), AT_THE_BUDGET)
 
 
-def _next_design(run: Run, floor: float, aim: _Aim) -> Array:
+def _next_design(run: Run, floor: float, variance: Array, aim: _Aim) -> Array:
     n, per_sample, in_top = run.count, 1 / run.count, run.in_top
-    variance = guarded_variance(run)
     s, v = np.sqrt(variance), variance * per_sample
     effort = n / s
 
@@ -80,13 +99,14 @@ def _next_design(run: Run, floor: float, aim: _Aim) -> Array:
         return doubt.argmax(), (effort**4 * doubt).sum() / doubt.max()
 
     # One design from each side of the boundary; the side that has had less effort goes first.
+    last_in = inside = _last_of_the_top(run)
     if run.top == 1:
-        last_in = inside = run.mean.argmax()
         effort_inside = effort[inside] ** 4 * (1 / aim.leader_effort)
     else:
-        last_in = np.where(in_top, run.mean, np.inf).argmin()
         inside, effort_inside = most_doubtful(in_top, np.where(in_top, -np.inf, run.mean).argmax())
     outside, effort_outside = most_doubtful(~in_top, last_in)
+    if aim is AT_A_PAIRED_STOP:  # a sample counts only with its partner
+        effort_inside, effort_outside = n[inside], n[outside]
     pick = np.where(effort_inside < effort_outside, inside, outside)
 
     # No design falls below its share of the floor, which grows with the samples.

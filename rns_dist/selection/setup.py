@@ -44,7 +44,7 @@ class Setup(NamedTuple):
         algorithm = aimed_at(self.algorithm, self.stop)
         nominal, kind = budget - algorithm.surplus, OutputKind(is_paired=crn)
         try:
-            program = algorithm.program(k, self.parameters, self.criterion)
+            program = algorithm.program(k, self.parameters, self.criterion, output_kind=kind)
             start = algorithm.initial_counts(Setting(k, nominal, self.parameters))
         except UndefinedError as reason:
             setting = f"{k} designs and a budget of {budget}"

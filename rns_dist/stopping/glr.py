@@ -30,10 +30,13 @@ def glr(run: StopRun) -> Array:
         for designs in (run.k - run.top, run.top)
     )
 
+    # Where both sides have several designs, any of one may be confused with any of the other.
+    for_pairs = rounded_constant(math.log(min(run.top, run.k - run.top)))
+
     def discounted(comparisons: Comparisons) -> Array:
         evidence, own_share, _ = comparisons
         fewest = np.minimum(run.count, run.count[run._member])
-        allowance = for_rival + own_share * (for_member - for_rival)
+        allowance = for_pairs + for_rival + own_share * (for_member - for_rival)
         return evidence * (1 - IDLE_SAMPLES / fewest) - allowance
 
     return least_evidence(run, discounted) > exploration_rate(run)
