@@ -11,12 +11,13 @@ from typing import Any, TypeAlias
 import pandas as pd
 from matplotlib.axes import Axes
 
+from rns_dist.analysis.curves import Curve
 from rns_dist.analysis.frames import chosen_results
 from rns_dist.analysis.matching import matching
 from rns_dist.analysis.overview import Overview
 from rns_dist.analysis.sizes import series_by_size
 from rns_dist.analysis.tuning import tuning_groups
-from rns_dist.report import heat_map, league_panels, panels
+from rns_dist.report import heat_map, league_panels, panels, stopping_panels
 from rns_dist.report.layout import legend_entries
 from rns_dist.report.scene import Scene
 from rns_dist.store.location import Where
@@ -24,7 +25,7 @@ from rns_dist.support.errors import InputError, unknown_name
 
 __all__ = [
     "allocation", "eoc", "league", "parameters", "pcs", "pcs_by_k", "pfs", "pfs_by_spend", "pgs",
-    "profile", "spend",
+    "profile", "spend", "spent_by_confidence", "stopping_times",
 ]  # fmt: skip
 
 Source: TypeAlias = Where | pd.DataFrame
@@ -116,7 +117,7 @@ def eoc(store: Source, problem: str | None = None, ax: Axes | None = None, **key
 def pfs_by_spend(
     store: Source, problem: str | None = None, ax: Axes | None = None, **keys: Any
 ) -> Axes:
-    """The PFS against the samples spent, with the procedures that stop by themselves.
+    """The PFS against the samples spent, with the procedures that stop.
 
     Args:
         store: A store, or rows of `load`.
@@ -131,6 +132,71 @@ def pfs_by_spend(
         >>> plots.pfs_by_spend("outputs/study").figure.savefig("pfs_by_spend.pdf")
     """
     return _draw(panels.draw_pfs_by_spend, Overview(chosen_results(store, keys)), problem, ax)
+
+
+def stopping_times(
+    store: Where, problem: str | None = None, ax: Axes | None = None, **keys: Any
+) -> Axes:
+    """The distribution of each stopping procedure's samples, at one confidence.
+
+    Args:
+        store: A store. Rows of `load` do not hold the distributions.
+        problem: Its name, if there are several.
+        ax: The axes to draw on; by default pyplot's current ones.
+        **keys: Keep only the cells that match, as in confidence=0.99.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> plots.stopping_times("outputs/stopping").figure.savefig("stopping_times.pdf")
+    """
+    overview = Overview(chosen_results(store, keys))
+    contest, curves = _contest(overview, problem)
+    if not stopping_panels.with_distributions(curves, overview.confidence):
+        raise InputError(
+            f"No stopping times are known for {contest} at confidence={overview.confidence}. They "
+            "are not in a frame, or in results from rns-dist 0.2.0, and a capped run has none."
+        )
+    ax = _axes(ax)
+    stopping_panels.draw_stopping_times(
+        Scene.of(overview), contest, curves, overview.confidence, ax
+    )
+    return _with_legend(ax)
+
+
+def spent_by_confidence(
+    store: Source, problem: str | None = None, ax: Axes | None = None, **keys: Any
+) -> Axes:
+    """Each stopping procedure's mean samples against log(1/α), beside the lower bound.
+
+    Args:
+        store: A store, or rows of `load`.
+        problem: Its name, if there are several.
+        ax: The axes to draw on; by default pyplot's current ones.
+        **keys: Keep only the cells that match, as in n0=10.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> plots.spent_by_confidence("outputs/stopping").figure.savefig("confidence.pdf")
+    """
+    overview = Overview(chosen_results(store, keys))
+    contest, curves = _contest(overview, problem)
+    if len(stopping_panels.confidences_of(curves)) < 2:
+        raise InputError(
+            f"{contest} was not run at several confidences, as in confidence=0.9,0.99."
+        )
+    stopping_panels.draw_spent_by_confidence(Scene.of(overview), contest, curves, ax := _axes(ax))
+    return _with_legend(ax)
+
+
+def _contest(overview: Overview, problem: str | None) -> tuple[str, list[Curve]]:
+    if not overview.contests:
+        raise InputError("None of these cells stops: they all have a fixed budget.")
+    contest = _chosen("problem", problem, overview.contests)
+    return contest, overview.contests[contest]
 
 
 def allocation(
@@ -321,6 +387,8 @@ def _draw(
         panels.draw_pfs_by_spend,
         panels.draw_allocation,
     ):
-        raise InputError(f"{problem} has only procedures that stop; draw them with pfs_by_spend.")
+        raise InputError(
+            f"{problem} has only procedures that stop; try stopping_times or pfs_by_spend."
+        )
     draw(overview, Scene.of(overview), problem, ax, **options)
     return _with_legend(ax)

@@ -1,13 +1,14 @@
-# Who needs the fewest samples for a confidence of 95%, on problems from published papers
+# Who needs the fewest samples for a given confidence, on problems from published papers
 algorithm: [
   hedged, equal, track_and_stop, kl_lucb, top_two_ids, eb_tci, knowledge_gradient,
   kn, paulson, rinott, nsgs,
 ]
 # The last four have stops of their own, which they keep.
 stop: glr
-n0: [5, 10, 20, 50]
-budgets: 10000000
-replications: 2000
+n0: [10, 20, 50]
+confidence: [0.95, 0.99]
+budgets: 1000000
+replications: 1000
 # A tolerance is the best design's lead, which is where kn spends least for its promise and where a
 # wrong choice is first a bad one. In two problems with evenly spaced means it is twice the lead.
 # The problems that are named tune_ served to tune hedged and glr. Those named judge_ were fixed

@@ -1,13 +1,14 @@
-"""Finds the curves that a baseline such as "ocba n0=10" names."""
+"""Finds the curves that a baseline such as "ocba n0=10" names, and adjusts tests against them."""
 
 import json
+from collections.abc import Sequence
 
 import numpy as np
 
 from rns_dist.analysis.curves import Curve, Points
 from rns_dist.analysis.predictions import static_log_pfs
 from rns_dist.support.arrays import Floats
-from rns_dist.support.errors import unknown_name
+from rns_dist.support.errors import InputError, unknown_name
 
 EQUAL = "equal"
 
@@ -23,14 +24,16 @@ def is_named(curve: Curve, baseline: str) -> bool:
     settings |= json.loads(curve.description["settings"])
     have = {f"{key}={value}".lower() for key, value in settings.items()}
     have |= {word.removesuffix(".0") for word in have}
-    return baseline == curve.label or (
+    return baseline in (curve.label, curve.series) or (
         curve.algorithm == algorithm and have.issuperset(map(str.lower, conditions))
     )
 
 
-def baselines_for(curve: Curve, named: list[Curve]) -> list[Curve]:
+def baselines_for(
+    curve: Curve, named: list[Curve], keys: Sequence[str] = ("settings", "seed", "estimator")
+) -> list[Curve]:
     """Of those on its problem, the most like it: a paired comparison is the sharper one."""
-    for key in ("settings", "seed", "estimator"):
+    for key in keys:
         named = [it for it in named if it.description[key] == curve.description[key]] or named
     return named
 
@@ -38,3 +41,18 @@ def baselines_for(curve: Curve, named: list[Curve]) -> list[Curve]:
 def exact_equal(curve: Curve, budgets: Floats) -> Points:
     counts = (max(1, int(budget) // curve.problem.k) for budget in budgets)
     return Points.exact(budgets, np.array([static_log_pfs(curve.problem, n) for n in counts]))
+
+
+def holm(p_values: Floats) -> Floats:
+    """Adjusted so that any is below 0.05 by chance at most 5% of the time."""
+    order, adjusted = np.argsort(p_values), np.empty(len(p_values))
+    adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
+    return np.minimum(adjusted, 1)
+
+
+def the_one(named: list[Curve], baseline: str) -> Curve | None:
+    """Gives the baseline's curve if it has one, and asks which is meant if it has several."""
+    if len(named) > 1:
+        choices = ", ".join(repr(other.label) for other in named)
+        raise InputError(f"baseline={baseline} names several curves. Say which: {choices}.")
+    return named[0] if named else None

@@ -8,13 +8,28 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr, stdtrit
 
-from rns_dist.analysis.baselines import EQUAL, baselines_for, check_baseline, exact_equal, is_named
-from rns_dist.analysis.curves import Curve, as_frame, by_problem, curves_of, fixed_budget
-from rns_dist.analysis.estimates import Blocks, current, read_results
+from rns_dist.analysis.baselines import (
+    EQUAL,
+    baselines_for,
+    check_baseline,
+    exact_equal,
+    holm,
+    is_named,
+    the_one,
+)
+from rns_dist.analysis.curves import (
+    LEAST_DEGREES_OF_FREEDOM,
+    Curve,
+    as_frame,
+    by_problem,
+    curves_of,
+    fixed_budget,
+)
+from rns_dist.analysis.estimates import Blocks, current, paired_variance, read_results
 from rns_dist.analysis.predictions import has_formulas
+from rns_dist.analysis.spend_comparison import spend_comparison_table
 from rns_dist.store.location import Where
-from rns_dist.support.arrays import Floats
-from rns_dist.support.errors import InputError
+from rns_dist.support.errors import InputError, unknown_name
 from rns_dist.support.notices import counted, log
 
 COLUMNS = {
@@ -22,8 +37,6 @@ COLUMNS = {
     "difference_low": float, "difference_high": float, "p_value": float, "paired": bool,
 }  # fmt: skip
 EXACT = "equal (exact)"
-LEAST_DEGREES_OF_FREEDOM = 4
-"""With fewer blocks than that, their spread says too little, and cells are taken as independent."""
 
 
 class _Estimate(NamedTuple):
@@ -35,24 +48,21 @@ class _Estimate(NamedTuple):
     """None if it is exact."""
     seed: int | None = None
 
-    def deviations(self) -> "pd.Series[float]":
-        """By block: its part of the estimate, less the part that is due to its size."""
-        assert self.blocks is not None
-        first, size, share = self.blocks
-        due = size / size.sum()
-        # A block is also a part of the whole that it is compared with, which shrinks its deviation.
-        return pd.Series(self.pfs * (share - due) / np.sqrt(1 - due), first)
 
-
-def compare(store: Where, baseline: str = EQUAL, *, superseded: bool = False) -> pd.DataFrame:
+def compare(
+    store: Where, baseline: str = EQUAL, *, measure: str = "pfs", superseded: bool = False
+) -> pd.DataFrame:
     """One row per cell: its PFS less the baseline's at the same budget, with a 95% interval.
 
     `baseline` is an algorithm, narrowed if need be: "ocba" or "ocba n0=10". `p_value` is adjusted
     for all the rows together. A warning says which cells could not be compared, and why.
 
+    With measure="spent" it compares the procedures that stop, by their mean samples spent.
+
     Args:
         store: A store's folder or URI.
         baseline: The curve to compare with, such as "equal" or "ocba n0=10".
+        measure: "pfs" or "spent".
         superseded: Whether to include earlier versions of your own rules.
 
     Returns:
@@ -64,8 +74,15 @@ def compare(store: Where, baseline: str = EQUAL, *, superseded: bool = False) ->
         0  ocba n0=5     200       0.018
         1  ocba n0=5     400      -0.013
     """
-    curves = fixed_budget(curves_of(current(read_results(store), superseded)))
-    table, obstacles = comparison_table(curves, baseline)
+    if measure not in ("pfs", "spent"):
+        raise unknown_name("measure", measure, ("pfs", "spent"))
+    curves = curves_of(current(read_results(store), superseded))
+    if measure == "spent":
+        table, obstacles = spend_comparison_table(curves, baseline)
+    elif curves and not fixed_budget(curves) and baseline != EQUAL:
+        raise InputError('Every procedure in this store stops. Compare them with measure="spent".')
+    else:
+        table, obstacles = comparison_table(fixed_budget(curves), baseline)
     for obstacle in obstacles:
         log.warning(obstacle)
     return table
@@ -103,10 +120,7 @@ def comparison_table(curves: list[Curve], baseline: str) -> tuple[pd.DataFrame, 
 
 def _rows(curve: Curve, baseline: str, named: list[Curve]) -> Iterator[dict[str, Any] | str]:
     """For each cell, its row or else the reason that it has none."""
-    if len(named) > 1:
-        choices = ", ".join(repr(other.label) for other in named)
-        raise InputError(f"baseline={baseline} names several curves. Say which: {choices}.")
-    stored = _estimates(named[0]) if named else {}
+    stored = _estimates(found) if (found := the_one(named, baseline)) else {}
     for budget, own in _estimates(curve).items():
         if budget in stored:
             name, other = named[0].label, stored[budget]
@@ -139,8 +153,8 @@ def _estimates(curve: Curve) -> dict[int, _Estimate | None]:
 def _difference(own: _Estimate, other: _Estimate) -> dict[str, Any]:
     freedom = min(it.blocks.degrees_of_freedom if it.blocks else math.inf for it in (own, other))
     paired = own.seed == other.seed and freedom >= LEAST_DEGREES_OF_FREEDOM
-    if paired:
-        variance = (own.deviations().sub(other.deviations(), fill_value=0) ** 2).sum()
+    if paired and own.blocks and other.blocks:
+        variance = paired_variance(own.blocks, own.pfs, other.blocks, other.pfs)
     else:
         variance, freedom = own.variance + other.variance, math.inf
     # One more error in each cell keeps the interval honest where errors are few (Bonett, Price).
@@ -162,10 +176,3 @@ def _difference(own: _Estimate, other: _Estimate) -> dict[str, Any]:
         "p_value": 2 * stdtr(freedom, -abs(difference) / error) if difference else 1,
         "paired": paired,
     }
-
-
-def holm(p_values: Floats) -> Floats:
-    """Adjusted so that any is below 0.05 by chance at most 5% of the time."""
-    order, adjusted = np.argsort(p_values), np.empty(len(p_values))
-    adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
-    return np.minimum(adjusted, 1)

@@ -1,9 +1,11 @@
 """PFS against budget, with resampled copies that keep the correlation of shared samples."""
 
 import functools
+import json
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,6 +21,7 @@ from rns_dist.analysis.estimates import (
     with_own_parameters,
 )
 from rns_dist.analysis.labels import problem_labels
+from rns_dist.analysis.spending import Spending
 from rns_dist.analysis.wu_zhou import INSTANCES
 from rns_dist.estimators.interface import ESTIMATORS
 from rns_dist.model.blocks import block_number
@@ -26,12 +29,15 @@ from rns_dist.problems.model import Problem
 from rns_dist.support.arrays import Flags, Floats, Integers
 
 RESAMPLES, CLUSTERS = 1000, 512
+AT_LEAST, AT_MOST = "at least", "at most"
 FEW_ERRORS = 10
+LEAST_DEGREES_OF_FREEDOM = 4
+"""With fewer blocks than that, their spread says too little, and cells are taken as independent."""
 LEADING = ["problem", "algorithm", "alpha0", "n0", "delta"]
 NUMERIC = {
     "alpha0": float, "n0": "Int64", "delta": "Int64", "p": float, "strict_budget": "boolean",
     "seed": "int64", "top": "int64", "tolerance": float, "confidence": float, "correlation": float,
-    "crn": bool, "batch": "string",
+    "crn": bool, "batch": "string", "stop": "string",
 }  # fmt: skip
 DESCRIPTION = [
     *LEADING, *(key for key in CURVE_KEYS if key not in LEADING), "curve", *EXPERIMENT_KEYS,
@@ -44,8 +50,8 @@ def _multipliers(seed: int) -> Floats:
     return np.random.default_rng([seed, 0xB007]).standard_exponential((RESAMPLES, CLUSTERS))
 
 
-def _resampled_ratios(blocks: list[Blocks], seed: int) -> Floats:
-    """[resample, cell]: each cell's resampled PFS over its PFS."""
+def resampled_ratios(blocks: list[Blocks], seed: int) -> Floats:
+    """[resample, cell]: each cell's resampled estimate over its estimate."""
     shares, sizes = np.zeros((2, CLUSTERS, len(blocks)))
     for column, (first, size, share) in enumerate(blocks):
         cluster = block_number(first) % CLUSTERS
@@ -134,6 +140,8 @@ class Curve:
     """All its cells by ascending budget, the unreliable ones too."""
     blocks: list[Blocks]
     """For each cell; none if the cells come from a user's frame."""
+    spending: Sequence[Spending] = ()
+    """Likewise, for a curve that stops."""
 
     @functools.cached_property
     def description(self) -> dict[str, Any]:
@@ -151,6 +159,14 @@ class Curve:
         return bool(self.cells["stops"].iloc[0])
 
     @functools.cached_property
+    def series(self) -> str:
+        """Its name in a legend. Curves that stop share one for every confidence and tolerance."""
+        aims = [
+            f"{key}={self.description[key]}" for key in ("confidence", "tolerance") if self.stops
+        ]
+        return " ".join(word for word in self.label.split(" ") if word not in aims)
+
+    @functools.cached_property
     def overspends(self) -> bool:
         return bool(overspend(self.cells).any())
 
@@ -158,6 +174,11 @@ class Curve:
     def is_built_in(self) -> bool:
         """A user's rule may have a built-in's name, but its version is a hash."""
         return self.algorithm in ALGORITHMS and is_revision(self.description["algorithm_version"])
+
+    @property
+    def has_built_in_stop(self) -> bool:
+        """Whether the key `stop` gave it no function of the user's."""
+        return is_revision(json.loads(self.description["settings"]).get("stop_version", "1"))
 
     @property
     def knows_truth(self) -> bool:
@@ -185,12 +206,22 @@ class Curve:
 
     def _noise(self) -> Floats:
         if self.blocks:
-            ratios = _resampled_ratios(self.blocks, self.description["seed"])
+            ratios = resampled_ratios(self.blocks, self.description["seed"])
             return np.log(np.maximum(ratios, 1e-300))
         # With no blocks to pair, curves count as independent, and one curve's cells as alike.
-        rng = np.random.default_rng(zlib.crc32(self.cells["cell_id"].iloc[0].encode()))
         errors = np.nan_to_num(self.cells["relative_error"].to_numpy(float), posinf=0)
-        return np.outer(rng.standard_normal(RESAMPLES), errors)
+        return np.outer(self.own_draws(), errors)
+
+    def own_draws(self) -> Floats:
+        """Gives a standard normal draw for each resample, which no other curve shares."""
+        rng = np.random.default_rng(zlib.crc32(self.cells["cell_id"].iloc[0].encode()))
+        return rng.standard_normal(RESAMPLES)
+
+
+class League(NamedTuple):
+    table: pd.DataFrame
+    obstacles: list[str]
+    """A clause for each thing that is left out of the means, or doubtful."""
 
 
 def curves_of(results: Results) -> list[Curve]:
@@ -203,6 +234,7 @@ def curves_of(results: Results) -> list[Curve]:
             rows["curve"].iloc[0],
             rows,
             [results.blocks[cell] for cell in rows["cell_id"] if results.blocks],
+            [results.spending[cell] for cell in rows["cell_id"] if cell in results.spending],
         )
         for _, rows in cells.groupby(CURVE_KEYS, dropna=False, sort=False)
     ]

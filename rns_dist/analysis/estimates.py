@@ -11,15 +11,23 @@ import pyarrow as pa
 from rns_dist.algorithms.registry import ALGORITHMS, SHARED, is_revision
 from rns_dist.analysis.labels import curve_labels
 from rns_dist.analysis.recorded import is_recorded_column, recorded_columns
+from rns_dist.analysis.spending import Spending
 from rns_dist.estimators.interface import ESTIMATORS, Z95, Estimates, all_measures
 from rns_dist.model.measures import KNOWN_STDS
 from rns_dist.problems.model import Problem
 from rns_dist.questions.criterion import USUAL
+from rns_dist.stopping.registry import STOPS
 from rns_dist.store.layout import CELL_FIELDS, SCHEMA
 from rns_dist.store.location import Where
 from rns_dist.store.reader import Store
 from rns_dist.store.rows import measures_of
-from rns_dist.store.rule_records import current_versions, rule_records, stored_setting_key
+from rns_dist.store.rule_records import (
+    ANY_SETTING,
+    current_versions,
+    rule_records,
+    stop_record_name,
+    stored_setting_key,
+)
 from rns_dist.support.arrays import Flags, Floats, Integers
 from rns_dist.support.notices import log
 
@@ -31,12 +39,13 @@ FIRST_COLUMNS = [
     "largest_share", "k", "p", "strict_budget", "params", "algorithm_version",
 ]  # fmt: skip
 """Those of rns-dist 0.1.0. A rule's own parameter could then take any other name, and still can."""
-EXPERIMENT_KEYS = ["top", "tolerance", "confidence", "batch", "correlation", "crn"]
+EXPERIMENT_KEYS = ["top", "tolerance", "confidence", "batch", "correlation", "crn", "stop"]
 """Columns that repeat what `settings` and the problem's definition hold."""
+SPENDING_COLUMNS = ["median_spent", "q90_spent", "mean_rounds"]
 COLUMNS = [
     *FIRST_COLUMNS, "settings", "superseded", *EXPERIMENT_KEYS, "samples_per_design", "stops",
     "pgs", "pgs_low", "pgs_high", "mean_spent_low", "mean_spent_high", "capped", "pcs", "eoc_low",
-    "eoc_high", "curve",
+    "eoc_high", "curve", *SPENDING_COLUMNS,
 ]  # fmt: skip
 CURVE_KEYS = [
     "problem", "problem_id", "algorithm", "alpha0", "n0", "delta", "p", "strict_budget",
@@ -59,6 +68,18 @@ class Blocks(NamedTuple):
         """Of a variance that is estimated from them. The largest blocks count most."""
         return float(self.size.sum()) ** 2 / (self.size.astype(float) ** 2).sum() - 1
 
+    def deviations(self, estimate: float) -> "pd.Series[float]":
+        """Gives each block's part of the estimate, less the part that is due to its size."""
+        due = self.size / self.size.sum()
+        # A block is also a part of the whole that it is compared with, which shrinks its deviation.
+        return pd.Series(estimate * (self.share - due) / np.sqrt(1 - due), self.first)
+
+
+def paired_variance(own: Blocks, estimate: float, other: Blocks, other_estimate: float) -> float:
+    """Gives the variance of the difference between two estimates from the same samples."""
+    differences = own.deviations(estimate).sub(other.deviations(other_estimate), fill_value=0)
+    return float((differences**2).sum())
+
 
 class Results(NamedTuple):
     cells: pd.DataFrame
@@ -67,6 +88,8 @@ class Results(NamedTuple):
     problems: dict[str, Problem]
     left_out: pd.DataFrame | None = None
     """The cells of code that has since been changed, if `current` took any out."""
+    spending: Mapping[str, Spending] = {}
+    """By cell_id, for the cells that stop."""
 
 
 def current(results: Results, superseded: bool = False) -> Results:
@@ -110,17 +133,17 @@ def read_results(
     where: Where, limits: Mapping[str, int] | None = None, *, keep_blocks: bool = True
 ) -> Results:
     store = Store(where)
-    frames, blocks = [], dict[str, Blocks]()
+    frames, blocks, spending = [], dict[str, Blocks](), dict[str, Spending]()
     for (problem, algorithm), paths in store.partitions().items():
         rows = store.read_partition(paths)
         if limits is not None:
             allowed = rows["cell_id"].to_pandas().map(limits).fillna(0).to_numpy()
             rows = rows.filter(rows["first_replication"].to_numpy() < allowed)
         if rows.num_rows:
-            summed = _by_cell(rows, blocks if keep_blocks else None)
+            summed = _by_cell(rows, blocks if keep_blocks else None, spending)
             frames.append(summed.assign(problem=problem, algorithm=algorithm))
     if not frames:
-        frames = [_by_cell(SCHEMA.empty_table(), None).assign(problem="", algorithm="")]
+        frames = [_by_cell(SCHEMA.empty_table(), None, {}).assign(problem="", algorithm="")]
     cells = pd.concat(frames, ignore_index=True)
     problems = store.problems()  # read last, since a running sweep writes them first
     store.check_defined(cells["problem_id"], problems)
@@ -136,7 +159,7 @@ def read_results(
     )
     cells = labelled(cells.assign(**_eoc_interval(cells, problems)))[[*COLUMNS, *recorded]]
     cells = cells.sort_values([*CURVE_KEYS, "budget"], key=_sortable, ignore_index=True)
-    return Results(cells, blocks, problems)
+    return Results(cells, blocks, problems, spending=spending)
 
 
 def _eoc_interval(cells: pd.DataFrame, problems: Mapping[str, Problem]) -> dict[str, Floats]:
@@ -163,6 +186,15 @@ def _is_superseded(store: Store, cells: pd.DataFrame) -> "pd.Series[bool]":
     own = {name: current_versions(records) for name, records in rule_records(store).items()}
 
     def judge(cell: dict[Any, Any]) -> bool:
+        return has_an_old_rule(cell) or (not pd.isna(cell["stop"]) and has_an_old_stop(cell))
+
+    def has_an_old_stop(cell: dict[Any, Any]) -> bool:
+        name, version = cell["stop"], json.loads(cell["settings"])["stop_version"]
+        if name in STOPS and is_revision(version):
+            return int(version) < STOPS[name].revision
+        return version not in own.get(stop_record_name(name), {}).get(ANY_SETTING, [version])
+
+    def has_an_old_rule(cell: dict[Any, Any]) -> bool:
         name, version = cell["algorithm"], cell["algorithm_version"]
         if name in ALGORITHMS and is_revision(version):
             return int(version) < (ALGORITHMS[name].revision or 0)
@@ -171,7 +203,9 @@ def _is_superseded(store: Store, cells: pd.DataFrame) -> "pd.Series[bool]":
         given = {key: value for key, value in cell.items() if not pd.isna(value)}
         return version not in own[name].get(stored_setting_key(cell["k"], given), [version])
 
-    described = cells[["algorithm", "algorithm_version", "k", "params", "settings", *SHARED]]
+    described = cells[
+        ["algorithm", "algorithm_version", "k", "params", "settings", "stop", *SHARED]
+    ]
     return pd.Series(list(map(judge, described.to_dict("records"))), cells.index, bool)
 
 
@@ -200,8 +234,10 @@ def with_own_parameters(
     return frame.join(own.rename(columns=lambda name: f"param_{name}" if name in taken else name))
 
 
-def _by_cell(rows: pa.Table, blocks: dict[str, Blocks] | None) -> pd.DataFrame:
-    """`rows` are sorted by cell. Each cell's blocks are put in `blocks`."""
+def _by_cell(
+    rows: pa.Table, blocks: dict[str, Blocks] | None, spending: dict[str, Spending]
+) -> pd.DataFrame:
+    """Sums rows that are sorted by cell, and enters each cell in `blocks` and `spending`."""
     ids = rows["cell_id"].to_pandas()
     edges = np.append(np.flatnonzero(ids != ids.shift()), len(ids))
     cells = rows.select([field.name for field in CELL_FIELDS]).take(edges[:-1]).to_pandas()
@@ -218,7 +254,9 @@ def _by_cell(rows: pa.Table, blocks: dict[str, Blocks] | None) -> pd.DataFrame:
     cells = cells.assign(**_spending(totals, cells["stops"].to_numpy()))
     cells["allocation"] = _mean_allocations(rows, edges, totals["untilted"])
     first, cost_errors = rows["first_replication"].to_numpy(), np.zeros(len(cells))
-    for at, (cell, name) in enumerate(zip(cells["cell_id"], cells["estimator"], strict=True)):
+    of_spending = np.full((len(cells), len(SPENDING_COLUMNS)), np.nan)
+    described = zip(cells["cell_id"], cells["estimator"], cells["stops"], strict=True)
+    for at, (cell, name, stops) in enumerate(described):
         span = slice(edges[at], edges[at + 1])
         own = {key: values[span] for key, values in measures.items()}
         shares = np.zeros(len(own["errors"]))
@@ -229,7 +267,10 @@ def _by_cell(rows: pa.Table, blocks: dict[str, Blocks] | None) -> pd.DataFrame:
             cost_errors[at] = np.linalg.norm(ESTIMATORS[name].cost_shares(own, own_totals) - shares)
         if blocks is not None:
             blocks[cell] = Blocks(first[span], own["replications"].astype(np.int64), shares)
-    cells["cost_error"] = cost_errors
+        if stops:
+            spent = spending[cell] = Spending.of(own)
+            of_spending[at] = spent.quantile(0.5), spent.quantile(0.9), spent.mean_rounds
+    cells["cost_error"], cells[SPENDING_COLUMNS] = cost_errors, of_spending
     return cells.assign(**_estimates(cells, totals), **recorded_columns(measures, edges[:-1]))
 
 
@@ -237,7 +278,8 @@ def _settings_columns(texts: "pd.Series[str]") -> dict[str, Any]:
     parsed = {text: json.loads(text) for text in set(texts)}
     usual = {"top": USUAL.top, "tolerance": USUAL.tolerance, "confidence": np.nan, "stops": False}
     batches = [parsed[text].get("batch") for text in texts]
-    return {"batch": pd.array([it and str(it) for it in batches], "string")} | {
+    stops = pd.array([parsed[text].get("stop") for text in texts], "string")
+    return {"batch": pd.array([it and str(it) for it in batches], "string"), "stop": stops} | {
         key: np.array([parsed[text].get(key, default) for text in texts], type(default))
         for key, default in usual.items()
     }

@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from rns_dist.analysis.estimates import (
     COLUMNS,
     NULLABLE,
+    SPENDING_COLUMNS,
     Results,
     current,
     labelled,
@@ -39,6 +41,10 @@ def _from_frame(frame: pd.DataFrame) -> Results:
     """It has no blocks, and of each problem only the name and size."""
     displaced = [name for name in COLUMNS if f"cell_{name}" in frame]
     frame = frame.assign(**{name: frame[f"cell_{name}"] for name in displaced})
+    # A frame that was saved from rns-dist 0.2.0 lacks these.
+    frame = frame.assign(
+        **{name: np.nan for name in ("stop", *SPENDING_COLUMNS) if name not in frame}
+    )
     if missing := [name for name in COLUMNS if name not in frame]:
         raise InputError(f"The frame must be rows of rns_dist.load, but it lacks {missing[0]}.")
     if frame.empty:

@@ -1,20 +1,25 @@
-"""What procedures that stop by themselves spent, and whether they kept their promise."""
+"""What procedures that stop spent, and whether they kept their promise."""
 
+import functools
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 from scipy.special import bdtrc
 
 from rns_dist.analysis.curves import Curve, as_frame
+from rns_dist.problems.model import Problem
+from rns_dist.theory.stopping_times import characteristic_time, confidence_cost
 
 MEASURES = (
     "mean_spent", "mean_spent_low", "mean_spent_high", "capped", "pgs", "pgs_low", "pgs_high",
 )  # fmt: skip
 COLUMNS = {
     "budget": "int64", **dict.fromkeys((*MEASURES, "pcs", "pcs_low", "pcs_high"), float),
-    "verdict": "str",
+    "verdict": "str", "least_samples": float,
 }  # fmt: skip
+QUANTILES = {f"q{percent}_spent": percent / 100 for percent in (10, 25, 50, 75, 90, 99)}
 KEPT, WITHIN_NOISE, MISSED = "kept", "within sampling error", "missed"
 CAPPED, NOT_PROMISED = "void in runs that hit the cap", "nothing promised"
 FALSE_ALARM = 1e-4
@@ -22,27 +27,69 @@ FALSE_ALARM = 1e-4
 
 
 def guarantee_table(curves: list[Curve]) -> pd.DataFrame:
-    """One row per cell of a procedure that stops."""
+    """Gives a row for each cell of a procedure that stops."""
     cells = [(it, cell) for it in curves if it.stops for cell in it.cells.to_dict("records")]
+    level = strict_level(curves)
     rows = [
         curve.description
         | {key: cell[key] for key in ("budget", "pcs", *MEASURES)}
         | {"pcs_low": 1 - cell["pfs_high"], "pcs_high": 1 - cell["pfs_low"]}
-        | {"verdict": _verdict(cell, FALSE_ALARM / len(cells))}
+        | {"verdict": verdict_on(curve, cell, level)}
+        | {"least_samples": lower_bound(curve, cell["confidence"])}
         for curve, cell in cells
     ]
     return as_frame(rows, COLUMNS)
 
 
-def _verdict(cell: dict[Any, Any], level: float) -> str:
-    """By the PGS, which is the PCS wherever the best design leads by the tolerance."""
-    if math.isnan(cell["confidence"]) or cell["top"] > 1:
+def stopping_time_table(curves: list[Curve]) -> pd.DataFrame:
+    """Gives the quantiles of each cell's stopping times. One that lies past the cap is infinite."""
+    measures = "capped", "mean_spent", "mean_spent_low", "mean_spent_high", "mean_rounds"
+    rows = [
+        curve.description
+        | {key: cell[key] for key in ("budget", *measures)}
+        | {name: spending.quantile(share) for name, share in QUANTILES.items()}
+        for curve in curves
+        for cell, spending in zip(curve.cells.to_dict("records"), curve.spending, strict=False)
+    ]
+    return as_frame(rows, {"budget": "int64"} | dict.fromkeys((*measures, *QUANTILES), float))
+
+
+def verdict_on(curve: Curve, cell: Mapping[Any, Any], level: float) -> str:
+    """Judges one of a curve's cells at its own confidence, if it promises that."""
+    is_proved_for_one = curve.is_built_in and pd.isna(cell["stop"])
+    if math.isnan(cell["confidence"]) or (is_proved_for_one and cell["top"] > 1):
         return NOT_PROMISED
+    return verdict(cell, cell["confidence"], level)
+
+
+def strict_level(curves: list[Curve]) -> float:
+    """Gives the level at which each cell is tested, so that `FALSE_ALARM` holds for them all."""
+    return FALSE_ALARM / max(sum(len(curve.cells) for curve in curves if curve.stops), 1)
+
+
+def verdict(cell: Mapping[Any, Any], confidence: float, level: float) -> str:
+    """Judges a cell by its PGS, which is the PCS wherever the best leads by the tolerance."""
     if cell["capped"] > 0:
         return CAPPED
-    if cell["pgs_low"] >= cell["confidence"]:
+    if cell["pgs_low"] >= confidence:
         return KEPT
     bad = round((1 - cell["pgs"]) * cell["replications"])
-    if bad == 0 or bdtrc(bad - 1, cell["replications"], 1 - cell["confidence"]) > level:
+    if bad == 0 or bdtrc(bad - 1, cell["replications"], 1 - confidence) > level:
         return WITHIN_NOISE
     return MISSED
+
+
+def lower_bound(curve: Curve, confidence: float) -> float:
+    """Gives `theory.least_samples` for the curve's problem and tolerance, or NaN if it has none."""
+    if curve.description["top"] > 1 or not confidence > 0.5:
+        return math.nan
+    return _time(curve.problem, curve.description["tolerance"]) * confidence_cost(1 - confidence)
+
+
+@functools.lru_cache(maxsize=256)
+def _time(problem: Problem, tolerance: float) -> float:
+    if problem.kind == "bernoulli":
+        return characteristic_time(problem.means, None, tolerance, problem.goal)
+    if problem.kind == "normal" and not problem.is_correlated:
+        return characteristic_time(problem.scores, problem.stds, tolerance, "max")
+    return math.nan

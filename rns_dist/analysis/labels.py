@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from rns_dist.algorithms.registry import SHARED
+from rns_dist.algorithms.registry import ALGORITHMS, SHARED
 from rns_dist.model.measures import KNOWN_STDS
 from rns_dist.questions.criterion import USUAL
 
@@ -43,18 +43,25 @@ def curve_labels(cells: pd.DataFrame) -> "pd.Series[str]":
         varying += [
             key
             for key in ("seed", "estimator", "tolerance", "confidence")
-            if within[key].nunique(dropna=False).max() > 1
+            if within[key].nunique().max() > 1
         ]
         if "tolerance" not in varying and (tolerances > 1).any():
             varying.append("tolerance")
         setting = rows.groupby(["problem_id", "params", "settings", *SHARED], dropna=False)
-        if setting["algorithm_version"].nunique().max() > 1 or within["stops"].nunique().max() > 1:
+        unjoined = rows[rows["stop"].isna()].groupby(CONTEST_KEYS)
+        if (
+            setting["algorithm_version"].nunique().max() > 1
+            or unjoined["stops"].nunique().max() > 1
+        ):
             varying.append("algorithm_version")
+        hidden = _hidden_settings(str(algorithm), rows["settings"])
         own = rows["params"].nunique() > 1
         described = rows[[*varying, "params", "settings"]]
         curves = described.groupby(list(described), dropna=False, sort=False).ngroup()
         firsts = described[~curves.duplicated()].to_dict("records")
-        names = [" ".join([str(algorithm), *_settings(row, varying, own)]) for row in firsts]
+        names = [
+            " ".join([str(algorithm), *_settings(row, varying, own, hidden)]) for row in firsts
+        ]
         if KNOWN_STDS in rows:  # it had an advantage, which no comparison may hide
             knows = rows[KNOWN_STDS].groupby(curves).any()
             names = [f"{it} {KNOWN_STDS}=true" if knows[at] else it for at, it in enumerate(names)]
@@ -62,14 +69,30 @@ def curve_labels(cells: pd.DataFrame) -> "pd.Series[str]":
     return labels
 
 
-def _settings(row: Any, varying: list[str], own: bool) -> list[str]:
+def _hidden_settings(algorithm: str, texts: "pd.Series[str]") -> set[tuple[str, Any]]:
+    """Gives the keys and values that go without saying: a usual stop, or a stop's one version."""
+    versions: dict[str, set[str]] = {}
+    for settings in map(json.loads, set(texts)):
+        if "stop" in settings:
+            versions.setdefault(settings["stop"], set()).add(settings["stop_version"])
+    usual = ALGORITHMS[algorithm].own_stop if algorithm in ALGORITHMS else None
+    return {
+        ("stop", usual),
+        *(("stop_version", min(it)) for it in versions.values() if len(it) == 1),
+    }
+
+
+def _settings(row: Any, varying: list[str], own: bool, hidden: set[tuple[str, Any]]) -> list[str]:
     values = {key: row[key] for key in varying if not pd.isna(row[key])}
     if "algorithm_version" in values:
         values["version"] = values.pop("algorithm_version")[:6]
     values |= json.loads(row["params"]) if own else {}
     # Any other, such as batch, is always shown.
     known = (*USUAL._fields, "stops")
-    values |= {key: it for key, it in json.loads(row["settings"]).items() if key not in known}
+    further = json.loads(row["settings"]).items()
+    values |= {key: it for key, it in further if key not in known and (key, it) not in hidden}
+    if "stop_version" in values:
+        values["stop_version"] = values["stop_version"][:6]
     return as_words(values)
 
 

@@ -8,8 +8,12 @@ import numpy as np
 import pandas as pd
 
 from rns_dist.analysis.budgets import BELOW, BEYOND, Need, need_of
+from rns_dist.analysis.contests import chosen_confidence, is_about_stopping
 from rns_dist.analysis.curves import (
+    AT_LEAST,
+    AT_MOST,
     Curve,
+    League,
     as_frame,
     by_problem,
     critical_z,
@@ -19,6 +23,7 @@ from rns_dist.analysis.curves import (
     z_scores,
 )
 from rns_dist.analysis.estimates import CURVE_KEYS, current, read_results
+from rns_dist.analysis.stopping_league import stopping_league
 from rns_dist.store.location import Where
 from rns_dist.support import checks
 from rns_dist.support.arrays import Floats
@@ -31,7 +36,6 @@ COLUMNS = {
     "mean_ratio_low": float, "mean_ratio_high": float, "worst_ratio": float, "mean_bound": "str",
     "tied_overall": bool,
 }  # fmt: skip
-AT_LEAST, AT_MOST = "at least", "at most"
 WIDEST_STEP = 4
 """Between neighbouring budgets, as a factor."""
 
@@ -80,21 +84,21 @@ class _Entry:
         return bool(0 < above < len(stored) and stored[above] > WIDEST_STEP * stored[above - 1])
 
 
-class League(NamedTuple):
-    table: pd.DataFrame
-    obstacles: list[str]
-    """A clause for each thing that is left out of the means, or doubtful."""
-
-
-def league(store: Where, pcs: float = 0.95, *, superseded: bool = False) -> pd.DataFrame:
+def league(
+    store: Where, pcs: float = 0.95, *, confidence: float | None = None, superseded: bool = False
+) -> pd.DataFrame:
     """One row per curve: its `budget` to reach `pcs`, and its `ratio` to the least on its problem.
 
     `mean_ratio` (geometric) and `worst_ratio` cover all problems, and the rows are in their order.
     Where the stored budgets end too soon, `bound` and `mean_bound` say that a figure is a bound.
 
+    With `confidence`, or if the store has no others, it ranks the procedures that stop. `budget` is
+    then the mean samples spent, and those that did not keep their promise come last.
+
     Args:
         store: A store's folder or URI.
         pcs: The probability of correct selection to reach.
+        confidence: The confidence at which to rank the procedures that stop.
         superseded: Whether to include earlier versions of your own rules.
 
     Returns:
@@ -106,7 +110,15 @@ def league(store: Where, pcs: float = 0.95, *, superseded: bool = False) -> pd.D
         0  ocba n0=10   1.00
         1   ocba n0=5   1.11
     """
-    found = league_of(curves_of(current(read_results(store), superseded)), pcs)
+    curves = curves_of(current(read_results(store), superseded))
+    if is_about_stopping(curves, confidence):
+        found = stopping_league(
+            curves, chosen_confidence(curves, confidence, checks.share("pcs", pcs))
+        )
+    else:
+        found = league_of(curves, pcs)
+        if any(curve.stops for curve in curves):
+            log.info("This league is of fixed budgets. confidence= ranks the procedures that stop.")
     if found.obstacles:
         log.warning(f"Not everything can be compared: {'; '.join(found.obstacles)}.")
     return found.table

@@ -10,12 +10,15 @@ import pandas as pd
 from rns_dist.analysis.baselines import EQUAL, check_baseline
 from rns_dist.analysis.budgets import budget_table
 from rns_dist.analysis.comparison import comparison_table
+from rns_dist.analysis.contests import by_contest, chosen_confidence
 from rns_dist.analysis.crossing import crossing_table
-from rns_dist.analysis.curves import FEW_ERRORS, Curve, by_problem, curves_of, fixed_budget
+from rns_dist.analysis.curves import FEW_ERRORS, Curve, League, by_problem, curves_of, fixed_budget
 from rns_dist.analysis.decay import Decay, decay_table, fit_decay
 from rns_dist.analysis.estimates import Results, with_own_parameters
-from rns_dist.analysis.guarantees import guarantee_table
-from rns_dist.analysis.league import League, league_of
+from rns_dist.analysis.guarantees import guarantee_table, stopping_time_table
+from rns_dist.analysis.league import league_of
+from rns_dist.analysis.spend_comparison import spend_comparison_table
+from rns_dist.analysis.stopping_league import stopping_league
 from rns_dist.analysis.tuning import Standing, standings, tuning_table
 
 MOST_FEATURED = 10
@@ -23,12 +26,21 @@ Row = dict[Any, Any]
 
 
 class Overview:
-    def __init__(self, results: Results, baseline: str = EQUAL, pcs: float = 0.95) -> None:
+    def __init__(
+        self,
+        results: Results,
+        baseline: str = EQUAL,
+        pcs: float = 0.95,
+        confidence: float | None = None,
+    ) -> None:
         self.cells, self.left_out = results.cells, results.left_out
         self.baseline, self.pcs = baseline, pcs
         self.all_curves = curves_of(results)
         self.curves = fixed_budget(self.all_curves)
-        check_baseline(self.curves, baseline)
+        check_baseline(self.all_curves, baseline)
+        self.confidence = chosen_confidence(self.all_curves, confidence, pcs)
+        """The procedures that stop are ranked at this one."""
+        self.contests = by_contest(self.all_curves)
         grouped = by_problem(self.all_curves)
         self.problems = {name: fixed_budget(curves) for name, curves in grouped.items()}
         """Each one's curves of fixed budget."""
@@ -79,6 +91,28 @@ class Overview:
     def league(self) -> League:
         return league_of(self.curves, self.pcs)
 
+    @functools.cached_property
+    def stopping_league(self) -> League:
+        return stopping_league(self.all_curves, self.confidence)
+
+    @functools.cached_property
+    def featured_series(self) -> list[str]:
+        """The stopping procedures to show: all if few, or each algorithm's best with each stop."""
+        families = {
+            curve.series: (curve.algorithm, str(curve.description["stop"]))
+            for curve in self.all_curves
+            if curve.stops
+        }
+        in_order = dict.fromkeys(
+            [*self.stopping_league.table["curve"], *families] if families else ()
+        )
+        if len(families) <= MOST_FEATURED:
+            return list(in_order)
+        best: dict[tuple[str, str], str] = {}
+        for series in in_order:
+            best.setdefault(families[series], series)
+        return list(best.values())
+
     def table(self, name: str) -> pd.DataFrame:
         """One of TABLES."""
         if name not in self._tables:
@@ -103,6 +137,9 @@ TABLES: dict[str, Callable[[Overview], pd.DataFrame]] = {
     "budget_needed": lambda it: budget_table(it.curves, it.pcs),
     "best_parameters": lambda it: tuning_table(it.curves),
     "guarantees": lambda it: guarantee_table(it.all_curves),
+    "stopping_league": lambda it: it.stopping_league.table,
+    "compare_spent": lambda it: spend_comparison_table(it.all_curves, it.baseline)[0],
+    "stopping_times": lambda it: stopping_time_table(it.all_curves),
 }
 
 

@@ -63,13 +63,11 @@ def _print_preview(request: "Request") -> None:
         print("That allows 0.1 ms for each call of the simulator; scale it by yours.")
 
 
-def report_command(
-    store: str, baseline: str = "equal", pcs: float = 0.95, superseded: bool = False
-) -> None:
+def report_command(store: str, **options: Any) -> None:
     log.info("Writing the report.")
     from rns_dist.report.writer import write_report
 
-    print(f"Report: {write_report(store, baseline=baseline, pcs=pcs, superseded=superseded)}")
+    print(f"Report: {write_report(store, **options)}")
 
 
 def export_command(
@@ -153,7 +151,8 @@ def repair_command(store: str) -> None:
 
 
 def list_command() -> None:
-    from rns_dist.algorithms.registry import ALGORITHMS
+    from rns_dist.algorithms.registry import ALGORITHMS, summary
+    from rns_dist.stopping.registry import STOPS
     from rns_dist.support.files import shipped
 
     def described(folder: Any) -> list[tuple[str, str]]:
@@ -164,12 +163,16 @@ def list_command() -> None:
     algorithms = [
         (
             name,
-            ", ".join([*a.parameters, *(GUARANTEE_KEYS if a.needs_tolerance else ())]),
+            ", ".join(
+                [*a.parameters, *(GUARANTEE_KEYS if a.needs_tolerance or a.own_stop else ())]
+            ),
             a.summary,
         )
         for name, a in sorted(ALGORITHMS.items())
     ]
     print_table("Algorithms", ("algorithm=", "uses", "what it samples"), algorithms)
+    stops = [(name, summary(stop.function)) for name, stop in sorted(STOPS.items())]
+    print_table("Stops", ("stop=", "when it ends a run"), stops)
     print_table("Sweeps", ("sweep=", "what it is"), described(shipped("sweeps")))
 
 

@@ -28,7 +28,8 @@ COMMANDS = {
     "list": "list the problems, algorithms and named sweeps",
 }
 TABLES = (
-    "league, compare, cells, crossings, decay_rates, budget_needed, best_parameters, guarantees"
+    "league, compare, cells, crossings, decay_rates, budget_needed, best_parameters, guarantees, "
+    "stopping_league, compare_spent, stopping_times"
 )
 EXAMPLES = {
     "select": """examples:
@@ -75,6 +76,9 @@ def _parser() -> argparse.ArgumentParser:
         if name in ("report", "export"):
             command.add_argument("--baseline", default="equal", help="such as 'ocba n0=10'")
             command.add_argument("--pcs", type=float, default=0.95, help="the target PCS")
+            command.add_argument(
+                "--confidence", type=float, help="at which to rank the procedures that stop"
+            )
             command.add_argument(
                 "--superseded", action="store_true", help="show earlier versions of rules too"
             )

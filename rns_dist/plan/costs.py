@@ -20,6 +20,8 @@ SAMPLE, SIMULATED_SAMPLE, STEP, LOOK_UP, OPERATION = 4.2, 100_000.0, 3.3, 0.9, 0
 RECORDING, PYTHON_STEP, FLOW_LINE_JOB = 8.0, 20_000.0, 7.0
 # In units of an OPERATION.
 DEAR_OPERATIONS = {"log": 50, "exp": 40, "uniform": 15, "divide": 5, "sqrt": 6, "field": 0}
+USUAL_GAP = 0.3
+"""Stands for the gaps of an instance that is redrawn, in deviations."""
 
 
 @functools.cache
@@ -34,13 +36,18 @@ def _operations(code: Code, k: int) -> float:
 
 
 def _likely_spend(cell: Cell) -> float:
-    """A procedure that stops is taken to need Rinott's order of samples, within its cap."""
+    """Guesses the samples of a run. One that stops is taken to tell each design from the best."""
     procedure, problem = cell.procedure, cell.problem
-    tolerance, alpha = procedure.criterion.tolerance, 1 - procedure.criterion.confidence
-    if not (procedure.stops and problem.stds and tolerance):
+    if not procedure.stops:
         return procedure.budget
-    each = 2 * math.log(problem.k / alpha) * min(max(problem.stds) / tolerance, 1e9) ** 2
-    return min(procedure.budget, sum(procedure.start) + problem.k * each)
+    tolerance, alpha = procedure.criterion.tolerance, 1 - procedure.criterion.confidence
+    gaps = np.sort(problem.regrets)[1:] + tolerance
+    noise = max(problem.stds) if problem.stds else np.ptp(problem.means) or 1
+    if problem.is_redrawn:
+        gaps = gaps + USUAL_GAP
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        needed = 8 * math.log(problem.k / alpha) * np.nansum((noise / gaps) ** 2)
+    return min(procedure.budget, sum(procedure.start) + needed)
 
 
 def _sample_nanoseconds(problem: Problem) -> float:
@@ -58,11 +65,16 @@ def seconds_per_replication(cells: Sequence[Cell]) -> NDArray[np.float64]:
         start, program, *_ = cells[group[0]].procedure
         if program is None:
             continue
-        steps = np.diff([sum(start), *spends[group]]).clip(0)
-        if isinstance(program, Uncompiled):
+        steps = np.diff([sum(start), *np.maximum.accumulate(spends[group])]).clip(0)
+        if isinstance(program, Uncompiled) or cells[group[0]].procedure.needs_plain_runner:
             nanoseconds[group] += steps * PYTHON_STEP
             continue
         step = STEP + OPERATION * _operations(program.code, problem.k)
+        if (stop := cells[group[0]].procedure.stop) and stop.formula:
+            look = STEP + (
+                LOOK_UP * problem.k + OPERATION * _operations(stop.formula.code, problem.k)
+            )
+            nanoseconds[group] += spends[group] * look / stop.spacing
         if program.retires:  # it looks at about as many designs in all as it takes samples
             nanoseconds[group] += RECORDING * spends[group]
             continue

@@ -1,20 +1,23 @@
-"""Tells the store which versions of a user's rule its present code gives."""
+"""Tells the store which versions of a user's rule or stop its present code gives."""
 
 import json
 from collections.abc import Sequence
 
-from rns_dist.algorithms.own.source import source_of
+from rns_dist.algorithms.own.source import Source, source_of
 from rns_dist.algorithms.registry import SHARED, Algorithm, Parameters, UndefinedError
 from rns_dist.algorithms.values import ARRAY_PREFIX
 from rns_dist.model.cell import Cell
 from rns_dist.questions.criterion import criterion_in
+from rns_dist.simulators.portable import Portable
 from rns_dist.store.reader import Store
 from rns_dist.store.rule_records import (
+    ANY_SETTING,
     RuleRecord,
     current_versions,
     rule_records,
     save_rule_record,
     setting_key,
+    stop_record_name,
     stored_setting_key,
 )
 from rns_dist.support.errors import RuleError
@@ -23,7 +26,38 @@ from rns_dist.support.notices import log
 DESCRIPTION = ["algorithm_version", "problem_id", "params", "settings", *SHARED]
 
 
-def record_own_rules(store: Store, cells: Sequence[Cell]) -> None:
+def record_own_code(store: Store, cells: Sequence[Cell]) -> None:
+    _record_rules(store, cells)
+    _record_stops(store, cells)
+
+
+def _record_stops(store: Store, cells: Sequence[Cell]) -> None:
+    by_name: dict[str, dict[str, Portable]] = {}
+    for stop in filter(None, (cell.procedure.stop for cell in cells)):
+        if isinstance(stop.code, Portable):
+            by_name.setdefault(stop.name, {})[stop.version] = stop.code
+    records = rule_records(store) if by_name else {}
+    for name, codes in by_name.items():
+        sources = []
+        for code in codes.values():
+            with code.active() as function:
+                sources.append(source_of(function))
+        earlier = records.get(stop_record_name(name), [])
+        record = _with_siblings(stop_record_name(name), sources, {ANY_SETTING: set(codes)}, earlier)
+        if record not in earlier[-1:]:
+            save_rule_record(store, record)
+        if set(current_versions(earlier).get(ANY_SETTING, ())) - set(record.versions[ANY_SETTING]):
+            _warn_of_a_change(name)
+
+
+def _warn_of_a_change(name: str) -> None:
+    log.warning(
+        f"{name} has changed. Its earlier results stay in the store, and the report leaves "
+        "them out. `rns-dist remove STORE --superseded` deletes them."
+    )
+
+
+def _record_rules(store: Store, cells: Sequence[Cell]) -> None:
     by_name: dict[str, list[Cell]] = {}
     for cell in cells:
         if not cell.algorithm.built_in:
@@ -36,10 +70,7 @@ def record_own_rules(store: Store, cells: Sequence[Cell]) -> None:
             save_rule_record(store, record)
         were_current = {key: found & set(before.get(key, found)) for key, found in stored.items()}
         if any(old - set(record.versions.get(key, old)) for key, old in were_current.items()):
-            log.warning(
-                f"{name} has changed. Its earlier results stay in the store, and the report leaves "
-                "them out. `rns-dist remove STORE --superseded` deletes them."
-            )
+            _warn_of_a_change(name)
 
 
 def _record(
@@ -63,10 +94,16 @@ def _record(
         assert algorithm.own_function is not None
         with algorithm.own_function.imports.active():
             sources.append(source_of(algorithm.own_function.function))
+    return _with_siblings(algorithms[0].name, sources, versions, earlier)
+
+
+def _with_siblings(
+    name: str, sources: list[Source], versions: dict[str, set[str]], earlier: list[RuleRecord]
+) -> RuleRecord:
+    """Makes the record of these versions, and of any earlier ones that they do not replace."""
     text, closure = ("\n\n".join(dict.fromkeys(parts)) for parts in zip(*sources, strict=True))
     # Another product of the same factory, or another nameless rule, is no edit of the last one.
-    name = algorithms[0].name
-    if earlier and (name == "<lambda>" or (closure and earlier[-1].source == text)):
+    if earlier and (name.endswith("<lambda>") or (closure and earlier[-1].source == text)):
         for key, siblings in current_versions(earlier).items():
             versions.setdefault(key, set()).update(siblings)
     return RuleRecord(name, text, closure, {key: sorted(versions[key]) for key in sorted(versions)})

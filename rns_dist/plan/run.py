@@ -11,7 +11,7 @@ from datetime import UTC, datetime
 from rns_dist.cluster.session import is_private, ray_session
 from rns_dist.cluster.work_queue import run_in_process
 from rns_dist.plan.compiling import compiling_meanwhile, uncompiled_routines
-from rns_dist.plan.own_rules import record_own_rules
+from rns_dist.plan.own_rules import record_own_code
 from rns_dist.plan.pending import PendingCell, find_pending
 from rns_dist.plan.planner import Planner
 from rns_dist.plan.request import Request
@@ -42,7 +42,7 @@ def run_study(request: Request, progress: Progress) -> list[PendingCell]:
         pending_cells = find_pending(request.cells, store)
         cells = [pending.cell for pending in pending_cells]
         writer = Writer(store, lock, cells)
-        record_own_rules(store, cells)
+        record_own_code(store, cells)
         planner = Planner(pending_cells, writer.add, writer.save_preparation)
         if not planner.finished:
             with _recording(request, writer) as shards_by_node:

@@ -4,16 +4,21 @@ from collections.abc import Mapping
 from typing import Any
 
 from rns_dist.analysis.comparison import comparison_table
+from rns_dist.analysis.contests import is_about_stopping
 from rns_dist.analysis.frames import chosen_results
 from rns_dist.analysis.overview import TABLES, Overview
+from rns_dist.analysis.spend_comparison import spend_comparison_table
 from rns_dist.report import formats
 from rns_dist.report.league_sheet import league_sheet
 from rns_dist.report.sheets import sheet_of
+from rns_dist.report.stopping_sheet import stopping_sheet
 from rns_dist.store.location import Where
 from rns_dist.support.errors import InputError, unknown_name
 from rns_dist.support.notices import log
 
 FORMATS = ("latex", "markdown", "csv")
+FOR_STOPPING = {"league": "stopping_league", "compare": "compare_spent"}
+"""These take the others' place if a confidence is given, or if no cell has a fixed budget."""
 
 
 def exported(
@@ -24,27 +29,39 @@ def exported(
     *,
     baseline: str,
     pcs: float,
+    confidence: float | None,
     superseded: bool,
 ) -> str:
     """The analysis covers the cells that match `keys`, and no others."""
     for name, value, allowed in (("--table", table, TABLES), ("--format", form, FORMATS)):
         if value not in allowed:
             raise unknown_name(name, value, allowed)
-    overview = Overview(chosen_results(store, keys, superseded=superseded), baseline, pcs)
-    obstacles = []
-    if table == "compare":
-        obstacles = comparison_table(overview.curves, baseline)[1]
-    elif table == "league" and overview.league.obstacles:
-        obstacles = [f"Not everything can be compared: {'; '.join(overview.league.obstacles)}."]
+    overview = Overview(
+        chosen_results(store, keys, superseded=superseded), baseline, pcs, confidence
+    )
+    if table in FOR_STOPPING and is_about_stopping(overview.all_curves, confidence):
+        table = FOR_STOPPING[table]
+    elif table in FOR_STOPPING and overview.contests:
+        log.info(f"This is of fixed budgets. --table {FOR_STOPPING[table]} has those that stop.")
+    obstacles = _obstacles(overview, table)
     if overview.table(table).empty:
         raise InputError(" ".join([f"The table {table} has no rows for these cells.", *obstacles]))
     for obstacle in obstacles:
         log.warning(obstacle)
     if form == "csv":
         return formats.as_csv(overview.table(table))
-    sheet = (
-        league_sheet(overview)
-        if table == "league"
-        else sheet_of(overview, table, overview.all_curves)
-    )
+    whole_sheet = {"league": league_sheet, "stopping_league": stopping_sheet}.get(table)
+    sheet = whole_sheet(overview) if whole_sheet else sheet_of(overview, table, overview.all_curves)
     return formats.as_latex(sheet) if form == "latex" else formats.as_markdown(sheet)
+
+
+def _obstacles(overview: Overview, table: str) -> list[str]:
+    """Gives a sentence for each thing that the table leaves out."""
+    if table == "compare":
+        return comparison_table(overview.curves, overview.baseline)[1]
+    if table == "compare_spent":
+        return spend_comparison_table(overview.all_curves, overview.baseline)[1]
+    if table not in ("league", "stopping_league"):
+        return []
+    clauses = (overview.league if table == "league" else overview.stopping_league).obstacles
+    return [f"Not everything can be compared: {'; '.join(clauses)}."] if clauses else []

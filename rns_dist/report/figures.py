@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from rns_dist.analysis.overview import Overview
 from rns_dist.analysis.sizes import series_by_size
 from rns_dist.analysis.tuning import tuning_groups
-from rns_dist.report import heat_map, league_panels, panels
+from rns_dist.report import heat_map, league_panels, panels, stopping_panels
 from rns_dist.report.scene import Scene
 
 PANELS_PER_FILE, MOST_PANELS_OF_A_KIND = 18, 54
@@ -18,7 +18,11 @@ CAPTIONS = {
     "pfs": "PFS on a log axis, where exponential decay is straight. Bands are 95% intervals, "
     "hairlines fitted laws and circles crossings; the black dashes are equal allocation, exactly. "
     "Open triangles bound cells with no error, and crosses are unreliable.",
-    "pfs_by_spend": "What a guarantee costs. Large marks are procedures that stop by themselves, "
+    "stopping_times": "When each procedure stops: further left is better. A line that ends below "
+    "100% hit the cap. The black dashes are the least mean that any procedure could have.",
+    "spent_by_confidence": "What more confidence costs. In the limit, the best procedures have the "
+    "slope of the lower bound. An arrow marks a mean that the cap cut short.",
+    "pfs_by_spend": "What a guarantee costs. Large marks are procedures that stop, "
     "one for each cap; lines have a fixed budget.",
     "pcs": "The probability of correct selection.",
     "pgs": "The probability of selecting a design within the tolerance.",
@@ -34,6 +38,7 @@ CAPTIONS = {
 }
 """By the name of the figure's files."""
 LEAGUE_KINDS = "league", "profile"
+STOPPING_KINDS = "stopping_times", "spent_by_confidence"
 
 
 class Panel(NamedTuple):
@@ -52,6 +57,8 @@ def figures_of(kind: str, overview: Overview, scene: Scene) -> dict[str, list[Pa
         every = _league_panels(overview, scene)
     elif kind == "pcs_by_k":
         every = _size_panels(overview, scene)
+    elif kind in STOPPING_KINDS:
+        every = _stopping_panels(overview, scene)
     else:
         every = _problem_panels(overview, scene)
     own = [panel for panel in every if panel.kind == kind][:MOST_PANELS_OF_A_KIND]
@@ -78,6 +85,19 @@ def _problem_panels(overview: Overview, scene: Scene) -> Iterator[Panel]:
             yield Panel(
                 "parameters", problem, functools.partial(heat_map.draw_parameters, group), 1.15
             )
+
+
+def _stopping_panels(overview: Overview, scene: Scene) -> Iterator[Panel]:
+    for contest, curves in overview.contests.items():
+        problem, drawn = curves[0].problem_label, (scene, contest, curves)
+        if stopping_panels.with_distributions(curves, overview.confidence):
+            draw = functools.partial(
+                stopping_panels.draw_stopping_times, *drawn, overview.confidence
+            )
+            yield Panel("stopping_times", problem, draw)
+        if len(stopping_panels.confidences_of(curves)) > 1:
+            draw = functools.partial(stopping_panels.draw_spent_by_confidence, *drawn)
+            yield Panel("spent_by_confidence", problem, draw, 0.95)
 
 
 def _league_panels(overview: Overview, scene: Scene) -> Iterator[Panel]:

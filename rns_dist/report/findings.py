@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 
-from rns_dist.analysis import guarantees
 from rns_dist.analysis.crossing import CROSSING
 from rns_dist.analysis.curves import Curve
 from rns_dist.analysis.estimates import overspend
-from rns_dist.analysis.overview import Overview, Row
+from rns_dist.analysis.overview import Overview
 from rns_dist.problems.flow_line import STEADY_STATE_CAVEAT
 from rns_dist.problems.model import Problem
 from rns_dist.problems.truth import doubt_about_best
+from rns_dist.report import stopping_findings
 from rns_dist.report.league_sheet import (
     Standing,
     most_problems,
@@ -18,7 +18,7 @@ from rns_dist.report.league_sheet import (
     standings_by_label,
 )
 from rns_dist.report.sheets import budget_entry
-from rns_dist.report.wording import name_of, names_of, percent
+from rns_dist.report.wording import name_of, names_of, percent, times_the_least
 from rns_dist.support.notices import counted, in_words
 
 MOST_HEADLINES = 5
@@ -30,9 +30,10 @@ def headlines(overview: Overview) -> list[str]:
         return ["The store holds no results yet."]
     standings = list(standings_by_label(overview).values())
     sentences = [
+        *stopping_findings.fewest_samples(overview),
         *_winners(overview, standings),
         *_own_rules(overview, standings),
-        *_guarantees(overview),
+        *stopping_findings.promises_kept(overview),
         *_what_is_not_compared(overview),
         *_doubts(overview),
         *_overspending(overview),
@@ -44,12 +45,6 @@ def headlines(overview: Overview) -> list[str]:
 def _curve_of(standing: Standing) -> Curve:
     """One that overspends, if any does, so that its name gets the star."""
     return max((curve for curve, _ in standing.values()), key=lambda curve: curve.overspends)
-
-
-def _times_the_least(row: Row) -> str:
-    bound = f"{row['mean_bound']} " if row["mean_bound"] else ""
-    spread = "" if bound else f" ({row['mean_ratio_low']:.2f} to {row['mean_ratio_high']:.2f})"
-    return f"{bound}{row['mean_ratio']:.2f}{spread}"
 
 
 def _winners(overview: Overview, standings: list[Standing]) -> Iterator[str]:
@@ -77,7 +72,7 @@ def _winners(overview: Overview, standings: list[Standing]) -> Iterator[str]:
     else:
         yield (
             f"{opening} {where}, {names} needs the least budget: on average "
-            f"{_times_the_least(rows[0])} times each problem's least."
+            f"{times_the_least(rows[0])} times each problem's least."
         )
 
 
@@ -85,7 +80,7 @@ def _own_rules(overview: Overview, standings: list[Standing]) -> Iterator[str]:
     """Those that are behind; the others are among the winners."""
     most = most_problems(standings)
     behind = [
-        f"{name_of(curve)}{part_of_the_problems(row, most)} needs {_times_the_least(row)}"
+        f"{name_of(curve)}{part_of_the_problems(row, most)} needs {times_the_least(row)}"
         for curve, row in ((_curve_of(it), overall(it)) for it in standings)
         if not curve.is_built_in and curve.label in overview.featured_labels
         if row["problems"] and not row["tied_overall"]
@@ -94,28 +89,9 @@ def _own_rules(overview: Overview, standings: list[Standing]) -> Iterator[str]:
         yield f"Of your own rules, {in_words(behind)} times the least budget."
 
 
-def _guarantees(overview: Overview) -> Iterator[str]:
-    verdicts: dict[str, list[Curve]] = {}
-    for curve in (curve for curve in overview.all_curves if curve.stops):
-        for row in overview.rows("guarantees", curve):
-            verdicts.setdefault(row["verdict"], []).append(curve)
-    clauses = []
-    if missed := verdicts.get(guarantees.MISSED):
-        where = in_words(list(dict.fromkeys(curve.problem_label for curve in missed)))
-        clauses.append(f"{names_of(missed)} fell short of the confidence on {where}")
-    if capped := verdicts.get(guarantees.CAPPED):
-        cells = counted(len(capped), "cell")
-        clauses.append(f"{names_of(capped)} hit the cap in {cells}, which voids a guarantee")
-    kept = verdicts.get(guarantees.KEPT, []) + verdicts.get(guarantees.WITHIN_NOISE, [])
-    if kept:
-        where = "elsewhere" if clauses else "in any cell"
-        clauses.append(f"{names_of(kept)} did not clearly fall short of the confidence {where}")
-    if clauses:
-        yield f"Of the procedures that stop, {'; '.join(clauses)}."
-
-
 def _what_is_not_compared(overview: Overview) -> Iterator[str]:
     clauses = list(overview.league.obstacles) if overview.curves else []
+    clauses += overview.stopping_league.obstacles if overview.contests else []
     unshared, unpaired = [], []
     for problem, curves in overview.problems.items():
         if len(curves) > 1 and all(len(it.curves) < 2 for it in overview.standings(problem)):
@@ -178,6 +154,7 @@ def problem_findings(overview: Overview, problem: str) -> Iterator[str]:
     yield from _problem(overview, problem).notes.get("warnings", ())
     if _problem(overview, problem).kind == "flow_line":
         yield STEADY_STATE_CAVEAT
+    yield from stopping_findings.fewest_on_a_problem(overview, problem)
     ranked = [(it, row) for it in overview.problems[problem] for row in overview.rows("league", it)]
     ranked.sort(key=lambda pair: pair[1]["budget"])
     rivals = [(curve, row) for curve, row in ranked if not row["knows_truth"]]
@@ -227,7 +204,8 @@ def about(overview: Overview) -> Iterator[str]:
             f"{overspend(cells).max():.0%} on average. Comparisons favour it. "
             "For ocba and ocba_plus, strict_budget=true spends exactly T."
         )
-    if any(curve.label not in overview.featured_labels for curve in overview.curves):
+    featured = {*overview.featured_labels, *overview.featured_series}
+    if any(curve.series not in featured for curve in overview.all_curves):
         yield (
             "Each algorithm is shown at the one setting that does best over all the problems, "
             "which the legend names. Its other settings are the faint lines. Picking among "
@@ -242,6 +220,7 @@ def about(overview: Overview) -> Iterator[str]:
         )
     if any(curve.stops for curve in overview.all_curves):
         yield (
-            "A guarantee is for normal outputs and a best design that leads by the tolerance. It "
-            "is judged by the PGS, and called missed only beyond all reasonable sampling error."
+            "A confidence is judged by the PGS, the probability of selecting a design within the "
+            "tolerance, and is called missed only beyond all reasonable sampling error. The lower "
+            "bound is for any procedure that keeps it on all problems of the same family."
         )

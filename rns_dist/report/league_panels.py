@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
-from rns_dist.analysis.league import AT_LEAST
+from rns_dist.analysis.curves import AT_LEAST
 from rns_dist.report.scene import Scene, literal, name_axes
 from rns_dist.report.wording import percent
 

@@ -4,8 +4,7 @@ import math
 import statistics
 from collections.abc import Collection, Iterable, Iterator
 
-from rns_dist.analysis.curves import Curve
-from rns_dist.analysis.league import AT_LEAST, AT_MOST
+from rns_dist.analysis.curves import AT_LEAST, AT_MOST, Curve
 from rns_dist.analysis.overview import Overview, Row
 from rns_dist.analysis.tuning import tuning_groups
 from rns_dist.report.sheets import OVERSPENDS, Entry, Sheet, budget_entry, estimate
@@ -44,7 +43,7 @@ def part_of_the_problems(row: Row, most: int) -> str:
     )
 
 
-def _ratio(value: float, bound: str = "", interval: str = "", bold: bool = False) -> Entry:
+def ratio_entry(value: float, bound: str = "", interval: str = "", bold: bool = False) -> Entry:
     if math.isnan(value):
         return Entry("")
     shade = min(math.log(max(value, 1), DARKEST_RATIO), 1)
@@ -59,7 +58,7 @@ def _on_problem(row: Row | None) -> Entry:
         opening = "T = " if budget.interval else "T " if budget.text[0] in "≤>" else ""
         return budget._replace(text=opening + budget.text)
     interval = estimate(row, "ratio", "{:.2f}".format).interval
-    return _ratio(row["ratio"], row["bound"], interval, row["tied"])
+    return ratio_entry(row["ratio"], row["bound"], interval, row["tied"])
 
 
 def league_sheet(overview: Overview, labels: Collection[str] | None = None) -> Sheet:
@@ -78,9 +77,11 @@ def league_sheet(overview: Overview, labels: Collection[str] | None = None) -> S
             name, notes["† knows the truth, and never sets the least."] = f"{name}†", None
         name += part_of_the_problems(row, most)
         interval = estimate(row, "mean_ratio", "{:.2f}".format).interval
-        mean = _ratio(row["mean_ratio"], row["mean_bound"], interval, row["tied_overall"])
+        mean = ratio_entry(row["mean_ratio"], row["mean_bound"], interval, row["tied_overall"])
         entries = [_on_problem(standing[it][1] if it in standing else None) for it in problems]
-        rows.append([Entry(name), mean, _ratio(row["worst_ratio"], row["mean_bound"]), *entries])
+        rows.append(
+            [Entry(name), mean, ratio_entry(row["worst_ratio"], row["mean_bound"]), *entries]
+        )
     if most > 1:
         rows += _tuned_per_problem(overview, problems, most)
     if most:
@@ -121,13 +122,13 @@ def _tuned_per_problem(
             ratios = [row["ratio"] for row in best.values()]
             bound = AT_LEAST if any(row["bound"] for row in best.values()) else ""
             entries = (
-                _ratio(best[it]["ratio"], best[it]["bound"]) if it in best else Entry("")
+                ratio_entry(best[it]["ratio"], best[it]["bound"]) if it in best else Entry("")
                 for it in problems
             )
             name = Entry(f"{algorithm}, tuned per problem")
             yield [
                 name,
-                _ratio(statistics.geometric_mean(ratios), bound),
-                _ratio(max(ratios), bound),
+                ratio_entry(statistics.geometric_mean(ratios), bound),
+                ratio_entry(max(ratios), bound),
                 *entries,
             ]

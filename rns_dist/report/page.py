@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from importlib import resources
 
+from rns_dist.analysis.contests import at_confidence
 from rns_dist.analysis.overview import MOST_FEATURED, Overview
 from rns_dist.analysis.wu_zhou.observations import paper_verdicts
 from rns_dist.report import findings
@@ -13,11 +14,12 @@ from rns_dist.report.league_sheet import league_sheet
 from rns_dist.report.painter import DrawnPanel
 from rns_dist.report.scene import OTHER_SETTINGS, Scene
 from rns_dist.report.sheets import Sheet, lowest_sheet, sheet_of, tabulated
+from rns_dist.report.stopping_sheet import stopping_sheet
 from rns_dist.report.svg import swatch
 from rns_dist.support.version import __version__
 
-LEADING_KINDS = ("pfs_by_spend", "pfs")
-"""A problem's section shows these panels, and folds the rest away."""
+LEADING_KINDS = ("stopping_times", "pfs_by_spend", "pfs")
+"""A problem's section shows the first of these panels that it has, and folds the rest away."""
 
 
 def document(title: str, body: Iterable[str]) -> str:
@@ -90,7 +92,7 @@ class Page:
         """Every legend acts on every figure."""
         scene = self._scene
         curves = [it for it in self._overview.all_curves if problem in (None, it.problem_label)]
-        names = {scene.entry(curve.label): curve.label for curve in curves}
+        names = {scene.entry(curve.series): curve.series for curve in curves}
         items = []
         for entry, label in sorted(names.items()):
             shown = (
@@ -112,6 +114,9 @@ class Page:
     def _first_screen(self) -> Iterator[str]:
         overview = self._overview
         yield f'<div><div class="headlines">{self._headlines}</div>'
+        if not overview.stopping_league.table.empty:
+            sheet = stopping_sheet(overview, overview.featured_series)
+            yield f'<div class="league">{as_html(sheet, compact=True)}</div>'
         if has_league := overview.table("league")["counted"].any():
             sheet = league_sheet(overview, overview.featured_labels)
             yield f'<div class="league">{as_html(sheet, compact=True)}</div>'
@@ -136,6 +141,10 @@ class Page:
             yield f"<h2>Across the problems</h2>{figures}{self._legend()}"
         if not overview.table("league").empty:
             yield _folded("The whole league, with intervals", _table(league_sheet(overview)))
+        if not overview.stopping_league.table.empty:
+            yield _folded(
+                "The whole league of procedures that stop", _table(stopping_sheet(overview))
+            )
 
     def _section(self, problem: str) -> Iterator[str]:
         overview, leading = self._overview, self._leading(problem)
@@ -145,13 +154,19 @@ class Page:
         yield '<div class="problem"><div class="leading">'
         yield "".join(self._figure(panel) + self._legend(problem) for panel in leading)
         yield '</div><div class="tables">'
-        yield _table(sheet_of(overview, "guarantees", overview.stopping[problem]))
+        stopping = overview.stopping[problem]
+        ranked = at_confidence(stopping, overview.confidence)
+        ranked = [curve for curve in ranked if curve.series in overview.featured_series]
+        yield _table(sheet_of(overview, "guarantees", ranked))
         for name, title in (("crossings", "Crossings"), ("decay_rates", "Decay rates")):
             table = _table(sheet_of(overview, name, featured))
             yield table if len(featured) <= MOST_FEATURED else _folded(title, table)
         yield "</div></div>"
         others = (it for it in self._panels if it.problem == problem and it not in leading)
         yield _folded("More figures", self._figures(others))
+        yield _folded("Stopping times", _table(sheet_of(overview, "stopping_times", stopping)))
+        if len(ranked) < len(stopping):
+            yield _folded("Every guarantee", _table(sheet_of(overview, "guarantees", stopping)))
         yield _folded("The lowest PFS at each budget", _table(lowest_sheet(overview, problem)))
         yield _folded(
             "The budget that each needs", _table(sheet_of(overview, "budget_needed", curves))

@@ -11,6 +11,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from rns_dist import theory
 from rns_dist.analysis.baselines import exact_equal
+from rns_dist.analysis.contests import at_confidence
 from rns_dist.analysis.crossing import CROSSING
 from rns_dist.analysis.curves import Curve
 from rns_dist.analysis.overview import Overview
@@ -131,21 +132,21 @@ def draw_pfs_by_spend(overview: Overview, scene: Scene, problem: str, ax: Axes) 
     _log_heights(ax, curves, "pfs")
     _curves(overview, scene, problem, ax, "pfs", "mean_spent")
     for curve in curves:
-        if curve.label in scene.featured:
+        if curve.series in scene.featured:
             _draw_bounds(scene, ax, curve, "mean_spent", "pfs")
     for curve in overview.stopping[problem]:
-        cells, own = curve.cells, scene.belonging_to(curve.label)
+        cells, own = curve.cells, scene.belonging_to(curve.series)
         readout = "spent {:,.0f} of {:,}: PFS {:.4g} ({:.4g} to {:.4g}); {:.1%} hit the cap"
         columns = "mean_spent", "budget", "pfs", "pfs_low", "pfs_high", "capped"
         texts = list(map(readout.format, *(cells[name] for name in columns)))
         spent, pfs = cells["mean_spent"], cells["pfs"].where(cells["pfs"] > 0)
-        scene.plot(ax, curve.label, spent, pfs, texts, linestyle="", markersize=7, markevery=None)
+        scene.plot(ax, curve.series, spent, pfs, texts, linestyle="", markersize=7, markevery=None)
         ax.vlines(spent, cells["pfs_low"].where(pfs > 0), cells["pfs_high"], linewidth=1, **own)
         ax.hlines(pfs, cells["mean_spent_low"], cells["mean_spent_high"], linewidth=1, **own)
     promises = {
         it.description["confidence"]
         for it in overview.stopping[problem]
-        if it.description["top"] == 1
+        if it.description["top"] == 1 or not pd.isna(it.description["stop"])
     }
     for allowed in sorted(1 - promise for promise in promises if not np.isnan(promise)):
         ax.axhline(allowed, color="black", linestyle=":", linewidth=0.8, label="1 − confidence")
@@ -153,7 +154,7 @@ def draw_pfs_by_spend(overview: Overview, scene: Scene, problem: str, ax: Axes) 
 
 
 def _draw_bounds(scene: Scene, ax: Axes, curve: Curve, x: str, measure: str) -> None:
-    cells, mark = curve.cells, scene.belonging_to(curve.label)
+    cells, mark = curve.cells, scene.belonging_to(curve.series)
     mark |= {"linestyle": "", "markersize": 4}
     reliable, places = cells["reliable"].to_numpy(), cells[x].to_numpy()
     values, highs = cells[measure].to_numpy(), cells[f"{measure}_high"].to_numpy()
@@ -204,7 +205,11 @@ def draw_spend(overview: Overview, scene: Scene, problem: str, ax: Axes) -> None
 
 
 def draw_allocation(overview: Overview, scene: Scene, problem: str, ax: Axes) -> None:
-    curves = [*overview.featured(problem), *overview.stopping[problem]]
+    stopping = overview.stopping[problem]
+    curves = [
+        *overview.featured(problem),
+        *(at_confidence(stopping, overview.confidence) or stopping),
+    ]
     first = [*overview.problems[problem], *overview.stopping[problem]][0]
     designs, starts = first.problem, allocation_starts(first.problem.k)
     numbers, group_sizes = starts + 1, np.diff(starts, append=designs.k)
@@ -227,7 +232,7 @@ def draw_allocation(overview: Overview, scene: Scene, problem: str, ax: Axes) ->
         ]
         texts = list(map("{}: {:.2%}".format, names, shares))
         marked = {"markevery": None} if designs.k <= 30 else {}
-        scene.plot(ax, curve.label, numbers, shares, texts, linewidth=0.8, **marked)
+        scene.plot(ax, curve.series, numbers, shares, texts, linewidth=0.8, **marked)
     if designs.labels and designs.k <= 12:
         ax.set_xticks(numbers, [literal(label[:16]) for label in designs.labels], rotation=30)
     else:

@@ -38,9 +38,9 @@ class Scene:
 
     @classmethod
     def of(cls, overview: Overview) -> "Scene":
-        stopping = dict.fromkeys(curve.label for curve in overview.all_curves if curve.stops)
-        algorithms = {curve.label: curve.algorithm for curve in overview.all_curves}
-        return cls(algorithms, list(dict.fromkeys([*overview.featured_labels, *stopping])))
+        algorithms = {curve.series: curve.algorithm for curve in overview.all_curves}
+        featured = dict.fromkeys([*overview.featured_labels, *overview.featured_series])
+        return cls(algorithms, list(featured))
 
     def entry(self, label: str) -> int:
         """Its place in the legend. All faint curves share the last."""

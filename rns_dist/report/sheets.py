@@ -9,6 +9,7 @@ import pandas as pd
 from rns_dist.analysis.budgets import BELOW, BEYOND
 from rns_dist.analysis.crossing import CROSSING, EXTRAPOLATED
 from rns_dist.analysis.curves import Curve, by_problem
+from rns_dist.analysis.guarantees import CAPPED, MISSED, QUANTILES
 from rns_dist.analysis.overview import Overview, Row
 from rns_dist.analysis.wu_zhou.theorems import GROWING_START
 from rns_dist.report.wording import name_of, names_of, percent, rounded_budget, whole
@@ -58,11 +59,54 @@ def _compare(overview: Overview, curve: Curve, row: Row) -> dict[str, Any]:
         "PFS": Entry(f"{row['pfs']:.3g}", bold=is_clear and row["difference"] < 0),
         "baseline": row["baseline"],
         "its PFS": Entry(f"{row['baseline_pfs']:.3g}", bold=is_clear and row["difference"] > 0),
-        "difference": estimate(
-            row, "difference", lambda value: f"{value:+.2g}".replace("-", "−", value < 0)
-        ),
+    } | _difference(row, "+.2g")
+
+
+def _difference(row: Row, form: str) -> dict[str, Any]:
+    def signed(value: float) -> str:
+        return "−∞" if value == -math.inf else format(value, form).replace("-", "−", value < 0)
+
+    return {
+        "difference": estimate(row, "difference", signed),
         "p": "< 0.001" if row["p_value"] < 0.001 else f"{row['p_value']:.3f}",
     }
+
+
+def _compare_spent(overview: Overview, curve: Curve, row: Row) -> dict[str, Any]:
+    is_clear = row["p_value"] < SIGNIFICANT
+
+    def samples(spent: float, verdict: str, is_fewer: bool) -> Entry:
+        text = {CAPPED: "≥ {}", MISSED: "{} ×"}.get(verdict, "{}").format(whole(spent))
+        return Entry(text, bold=is_clear and is_fewer and verdict != MISSED)
+
+    return {
+        "samples": samples(row["mean_spent"], row["verdict"], row["difference"] < 0),
+        "baseline": row["baseline"],
+        "its samples": samples(
+            row["baseline_spent"], row["baseline_verdict"], row["difference"] > 0
+        ),
+    } | _difference(row, "+,.0f")
+
+
+def _stopping_times(overview: Overview, curve: Curve, row: Row) -> dict[str, Any]:
+    def spend(value: float) -> str:
+        return "" if math.isnan(value) else "past the cap" if value == math.inf else whole(value)
+
+    quantiles = {percent(share): spend(row[name]) for name, share in QUANTILES.items()}
+    return (
+        {"cap": whole(row["budget"]), "mean": _mean_spent(row)}
+        | quantiles
+        | {"rounds": spend(row["mean_rounds"])}
+    )
+
+
+def _mean_spent(row: Row) -> Entry:
+    """Gives the mean spend, which is only a lower bound if some runs hit the cap."""
+    return (
+        Entry(f"≥ {whole(row['mean_spent'])}")
+        if row["capped"] > 0
+        else estimate(row, "mean_spent", whole)
+    )
 
 
 def _crossings(overview: Overview, curve: Curve, row: Row) -> dict[str, Any]:
@@ -119,12 +163,13 @@ def _cells(overview: Overview, curve: Curve, row: Row) -> dict[str, Any]:
 
 
 def _guarantees(overview: Overview, curve: Curve, row: Row) -> dict[str, Any]:
-    confidence = curve.description["confidence"]
+    confidence, least = curve.description["confidence"], row["least_samples"]
     return {
         "tolerance": f"{curve.description['tolerance']:g}",
         "cap": whole(row["budget"]),
         "hit it": f"{100 * row['capped']:.3g}%",
-        "samples spent": estimate(row, "mean_spent", whole),
+        "samples spent": _mean_spent(row),
+        **({"over bound": f"{row['mean_spent'] / least:.2f}"} if 0 < least < math.inf else {}),
         "PCS": estimate(row, "pcs", "{:.4f}".format),
         "PGS": estimate(row, "pgs", "{:.4f}".format),
         "guarantee": row["verdict"]
@@ -150,6 +195,14 @@ KINDS = {
         _best_parameters, "Bold: an algorithm's best setting, and all as good."
     ),
     "guarantees": _Kind(_guarantees),
+    "compare_spent": _Kind(
+        _compare_spent,
+        "Bold: clearly the fewer. ≥: some runs hit the cap. ×: it missed its confidence. The "
+        "p-values are adjusted for all rows.",
+    ),
+    "stopping_times": _Kind(
+        _stopping_times, "The samples by which each share of the runs had stopped."
+    ),
 }
 
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 
 from rns_dist.analysis.curves import Curve
+from rns_dist.analysis.overview import Row
 from rns_dist.support.notices import in_words
 
 
@@ -33,3 +34,10 @@ def names_of(curves: Iterable[Curve]) -> str:
         settings = "; ".join(name.removeprefix(f"{algorithm} ") for name in names)
         parts.append(f"{algorithm} ({settings})" if len(names) > 1 else next(iter(names)))
     return in_words(parts)
+
+
+def times_the_least(row: Row) -> str:
+    """Writes the mean ratio of a league's row, with its interval or else as a bound."""
+    bound = f"{row['mean_bound']} " if row["mean_bound"] else ""
+    spread = "" if bound else f" ({row['mean_ratio_low']:.2f} to {row['mean_ratio_high']:.2f})"
+    return f"{bound}{row['mean_ratio']:.2f}{spread}"

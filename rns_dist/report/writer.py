@@ -13,7 +13,12 @@ MOST_SHARED_CELLS = 20_000
 
 
 def write_report(
-    store: Where, *, baseline: str = "equal", pcs: float = 0.95, superseded: bool = False
+    store: Where,
+    *,
+    baseline: str = "equal",
+    pcs: float = 0.95,
+    confidence: float | None = None,
+    superseded: bool = False,
 ) -> str:
     """Analyses the store as it stands, even mid-run, and returns where the page is.
 
@@ -23,6 +28,7 @@ def write_report(
         store: A store's folder or URI.
         baseline: The curve to compare with, such as "equal" or "ocba n0=10".
         pcs: The probability of correct selection to reach.
+        confidence: The one at which to rank the procedures that stop, if the store has several.
         superseded: Whether to include earlier versions of your own rules.
 
     Returns:
@@ -36,11 +42,16 @@ def write_report(
     problems = len({problem for problem, _ in opened.partitions()})
     count = min(problems // PROBLEMS_PER_ASSISTANT, allowed_cpus() - 1, MOST_ASSISTANTS)
     with started_assistants(count, "rns_dist.report.painter") as assistants:
-        return _write(store, baseline, pcs, superseded, assistants)
+        return _write(store, baseline, pcs, confidence, superseded, assistants)
 
 
 def _write(
-    store: Where, baseline: str, pcs: float, superseded: bool, assistants: list[Process]
+    store: Where,
+    baseline: str,
+    pcs: float,
+    confidence: float | None,
+    superseded: bool,
+    assistants: list[Process],
 ) -> str:
     # These are imported while the assistants import them too.
     from rns_dist.analysis.frames import chosen_results
@@ -48,7 +59,7 @@ def _write(
     from rns_dist.report.figures import CAPTIONS, LEAGUE_KINDS
     from rns_dist.report.painter import Painter
 
-    overview = Overview(chosen_results(store, {}, superseded=superseded), baseline, pcs)
+    overview = Overview(chosen_results(store, {}, superseded=superseded), baseline, pcs, confidence)
     painter = Painter(overview)
     # This process works out the tables, so it also takes the figures that need them.
     kinds = sorted(CAPTIONS, key=lambda kind: kind not in ("pfs", "pfs_log_log", *LEAGUE_KINDS))
@@ -58,7 +69,7 @@ def _write(
 
     page = Page(overview, painter.scene)
     # A comparison needs one baseline curve, which the report's baseline need not be.
-    tables = {name: overview.table(name) for name in TABLES if name != "compare"}
+    tables = {name: overview.table(name) for name in TABLES if not name.startswith("compare")}
     pictures = drawing.results()
     files = {name: file for kind in CAPTIONS for name, file in pictures[kind].files.items()}
     panels = [panel for kind in CAPTIONS for panel in pictures[kind].panels]

@@ -16,6 +16,14 @@ from rns_dist.store.location import DamageError
 from rns_dist.store.reader import Store
 from rns_dist.store.writer import unique_name
 
+ANY_SETTING = ""
+"""The one key in a stop's record, since its version depends on no setting."""
+
+
+def stop_record_name(name: str) -> str:
+    """Gives the name under which a user's stop is recorded, which no rule can have."""
+    return f"stop={name}"
+
 
 class RuleRecord(NamedTuple):
     algorithm: str

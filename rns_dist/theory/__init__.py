@@ -24,10 +24,11 @@ if TYPE_CHECKING:
         two_phase_rate,
     )
     from rns_dist.theory.rinott import rinott_h
+    from rns_dist.theory.stopping_times import least_samples
 
 __all__ = [
-    "best_rs_p", "best_two_phase_alpha0", "ds_rate", "equal_rate", "ocba_fractions",
-    "optimal_ds_rate", "optimal_fractions", "p_hat_density", "pfs_upper_bound",
+    "best_rs_p", "best_two_phase_alpha0", "ds_rate", "equal_rate", "least_samples",
+    "ocba_fractions", "optimal_ds_rate", "optimal_fractions", "p_hat_density", "pfs_upper_bound",
     "polynomial_exponent", "rinott_h", "rs_pfs", "rs_rate", "static_pfs", "static_rate",
     "two_phase_pfs", "two_phase_rate", "variance_driven_bound",
 ]  # fmt: skip
@@ -38,5 +39,5 @@ __getattr__, __dir__ = lazy_names(
     dict.fromkeys(__all__, "rates")
     | dict.fromkeys(("pfs_upper_bound", "polynomial_exponent", "variance_driven_bound"), "bounds")
     | dict.fromkeys(("p_hat_density", "rs_pfs", "static_pfs", "two_phase_pfs"), "exact")
-    | {"rinott_h": "rinott"},
+    | {"rinott_h": "rinott", "least_samples": "stopping_times"},
 )

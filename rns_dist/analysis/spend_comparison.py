@@ -1,0 +1,80 @@
+"""Each stopping procedure's mean samples less a baseline's, paired by block."""
+
+import math
+from typing import Any
+
+import pandas as pd
+from scipy.special import stdtr, stdtrit
+
+from rns_dist.analysis import guarantees
+from rns_dist.analysis.baselines import baselines_for, holm, is_named, the_one
+from rns_dist.analysis.contests import Contestant, at_confidence, by_contest
+from rns_dist.analysis.curves import AT_LEAST, AT_MOST, Curve, as_frame
+from rns_dist.analysis.estimates import paired_variance
+from rns_dist.support.errors import InputError, unknown_name
+from rns_dist.support.notices import counted
+
+UNKNOWN = "unknown"
+COLUMNS = {
+    "baseline": "str", "budget": "int64", "mean_spent": float, "baseline_spent": float,
+    "difference": float, "difference_low": float, "difference_high": float, "ratio": float,
+    "bound": "str", "p_value": float, "paired": bool, "verdict": "str", "baseline_verdict": "str",
+}  # fmt: skip
+
+
+def spend_comparison_table(curves: list[Curve], baseline: str) -> tuple[pd.DataFrame, list[str]]:
+    """Gives the table, and a sentence for each reason why it lacks rows or may mislead."""
+    contests, level = by_contest(curves).values(), guarantees.strict_level(curves)
+    if not contests:
+        raise InputError("No procedure in this store stops, so each has spent its budget.")
+    if not any(is_named(curve, baseline) for own in contests for curve in own):
+        raise unknown_name("baseline", baseline, {it.series for own in contests for it in own})
+    rows, lacking = [], 0
+    for own in contests:
+        named = [curve for curve in own if is_named(curve, baseline)]
+        for curve in (curve for curve in own if curve not in named):
+            confidence = curve.description["confidence"]
+            alike = named if math.isnan(confidence) else at_confidence(named, confidence)
+            if other := the_one(baselines_for(curve, alike, ("seed",)), baseline):
+                rows.append(curve.description | _row(Contestant(curve), Contestant(other), level))
+            else:
+                lacking += 1
+    table = as_frame(rows, COLUMNS)
+    table["p_value"] = holm(table["p_value"].to_numpy())
+    obstacles = [
+        f"{counted(lacking, 'curve')} cannot be compared with {baseline}: it was not run on their "
+        "problems at their confidence and tolerance."
+    ] * (lacking > 0)
+    if table[["verdict", "baseline_verdict"]].isin([guarantees.MISSED]).any(axis=None):
+        obstacles.append("Some missed their confidence, which saves samples: see the verdicts.")
+    return table, obstacles
+
+
+def _row(own: Contestant, other: Contestant, level: float) -> dict[str, Any]:
+    spent, other_spent = own.cell["mean_spent"], other.cell["mean_spent"]
+    variance, freedom, paired = own.error**2 + other.error**2, math.inf, False
+    if own.blocks and other.blocks and own.cell["seed"] == other.cell["seed"]:
+        variance, paired = paired_variance(own.blocks, spent, other.blocks, other_spent), True
+        freedom = min(own.blocks.degrees_of_freedom, other.blocks.degrees_of_freedom)
+    difference, error = spent - other_spent, math.sqrt(variance)
+    margin = stdtrit(freedom, 0.975) * error
+
+    # A run that hit the cap would have gone on, so it cannot show that its side needs fewer.
+    is_capped, is_other_capped = own.cell["capped"] > 0, other.cell["capped"] > 0
+    is_shown = difference and not (is_capped if difference < 0 else is_other_capped)
+    bounds = {(True, True): UNKNOWN, (True, False): AT_LEAST, (False, True): AT_MOST}
+    return {
+        "baseline": other.curve.label,
+        "budget": own.cell["budget"],
+        "mean_spent": spent,
+        "baseline_spent": other_spent,
+        "difference": difference,
+        "difference_low": -math.inf if is_other_capped else difference - margin,
+        "difference_high": math.inf if is_capped else difference + margin,
+        "ratio": spent / max(other_spent, 1),
+        "bound": bounds.get((is_capped, is_other_capped), ""),
+        "p_value": (error and 2 * stdtr(freedom, -abs(difference) / error)) if is_shown else 1,
+        "paired": paired,
+        "verdict": guarantees.verdict_on(own.curve, own.cell, level),
+        "baseline_verdict": guarantees.verdict_on(other.curve, other.cell, level),
+    }

@@ -1,0 +1,190 @@
+"""Ranks the procedures that stop by the samples they spend. docs/stopping.md has the method."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rns_dist.analysis import guarantees
+from rns_dist.analysis.contests import Contestant, at_confidence, by_contest
+from rns_dist.analysis.curves import AT_LEAST, Curve, League, as_frame, critical_z, interval
+from rns_dist.analysis.estimates import SPENDING_COLUMNS
+from rns_dist.support.arrays import Floats
+from rns_dist.support.notices import in_words
+
+PROBABLY_MISSED = "probably missed"
+DOUBT = 0.01
+"""The most that the chance may be of leaving unranked a procedure that keeps all its promises."""
+OF_THE_CELL = ("capped", *SPENDING_COLUMNS, "pgs", "pgs_low", "pgs_high")
+COLUMNS = {
+    "contest": "str", "pcs": float, "budget": float, "budget_low": float, "budget_high": float,
+    "cap": "int64", **dict.fromkeys(OF_THE_CELL, float), "verdict": "str", "kept": bool,
+    "least_samples": float, "over_bound": float, "ratio": float, "ratio_low": float,
+    "ratio_high": float, "bound": "str", "tied": bool, "counted": bool, "knows_truth": bool,
+    "problems": "int64", "kept_overall": bool, "mean_ratio": float, "mean_ratio_low": float,
+    "mean_ratio_high": float, "worst_ratio": float, "mean_over_bound": float, "mean_bound": "str",
+    "tied_overall": bool,
+}  # fmt: skip
+
+
+@dataclass(eq=False)
+class _Entry:
+    """One procedure in one contest."""
+
+    contest: str
+    contestant: Contestant
+    verdict: str
+    least_samples: float
+    log_ratio: Floats | None = None
+    """Its spend over the least, in the estimate and each resample, if the contest is counted."""
+    tied: bool = False
+
+    @property
+    def kept(self) -> bool:
+        return self.verdict in (guarantees.KEPT, guarantees.WITHIN_NOISE)
+
+    @property
+    def can_lead(self) -> bool:
+        return self.kept and not self.contestant.curve.knows_truth
+
+    @property
+    def over_bound(self) -> float:
+        is_known = 0 < self.least_samples < math.inf
+        return self.contestant.cell["mean_spent"] / self.least_samples if is_known else math.nan
+
+
+def stopping_league(curves: list[Curve], confidence: float) -> League:
+    contests = by_contest(at_confidence(curves, confidence))
+    levels = guarantees.strict_level(curves), DOUBT / max(len(contests), 1)
+    pairs = sum(len(own) * (len(own) - 1) for own in contests.values())
+    by_series: dict[str, list[_Entry]] = {}
+    uncounted: dict[str, list[str]] = {}
+    for contest, own in contests.items():
+        entries = [_entry(contest, Contestant(curve), confidence, levels) for curve in own]
+        if obstacle := _obstacle(entries):
+            uncounted.setdefault(obstacle, []).append(contest)
+        else:
+            _compare(entries, critical_z(own, pairs))
+        for entry in entries:
+            by_series.setdefault(entry.contestant.curve.series, []).append(entry)
+    tied = _tied_overall(by_series)
+    rows = [
+        entry.contestant.curve.description
+        | {"curve": series, "pcs": confidence}
+        | _own_columns(entry)
+        | overall
+        for series, own in by_series.items()
+        for overall in [_overall_columns(own, series in tied)]
+        for entry in own
+    ]
+    rows.sort(
+        key=lambda row: (
+            not row["kept_overall"],
+            -row["problems"],
+            np.nan_to_num(row["mean_ratio"]),
+        )
+    )
+    obstacles = [f"on {in_words(names)}, {reason}" for reason, names in uncounted.items()]
+    return League(as_frame(rows, COLUMNS), obstacles if contests else ["no procedure stops"])
+
+
+def _entry(
+    contest: str, contestant: Contestant, confidence: float, levels: tuple[float, float]
+) -> _Entry:
+    """`levels` are those of the tests for a promise that is missed, and that is probably missed."""
+    strict, wary = (guarantees.verdict(contestant.cell, confidence, level) for level in levels)
+    verdict = PROBABLY_MISSED if wary == guarantees.MISSED != strict else strict
+    return _Entry(
+        contest, contestant, verdict, guarantees.lower_bound(contestant.curve, confidence)
+    )
+
+
+def _obstacle(entries: list[_Entry]) -> str | None:
+    """Says why a contest cannot show who needs less, if it cannot."""
+    if len(entries) < 2:
+        return "only one procedure stops at this confidence and tolerance"
+    if any(entry.can_lead for entry in entries):
+        return None
+    if all(entry.verdict == guarantees.CAPPED for entry in entries):
+        return "every procedure hit the cap (try a larger one, such as budgets=1e7)"
+    return "no procedure kept its promise without knowing the truth"
+
+
+def _compare(entries: list[_Entry], critical: float) -> None:
+    leaders = [entry.contestant.log_spent for entry in entries if entry.can_lead]
+    least, best = np.min(leaders, axis=0), min(leaders, key=lambda logs: logs[0])
+    for entry in entries:
+        entry.log_ratio = entry.contestant.log_spent - least
+        entry.tied = entry.can_lead and not _is_behind(entry.contestant.log_spent - best, critical)
+
+
+def _is_behind(gap: Floats, critical: float) -> bool:
+    """Tests whether a gap is clearly above 0, by its estimate and then its resamples."""
+    return bool(gap[0] > critical * gap[1:].std())
+
+
+def _log_ratios(entries: list[_Entry]) -> list[Floats]:
+    return [entry.log_ratio for entry in entries if entry.log_ratio is not None]
+
+
+def _tied_overall(by_series: dict[str, list[_Entry]]) -> set[str]:
+    """Names those that kept their promise in every counted contest, and are not clearly behind."""
+    everyone = [entry for own in by_series.values() for entry in own]
+    counted = {entry.contest for entry in everyone if entry.log_ratio is not None}
+    logs = {
+        series: np.mean(_log_ratios(own), axis=0)
+        for series, own in by_series.items()
+        if len(_log_ratios(own)) == len(counted) > 0 and all(entry.can_lead for entry in own)
+    }
+    if not logs:
+        return set()
+    best = min(logs.values(), key=lambda own: own[0])
+    critical = critical_z([it.contestant.curve for it in everyone], len(logs) * (len(logs) - 1))
+    return {series for series, own in logs.items() if not _is_behind(own - best, critical)}
+
+
+def _ratio_columns(name: str, log_ratio: Floats | None, tied: bool) -> dict[str, float]:
+    if log_ratio is None:
+        return {}
+    ratio, (low, high) = math.exp(log_ratio[0]), interval(np.exp(log_ratio[1:]))
+    return {
+        name: ratio,
+        f"{name}_low": min(low, ratio, 1 if tied else math.inf),
+        f"{name}_high": max(high, ratio),
+    }
+
+
+def _own_columns(entry: _Entry) -> dict[str, Any]:
+    cell = entry.contestant.cell
+    return {
+        **{f"budget{end}": cell[f"mean_spent{end}"] for end in ("", "_low", "_high")},
+        **{key: cell[key] for key in OF_THE_CELL},
+        **_ratio_columns("ratio", entry.log_ratio, entry.tied),
+        "contest": entry.contest,
+        "cap": cell["budget"],
+        "verdict": entry.verdict,
+        "kept": entry.kept,
+        "least_samples": entry.least_samples,
+        "over_bound": entry.over_bound,
+        "bound": AT_LEAST if cell["capped"] > 0 else "",
+        "tied": entry.tied,
+        "counted": entry.log_ratio is not None,
+        "knows_truth": entry.contestant.curve.knows_truth,
+    }
+
+
+def _overall_columns(entries: list[_Entry], tied: bool) -> dict[str, Any]:
+    ratios = _log_ratios(entries)
+    over_bounds = [entry.over_bound for entry in entries if entry.over_bound > 0]
+    is_capped = any(entry.verdict == guarantees.CAPPED for entry in entries)
+    return {
+        "problems": len(ratios),
+        "kept_overall": all(entry.kept for entry in entries),
+        "mean_ratio": math.nan,
+        **_ratio_columns("mean_ratio", np.mean(ratios, axis=0) if ratios else None, False),
+        "worst_ratio": max((math.exp(ratio[0]) for ratio in ratios), default=math.nan),
+        "mean_over_bound": math.exp(np.log(over_bounds).mean()) if over_bounds else math.nan,
+        "mean_bound": AT_LEAST if is_capped else "",
+        "tied_overall": tied,
+    }
