@@ -19,6 +19,7 @@ PARTS = (
     "selection",
     "selection_speed",
     "procedures",
+    "stopping",
 )
 
 for name in sys.argv[1:] or PARTS:

@@ -1,11 +1,13 @@
 # Who needs the fewest samples for a given confidence, on problems from published papers
 algorithm: [
-  hedged, equal, track_and_stop, kl_lucb, top_two_ids, eb_tci, knowledge_gradient,
+  hedged, equal, track_and_stop, top_two_ids, eb_tci, knowledge_gradient,
   kn, paulson, rinott, nsgs,
 ]
-# The last four have stops of their own, which they keep.
+# The last four have stops of their own, which they keep. To add the two rules that were published
+# with a stop, run it again with: algorithm=track_and_stop,kl_lucb stop=null params={}
 stop: glr
 n0: [10, 20, 50]
+params: {guard: true}
 confidence: [0.95, 0.99]
 budgets: 1000000
 replications: 1000

@@ -22,7 +22,8 @@ INSTANCES = [
 ]  # fmt: skip
 OCBA_FAMILY = ["ocba", "ocba_plus", "ocba_d", "ocba_d_plus", "ocba_r", "ocba_r_plus"]
 FROM_0_TO_1 = ["continuous_rejects"]
-STOPPING = ["kn", "nsgs", "rinott"]
+STOPPING = ["kn", "nsgs", "paulson", "rinott"]
+WITH_OWN_STOP = ["kl_lucb", "track_and_stop"]
 # With a few hundred comparisons in the suite, a sound product fails one about 1 time in 50.
 SIGMAS = 4
 

@@ -9,7 +9,7 @@ from rns_dist.rules.binary import by_family, divergence, inside, success_rates
 from rns_dist.rules.run import Array
 from rns_dist.rules.tools import guarded_variance
 
-NEWTON_STEPS = 5
+NEWTON_STEPS = 6
 
 
 @algorithm(

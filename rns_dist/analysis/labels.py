@@ -93,7 +93,7 @@ def _settings(row: Any, varying: list[str], own: bool, hidden: set[tuple[str, An
     values |= {key: it for key, it in further if key not in known and (key, it) not in hidden}
     if "stop_version" in values:
         values["stop_version"] = values["stop_version"][:6]
-    return as_words(values)
+    return as_words({key: values[key] for key in ["stop"] if key in values} | values)
 
 
 def as_words(values: dict[str, Any]) -> list[str]:

@@ -157,6 +157,7 @@ class Page:
         stopping = overview.stopping[problem]
         ranked = at_confidence(stopping, overview.confidence)
         ranked = [curve for curve in ranked if curve.series in overview.featured_series]
+        ranked.sort(key=lambda curve: overview.featured_series.index(curve.series))
         yield _table(sheet_of(overview, "guarantees", ranked))
         for name, title in (("crossings", "Crossings"), ("decay_rates", "Decay rates")):
             table = _table(sheet_of(overview, name, featured))

@@ -164,17 +164,22 @@ def _cells(overview: Overview, curve: Curve, row: Row) -> dict[str, Any]:
 
 def _guarantees(overview: Overview, curve: Curve, row: Row) -> dict[str, Any]:
     confidence, least = curve.description["confidence"], row["least_samples"]
+    level = "" if math.isnan(confidence) else f"{percent(confidence)}: "
+    over_bound = (
+        f"{'≥ ' * (row['capped'] > 0)}{row['mean_spent'] / least:.2f}"
+        if 0 < least < math.inf
+        else ""
+    )
     return {
+        "algorithm": curve.series,
+        "guarantee": level + row["verdict"],
+        "samples spent": _mean_spent(row),
+        **({"over bound": over_bound} if over_bound else {}),
         "tolerance": f"{curve.description['tolerance']:g}",
+        "PGS": estimate(row, "pgs", "{:.4f}".format),
+        "PCS": estimate(row, "pcs", "{:.4f}".format),
         "cap": whole(row["budget"]),
         "hit it": f"{100 * row['capped']:.3g}%",
-        "samples spent": _mean_spent(row),
-        **({"over bound": f"{row['mean_spent'] / least:.2f}"} if 0 < least < math.inf else {}),
-        "PCS": estimate(row, "pcs", "{:.4f}".format),
-        "PGS": estimate(row, "pgs", "{:.4f}".format),
-        "guarantee": row["verdict"]
-        if math.isnan(confidence)
-        else f"{percent(confidence)}: {row['verdict']}",
     }
 
 

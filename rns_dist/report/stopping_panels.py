@@ -19,6 +19,8 @@ BOUND: dict[str, Any] = {
     "linewidth": 0.9,
     "label": "lower bound",
 }
+SHOWN_SHARE = 0.99
+"""The axis ends once this share of every procedure's runs has stopped."""
 MOST_STEPS = 60
 """A distribution is drawn through at most so many of its bins."""
 
@@ -42,6 +44,7 @@ def draw_stopping_times(
 ) -> None:
     """Draws the share of runs that have stopped. It ends below 100% if some hit the cap."""
     ax.set_xscale("log")
+    ends = []
     for curve in with_distributions(curves, confidence):
         spending = curve.spending[-1]
         stopped = spending.shares.cumsum()
@@ -50,8 +53,13 @@ def draw_stopping_times(
         shares = np.array([0, *stopped[kept], stopped[-1]])
         texts = list(map("{:.1%} stopped by {:,.0f}".format, shares, spent))
         scene.plot(ax, curve.series, spent, shares, texts)
+        if curve.series in scene.featured:
+            ends += [spent[0], min(spending.quantile(SHOWN_SHARE), spending.most)]
     if 0 < (least := lower_bound(curves[0], confidence)) < math.inf:
         ax.axvline(least, **BOUND)
+        ends.append(least)
+    if ends:
+        ax.set_xlim(min(ends) / 1.2, max(ends) * 1.2)
     ax.set_ylim(-0.03, 1.03)
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     label_log_axis(ax.xaxis, whole)

@@ -19,9 +19,9 @@ STYLE_COUNT = len(COLOURS) * len(DASHES)
 RESERVED = (
     "ocba", "ocba_plus", "ocba_d_plus", "ocba_r_plus", "ocba_d", "ocba_r", "equal",
     "hedged", "bold", "faa", "successive_rejects", "aoap", "sequential_halving", "static_optimal",
-    "kn", "knowledge_gradient", "daa", "rinott", "top_two_thompson", "nsgs", "static_ocba",
+    "nsgs", "knowledge_gradient", "daa", "rinott", "top_two_thompson", "kn", "static_ocba",
     "ocba_m", "ds", "rs", "two_phase", "ocba_starving", "ocba_d_floor", "h1_successive_rejects",
-    "gcei", "top_two_ids", "explore_first_greedy",
+    "gcei", "top_two_ids", "explore_first_greedy", "paulson", "track_and_stop", "kl_lucb",
 )  # fmt: skip
 
 

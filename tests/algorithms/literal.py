@@ -1,6 +1,7 @@
 """Each algorithm as its paper prints it, in plain and slow Python.
 
-They share only the raw samples, the order of the designs and Rinott's h with the engine.
+They share only the raw samples, the order of the designs, Rinott's h and Glynn and Juneja's
+fractions with the engine.
 """
 
 import math
@@ -15,7 +16,7 @@ from rns_dist.engine.draws import shuffled
 from rns_dist.engine.routines import streams
 from rns_dist.questions.criterion import USUAL
 from rns_dist.runner.streams import SAMPLES
-from rns_dist.theory import rinott_h
+from rns_dist.theory import optimal_fractions, rinott_h
 
 
 @numba.njit
@@ -455,6 +456,93 @@ def kn(w, n0):
         for i in alive:
             w.sample(i)
         r += 1
+
+
+def paulson(w, n0):
+    """As the code of Zhong et al. has it."""
+    d, alpha = w.tolerance, 1 - w.confidence
+    slope = d / 2
+    h2 = (n0 - 1) * ((alpha / (w.k - 1)) ** (-2 / (n0 - 1)) - 1) / (4 * (d - slope))
+    w.sample_each(n0)
+    first = np.array([samples[:n0] for samples in w.x])
+    S2 = (first[:, None] - first).var(axis=2, ddof=1)
+    alive, r = list(w.designs), n0
+    while True:
+        bar = np.minimum(0, slope * r - h2 * S2)
+        alive = [i for i in alive if all(r * (w.mean[i] - w.mean[j]) >= bar[i, j] for j in alive)]
+        if len(alive) == 1:
+            return alive[0]
+        for i in alive:
+            w.sample(i)
+        r += 1
+
+
+def guarded(w):
+    return [w.var[i] + 3 * max(np.mean(w.var) - w.var[i], 0) / w.N[i] for i in w.designs]
+
+
+def exploration(w):
+    return math.log((1 + math.log(sum(w.N))) / (1 - w.confidence))
+
+
+def welch_evidence(w, i, j):
+    """For design i against j, with the share of the noise that is i's."""
+    u, v = w.var[i] / w.N[i], w.var[j] / w.N[j]
+    freedom = (u + v) ** 2 / (u * u / (w.N[i] - 1) + v * v / (w.N[j] - 1))
+    t2 = (w.mean[i] - w.mean[j] + w.tolerance) ** 2 / (u + v)
+    return freedom / 2 * math.log1p(t2 / freedom), u / (u + v)
+
+
+def track_and_stop(w):
+    w.sample_each(5)
+    while sum(w.N) < w.T:
+        b, n = w.best(), sum(w.N)
+        if min(welch_evidence(w, b, i)[0] for i in w.designs if i != b) > exploration(w):
+            break
+        if min(w.N) <= math.sqrt(n) - w.k / 2:
+            w.sample(min(w.order, key=w.N.__getitem__))
+        else:
+            shares = optimal_fractions(w.mean, np.sqrt(guarded(w)))
+            w.sample(argmax(w.designs, (shares - np.divide(w.N, n)).__getitem__))
+    return w.best()
+
+
+def kl_lucb(w):
+    w.sample_each(5)
+    while True:
+        b, radius = w.best(), np.sqrt(2 * exploration(w) * np.divide(guarded(w), w.N))
+        upper = w.mean + radius
+        rival = argmax([i for i in w.designs if i != b], upper.__getitem__)
+        if w.mean[b] - radius[b] + w.tolerance > upper[rival] or sum(w.N) + 2 > w.T:
+            return b
+        w.sample(b)
+        w.sample(rival)
+
+
+def glr_holds(w):
+    """As docs/stopping.md states it."""
+    (inside, outside), m = split(w), w.top
+
+    def discounted(i, j):
+        evidence, share = welch_evidence(w, i, j)
+        allowance = share * math.log1p((w.k - m - 1) / 8) + (1 - share) * math.log1p((m - 1) / 8)
+        allowance += math.log(min(m, w.k - m))
+        return evidence * (1 - 0.5 / min(w.N[i], w.N[j])) - allowance
+
+    return min(discounted(i, j) for i in inside for j in outside) > exploration(w)
+
+
+def hedged_until_glr(w, floor):
+    """For a single best design, as docs/hedged.md states it."""
+    w.sample_each(3)
+    while sum(w.N) < w.T and not ((sum(w.N) - 3 * w.k) % max(w.k, 8) == 0 and glr_holds(w)):
+        b, N, s = w.best(), np.array(w.N), np.sqrt(guarded(w))
+        due, v = floor * N.sum() * (0.8 * s / s.sum() + 0.2 / w.k), s * s / N
+        z2 = (w.mean[b] - np.array(w.mean) + w.tolerance / 2) ** 2 / (v + v[b])
+        doubt = np.where(np.arange(w.k) == b, 0, s / (N * N * (z2 + 1) ** 8))
+        is_behind = (N[b] / s[b]) ** 4 < 3 * ((N / s) ** 4 * doubt).sum() / doubt.max()
+        w.sample((due / N).argmax() if (due > N).any() else b if is_behind else doubt.argmax())
+    return w.best()
 
 
 def second_stage(w, designs, n0, confidence):

@@ -42,7 +42,7 @@ def test_each_reaches_its_confidence_at_the_tolerance_and_kn_under_correlation(s
     sweep(store, AT_THE_TOLERANCE, STOPPING, **settings)
     sweep(store, AT_THE_TOLERANCE | {"correlation": [0.5, 0.9]}, "kn", **settings)
     cells = rns_dist.load(store)
-    assert len(cells) == 20
+    assert len(cells) == 24
     error = np.sqrt(cells["confidence"] * (1 - cells["confidence"]) / cells["replications"])
     assert (cells["pcs"] > cells["confidence"] - SIGMAS * error).all()
     # For two designs Rinott's is all but exact, so this test could not pass by overspending.
@@ -92,9 +92,9 @@ def test_kn_ends_on_designs_that_tie_for_good():
 )
 def test_sampling_error_is_no_breach(bad, capped, verdict):
     low = stats.binomtest(10_000 - bad, 10_000).proportion_ci().low
-    cell = {"confidence": 0.95, "top": 1, "replications": 10_000, "capped": capped}
+    cell = {"replications": 10_000, "capped": capped}
     cell |= {"pgs": 1 - bad / 10_000, "pgs_low": low}
-    assert guarantees._verdict(cell, guarantees.FALSE_ALARM) == verdict
+    assert guarantees.verdict(cell, 0.95, guarantees.FALSE_ALARM) == verdict
 
 
 def test_analyses_of_budgets_skip_them(store):

@@ -39,7 +39,8 @@ def watching_for_nan(cell):
     if rule is None:
         return cell
     taken = {name: cell.parameters[name] for name in rule_arguments(rule)}
-    program = trace(rule, Run(cell.problem.k, cell.procedure.criterion), taken, checked=True)
+    run = Run(cell.problem.k, cell.procedure.criterion, cell.problem.output_kind)
+    program = trace(rule, run, taken, checked=True)
     return dataclasses.replace(cell, procedure=cell.procedure._replace(program=program))
 
 
@@ -74,7 +75,7 @@ def allowed_spend(cell):
     if name in ("ocba", "ocba_plus") and not cell.parameters["strict_budget"]:
         return budget - cell.parameters["delta"] - k, 2 * budget
     if cell.procedure.stops:
-        return 2 * k, budget
+        return (k if cell.procedure.stop else 2 * k), budget
     if name in FALLS_SHORT:
         return budget - 3 * k, budget
     return {

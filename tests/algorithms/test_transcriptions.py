@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 
 from rns_dist.algorithms.registry import ALGORITHMS
 from tests.algorithms import literal
-from tests.helpers import FROM_0_TO_1, STOPPING, cells_of, outcomes
+from tests.helpers import FROM_0_TO_1, STOPPING, WITH_OWN_STOP, cells_of, outcomes
 
 PAIR = {"means": [0.3, 0.0], "stds": [1.0, 2.5]}
 MINIMISED = {"means": [3.0, 2.2, 2.5, 4.0], "stds": [2.0, 1.1, 3.0, 0.7], "goal": "min"}
@@ -27,7 +27,10 @@ def assert_matches(cells, transcription):
 
 
 @pytest.mark.parametrize(
-    "name", sorted(set(ALGORITHMS) - {"static_ocba", "static_optimal", *STOPPING, *FROM_0_TO_1})
+    "name",
+    sorted(
+        set(ALGORITHMS) - {"static_ocba", "static_optimal", *STOPPING, *WITH_OWN_STOP, *FROM_0_TO_1}
+    ),
 )
 def test_the_engine_samples_and_selects_as_the_printed_algorithm(name):
     problems = [PAIR] if ALGORITHMS[name].two_designs else [PAIR, MINIMISED, "ten_designs_b"]
@@ -59,6 +62,35 @@ def test_likewise_for_procedures_that_stop(name):
     for problem in (PAIR, MINIMISED, {"kind": "evenly_spaced", "k": 12, "gap": 0.4, "std": 1}):
         settings = {"n0": [5, 12], "tolerance": [0.7, 2], "confidence": [0.8, 0.95]}
         assert_matches(cells_of(problem, name, budgets=10_000, **settings), getattr(literal, name))
+
+
+@pytest.mark.parametrize("name", WITH_OWN_STOP)
+def test_likewise_for_rules_that_come_with_a_stop(name):
+    for problem in (PAIR, MINIMISED):
+        cells = cells_of(problem, name, budgets=400, tolerance=[0, 1], confidence=[0.6, 0.95])
+        assert 0 < outcomes(cells, REPLICATIONS, first=5).is_stopped.mean() < 1
+        assert_matches(cells, getattr(literal, name))
+
+
+def test_likewise_for_hedged_until_glr_stops_it():
+    for problem in (PAIR, MINIMISED, "ten_designs_b"):
+        keys = {"tolerance": [0, 1], "confidence": [0.6, 0.95]}
+        cells = cells_of(problem, "hedged", stop="glr", budgets=600, **keys)
+        assert 0 < outcomes(cells, REPLICATIONS, first=5).is_stopped.mean() < 1
+        assert_matches(cells, literal.hedged_until_glr)
+
+
+def test_likewise_for_glr_on_the_top_m():
+    def equal_until_glr(world):
+        world.sample_each(2)
+        while sum(world.N) < world.T and not literal.glr_holds(world):
+            world.sample_each(1)
+        return set(literal.split(world)[0])
+
+    problem = {"means": list(range(9)), "stds": [1, 2, 3] * 3}
+    cells = cells_of(problem, "equal", stop="glr", top=[1, 3, 8], tolerance=1, budgets=900)
+    assert outcomes(cells, REPLICATIONS, first=5).is_stopped.mean() > 0.5
+    assert_matches(cells, equal_until_glr)
 
 
 def test_likewise_for_continuous_rejects():

@@ -10,6 +10,7 @@ from rns_dist.engine.instances import draw_instances
 from rns_dist.engine.supply import drawn
 from rns_dist.runner.rule_run import RuleRun
 from rns_dist.runner.rules import PythonRule, to_the_end
+from rns_dist.runner.stops import Lookout, run_to_the_stops
 from rns_dist.runner.supply import simulated
 
 
@@ -34,8 +35,20 @@ def plain_outcomes(cell, replications, rule=as_python):
                 fractions = procedure.true_fractions(instance.scores[0], instance.stds[0])
                 start = counts_by_fractions(fractions, procedure.budget)
                 procedure = procedure._replace(start=tuple(start.tolist()))
-            run = RuleRun(procedure, opener(number))
-            yield to_the_end(procedure.program and rule(cell, run), run)
+            yield one_run(cell, procedure, opener(number), rule)
+
+
+def one_run(cell, procedure, replication, rule):
+    def run_rule(observer):
+        run = RuleRun(procedure, replication)
+        run._observer = observer
+        return to_the_end(procedure.program and rule(cell, run), run)
+
+    if procedure.stop is None:
+        return run_rule(None)
+    with procedure.stop.active() as function:
+        (outcome,) = run_to_the_stops(run_rule, [Lookout(procedure, replication, function)])
+    return outcome
 
 
 class Lockstep:

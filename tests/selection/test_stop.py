@@ -1,4 +1,4 @@
-"""When a selection with `confidence` ends early, and what it then says."""
+"""When a selection with `stop=posterior` ends early, and what it then says."""
 
 import numpy as np
 import pytest
@@ -8,6 +8,7 @@ from tests.helpers import SIGMAS
 from tests.selection.runs import selections
 
 SURE = 0.95
+POSTERIOR = {"confidence": SURE, "stop": "posterior"}
 
 
 def normals(means, samples):
@@ -28,7 +29,7 @@ def at_most(share, runs):
 
 
 def test_a_stop_between_equal_designs_waits_for_thirty_outputs_and_warns_of_luck():
-    runs = selections(normals([0, 0], 400), 400, 150, confidence=SURE)
+    runs = selections(normals([0, 0], 400), 400, 150, **POSTERIOR)
     stopped = [choice for *_, choice in runs if choice.spent < 400]
     assert min(min(choice.counts) for choice in stopped) >= 30
     assert all("favours a lucky run" in str(choice) for choice in stopped)
@@ -38,7 +39,7 @@ def test_a_result_says_that_a_rare_large_loss_may_not_have_shown():
     def draw(rng):
         return rng.normal(size=(2, 600)) + np.c_[[1, 0]] * (1 - 50 * (rng.random(600) < 0.05))
 
-    wrong = [it for _, right, it in selections(draw, 600, 100, confidence=SURE) if not right]
+    wrong = [it for _, right, it in selections(draw, 600, 100, **POSTERIOR) if not right]
     # It is wrong only if the loss has not shown in the 30 outputs that it waits for.
     assert 0 < len(wrong) / 100 < at_most(0.95**30, 100)
     for choice in wrong:
@@ -49,7 +50,7 @@ def test_a_rival_that_looks_poor_gets_thirty_chances_to_show_a_large_gain():
     def draw(rng):
         return normals([12, 11, 10], 300)(rng) + np.c_[[0, 0, 50]] * (rng.random(300) < 0.1)
 
-    runs = selections(draw, 300, 300, confidence=SURE)
+    runs = selections(draw, 300, 300, **POSTERIOR)
     share = np.mean([chance >= SURE and not right for chance, right, _ in runs])
     assert share < at_most(0.9**30, 300)
 
@@ -57,7 +58,7 @@ def test_a_rival_that_looks_poor_gets_thirty_chances_to_show_a_large_gain():
 def test_the_rule_follows_up_what_those_further_outputs_show():
     outputs = normals([12, 11, 0], 2000)(np.random.default_rng(0))
     outputs[2, 25::10] += 1000
-    selector = rns_dist.Selector(3, 2000, "hedged", batch="auto", confidence=SURE)
+    selector = rns_dist.Selector(3, 2000, "hedged", batch="auto", **POSTERIOR)
     while (2, 29) not in selector.ask(numbered=True):
         answer(selector, outputs)
     answer(selector, outputs)
@@ -73,14 +74,14 @@ def test_the_rule_follows_up_what_those_further_outputs_show():
     ids=["normal", "rates"],
 )
 def test_few_stops_choose_a_design_that_is_worse_by_just_over_the_tolerance(draw, tolerance):
-    runs = selections(draw, 2000, 150, confidence=SURE, tolerance=tolerance)
+    runs = selections(draw, 2000, 150, tolerance=tolerance, **POSTERIOR)
     assert np.mean([chance >= SURE and not right for chance, right, _ in runs]) <= 0.06
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_it_stops_at_the_first_round_after_staying_sure_while_the_samples_tripled(seed):
     outputs = normals([0, 0.25], 20_000)(np.random.default_rng(seed))
-    selector = rns_dist.Selector(2, 20_000, "hedged", batch="auto", confidence=SURE)
+    selector = rns_dist.Selector(2, 20_000, "hedged", batch="auto", **POSTERIOR)
     counts, sure_of, since, may_stop = np.zeros(2, int), None, 0, False
     while asked := selector.ask():
         assert not may_stop
@@ -95,11 +96,12 @@ def test_it_stops_at_the_first_round_after_staying_sure_while_the_samples_triple
 
 @pytest.mark.parametrize("algorithm", ["hedged", "ocba_d", "ocba_r_plus", "successive_rejects"])
 @pytest.mark.parametrize("budget", [170, 400])
+@pytest.mark.parametrize("stop", [None, "posterior"])
 def test_a_selector_that_is_saved_after_every_round_stops_where_it_would_have(
-    algorithm, budget, tmp_path
+    algorithm, budget, stop, tmp_path
 ):
     outputs = normals([0, 1, 2, 3, 4, 6], budget)(np.random.default_rng(0))
-    keys = {"batch": "auto", "confidence": SURE}
+    keys = {"batch": "auto", "confidence": SURE, "stop": stop}
     whole, saved = (rns_dist.Selector(6, budget, algorithm, **keys) for _ in range(2))
     while answer(whole, outputs):
         answer(saved, outputs)
@@ -120,7 +122,7 @@ def test_a_budget_that_ends_before_thirty_each_is_carried_on_with_no_call_wasted
     def select(budget, store):
         return rns_dist.select(
             lambda design, rng: rng.normal(3 * design), 6, budget, "hedged", batch="auto",
-            confidence=SURE, store=store,
+            store=store, **POSTERIOR,
         )  # fmt: skip
 
     short = select(150, "kept")

@@ -1,0 +1,62 @@
+"""What a stop adds to the time of a sample, against the same rule with a fixed budget."""
+
+import functools
+
+from benchmarks.common import cells_of, medians_of_three, timed
+from rns_dist.estimators.shards import run_shard
+from rns_dist.model.shard import Shard
+
+SAMPLES = 20_000_000
+
+
+def slippage(k, **keys):
+    return {"kind": "slippage", "k": k, "gap": 0.1, "std": 1} | keys
+
+
+COINS = {"kind": "bernoulli", "means": [0.4] * 9 + [0.45]}
+CASES = {
+    "hedged, K=2": (slippage(2), "hedged", 0.1, 1),
+    "hedged, K=10": (slippage(10), "hedged", 0.1, 1),
+    "hedged, K=100": (slippage(100), "hedged", 0.1, 1),
+    "hedged, 0/1, K=10": (COINS, "hedged", 0.05, 1),
+    "hedged, paired, K=10": (slippage(10, correlation=0.5), "hedged", 0.1, 1),
+    "hedged, top 5 of 20": (
+        {"kind": "evenly_spaced", "k": 20, "gap": 0.1, "std": 1},
+        "hedged",
+        0.1,
+        5,
+    ),
+    "ocba_d, K=10": (slippage(10), "ocba_d", 0.1, 1),
+    "eb_tci, K=10": (slippage(10), "eb_tci", 0.1, 1),
+    "knowledge_gradient, K=10": (slippage(10), "knowledge_gradient", 0.1, 1),
+}
+
+
+def samples_spent(cell, replications):
+    """Runs a cell by the path that a worker takes, so that idle lanes and the tally count too."""
+    shard = Shard(cell.problem, 0, (cell.procedure,), 0, replications, seconds=1)
+    return int(run_shard(shard).content["spent"].sum())
+
+
+def nanoseconds(cell, replications):
+    seconds, spent = timed(functools.partial(samples_spent, cell, replications))
+    return 1e9 * seconds / spent
+
+
+def main():
+    for name, (problem, algorithm, tolerance, top) in CASES.items():
+        keys = {"tolerance": tolerance, "top": top, "n0": 20}
+        (stopped,) = cells_of(problem, algorithm, stop="glr", budgets=200_000, **keys)
+        mean_spend = samples_spent(stopped, 100) // 100
+        (fixed,) = cells_of(problem, algorithm, budgets=mean_spend, **keys)
+        samples_spent(fixed, 100)
+        replications = 1000 * max(SAMPLES // mean_spend // 1000, 1)
+        replications = replications if replications < 10_000 else replications // 10_000 * 10_000
+        with_stop, without = medians_of_three(
+            *(functools.partial(nanoseconds, cell, replications) for cell in (stopped, fixed))
+        )
+        print(
+            f"{name}: {with_stop:.1f} ns a sample with stop=glr, and {without:.1f} at a budget of "
+            f"{mean_spend:,}: {with_stop / without:.2f} times",
+            flush=True,
+        )
