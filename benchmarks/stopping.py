@@ -6,7 +6,7 @@ from benchmarks.common import cells_of, medians_of_three, timed
 from rns_dist.estimators.shards import run_shard
 from rns_dist.model.shard import Shard
 
-SAMPLES = 20_000_000
+SAMPLES = 40_000_000
 
 
 def slippage(k, **keys):

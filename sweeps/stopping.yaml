@@ -4,10 +4,9 @@ algorithm: [
   kn, paulson, rinott, nsgs,
 ]
 # The last four have stops of their own, which they keep. To add the two rules that were published
-# with a stop, run it again with: algorithm=track_and_stop,kl_lucb stop=null params={}
+# with a stop, run it again with: algorithm=track_and_stop,kl_lucb stop=null
 stop: glr
 n0: [10, 20, 50]
-params: {guard: true}
 confidence: [0.95, 0.99]
 budgets: 1000000
 replications: 1000

@@ -6,7 +6,7 @@ import numpy as np
 
 from rns_dist.algorithms.registry import Parameter, Setting, UndefinedError, algorithm
 from rns_dist.rules import Run
-from rns_dist.rules.binary import by_family, success_rates
+from rns_dist.rules.binary import by_family
 from rns_dist.rules.run import Array
 from rns_dist.rules.tools import guarded_variance
 from rns_dist.support import checks
@@ -62,7 +62,8 @@ def _variance_at_the_boundary(run: Run) -> Array:
 
     A stop asks whether the two rates could be the same, and a rare success says little of that.
     """
-    rates = (success_rates(run) * run.count + 0.5) / (run.count + 1)
+    seen = abs(run.mean + run.origin)
+    rates = seen + (0.5 - seen) * (1 / run.count)  # so that none is 0 or 1
     halfway = (rates + rates[_last_of_the_top(run)]) / 2
     return halfway * (1 - halfway)
 

@@ -12,7 +12,8 @@ from rns_dist.rules.stop_run import StopRun
 from rns_dist.stopping.likelihood import Comparisons, least_evidence
 from rns_dist.stopping.registry import stop
 
-LEAST_SPACING = 8
+SPARE_SPACING = 24
+"""glr looks after every K plus so many samples, so that a look costs less than those steps."""
 # These two were tuned on the tune_ problems of `sweep=stopping`, and on those of
 # `benchmarks.promise`.
 FREE_RIVALS = 8
@@ -21,7 +22,7 @@ IDLE_SAMPLES = 0.5
 """The evidence of few samples is rough, so that of N counts as if there were so many fewer."""
 
 
-@stop("glr", spacing=lambda k: max(k, LEAST_SPACING), by_member=True, least_real_outputs=30)
+@stop("glr", spacing=lambda k: k + SPARE_SPACING, by_member=True, least_real_outputs=30)
 def glr(run: StopRun) -> Array:
     """A likelihood ratio, with a threshold that is measured to keep the confidence."""
     # A member may be the luckiest of many outsiders, and a rival the unluckiest of the top.

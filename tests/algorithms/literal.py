@@ -535,7 +535,7 @@ def glr_holds(w):
 def hedged_until_glr(w, floor):
     """For a single best design, as docs/hedged.md states it."""
     w.sample_each(3)
-    while sum(w.N) < w.T and not ((sum(w.N) - 3 * w.k) % max(w.k, 8) == 0 and glr_holds(w)):
+    while sum(w.N) < w.T and not ((sum(w.N) - 3 * w.k) % (w.k + 24) == 0 and glr_holds(w)):
         b, N, s = w.best(), np.array(w.N), np.sqrt(guarded(w))
         due, v = floor * N.sum() * (0.8 * s / s.sum() + 0.2 / w.k), s * s / N
         z2 = (w.mean[b] - np.array(w.mean) + w.tolerance / 2) ** 2 / (v + v[b])

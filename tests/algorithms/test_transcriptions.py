@@ -84,7 +84,8 @@ def test_likewise_for_glr_on_the_top_m():
     def equal_until_glr(world):
         world.sample_each(2)
         while sum(world.N) < world.T and not literal.glr_holds(world):
-            world.sample_each(1)
+            for _ in range(min(world.k + 24, world.T - sum(world.N))):
+                world.sample(min(world.order, key=world.N.__getitem__))
         return set(literal.split(world)[0])
 
     problem = {"means": list(range(9)), "stds": [1, 2, 3] * 3}

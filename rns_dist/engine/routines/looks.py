@@ -27,22 +27,25 @@ def _stop_slot(engine: Engine, group: Group, number: int, lane: int) -> Slot:
 @inlined
 def show_lane(engine: Engine, group: Group, lane: int) -> None:
     """Copies a lane's designs to the stop's slots, and finds those with the top sample means."""
+    # These are read once, since the compiler cannot tell that the writes leave them as they are.
+    (first, stride), slot_bytes = slot_of(engine, group, 0, lane), group.slot_bytes
+    (first_shown, _), shown_bytes = _stop_slot(engine, group, 0, lane), group.stop_slot_bytes
     for number in range(engine.k):
-        slot = slot_of(engine, group, number, lane)
-        shown = _stop_slot(engine, group, int(read(slot, layout.TIE_RANK)), lane)
-        for field in (layout.MEAN, layout.VARIANCE, layout.LISTED):
-            write(shown, field, read(slot, field))
-        count = read(slot, layout.COUNT)
-        write(shown, layout.COUNT, count)
-        write(shown, layout.INVERSE_COUNT, 1 / count)
+        slot = first + number * slot_bytes, stride
+        shown = first_shown + int(read(slot, layout.TIE_RANK)) * shown_bytes, stride
+        write(shown, layout.MEAN, read(slot, layout.MEAN))
+        write(shown, layout.VARIANCE, read(slot, layout.VARIANCE))
+        write(shown, layout.LISTED, read(slot, layout.LISTED))
+        write(shown, layout.COUNT, read(slot, layout.COUNT))
+        write(shown, layout.INVERSE_COUNT, 1 / read(slot, layout.COUNT))
         write(shown, IN_TOP, 0.0)
     for place in range(group.selected):
         member, largest = 0, -math.inf
         for number in range(engine.k):
-            shown = _stop_slot(engine, group, number, lane)
-            if read(shown, layout.MEAN) > largest and not read(shown, IN_TOP):
-                member, largest = number, read(shown, layout.MEAN)
-        write(_stop_slot(engine, group, member, lane), IN_TOP, 1.0)
+            shown = first_shown + number * shown_bytes, stride
+            mean = -math.inf if read(shown, IN_TOP) else read(shown, layout.MEAN)
+            member, largest = number if mean > largest else member, max(mean, largest)
+        write((first_shown + member * shown_bytes, stride), IN_TOP, 1.0)
         integers_at(engine.members)[lane * group.selected + place] = member
 
 

@@ -1,0 +1,116 @@
+"""The figures of docs/stopping.md. Name parts as arguments: judging, hard, equal.
+
+It is not in `make bench`, since it counts samples and errors, and times nothing.
+"""
+
+import logging
+import statistics
+import sys
+import tempfile
+
+import pandas as pd
+
+import rns_dist
+from benchmarks.common import REPOSITORY
+from rns_dist.support.files import read_yaml
+
+SEED = 2026
+"""No constant was chosen on this seed."""
+
+
+def sweep(problem, algorithm, **keys):
+    with tempfile.TemporaryDirectory() as store:
+        return rns_dist.sweep(problem, algorithm, store=store, report=False, seed=SEED, **keys)
+
+
+def judging():
+    """Compares hedged with kn and with Track-and-Stop's sampling, on the judging half."""
+    parts = read_yaml(REPOSITORY / "sweeps" / "stopping.yaml")["parts"]
+    keys = {"stop": "glr", "n0": [10, 20, 50, 100], "budgets": 10**7, "replications": 5000}
+    algorithms = ["hedged", "track_and_stop", "kn"]
+    cells = pd.concat(
+        sweep(part["problem"], algorithms, tolerance=part["tolerance"], **keys)
+        for part in parts
+        if part["problem"]["name"].startswith("judge_")
+    )
+    assert not cells["capped"].any()
+    spent = cells.pivot(index="problem", columns="curve", values="mean_spent")
+    ours = spent.pop("hedged stop=glr")
+    spent["kn at each problem's best n0"] = spent.filter(like="kn n0").min(axis=1)
+    ratios = spent.rdiv(ours, axis=0)
+    ratios.loc["geometric mean"] = ratios.apply(statistics.geometric_mean)
+    bad = 1 - cells[cells["algorithm"] == "hedged"].set_index("problem")["pgs"]
+    print(ratios.assign(samples=ours.round(), bad=bad).round(3).to_string())
+
+
+def slippage(k, gap, **keys):
+    return {"kind": "slippage", "k": k, "gap": gap, "std": 1} | keys
+
+
+def rates(*means, **keys):
+    return {"kind": "bernoulli", "means": list(means)} | keys
+
+
+def skewed(kind, stds):
+    return {"kind": kind, "means": [0] * (len(stds) - 1) + [0.5], "stds": stds}
+
+
+# Each has a tolerance and a `top`, and every wrong design trails by exactly the tolerance.
+HARD = {
+    "K=2": (slippage(2, 0.05), 0.05, 1),
+    "K=10": (slippage(10, 0.2), 0.2, 1),
+    "K=100": (slippage(100, 0.3), 0.3, 1),
+    "K=500": (slippage(500, 0.7), 0.7, 1),
+    "K=10, few samples": (slippage(10, 1.5), 1.5, 1),
+    "a noisy best design, K=21": ({"means": [0] * 20 + [1], "stds": [1] * 20 + [5]}, 1, 1),
+    "a quiet best design, K=31": ({"means": [0] * 30 + [1], "stds": [3] * 30 + [0.3]}, 1, 1),
+    "top 5 of 10": ({"means": [0] * 5 + [0.3] * 5, "stds": 1}, 0.3, 5),
+    "top 5 of 65": ({"means": [0] * 60 + [0.4] * 5, "stds": 1}, 0.4, 5),
+    "top 30 of 31": ({"means": [0] + [0.3] * 30, "stds": 1}, 0.3, 30),
+    "paired, K=2": (slippage(2, 0.05, correlation=0.5), 0.05, 1),
+    "paired, K=60": (slippage(60, 0.3, correlation=0.5), 0.3, 1),
+    "rates of .002 and .012": (rates(0.002, 0.012), 0.01, 1),
+    "rates of .01 (four) and .02": (rates(*[0.01] * 4, 0.02), 0.01, 1),
+    "rates of .02 (thirty) and .07": (rates(*[0.02] * 30, 0.07), 0.05, 1),
+    "rates of .3 (twenty) and .7": (rates(*[0.3] * 20, 0.7), 0.4, 1),
+    "rates of .92 (three) and .99": (rates(*[0.92] * 3, 0.99), 0.07, 1),
+    "Student's t, K=10": (skewed("student_t", [1] * 10), 0.5, 1),
+    "exponential, K=10": (skewed("exponential", [1] * 10), 0.5, 1),
+    "lognormal, K=10": (skewed("lognormal", [1] * 10), 0.5, 1),
+    "lognormal, a noisy best design": (skewed("lognormal", [0.3, 2]), 0.5, 1),
+}
+
+
+def hard():
+    """Gives the share of bad selections, in percent, at confidences of 80, 95 and 99%."""
+    keys = {"stop": "glr", "confidence": [0.8, 0.95, 0.99], "budgets": 10**6, "workers": 0}
+    for name, (problem, tolerance, top) in HARD.items():
+        cells = sweep(problem, ["hedged", "equal"], tolerance=tolerance, top=top, **keys)
+        assert not cells["capped"].any()
+        shares = (
+            f"{algorithm} " + ", ".join(f"{100 * (1 - it):.2f}" for it in own["pgs"])
+            for algorithm, own in cells.groupby("algorithm")
+        )
+        print(f"{name}: {'; '.join(shares)}", flush=True)
+
+
+def equal():
+    """Gives the share of runs in which one of two equal designs is named the winner."""
+    pair = {"means": [0, 0], "stds": 1}
+    problems = {
+        "normal": pair,
+        "deviations of 1 and 5": pair | {"stds": [1, 5]},
+        "paired": pair | {"correlation": 0.5},
+        "rates of .5": rates(0.5, 0.5),
+        "rates of .05": rates(0.05, 0.05),
+    }
+    for name, problem in problems.items():
+        keys = {"stop": "glr", "budgets": [10**3, 10**6], "replications": 2000}
+        shares = (f"{1 - it:.1%}" for it in sweep(problem, "hedged", **keys)["capped"])
+        print(f"{name}: {' by 1,000 samples, and '.join(shares)} by a million", flush=True)
+
+
+if __name__ == "__main__":
+    logging.disable(logging.WARNING)
+    for part in sys.argv[1:] or ("judging", "hard", "equal"):
+        globals()[part]()
