@@ -1,6 +1,7 @@
 """The figures of docs/chances.md: how often a selection is sure and wrong, by kind of output.
 
-Name parts as arguments: kinds, cases, instances. A number among them sets the selections a row.
+Name parts as arguments: kinds, cases, instances, promises. A number among them sets the selections
+in a row.
 It is not in `make bench`, since it takes about 80 CPU-minutes.
 """
 
@@ -16,6 +17,7 @@ from scipy.special import expit, logit
 import rns_dist
 
 SURE = 0.95
+STOP = {"confidence": SURE, "stop": "posterior"}
 
 
 def shifted(noise):
@@ -99,7 +101,7 @@ KINDS = {
 SETTINGS = {
     "close, few samples": (0.1, 8, {}),
     "close": (0.1, 40, {}),
-    "stopping": (0.25, 150, {"confidence": SURE}),
+    "stopping": (0.25, 150, STOP),
     "easy": (1.0, 60, {}),
 }
 
@@ -142,7 +144,6 @@ def hidden_gain(rng):
 
 
 # Each gives outputs of which the last design is the best, with a budget and further keys.
-STOP = {"confidence": SURE}
 CASES = {
     "paired 0/1 at .7 and .8, one coin, stopping": (
         lambda rng: 1.0 * (rng.random(2000) < np.c_[[0.7, 0.8]]), 2000, STOP | {"crn": True},
@@ -190,6 +191,22 @@ def of_a_case(name, seed):
     outputs = draw(np.random.default_rng([zlib.crc32(name.encode()), seed]))
     choice = select_on(outputs, budget, seed=seed, **keys)
     return choice.chance_good, choice.best == len(outputs) - 1, choice.spent
+
+
+def promised_of_a_kind(name, seed):
+    """Tells whether stop=glr gave its promise for a close choice, and whether that was right."""
+    rng = np.random.default_rng([zlib.crc32(name.encode()), seed])
+    k = int(rng.choice([2, 3, 5, 10]))
+    outputs = KINDS[name](rng, 0.25 * (np.arange(k) == k - 1)[:, None], (k, k * 300))
+    choice = select_on(outputs, k * 300, seed=seed, crn=name.startswith("paired"), confidence=SURE)
+    return bool(choice.promise), choice.best == k - 1, choice.spent
+
+
+def promised_of_a_case(name, seed):
+    draw, budget, keys = CASES[name]
+    outputs = draw(np.random.default_rng([zlib.crc32(name.encode()), seed]))
+    choice = select_on(outputs, budget, seed=seed, **keys | {"stop": "glr"})
+    return bool(choice.promise), choice.best == len(outputs) - 1, choice.spent
 
 
 def _normal_instance(means, rng, k, samples):
@@ -247,6 +264,18 @@ def instances(run):
                 print(f"{name}, K={k}, {each} samples a design: {summary}", flush=True)
 
 
+def promises(run):
+    rows = [(promised_of_a_kind, name) for name in KINDS]
+    rows += [(promised_of_a_case, name) for name, (*_, keys) in CASES.items() if "stop" in keys]
+    for one, name in rows:
+        promised, right, spent = run(partial(one, name))
+        wrong = (promised * (1 - right)).mean()
+        print(
+            f"{name}: promised {promised.mean():.1%}, and wrong {wrong:.1%}, median samples {np.median(spent):.0f}",
+            flush=True,
+        )
+
+
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
     selections = next((int(word) for word in sys.argv[1:] if word.isdigit()), 1000)
@@ -256,5 +285,6 @@ if __name__ == "__main__":
             "kinds",
             "cases",
             "instances",
+            "promises",
         ):
             globals()[part](lambda one: np.array(pool.map(one, range(selections)), float).T)

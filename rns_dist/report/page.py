@@ -111,21 +111,28 @@ class Page:
         own = [panel for panel in self._panels if panel.problem == problem]
         return [panel for kind in LEADING_KINDS for panel in own if panel.kind == kind][:1]
 
+    def _leading_league(self) -> Sheet | None:
+        """Gives the league for the first screen. The procedures that stop come first."""
+        overview = self._overview
+        if overview.table("stopping_league")["counted"].any() or (
+            overview.contests and not overview.curves
+        ):
+            return stopping_sheet(overview, overview.featured_series)
+        if overview.table("league")["counted"].any():
+            return league_sheet(overview, overview.featured_labels)
+        return None
+
     def _first_screen(self) -> Iterator[str]:
         overview = self._overview
         yield f'<div><div class="headlines">{self._headlines}</div>'
-        if not overview.stopping_league.table.empty:
-            sheet = stopping_sheet(overview, overview.featured_series)
-            yield f'<div class="league">{as_html(sheet, compact=True)}</div>'
-        if has_league := overview.table("league")["counted"].any():
-            sheet = league_sheet(overview, overview.featured_labels)
+        if sheet := self._leading_league():
             yield f'<div class="league">{as_html(sheet, compact=True)}</div>'
         yield "</div>"
         by_size = [panel for panel in self._panels if panel.kind == "pcs_by_k"]
         drawn = {
             problem: panel for problem in overview.problems for panel in self._leading(problem)
         }
-        if by_size and not has_league:
+        if by_size and not sheet:
             yield f'<div class="main">{self._figure(by_size[-1])}{self._legend()}</div>'
         elif drawn:
             options = "".join(f"<option>{escape(problem)}</option>" for problem in drawn)

@@ -34,8 +34,8 @@ class Ending(NamedTuple):
         spent = sum(map(len, evidence.outputs))
         if not self.has_stopped:
             log.warning(
-                f"It hit its budget after {spent:,} samples, before it could stop, so nothing is "
-                "guaranteed. Raise the budget or the tolerance."
+                f"It hit its budget after {spent:,} samples, before it could stop, so its "
+                "guarantee does not hold. Raise the budget or the tolerance."
             )
             return evidence, {"capped": True}
         name = self.procedure.stop.name if self.procedure.stop else self.setup.algorithm.name

@@ -42,7 +42,7 @@ def least_samples(
 
     Examples:
         >>> round(theory.least_samples([0.5, 0.45, 0.43, 0.4], None, 0.9))
-        1739
+        1740
     """
     alpha = 1 - checks.share("confidence", confidence)
     if checks.number("tolerance", tolerance) < 0:

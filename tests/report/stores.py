@@ -7,7 +7,9 @@ def fill(store):
     """With something for every figure."""
     problem = {"name": HOSTILE, "means": [1, 1, 1, 1, 2], "stds": [2, 2, 2, 2, 10]}
     keys = {"tolerance": 1, "replications": 5000}
-    sweep(store, problem, "kn", budgets=10**6, **keys)
+    sweep(
+        store, problem, ["kn", "equal"], stop="glr", confidence=[0.95, 0.99], budgets=10**6, **keys
+    )
     sweep(store, problem, ["equal", "ocba"], n0=[5, 10], budgets="400..2400+400", **keys)
     sizes = {"kind": "slippage", "k": [3, 6], "std": 3}
     sweep(store, sizes, ["equal", "ocba_d"], samples_per_design="20..80+20", report=True)

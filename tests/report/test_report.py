@@ -19,7 +19,7 @@ from tests.report.stores import HOSTILE
 
 FIGURES = [
     "allocation", "eoc", "league", "parameters", "pcs", "pcs_by_k", "pfs", "pfs_by_spend",
-    "pfs_log_log", "pgs", "profile", "spend",
+    "pfs_log_log", "pgs", "profile", "spend", "spent_by_confidence", "stopping_times",
 ]  # fmt: skip
 PAIR = {"name": "pair", "means": [0, 1], "stds": [2, 6]}
 
@@ -52,6 +52,10 @@ def test_each_figure_draws_on_the_users_axes(reported, name, as_frame, tmp_path)
     ax, source = Figure().subplots(), rns_dist.load(reported) if as_frame else reported
     which = {"league": {}, "profile": {}, "pcs_by_k": {"samples_per_design": 80}}
     keys = which.get(name, {"problem": HOSTILE})
+    if as_frame and name == "stopping_times":
+        with pytest.raises(rns_dist.InputError, match="not in a frame"):
+            rns_dist.plots.stopping_times(source, ax=ax, **keys)
+        return
     assert getattr(rns_dist.plots, name)(source, ax=ax, **keys) is ax
     assert ax.lines or ax.images
     assert name in which or HOSTILE in ax.get_title().replace(r"\$", "$")

@@ -59,7 +59,7 @@ def test_it_is_replication_0_of_the_sweep(algorithm):
     choice = rns_dist.select(noisy, DESIGNS, 70, algorithm, seed=4, goal="min")
     problem = {"simulate": noisy, "designs": DESIGNS, "means": DESIGNS, "goal": "min"}
     cells = cells_of(problem, algorithm, budgets=70, seed=4)
-    runner = PlainRunner(cells[0].problem, 4, [cells[0].procedure], simulated, lambda: None)
+    runner = PlainRunner(cells[0].problem, 4, [cells[0].procedure], simulated, None, lambda: None)
     swept = runner.run(0, 1)
     assert (list(choice.counts), choice.best_index) == (
         swept.counts[0, 0].tolist(),

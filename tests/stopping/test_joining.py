@@ -61,8 +61,8 @@ def test_both_runners_stop_every_rule_at_the_same_sample(name, tmp_path):
 @pytest.mark.parametrize("k", [4, 40])
 def test_a_lane_that_is_refilled_gives_what_a_fresh_one_does(name, k, batch):
     """The budget is no multiple of the spacing, so capped runs leave the lanes out of step."""
-    problem = {"kind": "evenly_spaced", "k": k, "gap": 0.4, "std": 1}
-    keys = {"stop": "glr", "tolerance": 0.5, "n0": 3, "batch": batch, "budgets": 30 * k + 3}
+    problem = {"means": [-4] * (k - 3) + [0, 0.2, 0.4], "stds": 1}
+    keys = {"stop": "glr", "tolerance": 0.5, "n0": 3, "batch": batch, "budgets": 8 * k + 73}
     cells = cells_of(problem, name, **keys)
     together = outcomes(cells, 90)
     assert 0 < together.is_stopped.mean() < 1
