@@ -27,6 +27,7 @@ nav:
       - extending.md
       - procedures.md
       - experiments.md
+      - stopping.md
       - comparing.md
       - analysis.md
       - rare-events.md

@@ -209,6 +209,14 @@ def promised_of_a_case(name, seed):
     return bool(choice.promise), choice.best == len(outputs) - 1, choice.spent
 
 
+def of_two_equal_designs(seed):
+    """Tells whether the chance ever reaches 95%, and whether stop=glr names a winner."""
+    outputs = normals([0, 0], 2000)(np.random.default_rng(seed))
+    looks = (rns_dist.advise(dict(enumerate(outputs[:, :each]))) for each in range(10, 1001, 10))
+    has_peeked = any(advice.chance_best >= SURE for advice in looks)
+    return has_peeked, not select_on(outputs, 2000, seed=seed, confidence=SURE).capped
+
+
 def _normal_instance(means, rng, k, samples):
     means, stds = means(rng, k), rng.uniform(1, 4, (k, 1))
     return means, means[:, None] + stds * rng.normal(size=(k, samples))
@@ -265,13 +273,16 @@ def instances(run):
 
 
 def promises(run):
+    peeked, stopped = run(of_two_equal_designs).mean(axis=1)
+    print(f"two equal designs: a winner by peeking in {peeked:.1%}, and by glr in {stopped:.1%}")
     rows = [(promised_of_a_kind, name) for name in KINDS]
     rows += [(promised_of_a_case, name) for name, (*_, keys) in CASES.items() if "stop" in keys]
     for one, name in rows:
         promised, right, spent = run(partial(one, name))
         wrong = (promised * (1 - right)).mean()
         print(
-            f"{name}: promised {promised.mean():.1%}, and wrong {wrong:.1%}, median samples {np.median(spent):.0f}",
+            f"{name}: promised {promised.mean():.1%}, and wrong {wrong:.1%}, "
+            f"median samples {np.median(spent):.0f}",
             flush=True,
         )
 

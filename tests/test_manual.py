@@ -54,6 +54,18 @@ def test_an_own_rule_reaches_a_league_and_a_paired_claim(tmp_path, monkeypatch, 
     assert "| slippage_b | optimist | 2,000 |" in capsys.readouterr().out
 
 
+def test_an_own_stopping_procedure_reaches_a_league(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mine.py").write_text("\n".join(blocks("stopping", "python")), "utf-8")
+    lines = (line for block in blocks("stopping", "sh") for line in block.splitlines())
+    first, run, export = (shlex.split(line)[1:] for line in lines)
+    quick = ["replications=20", "report=false", "cluster.workers=0"]
+    for words in ([*first, *quick, "stop=mine.py:clear_lead"], [*run, *quick], export):
+        main(words)
+    league = (tmp_path / "league.tex").read_text("utf-8")
+    assert all(name in league for name in ("racing", "hedged stop=glr", "lower bound"))
+
+
 def test_the_sample_sweep_file_runs(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "study.yaml").write_text(blocks("configuration", "yaml")[0], "utf-8")
