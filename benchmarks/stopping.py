@@ -1,6 +1,10 @@
 """What a stop adds to the time of a sample, against the same rule with a fixed budget."""
 
 import functools
+import tempfile
+from pathlib import Path
+
+import numpy as np
 
 from benchmarks.common import cells_of, medians_of_three, timed
 from rns_dist.estimators.shards import run_shard
@@ -43,8 +47,21 @@ def nanoseconds(cell, replications):
     return 1e9 * seconds / spent
 
 
+def passed_cases(folder):
+    """Writes a table of which of 2,000 cases, of varying difficulty, each design passes."""
+    rng, path = np.random.default_rng(0), Path(folder) / "cases.csv"
+    skill = rng.normal(size=(2000, 1)) + rng.normal(size=(2000, 10)) + 0.2 * (np.arange(10) == 9)
+    np.savetxt(path, skill > 0, "%d", ",", header=",".join("abcdefghij"), comments="")
+    return {"path": path, "layout": "wide", "crn": True}
+
+
 def main():
-    for name, (problem, algorithm, tolerance, top) in CASES.items():
+    with tempfile.TemporaryDirectory() as folder:
+        measure(CASES | {"hedged, paired 0/1, K=10": (passed_cases(folder), "hedged", 0.05, 1)})
+
+
+def measure(cases):
+    for name, (problem, algorithm, tolerance, top) in cases.items():
         keys = {"tolerance": tolerance, "top": top, "n0": 20}
         (stopped,) = cells_of(problem, algorithm, stop="glr", budgets=200_000, **keys)
         mean_spend = samples_spent(stopped, 100) // 100

@@ -6,6 +6,7 @@ import numpy as np
 
 from rns_dist.algorithms.lucb import bounds_of_the_boundary
 from rns_dist.algorithms.optimal_tracking import exploration_rate
+from rns_dist.questions.output_kind import OutputKind
 from rns_dist.rules.distributions import rounded_constant
 from rns_dist.rules.run import Array
 from rns_dist.rules.stop_run import StopRun
@@ -13,7 +14,6 @@ from rns_dist.stopping.likelihood import Comparisons, least_evidence
 from rns_dist.stopping.registry import stop
 
 SPARE_SPACING = 24
-"""glr looks after every K plus so many samples, so that a look costs less than those steps."""
 # These two were tuned on the tune_ problems of `sweep=stopping`, and on those of
 # `benchmarks.promise`.
 FREE_RIVALS = 8
@@ -22,7 +22,12 @@ IDLE_SAMPLES = 0.5
 """The evidence of few samples is rough, so that of N counts as if there were so many fewer."""
 
 
-@stop("glr", spacing=lambda k: k + SPARE_SPACING, by_member=True, least_real_outputs=30)
+def _spacing(k: int, kind: OutputKind) -> int:
+    """Gives the samples between looks, which are enough to cost several times what a look does."""
+    return (k + SPARE_SPACING) * (3 if kind.is_paired else 1)
+
+
+@stop("glr", spacing=_spacing, by_member=True, least_real_outputs=30)
 def glr(run: StopRun) -> Array:
     """A likelihood ratio, with a threshold that is measured to keep the confidence."""
     # A member may be the luckiest of many outsiders, and a rival the unluckiest of the top.

@@ -30,8 +30,8 @@ class Stop:
     function: Callable[..., Any]
     revision: int = 1
     """A built-in's is part of every cell_id: raise it when a correction changes results."""
-    spacing: Callable[[int], int] = lambda k: 1
-    """Gives `StopProgram.spacing` for so many designs."""
+    spacing: Callable[[int, OutputKind], int] = lambda k, kind: 1
+    """Gives `StopProgram.spacing` for so many designs, with such outputs."""
     by_member: bool = False
     """It is that of `StopProgram`."""
     compiles: bool = True
@@ -73,8 +73,9 @@ class StopChoice(NamedTuple):
         elif stop.compiles and not (kind.is_paired and k > MOST_PAIRED_DESIGNS):
             formula = _built_in_formula(stop.function, k, criterion, kind)
         version, code = (own.version, own.portable) if own else (str(stop.revision), stop.function)
+        spacing = stop.spacing(k, kind)
         program = StopProgram(
-            stop.name, version, source, code, parameters, formula, stop.spacing(k), stop.by_member
+            stop.name, version, source, code, parameters, formula, spacing, stop.by_member
         )
         return program, doubts
 
