@@ -13,7 +13,7 @@ replications: 1000
 # A tolerance is the best design's lead, which is where kn spends least for its promise and where a
 # wrong choice is first a bad one. In two problems with evenly spaced means it is twice the lead.
 # The problems that are named tune_ served to tune hedged and glr. Those named judge_ were fixed
-# before that, and played no part in it.
+# before that, and no constant was fitted to them. docs/stopping.md says what they did influence.
 parts:
   # Audibert, Bubeck and Munos (2010), experiments 1 to 5.
   - problem: {name: tune_audibert_1, kind: bernoulli, means: [0.5, 0.4, 0.4, 0.4, 0.4, 0.4, 0.4,

@@ -160,7 +160,7 @@ class Curve:
 
     @functools.cached_property
     def series(self) -> str:
-        """Its name in a legend. Curves that stop share one for every confidence and tolerance."""
+        """Names the curve in a legend, leaving out the confidence and tolerance of a stop."""
         aims = [
             f"{key}={self.description[key]}" for key in ("confidence", "tolerance") if self.stops
         ]

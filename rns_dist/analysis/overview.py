@@ -39,7 +39,7 @@ class Overview:
         self.curves = fixed_budget(self.all_curves)
         check_baseline(self.all_curves, baseline)
         self.confidence = chosen_confidence(self.all_curves, confidence, pcs)
-        """The procedures that stop are ranked at this one."""
+        """The confidence at which the procedures that stop are ranked."""
         self.contests = by_contest(self.all_curves)
         grouped = by_problem(self.all_curves)
         self.problems = {name: fixed_budget(curves) for name, curves in grouped.items()}

@@ -16,8 +16,9 @@ class Spending(NamedTuple):
     shares: Floats
     """The share of the runs that stopped within each bin. The rest hit the cap."""
     mean_rounds: float
-    """It is NaN, and there are no bins, if all the blocks are from rns-dist 0.2.0."""
+    """The mean is NaN, and there are no bins, if all the blocks are from rns-dist 0.2.0."""
     most: float
+    """The most samples that any run spent."""
 
     @classmethod
     def of(cls, blocks: Mapping[str, Floats]) -> "Spending":

@@ -37,7 +37,7 @@ class _Entry:
     verdict: str
     least_samples: float
     log_ratio: Floats | None = None
-    """Its spend over the least, in the estimate and each resample, if the contest is counted."""
+    """The log of its samples over the fewest, by resample. None if the contest is not counted."""
     tied: bool = False
 
     @property

@@ -114,10 +114,8 @@ class Workspace:
         self._constants.append(constants)
         shape = looping_shape(code, memory.lane_stride, memory.lanes)
         row["stop"] = compile_step(code, shape).address
-        row["stop_constants"], row["stop_constants_bytes"] = (
-            constants.ctypes.data,
-            constants[0].nbytes,
-        )
+        row["stop_constants"] = constants.ctypes.data
+        row["stop_constants_bytes"] = constants[0].nbytes
         row["stop_slot_bytes"] = stop_fields_of(cells[0]) * memory.lane_stride * WORD_BYTES
         row["spacing"], row["selected"] = stop.spacing, top
         row["questions"] = top if stop.by_member else 1

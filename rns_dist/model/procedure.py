@@ -100,13 +100,8 @@ def run_key(procedure: Procedure) -> object:
         return sampling
     if "confidence" not in program.keys_read:
         criterion = criterion._replace(confidence=USUAL.confidence)
-    return (
-        sampling,
-        procedure.budget,
-        criterion,
-        stop.fingerprint,
-        stop.formula and stop.formula.code,
-    )
+    stop_code = stop.formula and stop.formula.code
+    return sampling, procedure.budget, criterion, stop.fingerprint, stop_code
 
 
 def group_into_runs(procedures: Sequence[Procedure]) -> list[list[int]]:

@@ -25,11 +25,11 @@ class StopProgram:
     """A built-in's function, or the user's as it travels to workers."""
     parameters: Mapping[str, Any]
     formula: Program | None
-    """It is None if only the plain runner can ask this stop."""
+    """The stop as the engine compiles it, or None if only the plain runner can ask it."""
     spacing: int
-    """It looks after a round, if so many samples have been taken since its last look."""
+    """The stop looks after a round if so many samples have been taken since its last look."""
     by_member: bool
-    """Whether it is asked for each of the top designs, and must hold for them all."""
+    """Whether the stop is asked for each of the top designs, and must hold for them all."""
 
     @property
     def is_built_in(self) -> bool:
@@ -37,7 +37,7 @@ class StopProgram:
 
     @functools.cached_property
     def settings(self) -> dict[str, Any]:
-        """The keys by which a store knows it."""
+        """The keys by which a store knows this stop."""
         own = {PARAMETER_PREFIX + name: value for name, value in self.parameters.items()}
         return {"stop": self.name, "stop_version": self.version} | own
 

@@ -150,7 +150,7 @@ class _Grid:
         self._notices: dict[str, None] = {}
         self._keep_their_stops: dict[str, None] = {}
         self._plan_for_the_cap: dict[str, None] = {}
-        """These two have the names of algorithms."""
+        """Each of these two holds, in order, the names of the algorithms that a notice lists."""
 
     def cells(self, jobs: Sequence[Job]) -> list[RequestedCell]:
         requests: dict[object, _Curve] = {}

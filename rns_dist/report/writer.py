@@ -28,7 +28,7 @@ def write_report(
         store: A store's folder or URI.
         baseline: The curve to compare with, such as "equal" or "ocba n0=10".
         pcs: The probability of correct selection to reach.
-        confidence: The one at which to rank the procedures that stop, if the store has several.
+        confidence: The confidence at which to rank the procedures that stop, if they have several.
         superseded: Whether to include earlier versions of your own rules.
 
     Returns:

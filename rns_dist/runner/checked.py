@@ -32,7 +32,7 @@ class Ready(NamedTuple):
 
     function: Callable[..., Any]
     repeatability: Repeatability | None
-    """It is None for a built-in."""
+    """What checks that a user's function repeats itself, or None for a built-in."""
 
 
 class CheckedRun:

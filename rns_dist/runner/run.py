@@ -70,7 +70,7 @@ class PlainRun:
         self._output_kind = procedure.output_kind
         self._spent = self._rounds = 0
         self._observer: Callable[[PlainRun], None] | None = None
-        """It is called after each round, and may raise to end the run."""
+        """The observer is called after each round, and may raise to end the run."""
         self.k, self.budget = len(self._order), procedure.budget
         self.listed = read_only(self._order.copy())
 

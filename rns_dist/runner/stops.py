@@ -94,9 +94,8 @@ class Lookout(PlainRun):
         for rival, count in zip(self.listed.tolist(), pairs.astype(int).tolist(), strict=True):
             done, total, squares = self._sums.get((own, rival), (0, 0.0, 0.0))
             if done < count:
-                leads = self._tapes.between(own, done, count) - self._tapes.between(
-                    rival, done, count
-                )
+                own_samples = self._tapes.between(own, done, count)
+                leads = own_samples - self._tapes.between(rival, done, count)
                 total, squares = total + leads.sum(), squares + (leads * leads).sum()
                 self._sums[own, rival] = count, total, squares
             sums.append((total, squares))

@@ -42,7 +42,7 @@ class Choice:
     stopped_by: str | None = None
     """The name of the stop that ended it, or of the procedure if that stopped by itself."""
     promise: str | None = None
-    """It is "proved" or "measured" if the confidence holds for this choice, and otherwise None."""
+    """How the confidence is known to hold for this choice: "proved", "measured", or None."""
 
     @classmethod
     def of(cls, designs: tuple[Any, ...], top: list[int], evidence: Evidence, **rest: Any) -> Self:

@@ -23,7 +23,7 @@ class Ending(NamedTuple):
     setup: Setup
     procedure: Procedure
     has_stopped: bool
-    """Whether it is done, and did not just run out of budget."""
+    """Whether the procedure is done, and did not just run out of budget."""
     given: Sequence[int]
     """The number of each design's outputs that existed before it began."""
 
@@ -53,17 +53,14 @@ class Ending(NamedTuple):
         return dataclasses.replace(evidence, doubts=doubts), fields
 
     def _promise_on_offer(self) -> str | None:
-        """A proof is for one best design, and for paired outputs only if the rule pairs them."""
+        """Gives what the procedure could promise, before the outputs are looked at."""
         procedure, program = self.procedure, self.procedure.program
         if procedure.stop:
             return MEASURED if procedure.stop.name == USUAL_STOP else None
         if not self.setup.algorithm.needs_tolerance or procedure.criterion.top > 1:
             return None
-        return (
-            PROVED
-            if not procedure.output_kind.is_paired or (program and program.reads_pairs)
-            else None
-        )
+        ignores_pairing = procedure.output_kind.is_paired and not (program and program.reads_pairs)
+        return None if ignores_pairing else PROVED
 
     def _why_void(self, promise: str, evidence: Evidence, top: Sequence[int]) -> str | None:
         """Gives a clause on how the outputs differ from those of the promise, if they do."""

@@ -170,9 +170,8 @@ class State:
     def _plan(self) -> None:
         wanted, left = np.zeros(len(self.designs), np.int64), self.budget - self._run.spent
         if not self._cut_short:
-            if (
-                self._watch and self._watch.vouched
-            ):  # a rule sees only what it asked for, or began with
+            if self._watch and self._watch.vouched:
+                # A rule must see only the outputs that it asked for, or began with.
                 self._restart_rule()
             wanted = self._run.wanted()
         if self._watch:

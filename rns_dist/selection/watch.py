@@ -19,11 +19,8 @@ class Watch:
         self, procedure: Procedure, replication: Replication, least_outputs: int, first_look: int
     ) -> None:
         assert procedure.stop is not None
-        self._stop, self._least_outputs, self._first_look = (
-            procedure.stop,
-            least_outputs,
-            first_look,
-        )
+        self._stop = procedure.stop
+        self._least_outputs, self._first_look = least_outputs, first_look
         with self._stop.active() as function:
             self._lookout = Lookout(procedure, replication, function)
         self.vouched: list[int] | None = None

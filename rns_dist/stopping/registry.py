@@ -29,11 +29,11 @@ class Stop:
     name: str
     function: Callable[..., Any]
     revision: int = 1
-    """A built-in's is part of every cell_id: raise it when a correction changes results."""
+    """A built-in's revision is part of every cell_id: raise it when a fix changes results."""
     spacing: Callable[[int, OutputKind], int] = lambda k, kind: 1
     """Gives `StopProgram.spacing` for so many designs, with such outputs."""
     by_member: bool = False
-    """It is that of `StopProgram`."""
+    """Whether the stop is asked for each of the top designs, and must hold for them all."""
     compiles: bool = True
     is_aimed_at: bool = True
     """Whether an algorithm that has a `rule_for_a_stop` follows that one."""

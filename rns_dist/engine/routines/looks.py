@@ -89,9 +89,8 @@ def measure_differences(engine: Engine, group: Group, lane: int, member: int) ->
             squares += (total - earlier) * (total - earlier)
         sums.count, sums.total, sums.squares = pairs, total, squares
         write(slot, DIFFERENCE_MEAN, total / pairs)
-        write(
-            slot, DIFFERENCE_VARIANCE, max(squares - total * total / pairs, 0) / max(pairs - 1, 1)
-        )
+        scatter = max(squares - total * total / pairs, 0)
+        write(slot, DIFFERENCE_VARIANCE, scatter / max(pairs - 1, 1))
 
 
 @inlined

@@ -56,9 +56,8 @@ def advance(engine: Engine, group: Group) -> int:
     status = sequential.take_steps(engine, group, int(spent[0]) + steps)
     engine.between_rounds = engine.ended = 0
     for lane in range(engine.lanes):
-        engine.between_rounds |= (
-            in_use & (spent[lane] >= lane_record(engine, lane).round_end) << lane
-        )
+        round_end = lane_record(engine, lane).round_end
+        engine.between_rounds |= in_use & (spent[lane] >= round_end) << lane
         engine.ended |= in_use & (spent[lane] >= last) << lane
     if status == OK and not _show(engine, group, FOR_GOOD, engine.between_rounds):
         return NO_SAMPLES
