@@ -6,11 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import cells_of, medians_of_three, timed
+from benchmarks.common import cells_of, timed
 from rns_dist.estimators.shards import run_shard
 from rns_dist.model.shard import Shard
 
 SAMPLES = 40_000_000
+REPEATS = 11
+"""One pair of timings can be off by a third, so each case gives the median of many ratios."""
 
 
 def slippage(k, **keys):
@@ -69,11 +71,12 @@ def measure(cases):
         samples_spent(fixed, 100)
         replications = 1000 * max(SAMPLES // mean_spend // 1000, 1)
         replications = replications if replications < 10_000 else replications // 10_000 * 10_000
-        with_stop, without = medians_of_three(
-            *(functools.partial(nanoseconds, cell, replications) for cell in (stopped, fixed))
+        with_stop, without = np.transpose(
+            [[nanoseconds(cell, replications) for cell in (stopped, fixed)] for _ in range(REPEATS)]
         )
+        low, median, high = np.quantile(with_stop / without, [0.25, 0.5, 0.75])
         print(
-            f"{name}: {with_stop:.1f} ns a sample with stop=glr, and {without:.1f} at a budget of "
-            f"{mean_spend:,}: {with_stop / without:.2f} times",
+            f"{name}: {np.median(without):.0f} ns a sample at a budget of {mean_spend:,}, and "
+            f"{median:.2f} times that with stop=glr (quartiles {low:.2f} and {high:.2f})",
             flush=True,
         )
