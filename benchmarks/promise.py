@@ -1,4 +1,4 @@
-"""The figures of docs/stopping.md. Name parts as arguments: judging, hard, equal.
+"""The figures of docs/stopping.md. Name parts as arguments: judging, unseen, hard, equal.
 
 It is not in `make bench`, since it counts samples and errors, and times nothing.
 """
@@ -15,7 +15,7 @@ from benchmarks.common import REPOSITORY
 from rns_dist.support.files import read_yaml
 
 SEED = 2026
-"""No constant was chosen on this seed."""
+"""Constants were tuned on other seeds."""
 
 
 def sweep(problem, algorithm, **keys):
@@ -53,6 +53,37 @@ def rates(*means, **keys):
 
 def skewed(kind, stds):
     return {"kind": kind, "means": [0] * (len(stds) - 1) + [0.5], "stds": stds}
+
+
+# These were first run once hedged and glr were final. Each has a tolerance.
+UNSEEN = {
+    "rates, K=20": (rates(0.5, 0.48, *[0.37] * 18), 0.02),
+    "rates, K=30": (rates(0.5, *[0.45] * 5, *[0.43] * 14, *[0.38] * 10), 0.05),
+    "rates, K=5": (rates(0.3, 0.21, 0.2, 0.19, 0.18), 0.09),
+    "rare successes": (rates(0.08, 0.05, 0.05, 0.04, 0.03, 0.02, 0.01), 0.03),
+    "increasing variances": ({"means": list(range(1, 11)), "stds": list(range(6, 16))}, 1),
+    "evenly spaced, K=30": ({"kind": "evenly_spaced", "k": 30, "gap": 0.1, "std": 1}, 0.1),
+    "slippage, K=50": (slippage(50, 0.25), 0.25),
+    "slippage, K=3": (slippage(3, 0.15), 0.15),
+}
+# These were chosen because they suit kn.
+SUITED_TO_KN = {
+    "slippage, K=2": (slippage(2, 0.15), 0.15),
+    "paired slippage, K=3": (slippage(3, 0.15, correlation=0.5), 0.15),
+    "paired slippage, K=10": (slippage(10, 0.15, correlation=0.5), 0.15),
+}
+
+
+def unseen():
+    """Gives the samples of hedged over those of kn at n0=20, on problems that served no tuning."""
+    keys = {"stop": "glr", "n0": 20, "budgets": 10**7, "replications": 2000, "workers": 0}
+    ratios = {}
+    for name, (problem, tolerance) in (UNSEEN | SUITED_TO_KN).items():
+        cells = sweep(problem, ["hedged", "kn"], tolerance=tolerance, **keys).set_index("algorithm")
+        assert not cells["capped"].any()
+        ratios[name] = cells["mean_spent"]["hedged"] / cells["mean_spent"]["kn"]
+        print(f"{name}: {ratios[name]:.2f}, with {1 - cells['pgs']['hedged']:.1%} bad", flush=True)
+    print(f"Geometric mean of the unseen: {statistics.geometric_mean(map(ratios.get, UNSEEN)):.2f}")
 
 
 # Each has a tolerance and a `top`, and every wrong design trails by exactly the tolerance.
@@ -112,5 +143,5 @@ def equal():
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    for part in sys.argv[1:] or ("judging", "hard", "equal"):
+    for part in sys.argv[1:] or ("judging", "unseen", "hard", "equal"):
         globals()[part]()
