@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 from matplotlib.axes import Axes
 
+from rns_dist.analysis.contests import confidences_of
 from rns_dist.analysis.curves import Curve
 from rns_dist.analysis.frames import chosen_results
 from rns_dist.analysis.matching import matching
@@ -184,7 +185,7 @@ def spent_by_confidence(
     """
     overview = Overview(chosen_results(store, keys))
     contest, curves = _contest(overview, problem)
-    if len(stopping_panels.confidences_of(curves)) < 2:
+    if len(confidences_of(curves)) < 2:
         raise InputError(
             f"{contest} was not run at several confidences, as in confidence=0.9,0.99."
         )
@@ -350,7 +351,7 @@ def _league(store: Source, pcs: float | None, keys: dict[str, Any]) -> tuple[Sce
         scene = Scene(algorithms, list(algorithms))
     else:
         overview = Overview(chosen_results(store, keys), pcs=0.95 if pcs is None else pcs)
-        scene, (table, obstacles) = Scene.of(overview), overview.league
+        scene, (table, obstacles, _) = Scene.of(overview), overview.league
     if not table["counted"].any():
         raise InputError(f"There is no league to draw: {'; '.join(obstacles)}.")
     return scene, table

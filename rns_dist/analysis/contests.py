@@ -70,6 +70,11 @@ def at_confidence(curves: list[Curve], confidence: float) -> list[Curve]:
     ]
 
 
+def confidences_of(curves: list[Curve]) -> list[float]:
+    levels = {curve.description["confidence"] for curve in curves}
+    return sorted(level for level in levels if not math.isnan(level))
+
+
 def chosen_confidence(curves: list[Curve], asked: float | None, usual: float) -> float:
     """Gives the confidence that was asked for, or else the usual one, or else the commonest."""
     levels = (curve.description["confidence"] for curve in curves if curve.stops)

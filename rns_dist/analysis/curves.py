@@ -222,6 +222,8 @@ class League(NamedTuple):
     table: pd.DataFrame
     obstacles: list[str]
     """A clause for each thing that is left out of the means, or doubtful."""
+    caveats: Sequence[str] = ()
+    """A sentence for each reason to be wary of the winner."""
 
 
 def curves_of(results: Results) -> list[Curve]:

@@ -3,11 +3,12 @@
 import functools
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 from scipy.special import bdtrc
 
+from rns_dist.analysis.contests import by_contest
 from rns_dist.analysis.curves import Curve, as_frame
 from rns_dist.problems.model import Problem
 from rns_dist.theory.stopping_times import characteristic_time, confidence_cost
@@ -20,21 +21,38 @@ COLUMNS = {
     "verdict": "str", "least_samples": float,
 }  # fmt: skip
 QUANTILES = {f"q{percent}_spent": percent / 100 for percent in (10, 25, 50, 75, 90, 99)}
-KEPT, WITHIN_NOISE, MISSED = "kept", "within sampling error", "missed"
+KEPT, WITHIN_NOISE = "kept", "within sampling error"
+PROBABLY_MISSED, MISSED = "probably missed", "missed"
+SHORTFALLS = (PROBABLY_MISSED, MISSED)
 CAPPED, NOT_PROMISED = "void in runs that hit the cap", "nothing promised"
 FALSE_ALARM = 1e-4
 """The most that the chance may be of saying `MISSED` of any cell that keeps its promise."""
+DOUBT = 0.01
+"""The most that the chance may be of saying `PROBABLY_MISSED` of a sound procedure, in a league."""
+
+
+class Levels(NamedTuple):
+    """The significance levels at which a single cell gets each of these verdicts."""
+
+    missed: float
+    probably_missed: float
+
+
+def levels_for(curves: list[Curve]) -> Levels:
+    """Divides `FALSE_ALARM` among all the cells that stop, and `DOUBT` among the contests."""
+    cells = sum(len(curve.cells) for curve in curves if curve.stops)
+    return Levels(FALSE_ALARM / max(cells, 1), DOUBT / max(len(by_contest(curves)), 1))
 
 
 def guarantee_table(curves: list[Curve]) -> pd.DataFrame:
     """Gives a row for each cell of a procedure that stops."""
     cells = [(it, cell) for it in curves if it.stops for cell in it.cells.to_dict("records")]
-    level = strict_level(curves)
+    levels = levels_for(curves)
     rows = [
         curve.description
         | {key: cell[key] for key in ("budget", "pcs", *MEASURES)}
         | {"pcs_low": 1 - cell["pfs_high"], "pcs_high": 1 - cell["pfs_low"]}
-        | {"verdict": verdict_on(curve, cell, level)}
+        | {"verdict": verdict_on(curve, cell, levels)}
         | {"least_samples": lower_bound(curve, cell["confidence"])}
         for curve, cell in cells
     ]
@@ -54,29 +72,25 @@ def stopping_time_table(curves: list[Curve]) -> pd.DataFrame:
     return as_frame(rows, {"budget": "int64"} | dict.fromkeys((*measures, *QUANTILES), float))
 
 
-def verdict_on(curve: Curve, cell: Mapping[Any, Any], level: float) -> str:
+def verdict_on(curve: Curve, cell: Mapping[Any, Any], levels: Levels) -> str:
     """Judges one of a curve's cells at its own confidence, if it promises that."""
     is_proved_for_one = curve.is_built_in and pd.isna(cell["stop"])
     if math.isnan(cell["confidence"]) or (is_proved_for_one and cell["top"] > 1):
         return NOT_PROMISED
-    return verdict(cell, cell["confidence"], level)
+    return verdict(cell, cell["confidence"], levels)
 
 
-def strict_level(curves: list[Curve]) -> float:
-    """Gives the level at which each cell is tested, so that `FALSE_ALARM` holds for them all."""
-    return FALSE_ALARM / max(sum(len(curve.cells) for curve in curves if curve.stops), 1)
-
-
-def verdict(cell: Mapping[Any, Any], confidence: float, level: float) -> str:
+def verdict(cell: Mapping[Any, Any], confidence: float, levels: Levels) -> str:
     """Judges a cell by its PGS, which is the PCS wherever the best leads by the tolerance."""
     if cell["capped"] > 0:
         return CAPPED
     if cell["pgs_low"] >= confidence:
         return KEPT
     bad = round((1 - cell["pgs"]) * cell["replications"])
-    if bad == 0 or bdtrc(bad - 1, cell["replications"], 1 - confidence) > level:
+    p_value = bdtrc(bad - 1, cell["replications"], 1 - confidence) if bad else 1
+    if p_value > levels.probably_missed:
         return WITHIN_NOISE
-    return MISSED
+    return PROBABLY_MISSED if p_value > levels.missed else MISSED
 
 
 def lower_bound(curve: Curve, confidence: float) -> float:

@@ -121,6 +121,8 @@ def league(
             log.info("This league is of fixed budgets. confidence= ranks the procedures that stop.")
     if found.obstacles:
         log.warning(f"Not everything can be compared: {'; '.join(found.obstacles)}.")
+    for caveat in found.caveats:
+        log.warning(caveat)
     return found.table
 
 

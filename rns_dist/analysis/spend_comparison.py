@@ -24,7 +24,7 @@ COLUMNS = {
 
 def spend_comparison_table(curves: list[Curve], baseline: str) -> tuple[pd.DataFrame, list[str]]:
     """Gives the table, and a sentence for each reason why it lacks rows or may mislead."""
-    contests, level = by_contest(curves).values(), guarantees.strict_level(curves)
+    contests, levels = by_contest(curves).values(), guarantees.levels_for(curves)
     if not contests:
         raise InputError("No procedure in this store stops, so each has spent its budget.")
     if not any(is_named(curve, baseline) for own in contests for curve in own):
@@ -36,7 +36,7 @@ def spend_comparison_table(curves: list[Curve], baseline: str) -> tuple[pd.DataF
             confidence = curve.description["confidence"]
             alike = named if math.isnan(confidence) else at_confidence(named, confidence)
             if other := the_one(baselines_for(curve, alike, ("seed",)), baseline):
-                rows.append(curve.description | _row(Contestant(curve), Contestant(other), level))
+                rows.append(curve.description | _row(Contestant(curve), Contestant(other), levels))
             else:
                 lacking += 1
     table = as_frame(rows, COLUMNS)
@@ -45,12 +45,12 @@ def spend_comparison_table(curves: list[Curve], baseline: str) -> tuple[pd.DataF
         f"{counted(lacking, 'curve')} cannot be compared with {baseline}: it was not run on their "
         "problems at their confidence and tolerance."
     ] * (lacking > 0)
-    if table[["verdict", "baseline_verdict"]].isin([guarantees.MISSED]).any(axis=None):
-        obstacles.append("Some missed their confidence, which saves samples: see the verdicts.")
+    if table[["verdict", "baseline_verdict"]].isin(guarantees.SHORTFALLS).any(axis=None):
+        obstacles.append("Some fell short of their confidence, which saves samples.")
     return table, obstacles
 
 
-def _row(own: Contestant, other: Contestant, level: float) -> dict[str, Any]:
+def _row(own: Contestant, other: Contestant, levels: guarantees.Levels) -> dict[str, Any]:
     spent, other_spent = own.cell["mean_spent"], other.cell["mean_spent"]
     variance, freedom, paired = own.error**2 + other.error**2, math.inf, False
     if own.blocks and other.blocks and own.cell["seed"] == other.cell["seed"]:
@@ -75,6 +75,15 @@ def _row(own: Contestant, other: Contestant, level: float) -> dict[str, Any]:
         "bound": bounds.get((is_capped, is_other_capped), ""),
         "p_value": (error and 2 * stdtr(freedom, -abs(difference) / error)) if is_shown else 1,
         "paired": paired,
-        "verdict": guarantees.verdict_on(own.curve, own.cell, level),
-        "baseline_verdict": guarantees.verdict_on(other.curve, other.cell, level),
+        "verdict": _verdict(own, other, levels),
+        "baseline_verdict": _verdict(other, own, levels),
     }
+
+
+def _verdict(own: Contestant, other: Contestant, levels: guarantees.Levels) -> str:
+    """Judges one side as the league does. If it has no confidence, it is held to the other's."""
+    confidences = (it.cell["confidence"] for it in (own, other))
+    stated = [confidence for confidence in confidences if not math.isnan(confidence)]
+    if not stated:
+        return guarantees.CAPPED if own.cell["capped"] > 0 else guarantees.NOT_PROMISED
+    return guarantees.verdict(own.cell, stated[0], levels)

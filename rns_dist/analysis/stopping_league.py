@@ -1,6 +1,7 @@
 """Ranks the procedures that stop by the samples they spend. docs/stopping.md has the method."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,12 +11,10 @@ from rns_dist.analysis import guarantees
 from rns_dist.analysis.contests import Contestant, at_confidence, by_contest
 from rns_dist.analysis.curves import AT_LEAST, Curve, League, as_frame, critical_z, interval
 from rns_dist.analysis.estimates import SPENDING_COLUMNS
+from rns_dist.questions.best import judge
 from rns_dist.support.arrays import Floats
-from rns_dist.support.notices import in_words
+from rns_dist.support.notices import few_names, in_words
 
-PROBABLY_MISSED = "probably missed"
-DOUBT = 0.01
-"""The most that the chance may be of leaving unranked a procedure that keeps all its promises."""
 OF_THE_CELL = ("capped", *SPENDING_COLUMNS, "pgs", "pgs_low", "pgs_high")
 COLUMNS = {
     "contest": "str", "pcs": float, "budget": float, "budget_low": float, "budget_high": float,
@@ -41,6 +40,10 @@ class _Entry:
     tied: bool = False
 
     @property
+    def series(self) -> str:
+        return self.contestant.curve.series
+
+    @property
     def kept(self) -> bool:
         return self.verdict in (guarantees.KEPT, guarantees.WITHIN_NOISE)
 
@@ -56,18 +59,22 @@ class _Entry:
 
 def stopping_league(curves: list[Curve], confidence: float) -> League:
     contests = by_contest(at_confidence(curves, confidence))
-    levels = guarantees.strict_level(curves), DOUBT / max(len(contests), 1)
-    pairs = sum(len(own) * (len(own) - 1) for own in contests.values())
+    levels = guarantees.levels_for(curves)
+    by_name = {
+        contest: [_entry(contest, Contestant(curve), confidence, levels) for curve in own]
+        for contest, own in contests.items()
+    }
     by_series: dict[str, list[_Entry]] = {}
+    for entry in (entry for entries in by_name.values() for entry in entries):
+        by_series.setdefault(entry.series, []).append(entry)
+    sound = {series for series, own in by_series.items() if all(it.can_lead for it in own)}
+    pairs = sum(len(own) * (len(own) - 1) for own in contests.values())
     uncounted: dict[str, list[str]] = {}
-    for contest, own in contests.items():
-        entries = [_entry(contest, Contestant(curve), confidence, levels) for curve in own]
+    for contest, entries in by_name.items():
         if obstacle := _obstacle(entries):
             uncounted.setdefault(obstacle, []).append(contest)
         else:
-            _compare(entries, critical_z(own, pairs))
-        for entry in entries:
-            by_series.setdefault(entry.contestant.curve.series, []).append(entry)
+            _compare(entries, sound, critical_z(contests[contest], pairs))
     tied = _tied_overall(by_series)
     rows = [
         entry.contestant.curve.description
@@ -86,15 +93,18 @@ def stopping_league(curves: list[Curve], confidence: float) -> League:
         )
     )
     obstacles = [f"on {in_words(names)}, {reason}" for reason, names in uncounted.items()]
-    return League(as_frame(rows, COLUMNS), obstacles if contests else ["no procedure stops"])
+    winners = [entry for series, own in by_series.items() if series in tied for entry in own]
+    return League(
+        as_frame(rows, COLUMNS),
+        obstacles if contests else ["no procedure stops"],
+        list(_caveats(winners, confidence)),
+    )
 
 
 def _entry(
-    contest: str, contestant: Contestant, confidence: float, levels: tuple[float, float]
+    contest: str, contestant: Contestant, confidence: float, levels: guarantees.Levels
 ) -> _Entry:
-    """`levels` are those of the tests for a promise that is missed, and that is probably missed."""
-    strict, wary = (guarantees.verdict(contestant.cell, confidence, level) for level in levels)
-    verdict = PROBABLY_MISSED if wary == guarantees.MISSED != strict else strict
+    verdict = guarantees.verdict(contestant.cell, confidence, levels)
     return _Entry(
         contest, contestant, verdict, guarantees.lower_bound(contestant.curve, confidence)
     )
@@ -111,12 +121,53 @@ def _obstacle(entries: list[_Entry]) -> str | None:
     return "no procedure kept its promise without knowing the truth"
 
 
-def _compare(entries: list[_Entry], critical: float) -> None:
-    leaders = [entry.contestant.log_spent for entry in entries if entry.can_lead]
-    least, best = np.min(leaders, axis=0), min(leaders, key=lambda logs: logs[0])
+def _compare(entries: list[_Entry], sound: set[str], critical: float) -> None:
+    """Sets the ratios and ties of one contest.
+
+    The fewest samples are those of the `sound` series, which kept their promise in every contest.
+    If none of them is here, they are those of the ones that kept it here.
+    """
+    eligible = [it for it in entries if it.series in sound] or [it for it in entries if it.can_lead]
+    spends = [entry.contestant.log_spent for entry in eligible]
+    least, best = np.min(spends, axis=0), min(spends, key=lambda logs: logs[0])
     for entry in entries:
         entry.log_ratio = entry.contestant.log_spent - least
-        entry.tied = entry.can_lead and not _is_behind(entry.contestant.log_spent - best, critical)
+    for entry in eligible:
+        entry.tied = not _is_behind(entry.contestant.log_spent - best, critical)
+
+
+def _caveats(winners: list[_Entry], confidence: float) -> Iterator[str]:
+    """Says where the winners' entries are weak evidence that they keep the confidence."""
+
+    def who_and_where(entries: list[_Entry]) -> str:
+        names, contests = ({it.series for it in entries}, {it.contest for it in entries})
+        return f"{few_names(sorted(names), 'winner')} on {few_names(sorted(contests), 'problem')}"
+
+    if short := [it for it in winners if it.contestant.cell["pgs"] < confidence]:
+        yield (
+            f"The PGS of {who_and_where(short)} is below the confidence. Chance can explain that, "
+            "and more replications would settle it."
+        )
+    if winners and all(_accepts_any_choice(it.contestant.curve) for it in winners):
+        yield (
+            "Every design is within the tolerance of the best, so no selection could be bad, and "
+            "no promise was tested. Try a smaller tolerance."
+        )
+    elif hasty := [
+        it for it in winners if it.contestant.cell["mean_spent_high"] < it.least_samples < math.inf
+    ]:
+        yield (
+            f"The samples of {who_and_where(hasty)} are fewer than the lower bound. That is a sign "
+            "of a procedure that misses the confidence on other problems."
+        )
+
+
+def _accepts_any_choice(curve: Curve) -> bool:
+    """Tests whether even the worst designs are a good selection at the curve's tolerance."""
+    scores, top = curve.problem.scores, curve.description["top"]
+    worst = np.argsort(scores)[None, None, :top]
+    is_bad = judge(scores[None], worst, curve.description["tolerance"]).bad.any()
+    return not (is_bad or curve.problem.is_redrawn)
 
 
 def _is_behind(gap: Floats, critical: float) -> bool:

@@ -28,7 +28,10 @@ def print_results(cells: pd.DataFrame) -> None:
     if not cells["reliable"].all():
         print("? is unreliable: a few weights carry the estimate.")
     if (cells["capped"] > 0).any():
-        print("A run that hits its cap has no guarantee; raise budgets.")
+        print("A run that ends before its stop holds has hit its cap, and has no guarantee.")
+        print("A larger cap, such as budgets=1e6, lets more runs stop.")
+    if (cells["stops"] & (cells["pgs"] < cells["confidence"])).any():
+        print("! is below the confidence. The report says whether chance can explain that.")
 
 
 def _some_budgets(cells: pd.DataFrame) -> tuple[list[int], str]:
@@ -73,7 +76,7 @@ def _print_stopping(problem: str, cells: pd.DataFrame) -> None:
             f"{it.capped:.1%}",
             f"{it.mean_spent:,.0f}",
             f"{it.pcs:.4f}",
-            f"{it.pgs:.4f}",
+            f"{it.pgs:.4f}{'!' * (it.pgs < it.confidence)}",
         )
         for it in cells[cells["budget"].isin(budgets)].itertuples()
     ]

@@ -186,6 +186,11 @@ class _Grid:
                 "Some cells are asked for with several values of replications or precision. "
                 "Each is one cell, computed until all of them are met."
             )
+        if any(it.stop and len(it.budgets.values) > 1 for it in requests.values()):
+            log.info(
+                "With a stop each budget is a separate cap, and the league uses the largest. One "
+                "large cap, such as budgets=1e6, is usually enough."
+            )
         self._report_adjustments(anything_left=bool(requested))
         return list(requested.values())
 
@@ -320,7 +325,7 @@ class _Grid:
         for notice in self._notices:
             log.warning(notice)
         if names := in_words(list(self._keep_their_stops)):
-            log.info(f"The key stop has no effect on {names}, whose own stop is part of its steps.")
+            log.info(f"These procedures stop by themselves, and keep their own stop: {names}.")
         if names := in_words(list(self._plan_for_the_cap)):
             log.warning(
                 f"With a stop the budget is only a cap, but {names} will plan for all of it. So "

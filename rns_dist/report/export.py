@@ -11,6 +11,7 @@ from rns_dist.analysis.spend_comparison import spend_comparison_table
 from rns_dist.report import formats
 from rns_dist.report.league_sheet import league_sheet
 from rns_dist.report.sheets import sheet_of
+from rns_dist.report.stopping_findings import other_confidences
 from rns_dist.report.stopping_sheet import stopping_sheet
 from rns_dist.store.location import Where
 from rns_dist.support.errors import InputError, unknown_name
@@ -48,6 +49,9 @@ def exported(
         raise InputError(" ".join([f"The table {table} has no rows for these cells.", *obstacles]))
     for obstacle in obstacles:
         log.warning(obstacle)
+    if table == "stopping_league" and confidence is None:
+        for notice in other_confidences(overview):
+            log.info(notice)
     if form == "csv":
         return formats.as_csv(overview.table(table))
     whole_sheet = {"league": league_sheet, "stopping_league": stopping_sheet}.get(table)
@@ -56,12 +60,13 @@ def exported(
 
 
 def _obstacles(overview: Overview, table: str) -> list[str]:
-    """Gives a sentence for each thing that the table leaves out."""
+    """Gives a sentence for each thing that the table leaves out, or that may mislead."""
     if table == "compare":
         return comparison_table(overview.curves, overview.baseline)[1]
     if table == "compare_spent":
         return spend_comparison_table(overview.all_curves, overview.baseline)[1]
     if table not in ("league", "stopping_league"):
         return []
-    clauses = (overview.league if table == "league" else overview.stopping_league).obstacles
-    return [f"Not everything can be compared: {'; '.join(clauses)}."] if clauses else []
+    _, clauses, caveats = overview.league if table == "league" else overview.stopping_league
+    sentences = [f"Not everything can be compared: {'; '.join(clauses)}."] if clauses else []
+    return [*sentences, *caveats]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from matplotlib.axes import Axes
 
+from rns_dist.analysis.contests import confidences_of
 from rns_dist.analysis.overview import Overview
 from rns_dist.analysis.sizes import series_by_size
 from rns_dist.analysis.tuning import tuning_groups
@@ -18,8 +19,8 @@ CAPTIONS = {
     "pfs": "PFS on a log axis, where exponential decay is straight. Bands are 95% intervals, "
     "hairlines fitted laws and circles crossings; the black dashes are equal allocation, exactly. "
     "Open triangles bound cells with no error, and crosses are unreliable.",
-    "stopping_times": "When each procedure stops: further left is better. A line that ends below "
-    "100% hit the cap. The black dashes are the least mean that any procedure could have.",
+    "stopping_times": "When each procedure stops. Further left is better, if it keeps its promise. "
+    "A line that ends below 100% hit the cap. The black dashes are the lower bound on the mean.",
     "spent_by_confidence": "What more confidence costs. In the limit, the best procedures have the "
     "slope of the lower bound. An arrow marks a mean that the cap cut short.",
     "pfs_by_spend": "What a guarantee costs. Large marks are procedures that stop, "
@@ -95,7 +96,7 @@ def _stopping_panels(overview: Overview, scene: Scene) -> Iterator[Panel]:
                 stopping_panels.draw_stopping_times, *drawn, overview.confidence
             )
             yield Panel("stopping_times", problem, draw)
-        if len(stopping_panels.confidences_of(curves)) > 1:
+        if len(confidences_of(curves)) > 1:
             draw = functools.partial(stopping_panels.draw_spent_by_confidence, *drawn)
             yield Panel("spent_by_confidence", problem, draw, 0.95)
 

@@ -38,6 +38,7 @@ def headlines(overview: Overview) -> list[str]:
         *_doubts(overview),
         *_overspending(overview),
         *_overtaken(overview),
+        *stopping_findings.other_confidences(overview),
     ]
     return sentences[:MOST_HEADLINES]
 
@@ -222,5 +223,6 @@ def about(overview: Overview) -> Iterator[str]:
         yield (
             "A confidence is judged by the PGS, the probability of selecting a design within the "
             "tolerance, and is called missed only beyond all reasonable sampling error. The lower "
-            "bound is for any procedure that keeps it on all problems of the same family."
+            "bound is for any procedure that keeps it on all problems of the same family. Where "
+            "several designs are within the tolerance, it holds only as the confidence nears 100%."
         )

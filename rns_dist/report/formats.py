@@ -28,6 +28,10 @@ LATEX_ACCENTS = dict(
         strict=True,
     )
 )
+LATEX_ADVICE = (
+    r"% Needs \usepackage{booktabs}. Small figures are 95\% intervals.",
+    r"% If it is too wide, put it in \resizebox{\linewidth}{!}{...}, which needs graphicx.",
+)
 GREEK_LETTERS = "αβγδεζηθικμνξπρστυφχψωΓΔΘΞΠΣΦΨΩ"
 
 
@@ -119,7 +123,8 @@ def as_latex(sheet: Sheet) -> str:
         return rf"\begin{{tabular}}[{align}]{{@{{}}l@{{}}}}" + r"\\".join(lines) + r"\end{tabular}"
 
     def heading(name: str) -> str:
-        return stacked(list(map(latex_text, _pieces(name))), "b")
+        words = name.rsplit(" ", 1) if len(name) > 8 else [name]
+        return stacked([latex_text(piece) for word in words for piece in _pieces(word)], "b")
 
     def cell(entry: Entry) -> str:
         lines = [rf"\textbf{{{latex_text(entry.text)}}}" if entry.bold else latex_text(entry.text)]
@@ -134,9 +139,7 @@ def as_latex(sheet: Sheet) -> str:
     caption = [f"% For the caption: {latex_text(sheet.note)}"] if sheet.note else []
     opening = rf"\begin{{tabular}}{{{'l' * len(sheet.header)}}}"
     lines = [opening, r"\toprule", head, r"\midrule", *body, r"\bottomrule", r"\end{tabular}"]
-    return "\n".join(
-        [r"% Needs \usepackage{booktabs}. Small figures are 95\% intervals.", *caption, *lines, ""]
-    )
+    return "\n".join([*LATEX_ADVICE, *caption, *lines, ""])
 
 
 def as_csv(table: pd.DataFrame) -> str:

@@ -44,8 +44,8 @@ def _folded(title: str, content: str) -> str:
     return f"<details><summary>{escape(title)}</summary>{content}</details>" if content else ""
 
 
-def _table(sheet: Sheet) -> str:
-    return as_html(sheet) if sheet.rows else ""
+def _table(sheet: Sheet, *, compact: bool = False) -> str:
+    return as_html(sheet, compact=compact) if sheet.rows else ""
 
 
 class Page:
@@ -165,7 +165,7 @@ class Page:
         ranked = at_confidence(stopping, overview.confidence)
         ranked = [curve for curve in ranked if curve.series in overview.featured_series]
         ranked.sort(key=lambda curve: overview.featured_series.index(curve.series))
-        yield _table(sheet_of(overview, "guarantees", ranked))
+        yield _table(sheet_of(overview, "guarantees", ranked), compact=True)
         for name, title in (("crossings", "Crossings"), ("decay_rates", "Decay rates")):
             table = _table(sheet_of(overview, name, featured))
             yield table if len(featured) <= MOST_FEATURED else _folded(title, table)
@@ -173,8 +173,8 @@ class Page:
         others = (it for it in self._panels if it.problem == problem and it not in leading)
         yield _folded("More figures", self._figures(others))
         yield _folded("Stopping times", _table(sheet_of(overview, "stopping_times", stopping)))
-        if len(ranked) < len(stopping):
-            yield _folded("Every guarantee", _table(sheet_of(overview, "guarantees", stopping)))
+        every_guarantee = _table(sheet_of(overview, "guarantees", stopping))
+        yield _folded("Every guarantee, with intervals", every_guarantee)
         yield _folded("The lowest PFS at each budget", _table(lowest_sheet(overview, problem)))
         yield _folded(
             "The budget that each needs", _table(sheet_of(overview, "budget_needed", curves))

@@ -9,7 +9,7 @@ import pandas as pd
 from rns_dist.analysis.budgets import BELOW, BEYOND
 from rns_dist.analysis.crossing import CROSSING, EXTRAPOLATED
 from rns_dist.analysis.curves import Curve, by_problem
-from rns_dist.analysis.guarantees import CAPPED, MISSED, QUANTILES
+from rns_dist.analysis.guarantees import CAPPED, QUANTILES, SHORTFALLS
 from rns_dist.analysis.overview import Overview, Row
 from rns_dist.analysis.wu_zhou.theorems import GROWING_START
 from rns_dist.report.wording import name_of, names_of, percent, rounded_budget, whole
@@ -76,8 +76,9 @@ def _compare_spent(overview: Overview, curve: Curve, row: Row) -> dict[str, Any]
     is_clear = row["p_value"] < SIGNIFICANT
 
     def samples(spent: float, verdict: str, is_fewer: bool) -> Entry:
-        text = {CAPPED: "≥ {}", MISSED: "{} ×"}.get(verdict, "{}").format(whole(spent))
-        return Entry(text, bold=is_clear and is_fewer and verdict != MISSED)
+        if verdict in SHORTFALLS:
+            return Entry(f"{whole(spent)} ×")
+        return Entry("≥ " * (verdict == CAPPED) + whole(spent), bold=is_clear and is_fewer)
 
     return {
         "samples": samples(row["mean_spent"], row["verdict"], row["difference"] < 0),
@@ -199,11 +200,15 @@ KINDS = {
     "best_parameters": _Kind(
         _best_parameters, "Bold: an algorithm's best setting, and all as good."
     ),
-    "guarantees": _Kind(_guarantees),
+    "guarantees": _Kind(
+        _guarantees,
+        "The PGS is the share of runs that selected a design within the tolerance. Within sampling "
+        "error: there are too few replications to show whether it is above the confidence.",
+    ),
     "compare_spent": _Kind(
         _compare_spent,
-        "Bold: clearly the fewer. ≥: some runs hit the cap. ×: it missed its confidence. The "
-        "p-values are adjusted for all rows.",
+        "Bold: clearly the fewer. ≥: some runs hit the cap. ×: it fell short of the "
+        "confidence. The p-values are adjusted for all rows.",
     ),
     "stopping_times": _Kind(
         _stopping_times, "The samples by which each share of the runs had stopped."

@@ -4,14 +4,12 @@ import math
 from collections.abc import Iterator
 
 from rns_dist.analysis import guarantees
+from rns_dist.analysis.contests import confidences_of
 from rns_dist.analysis.overview import Overview, Row
-from rns_dist.analysis.stopping_league import PROBABLY_MISSED
 from rns_dist.report.league_sheet import part_of_the_problems
 from rns_dist.report.stopping_sheet import rows_by_series
 from rns_dist.report.wording import percent, times_the_least, whole
-from rns_dist.support.notices import counted, in_words
-
-MOST_NAMED = 4
+from rns_dist.support.notices import few_names, in_words
 
 
 def fewest_samples(overview: Overview) -> Iterator[str]:
@@ -22,17 +20,10 @@ def fewest_samples(overview: Overview) -> Iterator[str]:
     opening = f"For a confidence of {percent(overview.confidence)}"
     if winners := [series for series, row in overall.items() if row["tied_overall"]]:
         counted_rows = [row for row in standings[winners[0]].values() if row["counted"]]
-        if most == 1:
-            yield f"{opening} on {counted_rows[0]['contest']}, {_fewest(winners, counted_rows[0])}."
-        elif len(winners) > 1:
-            yield f"{opening} over {most} problems, {_fewest(winners, counted_rows[0])}."
-        else:
-            row = counted_rows[0]
-            yield (
-                f"{opening} over {most} problems, {winners[0]} needs the fewest samples: on "
-                f"average {times_the_least(row)} times each problem's fewest"
-                f"{_over(row['mean_over_bound'])}."
-            )
+        row = counted_rows[0]
+        where = f"on {row['contest']}" if most == 1 else f"over {most} problems"
+        claim = _fewest(winners, row) if most == 1 or len(winners) > 1 else _fewest_on_average(row)
+        yield " ".join([f"{opening} {where}, {claim}.", *overview.stopping_league.caveats])
     elif most:
         yield f"{opening}, no procedure kept its promise on all the problems, so none wins."
     own = {
@@ -59,6 +50,17 @@ def _fewest(winners: list[str], row: Row) -> str:
     return f"{winners[0]} needs the fewest samples: {samples}"
 
 
+def _fewest_on_average(row: Row) -> str:
+    """Says that the procedure of this row needs the fewest samples over several contests."""
+    claim, over_bound = f"{row['curve']} needs the fewest samples", row["mean_over_bound"]
+    if row["worst_ratio"] > 1:
+        average = f"{times_the_least(row)} times each problem's fewest{_over(over_bound)}"
+        return f"{claim}: on average {average}"
+    if math.isnan(over_bound):
+        return f"{claim} on each"
+    return f"{claim} on each: on average {over_bound:.2f} times the lower bound"
+
+
 def _over(times_the_bound: float) -> str:
     return (
         "" if math.isnan(times_the_bound) else f", or {times_the_bound:.2f} times the lower bound"
@@ -68,18 +70,20 @@ def _over(times_the_bound: float) -> str:
 def fewest_on_a_problem(overview: Overview, problem: str) -> Iterator[str]:
     table = overview.stopping_league.table
     for contest, curves in overview.contests.items():
-        rows = table[(table["contest"] == contest) & table["tied"]].to_dict("records")
+        entrants = table[table["contest"] == contest]
+        rows = entrants[entrants["tied"]].to_dict("records")
         if curves[0].problem_label == problem and rows:
             aim = f"a confidence of {percent(overview.confidence)}"
             aim += (
                 f" and a tolerance of {it:g}" if (it := curves[0].description["tolerance"]) else ""
             )
             yield f"For {aim}, {_fewest([row['curve'] for row in rows], rows[0])}."
-
-
-def _few_names(names: list[str], noun: str) -> str:
-    distinct = list(dict.fromkeys(names))
-    return in_words(distinct) if len(distinct) <= MOST_NAMED else counted(len(distinct), noun)
+            is_ahead = entrants["tied"] | (entrants["kept"] & (entrants["ratio"] < 1))
+            if unsound := entrants["curve"][is_ahead & ~entrants["kept_overall"]].tolist():
+                yield (
+                    f"{few_names(unsound, 'procedure')} kept the confidence here with as few "
+                    "samples or fewer, but did not keep it on every problem."
+                )
 
 
 def promises_kept(overview: Overview) -> Iterator[str]:
@@ -89,19 +93,30 @@ def promises_kept(overview: Overview) -> Iterator[str]:
         verdict = overview.rows("guarantees", curve)[-1]["verdict"]
         found.setdefault(verdict, []).append((curve.series, curve.problem_label))
     for row in overview.stopping_league.table.to_dict("records"):
-        if row["verdict"] in (guarantees.MISSED, PROBABLY_MISSED):
+        if row["verdict"] in guarantees.SHORTFALLS:
             found.setdefault(row["verdict"], []).append((row["curve"], row["contest"]))
     clauses = []
     for verdict, words in (
         (guarantees.MISSED, "fell short of the confidence on {}"),
-        (PROBABLY_MISSED, "probably fell short on {}, which more replications would settle"),
+        (guarantees.PROBABLY_MISSED, "probably fell short on {} (more replications would tell)"),
         (guarantees.CAPPED, "hit the cap on {}, which voids a guarantee"),
     ):
         if verdict in found:
             names, problems = map(list, zip(*found[verdict], strict=True))
-            who, where = _few_names(names, "procedure"), _few_names(problems, "problem")
+            who, where = few_names(names, "procedure"), few_names(problems, "problem")
             clauses.append(f"{who} {words.format(where)}")
     if found.keys() & {guarantees.KEPT, guarantees.WITHIN_NOISE}:
         clauses.append(f"none clearly fell short of the confidence{' elsewhere' * bool(clauses)}")
     if clauses:
         yield f"Of the procedures that stop, {'; '.join(clauses)}."
+
+
+def other_confidences(overview: Overview) -> Iterator[str]:
+    """Says which stored confidences the league leaves out, if there are any."""
+    stored = confidences_of([curve for curve in overview.all_curves if curve.stops])
+    if others := [it for it in stored if it != overview.confidence]:
+        yield (
+            f"The league is for a confidence of {percent(overview.confidence)}. The store also has "
+            f"{in_words(list(map(percent, others)))}, which an option such as --confidence "
+            f"{others[-1]} asks for."
+        )

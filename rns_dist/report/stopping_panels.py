@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, PercentFormatter
 
-from rns_dist.analysis.contests import Contestant, at_confidence
+from rns_dist.analysis.contests import Contestant, at_confidence, confidences_of
 from rns_dist.analysis.curves import Curve
 from rns_dist.analysis.guarantees import lower_bound
 from rns_dist.report.scene import Scene, label_log_axis, name_axes
@@ -32,11 +32,6 @@ def with_distributions(curves: list[Curve], confidence: float) -> list[Curve]:
         for it in at_confidence(curves, confidence)
         if it.spending and len(it.spending[-1].shares)
     ]
-
-
-def confidences_of(curves: list[Curve]) -> list[float]:
-    levels = {curve.description["confidence"] for curve in curves}
-    return sorted(level for level in levels if not math.isnan(level))
 
 
 def draw_stopping_times(

@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection
 
 from rns_dist.analysis import guarantees
+from rns_dist.analysis.contests import Contestant, at_confidence
 from rns_dist.analysis.overview import Overview, Row
 from rns_dist.report.league_sheet import SIGNS, part_of_the_problems, ratio_entry
 from rns_dist.report.sheets import Entry, Sheet, estimate
@@ -12,7 +13,7 @@ from rns_dist.report.wording import percent, whole
 MARKS = {
     "×": "× fell short of the confidence, and is not ranked.",
     "≥": "≥ hit the cap in some runs, and is not ranked.",
-    "?": "? fell short of the confidence, but by no more than chance allows.",
+    "?": "? has a PGS just below the confidence, which chance can explain.",
     "†": "† knows the truth, and never sets the fewest.",
 }
 
@@ -41,14 +42,44 @@ def _samples(row: Row | None) -> Entry:
     return Entry(f"{text} {_mark(row)}".rstrip(), interval, row["tied"], shade)
 
 
+def _summary(rows: Collection[Row], has_bounds: bool) -> dict[str, Entry]:
+    """Gives the columns that span the contests, from one procedure's row in each."""
+    row = next(iter(rows))
+    bound, is_the_fewest = row["mean_bound"], row["mean_ratio_low"] == row["mean_ratio_high"]
+    interval = "" if is_the_fewest else estimate(row, "mean_ratio", "{:.2f}".format).interval
+    columns = {
+        "mean ratio": ratio_entry(row["mean_ratio"], bound, interval, row["tied_overall"]),
+        "worst ratio": ratio_entry(row["worst_ratio"], bound),
+    }
+    if not row["kept_overall"]:
+        columns = {name: entry._replace(shade=None) for name, entry in columns.items()}
+    if has_bounds:
+        columns["over bound"] = ratio_entry(row["mean_over_bound"], bound)._replace(shade=None)
+    return columns | {"least PGS": Entry(f"{min(it['pgs'] for it in rows):.3f}")}
+
+
+def _note(overview: Overview, marks: Collection[str]) -> str:
+    entrants = at_confidence([it for it in overview.all_curves if it.stops], overview.confidence)
+    counts = sorted({Contestant(curve).cell["replications"] for curve in entrants})
+    replications = " to ".join(map(whole, dict.fromkeys(counts[:1] + counts[-1:])))
+    method = (
+        "Each problem's column has the mean samples spent for a confidence of "
+        f"{percent(overview.confidence)}, in {replications} replications. A ratio is to the fewest "
+        "on a problem, and its mean is geometric. The PGS is the share of runs that selected a "
+        "design within the tolerance. Bold: the fewest, and all within noise of it."
+    )
+    return " ".join([method, *(text for mark, text in MARKS.items() if mark in marks)])
+
+
 def stopping_sheet(overview: Overview, shown: Collection[str] | None = None) -> Sheet:
     """Lays out the procedures that are `shown`, or all, with their mean samples in each contest."""
     standings = rows_by_series(overview)
-    bounds = {name: row["least_samples"] for own in standings.values() for name, row in own.items()}
-    contests = [name for name in overview.contests if name in bounds]
+    any_row = {contest: row for own in standings.values() for contest, row in own.items()}
+    contests = [name for name in overview.contests if name in any_row]
     most = max((row["problems"] for own in standings.values() for row in own.values()), default=0)
-    has_bounds = any(map(math.isfinite, bounds.values()))
-    rows, marks = [], set[str]()
+    bounds = [any_row[contest]["least_samples"] for contest in contests]
+    has_bounds = any(map(math.isfinite, bounds))
+    rows, marks, summary = [], set[str](), dict[str, Entry]()
     for series, own in standings.items():
         if shown is not None and series not in shown:
             continue
@@ -56,27 +87,15 @@ def stopping_sheet(overview: Overview, shown: Collection[str] | None = None) -> 
         own_marks |= {"†"} if row["knows_truth"] else set()
         marks |= own_marks
         name = " ".join([series, *(it for it in "×†" if it in own_marks)])
-        interval, bound = estimate(row, "mean_ratio", "{:.2f}".format).interval, row["mean_bound"]
-        ratios = [
-            ratio_entry(row["mean_ratio"], bound, interval, row["tied_overall"]),
-            ratio_entry(row["worst_ratio"], bound),
-        ]
-        rows.append(
-            [
-                Entry(name + part_of_the_problems(row, most)),
-                *(it if row["kept_overall"] else it._replace(shade=None) for it in ratios),
-                *[ratio_entry(row["mean_over_bound"], bound)._replace(shade=None)] * has_bounds,
-                *(_samples(own.get(contest)) for contest in contests),
-            ]
-        )
-    if has_bounds:
-        least = (whole(bounds[it]) if math.isfinite(bounds[it]) else "" for it in contests)
-        rows.append([Entry(text) for text in ("lower bound", "", "", "", *least)])
-    note = (
-        f"The mean samples spent for a confidence of {percent(overview.confidence)}. Mean and "
-        "worst are over the fewest on each problem, and means are geometric. Bold: the fewest, and "
-        "all within noise of it."
-    )
-    notes = [text for mark, text in MARKS.items() if mark in marks]
-    header = ["algorithm", "mean", "worst", *["over bound"] * has_bounds, *contests]
-    return Sheet(header, rows, " ".join([note, *notes]))
+        summary = _summary(own.values(), has_bounds)
+        samples = (_samples(own.get(contest)) for contest in contests)
+        rows.append([Entry(name + part_of_the_problems(row, most)), *summary.values(), *samples])
+    footer = {
+        "lower bound": [whole(it) if math.isfinite(it) else "" for it in bounds],
+        "tolerance": [f"{any_row[contest]['tolerance']:g}" for contest in contests],
+    }
+    for name, texts in footer.items():
+        if any(texts):
+            rows.append([*map(Entry, [name, *[""] * len(summary), *texts])])
+    header = [f"at {percent(overview.confidence)} confidence", *summary, *contests]
+    return Sheet(header, rows, _note(overview, marks))

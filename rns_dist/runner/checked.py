@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from rns_dist.algorithms.own.fixed_arrays import arrays_left_by
-from rns_dist.algorithms.own.notices import doubt_about_a_cut_off
+from rns_dist.algorithms.own.notices import doubt_about_a_cut_off, doubt_about_an_early_end
 from rns_dist.algorithms.own.repeatability import Repeatability
 from rns_dist.model.procedure import Procedure
 from rns_dist.rules.graph import MisuseError
@@ -69,7 +69,12 @@ class CheckedRun:
         if self._stop is None:
             return [self._run_algorithm(replication, None)]
         lookouts = [Lookout(it, replication, self._stop.function) for it in self._procedures]
-        return run_to_the_stops(functools.partial(self._run_algorithm, replication), lookouts)
+        outcomes = run_to_the_stops(functools.partial(self._run_algorithm, replication), lookouts)
+        if program := self.procedure.uncompiled:
+            spends = (it.counts.sum() for it in outcomes if not it.is_stopped)
+            if any(spent < self.procedure.budget / 2 for spent in spends):
+                self.doubts.add(doubt_about_an_early_end(program))
+        return outcomes
 
     def _run_algorithm(
         self, replication: Replication, observer: Callable[[PlainRun], None] | None

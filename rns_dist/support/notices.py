@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 
 log = logging.getLogger("rns_dist")
+MOST_NAMED = 4
 
 
 def counted(number: int, noun: str) -> str:
@@ -13,3 +14,9 @@ def counted(number: int, noun: str) -> str:
 def in_words(names: Sequence[str]) -> str:
     """All of them, as in "a, b and c"."""
     return " and ".join([", ".join(names[:-1]), names[-1]] if len(names) > 1 else names)
+
+
+def few_names(names: Sequence[str], noun: str) -> str:
+    """Lists the distinct names if they are few, and otherwise counts them, as in "7 problems"."""
+    distinct = list(dict.fromkeys(names))
+    return in_words(distinct) if len(distinct) <= MOST_NAMED else counted(len(distinct), noun)

@@ -85,7 +85,8 @@ def test_kn_ends_on_designs_that_tie_for_good():
     ("bad", "capped", "verdict"),
     [
         (400, 0, guarantees.KEPT),
-        (560, 0, guarantees.WITHIN_NOISE),  # its 95% interval is wholly below the confidence
+        (548, 0, guarantees.WITHIN_NOISE),  # its 95% interval is wholly below the confidence
+        (560, 0, guarantees.PROBABLY_MISSED),  # chance gives so many 36 times in 10,000
         (650, 0, guarantees.MISSED),
         (400, 0.2, guarantees.CAPPED),
     ],
@@ -94,7 +95,7 @@ def test_sampling_error_is_no_breach(bad, capped, verdict):
     low = stats.binomtest(10_000 - bad, 10_000).proportion_ci().low
     cell = {"replications": 10_000, "capped": capped}
     cell |= {"pgs": 1 - bad / 10_000, "pgs_low": low}
-    assert guarantees.verdict(cell, 0.95, guarantees.FALSE_ALARM) == verdict
+    assert guarantees.verdict(cell, 0.95, guarantees.levels_for([])) == verdict
 
 
 def test_analyses_of_budgets_skip_them(store):

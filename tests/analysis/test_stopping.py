@@ -2,8 +2,10 @@
 
 import shutil
 import subprocess
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -64,7 +66,9 @@ def test_a_confidence_that_was_not_run_is_refused(field):
         rns_dist.league(field, confidence=0.9)
 
 
-def test_a_shortfall_that_is_likely_but_not_certain_is_not_ranked(store):
+def test_a_shortfall_that_is_likely_but_not_certain_has_one_verdict(store, tmp_path):
+    file = str(tmp_path / "table.csv")
+
     def just_short(run):
         return run.spent >= 74  # for which the PFS is 7.5%
 
@@ -80,6 +84,50 @@ def test_a_shortfall_that_is_likely_but_not_certain_is_not_ranked(store):
     chance = stats.binom.sf(round(700 * (1 - short["pgs"])) - 1, 700, 0.05)
     assert short["kept"] == (chance > 0.01)
     assert (short["verdict"] == "probably missed") == (5e-5 < chance <= 0.01)
+    for table in ("guarantees", "compare_spent"):
+        main(["export", str(store), "--table", table, "--baseline", "equal stop=glr", "-o", file])
+        verdicts = pd.read_csv(file).set_index("stop")["verdict"]
+        assert verdicts["just_short"] == short["verdict"]
+
+
+def test_one_that_missed_on_another_problem_does_not_set_the_fewest(store):
+    problems = [{"name": "easy", "means": [0, 0, 3], "stds": 1}, PROBLEMS[0]]
+    sweep(store, problems, "equal", stop=["glr", hasty], n0=2, **KEYS)
+    easy = rns_dist.league(store).query("problem == 'easy'").set_index("stop")
+    assert easy["kept"].all()
+    assert easy.loc["hasty", "ratio"] < easy.loc["glr", "ratio"] == 1
+    assert easy["tied"].to_dict() == {"glr": True, "hasty": False}
+    page = Path(rns_dist.write_report(store)).read_text("utf-8")
+    assert "equal stop=hasty kept the confidence here with as few samples or fewer, but" in page
+
+
+@pytest.mark.parametrize(
+    ("means", "stds", "caveat"),
+    [
+        ([0, 0.1, 0.2], 1, "Every design is within the tolerance"),
+        ([0, 2], 0.01, None),
+        ([-99, 0, 0.1], 3, "hasty on tried are fewer than the lower bound"),
+    ],
+)
+def test_a_winner_whose_promise_was_hardly_tested_has_a_caveat(store, caplog, means, stds, caveat):
+    problem = {"name": "tried", "means": means, "stds": stds}
+    sweep(store, problem, "equal", stop=["glr", hasty], **KEYS | {"replications": 100})
+    rns_dist.league(store)
+    page = Path(rns_dist.write_report(store)).read_text("utf-8")
+    if caveat:
+        assert caveat in caplog.text
+        assert caveat in page
+    else:
+        assert not caplog.text
+
+
+def test_a_winner_just_below_the_confidence_is_said_to_be(store, caplog):
+    problem = {"name": "two", "means": [0, 0.5], "stds": 0.7}
+    keys = KEYS | {"stop": ["glr", hasty]}
+    found = sweep(store / "first", problem, "equal", **keys).set_index("stop").loc["hasty", "pgs"]
+    sweep(store / "second", problem, "equal", confidence=found + 0.001, **keys)
+    assert rns_dist.league(store / "second")["stop"][0] == "hasty"
+    assert "The PGS of equal stop=hasty on two is below the confidence." in caplog.text
 
 
 def test_each_tolerance_is_a_contest_of_its_own(store, caplog):
@@ -163,6 +211,7 @@ def test_the_report_leads_with_who_needs_the_fewest_and_has_both_figures(field):
     assert f'<div class="headlines"><p>{opening}' in page
     assert "equal stop=hasty fell short of the confidence on five and three" in page
     assert "ocba_d stop=glr hit the cap on five and three" in page
+    assert "The store also has 99%" in page
     for name in ("stopping_times", "spent_by_confidence"):
         assert (field / "figures" / f"{name}.pdf").exists()
 
@@ -209,6 +258,8 @@ def test_each_table_compiles_as_latex(field, table, tmp_path):
 def test_the_exported_league_marks_a_missed_promise_and_a_capped_mean(field, capsys):
     main(["export", str(field)])
     rows = {line.split(" | ")[0][2:]: line for line in capsys.readouterr().out.splitlines()}
+    assert "mean ratio" in rows["at 95% confidence"]
+    assert rows["tolerance"].endswith("| 0.5 | 0.5 |")
     assert "**" in rows["hedged stop=glr"]
     assert "20 ×" in rows["equal stop=hasty ×"]
     assert rows["ocba_d stop=glr"].count("≥") == 5

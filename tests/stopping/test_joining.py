@@ -58,12 +58,14 @@ def test_both_runners_stop_every_rule_at_the_same_sample(name, tmp_path):
 @pytest.mark.parametrize(
     "name", ["hedged", "ocba_r", "ocba", "kl_lucb", "sequential_halving", "explore_first_greedy"]
 )
-@pytest.mark.parametrize("k", [4, 40])
-def test_a_lane_that_is_refilled_gives_what_a_fresh_one_does(name, k, batch):
+@pytest.mark.parametrize(("k", "tolerance"), [(4, 0.5), (40, 0.1)])
+def test_a_lane_that_is_refilled_gives_what_a_fresh_one_does(name, k, tolerance, batch):
     """The budget is no multiple of the spacing, so capped runs leave the lanes out of step."""
-    problem = {"means": [-4] * (k - 3) + [0, 0.2, 0.4], "stds": 1}
-    keys = {"stop": "glr", "tolerance": 0.5, "n0": 3, "batch": batch, "budgets": 8 * k + 73}
-    cells = cells_of(problem, name, **keys)
+    problem = {"means": [-100] * (k - 3) + [0, 0.2, 0.4], "stds": 1}
+    if name == "explore_first_greedy":  # it leaves the rivals with few samples, and so seldom stops
+        tolerance = 0.7
+    keys = {"stop": "glr", "tolerance": tolerance, "n0": 3, "alpha0": 0.9, "batch": batch}
+    cells = cells_of(problem, name, budgets=20 * k + 73, **keys)
     together = outcomes(cells, 90)
     assert 0 < together.is_stopped.mean() < 1
     for row in range(0, 90, 7):
@@ -234,7 +236,19 @@ def test_a_procedure_that_stops_by_itself_keeps_its_own_stop(store, caplog):
     keys = {"tolerance": 0.5, "budgets": 10**4, "replications": 10}
     cells = sweep(store, FIVE, ["kn", "track_and_stop"], stop=[None, "glr"], **keys)
     assert set(cells["curve"]) == {"kn", "track_and_stop", "track_and_stop stop=glr"}
-    assert "no effect on kn" in caplog.text
+    assert "keep their own stop: kn." in caplog.text
+
+
+@pytest.mark.parametrize("stops", [False, True])
+def test_a_procedure_that_returns_early_is_asked_whether_it_stops_by_itself(store, caplog, stops):
+    @rns_dist.procedure(stops=stops)
+    def one_stage(run):
+        run.sample_each(5)
+        return run.mean.argmax()
+
+    cells = sweep(store, FIVE, one_stage, stop="glr", budgets=1000, replications=10)
+    assert (cells.loc[0, "capped"] == 0) == stops
+    assert ("@rns_dist.procedure(stops=True)" in caplog.text) != stops
 
 
 def test_an_edited_stop_supersedes_its_cells(store, tmp_path, caplog):

@@ -35,3 +35,12 @@ def doubt_about_a_cut_off(program: Uncompiled) -> Iterator[str]:
             "return, and the best sample mean is then selected. If your answer is another one, "
             "keep the last round within run.budget."
         )
+
+
+def doubt_about_an_early_end(program: Uncompiled) -> str:
+    """Warns of a procedure that returned with most of its budget left, before its stop held."""
+    return (
+        f"{program.source} returned before the stop held, with most of its budget left. Such a "
+        "run counts as having hit the cap. If the procedure decides for itself when to stop, "
+        "declare it with @rns_dist.procedure(stops=True)."
+    )
