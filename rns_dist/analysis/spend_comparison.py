@@ -12,13 +12,14 @@ from rns_dist.analysis.contests import Contestant, at_confidence, by_contest
 from rns_dist.analysis.curves import AT_LEAST, AT_MOST, Curve, as_frame
 from rns_dist.analysis.estimates import paired_variance
 from rns_dist.support.errors import InputError, unknown_name
-from rns_dist.support.notices import counted
+from rns_dist.support.notices import counted, few_names
 
 UNKNOWN = "unknown"
 COLUMNS = {
     "baseline": "str", "budget": "int64", "mean_spent": float, "baseline_spent": float,
     "difference": float, "difference_low": float, "difference_high": float, "ratio": float,
     "bound": "str", "p_value": float, "paired": bool, "verdict": "str", "baseline_verdict": "str",
+    "pgs": float, "baseline_pgs": float,
 }  # fmt: skip
 
 
@@ -45,8 +46,15 @@ def spend_comparison_table(curves: list[Curve], baseline: str) -> tuple[pd.DataF
         f"{counted(lacking, 'curve')} cannot be compared with {baseline}: it was not run on their "
         "problems at their confidence and tolerance."
     ] * (lacking > 0)
-    if table[["verdict", "baseline_verdict"]].isin(guarantees.SHORTFALLS).any(axis=None):
-        obstacles.append("Some fell short of their confidence, which saves samples.")
+    short = [
+        *table["curve"][table["verdict"].isin(guarantees.SHORTFALLS)],
+        *table["baseline"][table["baseline_verdict"].isin(guarantees.SHORTFALLS)],
+    ]
+    if short:
+        obstacles.append(
+            f"{few_names(short, 'curve')} fell short of the confidence on some problem. Stopping "
+            "too soon saves samples, so these figures may flatter it on any problem."
+        )
     return table, obstacles
 
 
@@ -77,6 +85,8 @@ def _row(own: Contestant, other: Contestant, levels: guarantees.Levels) -> dict[
         "paired": paired,
         "verdict": _verdict(own, other, levels),
         "baseline_verdict": _verdict(other, own, levels),
+        "pgs": own.cell["pgs"],
+        "baseline_pgs": other.cell["pgs"],
     }
 
 

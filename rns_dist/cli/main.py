@@ -77,7 +77,7 @@ def _parser() -> argparse.ArgumentParser:
             command.add_argument("--baseline", default="equal", help="such as 'ocba n0=10'")
             command.add_argument("--pcs", type=float, default=0.95, help="the target PCS")
             command.add_argument(
-                "--confidence", type=float, help="at which to rank the procedures that stop"
+                "--confidence", type=float, help="the one to show, of procedures that stop"
             )
             command.add_argument(
                 "--superseded", action="store_true", help="show earlier versions of rules too"

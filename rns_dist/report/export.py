@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from rns_dist.analysis.comparison import comparison_table
-from rns_dist.analysis.contests import is_about_stopping
+from rns_dist.analysis.contests import at_confidence, is_about_stopping
 from rns_dist.analysis.frames import chosen_results
 from rns_dist.analysis.overview import TABLES, Overview
 from rns_dist.analysis.spend_comparison import spend_comparison_table
@@ -45,7 +45,11 @@ def exported(
     elif table in FOR_STOPPING and overview.contests:
         log.info(f"This is of fixed budgets. --table {FOR_STOPPING[table]} has those that stop.")
     obstacles = _obstacles(overview, table)
-    if overview.table(table).empty:
+    rows, curves = overview.table(table), overview.all_curves
+    if confidence is not None:
+        rows = rows[rows["confidence"].isna() | (rows["confidence"] == confidence)]
+        curves = at_confidence(curves, confidence)
+    if rows.empty:
         raise InputError(" ".join([f"The table {table} has no rows for these cells.", *obstacles]))
     for obstacle in obstacles:
         log.warning(obstacle)
@@ -53,9 +57,9 @@ def exported(
         for notice in other_confidences(overview):
             log.info(notice)
     if form == "csv":
-        return formats.as_csv(overview.table(table))
+        return formats.as_csv(rows)
     whole_sheet = {"league": league_sheet, "stopping_league": stopping_sheet}.get(table)
-    sheet = whole_sheet(overview) if whole_sheet else sheet_of(overview, table, overview.all_curves)
+    sheet = whole_sheet(overview) if whole_sheet else sheet_of(overview, table, curves)
     return formats.as_latex(sheet) if form == "latex" else formats.as_markdown(sheet)
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from rns_dist.analysis.budgets import BELOW, BEYOND
 from rns_dist.analysis.crossing import CROSSING, EXTRAPOLATED
 from rns_dist.analysis.curves import Curve, by_problem
-from rns_dist.analysis.guarantees import CAPPED, QUANTILES, SHORTFALLS
+from rns_dist.analysis.guarantees import CAPPED, QUANTILES, SHORTFALLS, WITHIN_NOISE
 from rns_dist.analysis.overview import Overview, Row
 from rns_dist.analysis.wu_zhou.theorems import GROWING_START
 from rns_dist.report.wording import name_of, names_of, percent, rounded_budget, whole
@@ -75,16 +75,21 @@ def _difference(row: Row, form: str) -> dict[str, Any]:
 def _compare_spent(overview: Overview, curve: Curve, row: Row) -> dict[str, Any]:
     is_clear = row["p_value"] < SIGNIFICANT
 
-    def samples(spent: float, verdict: str, is_fewer: bool) -> Entry:
+    def samples(spent: float, verdict: str, pgs: float, is_fewer: bool) -> Entry:
         if verdict in SHORTFALLS:
             return Entry(f"{whole(spent)} ×")
+        if verdict == WITHIN_NOISE and pgs < row["confidence"]:
+            return Entry(f"{whole(spent)} ?")
         return Entry("≥ " * (verdict == CAPPED) + whole(spent), bold=is_clear and is_fewer)
 
     return {
-        "samples": samples(row["mean_spent"], row["verdict"], row["difference"] < 0),
+        "samples": samples(row["mean_spent"], row["verdict"], row["pgs"], row["difference"] < 0),
         "baseline": row["baseline"],
         "its samples": samples(
-            row["baseline_spent"], row["baseline_verdict"], row["difference"] > 0
+            row["baseline_spent"],
+            row["baseline_verdict"],
+            row["baseline_pgs"],
+            row["difference"] > 0,
         ),
     } | _difference(row, "+,.0f")
 
@@ -208,7 +213,8 @@ KINDS = {
     "compare_spent": _Kind(
         _compare_spent,
         "Bold: clearly the fewer. ≥: some runs hit the cap. ×: it fell short of the "
-        "confidence. The p-values are adjusted for all rows.",
+        "confidence. ?: its PGS is below the confidence, by no more than chance can explain. The "
+        "p-values are adjusted for all rows.",
     ),
     "stopping_times": _Kind(
         _stopping_times, "The samples by which each share of the runs had stopped."

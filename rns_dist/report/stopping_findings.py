@@ -89,12 +89,21 @@ def fewest_on_a_problem(overview: Overview, problem: str) -> Iterator[str]:
 def promises_kept(overview: Overview) -> Iterator[str]:
     """Says who fell short of a confidence, and who hit even their largest cap."""
     found: dict[str, list[tuple[str, str]]] = {}
-    for curve in (curve for curve in overview.all_curves if curve.stops):
-        verdict = overview.rows("guarantees", curve)[-1]["verdict"]
-        found.setdefault(verdict, []).append((curve.series, curve.problem_label))
+    stopping = [curve for curve in overview.all_curves if curve.stops]
+    has_several_confidences = len(confidences_of(stopping)) > 1
+
+    def enter(verdict: str, series: str, problem: str, confidence: float) -> None:
+        is_named = has_several_confidences and not math.isnan(confidence)
+        name = f"{series} at {percent(confidence)}" if is_named else series
+        found.setdefault(verdict, []).append((name, problem))
+
+    for curve in stopping:
+        row = overview.rows("guarantees", curve)[-1]
+        enter(row["verdict"], curve.series, curve.problem_label, row["confidence"])
+    # The league also holds to its confidence those that promise none.
     for row in overview.stopping_league.table.to_dict("records"):
         if row["verdict"] in guarantees.SHORTFALLS:
-            found.setdefault(row["verdict"], []).append((row["curve"], row["contest"]))
+            enter(row["verdict"], row["curve"], row["contest"], overview.confidence)
     clauses = []
     for verdict, words in (
         (guarantees.MISSED, "fell short of the confidence on {}"),

@@ -11,9 +11,9 @@ from rns_dist.report.sheets import Entry, Sheet, estimate
 from rns_dist.report.wording import percent, whole
 
 MARKS = {
-    "×": "× fell short of the confidence, and is not ranked.",
+    "×": "× fell short of the confidence, or probably did, and is not ranked.",
     "≥": "≥ hit the cap in some runs, and is not ranked.",
-    "?": "? has a PGS just below the confidence, which chance can explain.",
+    "?": "? has a PGS below the confidence, by no more than chance can explain.",
     "†": "† knows the truth, and never sets the fewest.",
 }
 

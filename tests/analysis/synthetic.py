@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from rns_dist.analysis.curves import DESCRIPTION, Curve, Points, _resampled_ratios
+from rns_dist.analysis.curves import DESCRIPTION, Curve, Points, resampled_ratios
 from rns_dist.analysis.estimates import Blocks
 from rns_dist.estimators.interface import ESTIMATORS
 from rns_dist.model.blocks import block_edges
@@ -35,7 +35,7 @@ def noisy_curves(truths, replications, seed, shared=0.8):
     points = Points(
         np.tile(BUDGETS, len(truths)),
         np.log(np.maximum(totals, 0.5) / replications),
-        np.log(_resampled_ratios(blocks, 0)),
+        np.log(resampled_ratios(blocks, 0)),
         totals.astype(float),
         np.full(len(totals), float(replications)),
     )

@@ -121,13 +121,27 @@ def test_a_winner_whose_promise_was_hardly_tested_has_a_caveat(store, caplog, me
         assert not caplog.text
 
 
-def test_a_winner_just_below_the_confidence_is_said_to_be(store, caplog):
+def test_a_winner_just_below_the_confidence_is_said_to_be(store, caplog, capsys):
     problem = {"name": "two", "means": [0, 0.5], "stds": 0.7}
     keys = KEYS | {"stop": ["glr", hasty]}
     found = sweep(store / "first", problem, "equal", **keys).set_index("stop").loc["hasty", "pgs"]
     sweep(store / "second", problem, "equal", confidence=found + 0.001, **keys)
     assert rns_dist.league(store / "second")["stop"][0] == "hasty"
     assert "The PGS of equal stop=hasty on two is below the confidence." in caplog.text
+    main(["export", str(store / "second"), "--table", "compare", "--baseline", "equal stop=glr"])
+    assert "| 20 ? |" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("table", ["guarantees", "compare_spent", "stopping_times"])
+@pytest.mark.parametrize("form", ["markdown", "csv"])
+def test_an_export_has_only_the_confidence_that_was_asked_for(field, table, form, capsys):
+    words = ["export", str(field), "--table", table, "--format", form, "--baseline", "kn"]
+    main(words)
+    assert "hasty" in capsys.readouterr().out  # it was run only at 95%
+    main([*words, "--confidence", "0.99"])
+    shown = capsys.readouterr().out
+    assert "hedged" in shown
+    assert "hasty" not in shown
 
 
 def test_each_tolerance_is_a_contest_of_its_own(store, caplog):
@@ -209,8 +223,8 @@ def test_the_report_leads_with_who_needs_the_fewest_and_has_both_figures(field):
     page = (field / "report.html").read_text("utf-8")
     opening = "For a confidence of 95% over 2 problems, hedged stop=glr needs the fewest samples"
     assert f'<div class="headlines"><p>{opening}' in page
-    assert "equal stop=hasty fell short of the confidence on five and three" in page
-    assert "ocba_d stop=glr hit the cap on five and three" in page
+    assert "equal stop=hasty at 95% fell short of the confidence on five and three" in page
+    assert "ocba_d stop=glr at 95% hit the cap on five and three" in page
     assert "The store also has 99%" in page
     for name in ("stopping_times", "spent_by_confidence"):
         assert (field / "figures" / f"{name}.pdf").exists()

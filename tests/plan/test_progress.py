@@ -92,7 +92,8 @@ def test_a_signal_ends_a_run_without_waiting_for_the_compiler(store, tmp_path, n
 
 def compilers_of(pid):
     with contextlib.suppress(psutil.Error):
-        return [it for it in psutil.Process(pid).children() if "address_of" in it.cmdline()[-1]]
+        children = psutil.Process(pid).children()  # one that is starting has no command line yet
+        return [it for it in children if "address_of" in "".join(it.cmdline()[-1:])]
 
 
 @pytest.mark.parametrize(

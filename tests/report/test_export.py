@@ -68,7 +68,7 @@ def test_markdown_shows_a_name_as_it_is(name):
         (["--table", "leage"], "Did you mean league"),
         (["--format", "pdf"], "Allowed: csv, latex, markdown"),
         (["--table", "compare", "--baseline", "ocba"], "Say which: 'ocba n0=5', 'ocba n0=10'"),
-        (["--table", "guarantees", "algorithm=equal"], "has no rows"),
+        (["--table", "guarantees", "algorithm=ocba"], "has no rows"),
         (["--output", "no/such/folder/table.tex"], "cannot be written"),
     ],
 )
