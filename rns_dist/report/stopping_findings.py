@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from rns_dist.analysis import guarantees
-from rns_dist.analysis.contests import confidences_of
+from rns_dist.analysis.contests import at_confidence, confidences_of
 from rns_dist.analysis.overview import Overview, Row
 from rns_dist.report.league_sheet import part_of_the_problems
 from rns_dist.report.stopping_sheet import rows_by_series
@@ -87,37 +87,43 @@ def fewest_on_a_problem(overview: Overview, problem: str) -> Iterator[str]:
 
 
 def promises_kept(overview: Overview) -> Iterator[str]:
-    """Says who fell short of a confidence, and who hit even their largest cap."""
-    found: dict[str, list[tuple[str, str]]] = {}
+    """Says who fell short of each confidence, and who hit even their largest cap."""
     stopping = [curve for curve in overview.all_curves if curve.stops]
-    has_several_confidences = len(confidences_of(stopping)) > 1
+    confidences, sentences = confidences_of(stopping), []
+    for confidence in dict.fromkeys([overview.confidence, *confidences]):
+        verdicts = [
+            (overview.rows("guarantees", curve)[-1]["verdict"], curve.series, curve.problem_label)
+            for curve in at_confidence(stopping, confidence)
+        ]
+        if confidence == overview.confidence:  # the league also judges those that promise none
+            verdicts += [
+                (row["verdict"], row["curve"], row["contest"])
+                for row in overview.stopping_league.table.to_dict("records")
+                if row["verdict"] in guarantees.SHORTFALLS
+            ]
+        if clauses := "; ".join(_clauses_on(verdicts)):
+            is_one_of_several = len(confidences) > 1
+            at = f"At {percent(confidence)}" if is_one_of_several else "Of the procedures that stop"
+            sentences.append(f"{at}, {clauses}.")
+    if sentences:
+        yield " ".join(sentences)
 
-    def enter(verdict: str, series: str, problem: str, confidence: float) -> None:
-        is_named = has_several_confidences and not math.isnan(confidence)
-        name = f"{series} at {percent(confidence)}" if is_named else series
-        found.setdefault(verdict, []).append((name, problem))
 
-    for curve in stopping:
-        row = overview.rows("guarantees", curve)[-1]
-        enter(row["verdict"], curve.series, curve.problem_label, row["confidence"])
-    # The league also holds to its confidence those that promise none.
-    for row in overview.stopping_league.table.to_dict("records"):
-        if row["verdict"] in guarantees.SHORTFALLS:
-            enter(row["verdict"], row["curve"], row["contest"], overview.confidence)
+def _clauses_on(verdicts: list[tuple[str, str, str]]) -> list[str]:
+    """Sums up some verdicts, each of which comes with its procedure and its problem."""
     clauses = []
-    for verdict, words in (
+    for kind, words in (
         (guarantees.MISSED, "fell short of the confidence on {}"),
         (guarantees.PROBABLY_MISSED, "probably fell short on {} (more replications would tell)"),
         (guarantees.CAPPED, "hit the cap on {}, which voids a guarantee"),
     ):
-        if verdict in found:
-            names, problems = map(list, zip(*found[verdict], strict=True))
+        if found := [(series, problem) for verdict, series, problem in verdicts if verdict == kind]:
+            names, problems = zip(*found, strict=True)
             who, where = few_names(names, "procedure"), few_names(problems, "problem")
             clauses.append(f"{who} {words.format(where)}")
-    if found.keys() & {guarantees.KEPT, guarantees.WITHIN_NOISE}:
+    if any(verdict in (guarantees.KEPT, guarantees.WITHIN_NOISE) for verdict, *_ in verdicts):
         clauses.append(f"none clearly fell short of the confidence{' elsewhere' * bool(clauses)}")
-    if clauses:
-        yield f"Of the procedures that stop, {'; '.join(clauses)}."
+    return clauses
 
 
 def other_confidences(overview: Overview) -> Iterator[str]:

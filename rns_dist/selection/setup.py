@@ -15,7 +15,7 @@ from rns_dist.questions.output_kind import OutputKind
 from rns_dist.simulators.calls import design_label
 from rns_dist.simulators.command import check_side_by_side
 from rns_dist.simulators.keys import check_model_version
-from rns_dist.stopping.joining import aimed_at, stop_of, with_stop
+from rns_dist.stopping.joining import aimed_at, plans_for_the_cap, stop_of, with_stop
 from rns_dist.stopping.registry import STOPS, StopChoice, choices_of, find_stop
 from rns_dist.support import checks
 from rns_dist.support.arrays import Floats
@@ -128,6 +128,11 @@ def checked_setup(wanted: Any, designs: Sequence[Any], keywords: Mapping[str, An
     )
     if named and not stop:
         log.warning(f"{algorithm.name} stops by itself, so stop={named.name} has no effect.")
+    if stop and plans_for_the_cap(algorithm, program):
+        log.warning(
+            f"With a stop the budget is only a cap, but {algorithm.name} plans for all of it, and "
+            "may spend far more than the stop needs. The algorithm hedged does not."
+        )
     if setup.batch not in (None, "auto") and (program.batch if program else not stop):
         log.warning(f"{algorithm.name} sets its own rounds, so batch={setup.batch} has no effect.")
     in_effect = algorithm.in_effect(parameters, program)

@@ -223,8 +223,9 @@ def test_the_report_leads_with_who_needs_the_fewest_and_has_both_figures(field):
     page = (field / "report.html").read_text("utf-8")
     opening = "For a confidence of 95% over 2 problems, hedged stop=glr needs the fewest samples"
     assert f'<div class="headlines"><p>{opening}' in page
-    assert "equal stop=hasty at 95% fell short of the confidence on five and three" in page
-    assert "ocba_d stop=glr at 95% hit the cap on five and three" in page
+    assert "At 95%, equal stop=hasty fell short of the confidence on five and three" in page
+    assert "ocba_d stop=glr hit the cap on five and three" in page
+    assert "At 99%, none clearly fell short of the confidence." in page
     assert "The store also has 99%" in page
     for name in ("stopping_times", "spent_by_confidence"):
         assert (field / "figures" / f"{name}.pdf").exists()

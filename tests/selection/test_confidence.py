@@ -128,3 +128,12 @@ def test_a_store_from_before_there_were_stops_keeps_the_posterior_one(tmp_path, 
         del manifest["stages"][0]["settings"][key]
     path.write_text(json.dumps(manifest))
     assert select(confidence=0.95, store="kept").stopped_by == "posterior"
+
+
+@pytest.mark.parametrize("algorithm", ["ocba_d_plus", "hedged"])
+def test_a_rule_that_plans_for_the_whole_cap_gets_a_warning(algorithm, caplog):
+    def model(design, rng):
+        return rng.normal(design)
+
+    spent = sum(rns_dist.select(model, [0, 5], 2000, algorithm, confidence=0.95).counts)
+    assert ("plans for all of it" in caplog.text) == (spent >= 400) == (algorithm != "hedged")
