@@ -225,6 +225,16 @@ class League(NamedTuple):
     caveats: Sequence[str] = ()
     """A sentence for each reason to be wary of the winner."""
 
+    @property
+    def warnings(self) -> list[str]:
+        """The obstacles and the caveats, as sentences."""
+        return [*not_comparable(self.obstacles), *self.caveats]
+
+
+def not_comparable(obstacles: list[str]) -> list[str]:
+    """Gives the one sentence that joins these clauses, or no sentence if there are none."""
+    return [f"Not everything can be compared: {'; '.join(obstacles)}."] if obstacles else []
+
 
 def curves_of(results: Results) -> list[Curve]:
     cells = results.cells

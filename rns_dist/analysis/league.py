@@ -119,10 +119,8 @@ def league(
         found = league_of(curves, pcs)
         if any(curve.stops for curve in curves):
             log.info("This league is of fixed budgets. confidence= ranks the procedures that stop.")
-    if found.obstacles:
-        log.warning(f"Not everything can be compared: {'; '.join(found.obstacles)}.")
-    for caveat in found.caveats:
-        log.warning(caveat)
+    for warning in found.warnings:
+        log.warning(warning)
     return found.table
 
 

@@ -37,6 +37,7 @@ class Overview:
         self.baseline, self.pcs = baseline, pcs
         self.all_curves = curves_of(results)
         self.curves = fixed_budget(self.all_curves)
+        self.stopping_curves = [curve for curve in self.all_curves if curve.stops]
         check_baseline(self.all_curves, baseline)
         self.confidence = chosen_confidence(self.all_curves, confidence, pcs)
         """The confidence at which the procedures that stop are ranked."""
@@ -100,8 +101,7 @@ class Overview:
         """The stopping procedures to show: all if few, or each algorithm's best with each stop."""
         families = {
             curve.series: (curve.algorithm, str(curve.description["stop"]))
-            for curve in self.all_curves
-            if curve.stops
+            for curve in self.stopping_curves
         }
         in_order = dict.fromkeys(
             [*self.stopping_league.table["curve"], *families] if families else ()

@@ -75,7 +75,7 @@ def stopping_league(curves: list[Curve], confidence: float) -> League:
             uncounted.setdefault(obstacle, []).append(contest)
         else:
             _compare(entries, sound, critical_z(contests[contest], pairs))
-    tied = _tied_overall(by_series)
+    tied = _tied_overall(by_series, sound)
     rows = [
         entry.contestant.curve.description
         | {"curve": series, "pcs": confidence}
@@ -179,14 +179,14 @@ def _log_ratios(entries: list[_Entry]) -> list[Floats]:
     return [entry.log_ratio for entry in entries if entry.log_ratio is not None]
 
 
-def _tied_overall(by_series: dict[str, list[_Entry]]) -> set[str]:
-    """Names those that kept their promise in every counted contest, and are not clearly behind."""
+def _tied_overall(by_series: dict[str, list[_Entry]], sound: set[str]) -> set[str]:
+    """Names the `sound` series that ran in every counted contest, and are not clearly behind."""
     everyone = [entry for own in by_series.values() for entry in own]
     counted = {entry.contest for entry in everyone if entry.log_ratio is not None}
     logs = {
         series: np.mean(_log_ratios(own), axis=0)
         for series, own in by_series.items()
-        if len(_log_ratios(own)) == len(counted) > 0 and all(entry.can_lead for entry in own)
+        if series in sound and len(_log_ratios(own)) == len(counted) > 0
     }
     if not logs:
         return set()

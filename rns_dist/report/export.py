@@ -69,8 +69,8 @@ def _obstacles(overview: Overview, table: str) -> list[str]:
         return comparison_table(overview.curves, overview.baseline)[1]
     if table == "compare_spent":
         return spend_comparison_table(overview.all_curves, overview.baseline)[1]
-    if table not in ("league", "stopping_league"):
-        return []
-    _, clauses, caveats = overview.league if table == "league" else overview.stopping_league
-    sentences = [f"Not everything can be compared: {'; '.join(clauses)}."] if clauses else []
-    return [*sentences, *caveats]
+    if table == "league":
+        return overview.league.warnings
+    if table == "stopping_league":
+        return overview.stopping_league.warnings
+    return []

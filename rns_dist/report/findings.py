@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from rns_dist.analysis.crossing import CROSSING
-from rns_dist.analysis.curves import Curve
+from rns_dist.analysis.curves import Curve, not_comparable
 from rns_dist.analysis.estimates import overspend
 from rns_dist.analysis.overview import Overview
 from rns_dist.problems.flow_line import STEADY_STATE_CAVEAT
@@ -105,8 +105,7 @@ def _what_is_not_compared(overview: Overview) -> Iterator[str]:
         )
     if unpaired:
         clauses.append(f"on {in_words(unpaired)}, curves with different seeds are not paired")
-    if clauses:
-        yield f"Not everything can be compared: {'; '.join(clauses)}."
+    yield from not_comparable(clauses)
 
 
 def _doubts(overview: Overview) -> Iterator[str]:
@@ -219,7 +218,7 @@ def about(overview: Overview) -> Iterator[str]:
             f"Unreliable cells ({unreliable:,}) are drawn as crosses, "
             "and take no part in fits, crossings or rankings."
         )
-    if any(curve.stops for curve in overview.all_curves):
+    if overview.stopping_curves:
         yield (
             "A confidence is judged by the PGS, the probability of selecting a design within the "
             "tolerance, and is called missed only beyond all reasonable sampling error. The lower "

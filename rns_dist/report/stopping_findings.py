@@ -28,8 +28,8 @@ def fewest_samples(overview: Overview) -> Iterator[str]:
         yield f"{opening}, no procedure kept its promise on all the problems, so none wins."
     own = {
         it.series
-        for it in overview.all_curves
-        if it.stops and not (it.is_built_in and it.has_built_in_stop)
+        for it in overview.stopping_curves
+        if not (it.is_built_in and it.has_built_in_stop)
     }
     behind = [
         f"{series}{part_of_the_problems(row, most)} needs {times_the_least(row)}"
@@ -88,12 +88,11 @@ def fewest_on_a_problem(overview: Overview, problem: str) -> Iterator[str]:
 
 def promises_kept(overview: Overview) -> Iterator[str]:
     """Says who fell short of each confidence, and who hit even their largest cap."""
-    stopping = [curve for curve in overview.all_curves if curve.stops]
-    confidences, sentences = confidences_of(stopping), []
+    confidences, sentences = confidences_of(overview.stopping_curves), []
     for confidence in dict.fromkeys([overview.confidence, *confidences]):
         verdicts = [
             (overview.rows("guarantees", curve)[-1]["verdict"], curve.series, curve.problem_label)
-            for curve in at_confidence(stopping, confidence)
+            for curve in at_confidence(overview.stopping_curves, confidence)
         ]
         if confidence == overview.confidence:  # the league also judges those that promise none
             verdicts += [
@@ -128,7 +127,7 @@ def _clauses_on(verdicts: list[tuple[str, str, str]]) -> list[str]:
 
 def other_confidences(overview: Overview) -> Iterator[str]:
     """Says which stored confidences the league leaves out, if there are any."""
-    stored = confidences_of([curve for curve in overview.all_curves if curve.stops])
+    stored = confidences_of(overview.stopping_curves)
     if others := [it for it in stored if it != overview.confidence]:
         yield (
             f"The league is for a confidence of {percent(overview.confidence)}. The store also has "

@@ -59,7 +59,7 @@ def _summary(rows: Collection[Row], has_bounds: bool) -> dict[str, Entry]:
 
 
 def _note(overview: Overview, marks: Collection[str]) -> str:
-    entrants = at_confidence([it for it in overview.all_curves if it.stops], overview.confidence)
+    entrants = at_confidence(overview.stopping_curves, overview.confidence)
     counts = sorted({Contestant(curve).cell["replications"] for curve in entrants})
     replications = " to ".join(map(whole, dict.fromkeys(counts[:1] + counts[-1:])))
     method = (
