@@ -90,6 +90,18 @@ def test_a_shortfall_that_is_likely_but_not_certain_has_one_verdict(store, tmp_p
         assert verdicts["just_short"] == short["verdict"]
 
 
+def test_every_table_says_probably_missed_of_a_shortfall_with_a_chance_of_one_in_1000(store):
+    problem, file = {"means": [0, 0.5], "stds": 1}, str(store / "table.csv")
+    (cell,) = sweep(store / "first", problem, "equal", stop=hasty, **KEYS).itertuples()
+    bad = round(1000 * (1 - cell.pgs))
+    confidence = 1 - stats.beta.ppf(0.001, bad, 1000 - bad + 1).item()
+    sweep(store / "second", problem, "equal", stop=["glr", hasty], confidence=confidence, **KEYS)
+    for table in ("stopping_league", "guarantees", "compare_spent"):
+        options = "--table", table, "--baseline", "equal stop=glr", "-o", file
+        main(["export", str(store / "second"), *options])
+        assert pd.read_csv(file).set_index("stop").loc["hasty", "verdict"] == "probably missed"
+
+
 def test_one_that_missed_on_another_problem_does_not_set_the_fewest(store):
     problems = [{"name": "easy", "means": [0, 0, 3], "stds": 1}, PROBLEMS[0]]
     sweep(store, problems, "equal", stop=["glr", hasty], n0=2, **KEYS)
